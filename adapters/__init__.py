@@ -1,0 +1,1 @@
+"""The built-in adapters. The core reaches them only through entry points."""

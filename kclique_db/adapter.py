@@ -1,0 +1,186 @@
+"""What a store must answer, and what it may offer besides."""
+
+from __future__ import annotations
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeAlias
+
+import numpy.typing as npt
+
+Id: TypeAlias = Any
+"""A vertex as its store names it: a hashable value with a stable ``repr``, never ``None``."""
+
+Ids: TypeAlias = Sequence[Id] | npt.NDArray[Any]
+"""Ids in a sequence, or in an integer array, which is faster."""
+
+Counts: TypeAlias = Sequence[int] | npt.NDArray[Any]
+
+
+class Fault(enum.Enum):
+    """What the lookup layer should do about an error."""
+
+    TRANSIENT = "transient"
+    """Wait, and send the same request again."""
+    TOO_BIG = "too_big"
+    """A timeout or a lack of memory: send half as much."""
+    FATAL = "fatal"
+    """End the run."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """Rough microseconds per operation. They steer choices, and never change a mean."""
+
+    round_trip: float = 500.0
+    draw: float = 15.0
+    size: float = 25.0
+    entry: float = 0.4
+    pair: float = 13.0
+    scanned_edge: float = 0.45
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """What an adapter knows of its store without reading the graph.
+
+    Attributes
+    ----------
+    edges
+        About how many edges a scan would return. It plans work, and enters no estimate.
+    indexed
+        False if every lookup would be a scan. The graph is then read once, or not at all.
+    cheap_vertices
+        False if ``vertex_count`` or ``vertices`` would scan. A run then calls neither.
+    integer_ids
+        True if all ids fit 64-bit integers, which need far less memory in a full read.
+    details
+        Lines for ``inspect``, such as ``{"table": "public.follows"}``.
+    advice
+        What the operator could do to make sampling possible or faster.
+    warnings
+        Copied into every result.
+    """
+
+    edges: int | None = None
+    indexed: bool = True
+    cheap_vertices: bool = True
+    integer_ids: bool = False
+    costs: Costs = Costs()
+    details: Mapping[str, str] = field(default_factory=dict)
+    advice: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Adapter(ABC):
+    """Batched queries on one store. It holds no cache, retry loop or random number.
+
+    The five abstract methods are enough for every counting method. They describe the *simple
+    undirected* graph: direction is ignored, parallel edges count once, and loops not at all.
+    Each answer has one item per question, in order. A vertex that has vanished has no neighbours.
+
+    The other methods are optional. Overriding ``neighbor_lists``, ``edge_slots`` or ``scan``
+    switches that ability on.
+    """
+
+    timeout: float = 30.0
+    """Seconds that one statement may take. The lookup layer sets it before each call."""
+
+    @abstractmethod
+    def vertex_count(self) -> int:
+        """Return the number of vertex slots. Each vertex is in exactly one; some may be empty."""
+
+    @abstractmethod
+    def vertices(self, slots: list[int]) -> Ids:
+        """Return the vertex in each slot, counted from 0, or ``None`` for an empty one."""
+
+    @abstractmethod
+    def degrees(self, vertices: list[Id]) -> Counts:
+        """Return the number of distinct neighbours of each vertex."""
+
+    @abstractmethod
+    def neighbors(self, vertices: list[Id], indexes: list[int]) -> Ids:
+        """Return each vertex's i-th neighbour, from 0 in a fixed order; ``None`` past the end."""
+
+    @abstractmethod
+    def pairs(self, sources: list[Id], targets: list[Id]) -> Sequence[bool] | npt.NDArray[Any]:
+        """Return whether an edge joins each pair, either way round."""
+
+    def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
+        """Return the far end of every stored edge at each vertex, in any order.
+
+        Loops may be left in. With edge draws, a neighbour must be listed once for each edge slot
+        that joins the two; without them, repeats do not matter.
+        """
+        raise NotImplementedError
+
+    def list_sizes(self, vertices: list[Id], cap: int) -> Counts:
+        """Return a cheap, repeatable upper bound on the length of each of ``neighbor_lists``.
+
+        Counting may stop at ``cap``: any answer from ``cap`` up means "``cap`` or more".
+        """
+        return self.degrees(vertices)
+
+    def neighbor_pages(self, vertex: Id, resume: Any, limit: int) -> Iterator[tuple[Ids, Any]]:
+        """Yield a hub's list as ``(about limit ids, resume)``, with ``resume`` as in ``scan``."""
+        yield self.neighbor_lists([vertex])[0], None
+
+    def edge_slots(self) -> int | None:
+        """Return the number of edge slots, or ``None`` if edges cannot be drawn."""
+        return None
+
+    def edges(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
+        """Return ``(slots, sources, targets)`` for those slots that hold an edge, in any order.
+
+        An edge fills as many slots as ``neighbor_lists`` has entries for it at either end, or one
+        slot in an adapter without lists.
+        """
+        raise NotImplementedError
+
+    def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
+        """Yield every edge at least once, as pages of ``(sources, targets, resume)``.
+
+        A page has about ``limit`` edges. ``resume`` starts as ``None``. After a fault the scan is
+        called again with the last page's token, and goes on after that page. A page with a token
+        also promises that no statement or transaction is open. A scan that streams one result
+        gives ``None`` for every token, and starts over after a fault.
+        """
+        raise NotImplementedError
+
+    def start_run(self) -> Self:
+        """Return the adapter that one run will use, such as a copy that knows today's id range.
+
+        To be used with an executor, that object must survive pickling.
+        """
+        return self
+
+    def finish_run(self) -> None:  # noqa: B027
+        """Release what ``start_run`` took. Called on the object that it returned."""
+
+    def profile(self) -> Profile:
+        """Describe the store. Called on the object that ``start_run`` returned."""
+        return Profile()
+
+    def names(self, vertices: list[Id]) -> Ids:
+        """Return the ids that users know these vertices by."""
+        return vertices
+
+    def find(self, name: Any) -> Id | None:
+        """Return the vertex that a user means by ``name``, which may be text for a number.
+
+        Return ``None`` if there is no such vertex.
+        """
+        return name
+
+    def classify(self, error: Exception) -> Fault:
+        """Say what to do about an error that one of these methods raised."""
+        return Fault.TRANSIENT if isinstance(error, ConnectionError) else Fault.FATAL
+
+    def explain(self, error: Exception) -> str:
+        """Describe such an error to a user, without any password."""
+        return f"{type(error).__name__}: {error}"
+
+    def close(self) -> None:  # noqa: B027
+        """Release what the adapter itself opened."""

@@ -1,0 +1,77 @@
+"""Array types, and many lists of integers held in one array."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+Ints: TypeAlias = npt.NDArray[np.int64]
+Floats: TypeAlias = npt.NDArray[np.float64]
+Mask: TypeAlias = npt.NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """Row ``i`` is ``data[starts[i] : starts[i] + lengths[i]]``. Rows may share their data."""
+
+    data: npt.NDArray[np.signedinteger[Any]]
+    starts: Ints
+    lengths: Ints
+
+    @staticmethod
+    def packed(data: npt.NDArray[np.signedinteger[Any]], lengths: Ints) -> Ragged:
+        """View ``data`` as rows that follow one another."""
+        return Ragged(data, np.cumsum(lengths) - lengths, lengths)
+
+    @staticmethod
+    def of(rows: Sequence[Ints]) -> Ragged:
+        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+        return Ragged.packed(np.concatenate(rows) if rows else np.empty(0, np.int64), lengths)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, index: int) -> Ints:
+        start = self.starts[index]
+        return self.data[start : start + self.lengths[index]].astype(np.int64, copy=False)
+
+    def take(self, rows: Ints | Mask | slice) -> Ragged:
+        return Ragged(self.data, self.starts[rows], self.lengths[rows])
+
+    def pick(self, rows: Ints, indexes: Ints) -> Ints:
+        """Return one item from each of ``rows``."""
+        return self.data[self.starts[rows] + indexes].astype(np.int64, copy=False)
+
+    def flatten(self) -> tuple[Ints, Ints]:
+        """Return the row and the value of every item."""
+        rows, indexes = spread(self.lengths)
+        return rows, self.pick(rows, indexes)
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Return ``(i, j)`` for every ``j`` below ``counts[i]``, in order."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+def chunks(weights: Ints, limit: int) -> Iterator[slice]:
+    """Cut items into runs that weigh at most ``limit``. A heavier item stands alone."""
+    totals = np.cumsum(weights)
+    start = 0
+    while start < len(totals):
+        before = totals[start - 1] if start else 0
+        stop = max(start + 1, int(np.searchsorted(totals, before + limit, side="right")))
+        yield slice(start, stop)
+        start = stop
+
+
+def contains(ordered: Ints, values: Ints) -> Mask:
+    """Return whether each of ``values`` is in a sorted array."""
+    if not len(ordered):
+        return np.zeros(values.shape, np.bool_)
+    found: Mask = ordered.take(ordered.searchsorted(values), mode="clip") == values
+    return found

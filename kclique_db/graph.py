@@ -1,0 +1,93 @@
+"""Opens a graph, wherever it is kept."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any, Self
+
+from .adapter import Adapter
+from .errors import InputError
+from .redact import redact_url
+from .registry import call_registered, scheme_of
+
+_SQLITE_HEADER = b"SQLite format 3\0"
+
+
+class Graph:
+    """A handle on a graph, from ``connect``. It keeps no data from one run to the next."""
+
+    def __init__(self, adapter: Adapter, name: str, owned: bool) -> None:
+        self._adapter: Adapter | None = adapter
+        self._name = name
+        self._owned = owned
+
+    @property
+    def adapter(self) -> Adapter:
+        """The adapter that answers this graph's queries."""
+        if self._adapter is None:
+            raise InputError("This graph is closed. Count inside its `with` block.")
+        return self._adapter
+
+    def close(self) -> None:
+        """Close what ``connect`` opened. A caller's engine, driver or adapter stays open."""
+        adapter, self._adapter = self._adapter, None
+        if adapter is not None and self._owned:
+            adapter.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Graph {self._name}>"
+
+
+def connect(store: Any, /, **options: Any) -> Graph:
+    """Open a graph for counting. Nothing is ever written to it.
+
+    Parameters
+    ----------
+    store
+        A database URL, the path of an edge list or an SQLite file, an SQLAlchemy engine, a Neo4j
+        driver, a NetworkX graph, an (m, 2) array, or an ``Adapter`` of your own.
+    **options
+        Where the graph is in that store: ``table``, ``source`` and ``target`` for SQL, or
+        ``labels`` and ``types`` for Neo4j, for example. ``None`` is the same as leaving one out.
+
+    Examples
+    --------
+    >>> with connect([(1, 2), (2, 3), (3, 1)]) as graph:
+    ...     graph
+    <Graph list>
+    """
+    options = {name: value for name, value in options.items() if value is not None}
+    if isinstance(store, Adapter):
+        if options:
+            raise InputError(f"An adapter is already set up: leave out {', '.join(options)}.")
+        return Graph(store, type(store).__name__, owned=False)
+    if isinstance(store, os.PathLike):
+        store = os.fspath(store)
+    name = redact_url(store) if isinstance(store, str) else type(store).__name__
+    scheme, store = _route(store)
+    return Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
+
+
+def _route(store: Any) -> tuple[str, Any]:
+    if not isinstance(store, str):
+        packages = {kind.__module__.partition(".")[0] for kind in type(store).__mro__}
+        return next((name for name in ("sqlalchemy", "neo4j") if name in packages), "memory"), store
+    if scheme := scheme_of(store):
+        return scheme, store
+    if not os.path.exists(store) and re.search(r"@|password\s*=", store, re.IGNORECASE):
+        raise InputError(
+            "That is neither a file nor a URL (it is not shown, as it may hold a password). "
+            "A URL looks like postgresql://user@host/database or neo4j://host."
+        )
+    if os.path.isfile(store) and os.access(store, os.R_OK):
+        with open(store, "rb") as file:
+            if file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER:
+                return "sqlite", f"sqlite:///{store}"
+    return "file", store

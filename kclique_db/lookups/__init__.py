@@ -1,0 +1,1 @@
+"""Batching, caching, retries and budgets, between the methods and every adapter."""

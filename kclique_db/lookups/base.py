@@ -1,0 +1,94 @@
+"""The graph as a method sees it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+from ..adapter import Profile
+from ..arrays import Ints, Mask, Ragged
+from .meter import Meter
+
+if TYPE_CHECKING:
+    from .memory import MemoryLookups
+
+SHALLOW_CAP = 2048
+"""Where ``sizes`` may stop counting, unless it is asked to go deep."""
+
+
+class Lookups(ABC):
+    """Vectorised queries on the simple graph, with vertices as 64-bit keys.
+
+    Arguments may be of any length, with repeats. Any call may raise ``BudgetReached`` or
+    ``StoreError``. On an unchanged store, no answer depends on the cache or on retries.
+    """
+
+    meter: Meter
+    profile: Profile
+
+    @abstractmethod
+    def vertex_slots(self) -> int:
+        """Return the paper's n. An empty slot stands for a vertex without neighbours."""
+
+    @abstractmethod
+    def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
+        """Return which slots hold a vertex, and the keys in those that do."""
+
+    @abstractmethod
+    def degrees(self, vertices: Ints) -> Ints:
+        """The paper's degree query."""
+
+    @abstractmethod
+    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
+        """The paper's neighbour query. If the list has shrunk meanwhile, the vertex itself."""
+
+    @abstractmethod
+    def pairs(self, sources: Ints, targets: Ints) -> Mask:
+        """The paper's pair query. No vertex is joined to itself."""
+
+    @abstractmethod
+    def edge_slots(self) -> int | None:
+        """Return the number of edge slots, or ``None`` if the store cannot draw edges."""
+
+    @abstractmethod
+    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
+        """Return which slots hold an edge other than a loop, and the ends of those edges."""
+
+    @abstractmethod
+    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+        """Return a cheap, fixed stand-in for each degree: at least the degree, unless capped."""
+
+    @abstractmethod
+    def lists(self, vertices: Ints) -> Ragged:
+        """Return each vertex's neighbours, sorted. The caller bounds their total size."""
+
+    @abstractmethod
+    def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
+        """Return ``lists(vertices)``, and how many edge slots join each vertex to its other."""
+
+    @abstractmethod
+    def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
+        """Return each sorted row of candidates without those not joined to that row's vertex."""
+
+    @abstractmethod
+    def read_obstacle(self) -> str | None:
+        """Name the limit that reading the whole graph is expected to break, if there is one."""
+
+    @abstractmethod
+    def read(self) -> Generator[float, None, MemoryLookups]:
+        """Read the whole graph once, yielding the share done whenever it is safe to pause.
+
+        The result has keys of its own, and shares this object's meter.
+        """
+
+    @abstractmethod
+    def names(self, vertices: Ints) -> list[Any]:
+        """Return the ids that users know these vertices by."""
+
+    @abstractmethod
+    def find(self, name: Any) -> int:
+        """Return the key of the vertex that a user named, or raise ``InputError``."""
+
+    def trim(self, keep: Ints) -> None:  # noqa: B027
+        """Allow every key but ``keep`` to be forgotten, to bound the memory that text ids take."""

@@ -1,0 +1,97 @@
+"""Counts the load of a run, and holds it to its budgets."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..job import Job
+from ..result import Reason
+
+
+class BudgetReached(Exception):
+    """Unwinds a method, so that the run ends on its last complete estimate."""
+
+    def __init__(self, reason: Reason) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+@dataclass
+class Load:
+    """What has been asked of the store so far."""
+
+    rows: int = 0
+    round_trips: int = 0
+    cache_hits: int = 0
+    retries: int = 0
+    store_seconds: float = 0.0
+    """Time inside the adapter: the server, the network and the driver."""
+    cost: float = 0.0
+    """Modelled microseconds. Choices rest on this, since a clock would make them unrepeatable."""
+    queries: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def add(self, other: Load) -> None:
+        self.rows += other.rows
+        self.round_trips += other.round_trips
+        self.cache_hits += other.cache_hits
+        self.retries += other.retries
+        self.store_seconds += other.store_seconds
+        self.cost += other.cost
+        self.queries.update(other.queries)
+        for message in other.warnings:
+            self.warn(message)
+
+
+class Meter:
+    """One run's clock, counters and budgets."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.load = Load()
+        self._started = time.monotonic()
+        self._next_request = self._started
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.job.max_seconds is None else self.job.max_seconds - self.elapsed
+
+    @property
+    def rows_left(self) -> float:
+        return math.inf if self.job.max_rows is None else self.job.max_rows - self.load.rows
+
+    def check(self, rows: int = 0) -> None:
+        """Raise ``BudgetReached`` if time is up, or if ``rows`` more would be too many."""
+        if self.seconds_left <= 0:
+            raise BudgetReached("max_seconds")
+        if rows > self.rows_left:
+            raise BudgetReached("max_rows")
+
+    def admit(self, rows: int) -> None:
+        """Wait until the rate limit allows a request that may return ``rows``."""
+        self.check(rows)
+        self.sleep(self._next_request - time.monotonic())
+        self._next_request = time.monotonic()
+
+    def received(self, rows: int) -> None:
+        """Count the rows of the request that was last admitted."""
+        self.load.rows += rows
+        if self.job.max_rate is not None:
+            self._next_request += rows / self.job.max_rate
+
+    def sleep(self, seconds: float) -> None:
+        """Wait, but not past the time budget."""
+        if seconds > 0:
+            time.sleep(max(0.0, min(seconds, self.seconds_left)))
+            self.check()

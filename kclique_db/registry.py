@@ -1,0 +1,50 @@
+"""Finds adapters and loaders by URL scheme, through entry points."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import re
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+from .errors import InputError
+
+_NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
+
+
+def scheme_of(text: str) -> str | None:
+    """Return the scheme of a URL, or ``None`` for any other text."""
+    match = re.match(r"([A-Za-z][A-Za-z0-9+._-]*)://", text)
+    return match[1].lower() if match else None
+
+
+def call_registered(
+    kind: Literal["adapters", "loaders"], scheme: str, /, *arguments: Any, **options: Any
+) -> Any:
+    """Import what is registered for a scheme, and call it. ``a+b`` falls back to ``a``."""
+    points = {point.name: point for point in entry_points(group=f"kclique_db.{kind}")}
+    point = points.get(scheme) or points.get(scheme.partition("+")[0])
+    if point is None:
+        known = ", ".join(f"{name}://" for name in sorted(points.keys() - _NOT_SCHEMES))
+        raise InputError(f"Unknown URL scheme {scheme}://. Use one of {known}.")
+    try:
+        function = point.load()
+    except ImportError as error:
+        raise InputError(
+            f"{scheme}:// needs a package that is missing ({error}). Install it with pip."
+        ) from None
+    parameters = list(inspect.signature(function).parameters.values())[len(arguments) :]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        _check_options(scheme, options, [parameter.name for parameter in parameters])
+    return function(*arguments, **options)
+
+
+def _check_options(scheme: str, options: dict[str, Any], allowed: list[str]) -> None:
+    for name in options:
+        if name not in allowed:
+            near = difflib.get_close_matches(name, allowed, n=1)
+            hint = (
+                f"Did you mean {near[0]}?" if near else f"It takes {', '.join(allowed) or 'none'}."
+            )
+            raise InputError(f"A {scheme} graph has no option {name!r}. {hint}")

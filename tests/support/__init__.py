@@ -1,0 +1,1 @@
+"""Graphs, adapters and servers that several test modules share."""
