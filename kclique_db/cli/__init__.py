@@ -1,0 +1,5 @@
+"""The ``kclique-db`` command."""
+
+from .program import main
+
+__all__ = ["main"]

@@ -1,0 +1,190 @@
+"""The flags that commands share, and the keywords that they become.
+
+Every flag defaults to ``None`` and is then left out, so the library's defaults are the only ones.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Collection
+from typing import Any
+
+from ..errors import InputError
+from ..graph import Graph, connect
+from ..job import CHOICES, Job
+from . import values
+
+_Flags = dict[str, dict[str, Any]]
+
+
+def _flag(metavar: str | None, help: str, **settings: Any) -> dict[str, Any]:
+    return {"help": help, **({"metavar": metavar} if metavar else {}), **settings}
+
+
+_STORE: dict[str, _Flags] = {
+    "SQL tables and files": {
+        "source": _flag("COLUMN", "the column with one end of each edge"),
+        "target": _flag("COLUMN", "the column with the other end"),
+    },
+    "SQL": {
+        "table": _flag("NAME", "the table or view of edges"),
+        "where": _flag("SQL", "keep only the rows that meet this condition (sent as it is)"),
+        "vertex_table": _flag("NAME", "a table with one row for each vertex"),
+        "vertex_column": _flag("COLUMN", "the id column of that table"),
+        "snapshot": _flag(None, "read one consistent view (Postgres)", action="store_true"),
+    },
+    "Neo4j": {
+        "labels": _flag("LABEL", "keep nodes with this label; repeatable", action="append"),
+        "types": _flag("TYPE", "keep relationships of this type; repeatable", action="append"),
+        "database": _flag("NAME", "the database, if not the user's default"),
+        "id_property": _flag("NAME", "the property that names a vertex (default: element ids)"),
+    },
+    "credentials": {
+        "password_file": _flag("FILE", "read the database password from this file"),
+    },
+    "files": {
+        "delimiter": _flag("CHAR", "what separates fields: a character, 'tab' or 'space'"),
+        "encoding": _flag("NAME", "such as cp1252 (default: UTF-8, or by byte-order mark)"),
+        "header": _flag(
+            None, "whether the first row names the columns", action=argparse.BooleanOptionalAction
+        ),
+    },
+}
+_RUN: dict[str, _Flags] = {
+    "precision and method": {
+        "error": _flag(
+            "FRACTION",
+            f"the relative error to stop at (default: {Job.error})",
+            type=values.fraction,
+        ),
+        "confidence": _flag(
+            "FRACTION",
+            f"how often the interval should hold (default: {Job.confidence})",
+            type=values.fraction,
+        ),
+        "method": _flag(None, f"how to count (default: {Job.method})", choices=CHOICES["method"]),
+        "draw": _flag(None, f"where walks start (default: {Job.draw})", choices=CHOICES["draw"]),
+        "constants": _flag(
+            None, f"sample sizes for ers (default: {Job.constants})", choices=CHOICES["constants"]
+        ),
+        "seed": _flag("N", "repeat an earlier run (default: a random seed)", type=int),
+        "workers": _flag("N", "sample in this many processes", type=int),
+    },
+    "vertices": {
+        "vertex": _flag("ID", "count only the cliques that this vertex is in"),
+        "top": _flag("N", "also list the N vertices in the most cliques", type=int),
+    },
+    "limits": {
+        "max_seconds": _flag("TIME", "stop after this long: 30, 90s, 15m", type=values.duration),
+        "max_rows": _flag("N", "stop after reading this many rows: 5M", type=values.whole_count),
+        "max_rate": _flag("N", "read at most this many rows a second", type=values.whole_count),
+        "max_memory": _flag(
+            "SIZE",
+            f"the most that a full read may hold (default: {Job.max_memory >> 20}MB)",
+            type=values.byte_size,
+        ),
+        "cache_size": _flag(
+            "SIZE",
+            f"the cache of neighbour lists (default: {Job.cache_size >> 20}MB)",
+            type=values.byte_size,
+        ),
+        "statement_timeout": _flag(
+            "TIME",
+            f"the longest that one statement may run (default: {Job.statement_timeout:g}s)",
+            type=values.duration,
+        ),
+        "retries": _flag("N", f"retries of a failed request (default: {Job.retries})", type=int),
+    },
+}
+_SPELLINGS = {"labels": "--label", "types": "--type"}
+
+STORE_FLAGS: _Flags = {name: flag for group in _STORE.values() for name, flag in group.items()}
+"""The ``add_argument`` settings of each keyword of ``connect``."""
+RUN_FLAGS: _Flags = {name: flag for group in _RUN.values() for name, flag in group.items()}
+"""The same for ``stream``."""
+LIMITS = tuple(_RUN["limits"])
+
+
+def flag_of(keyword: str) -> str:
+    return _SPELLINGS.get(keyword, "--" + keyword.replace("_", "-"))
+
+
+def add_graph(parser: argparse.ArgumentParser) -> None:
+    """Add the URL or file, as ``store``."""
+    parser.add_argument(
+        "store",
+        nargs="?",
+        metavar="URL_OR_FILE",
+        help="a database URL, an SQLite file, an edge list, or - for standard input "
+        "(default: from DATABASE_URL, NEO4J_URI or the PG* variables)",
+    )
+
+
+def add_sizes(parser: argparse.ArgumentParser, default: tuple[int, ...] | None = (3,)) -> None:
+    """Add ``-k``, as a tuple of sizes."""
+    parser.add_argument(
+        "-k",
+        type=values.clique_sizes,
+        default=default,
+        help="the clique size, or several: 4, 3-6 or 3,5 (default: 3)",
+    )
+
+
+def add_store_options(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
+    _add(parser, _STORE, without)
+
+
+def add_run_options(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
+    _add(parser, _RUN, without)
+
+
+def store_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for ``connect`` that were given."""
+    return _given(arguments, STORE_FLAGS)
+
+
+def run_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for ``stream`` that were given."""
+    return _given(arguments, RUN_FLAGS)
+
+
+def find_store(given: str | None, keywords: Collection[str] = ()) -> str:
+    """Return the URL or path that was given, or else the one that the environment names."""
+    if given is not None:
+        return "/dev/stdin" if given == "-" else given
+    sql = os.environ.get("DATABASE_URL")
+    if not sql and any(map(os.environ.get, ("PGHOST", "PGHOSTADDR", "PGDATABASE", "PGSERVICE"))):
+        sql = "postgresql://"  # The driver reads the variables itself.
+    neo4j = os.environ.get("NEO4J_URI")
+    if sql and neo4j:
+        for_sql = any(name in keywords for name in (*_STORE["SQL"], "source", "target"))
+        for_neo4j = any(name in keywords for name in _STORE["Neo4j"])
+        if for_sql == for_neo4j:
+            raise InputError(
+                "The environment names both an SQL database and Neo4j. "
+                "Give the URL, or a flag that picks one, such as --table or --label."
+            )
+        return sql if for_sql else neo4j
+    if found := sql or neo4j:
+        return found
+    raise InputError("Give a URL or a file, or set DATABASE_URL, NEO4J_URI, PGHOST or PGDATABASE.")
+
+
+def open_graph(arguments: argparse.Namespace) -> Graph:
+    keywords = store_keywords(arguments)
+    return connect(find_store(arguments.store, keywords), **keywords)
+
+
+def _add(
+    parser: argparse.ArgumentParser, groups: dict[str, _Flags], without: Collection[str]
+) -> None:
+    for title, flags in groups.items():
+        group = parser.add_argument_group(title)
+        for name, settings in flags.items():
+            if name not in without:
+                group.add_argument(flag_of(name), dest=name, default=None, **settings)
+
+
+def _given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

@@ -1,0 +1,65 @@
+"""An argument parser whose errors are exceptions, and show no password."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+
+from ..redact import redact_url
+
+if TYPE_CHECKING:
+    Subparsers: TypeAlias = argparse._SubParsersAction[Any]
+else:
+    Subparsers = argparse._SubParsersAction
+
+_MAY_HOLD_PASSWORD = re.compile(r"://|@|(?:password|passwd|pwd)\s*=", re.IGNORECASE)
+
+
+class UsageError(Exception):
+    """The command line itself is wrong."""
+
+    def __init__(self, message: str, parser: argparse.ArgumentParser) -> None:
+        super().__init__(message)
+        self.parser = parser
+
+
+class Parser(argparse.ArgumentParser):
+    """The parser of the program and of each command."""
+
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**{"allow_abbrev": False, **settings})
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message, self)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """Parse, and refuse what is left over here, so that the error is this command's own."""
+        # No value is repeated: after a mistyped flag, it could be a password.
+        for word in args or ():
+            if re.fullmatch(r"--pass(w(or)?d)?(=.*)?", word, re.DOTALL) and not self._subparsers:
+                self.error(
+                    "there is no --password, as other users can read a command line. "
+                    "Use --password-file, PGPASSWORD or NEO4J_PASSWORD"
+                )
+        parsed, extra = super().parse_known_args(args, namespace)
+        if flag := next((word for word in extra if re.match(r"--?[A-Za-z]", word)), None):
+            flag = flag.partition("=")[0] if flag.startswith("--") else flag[:2]
+            near = difflib.get_close_matches(flag, self._option_string_actions, n=1, cutoff=0.7)
+            self.error(f"there is no flag {flag}" + (f". Did you mean {near[0]}?" if near else ""))
+        if extra:
+            self.error("too many arguments. Put quotes around a value that has spaces")
+        return parsed, extra
+
+
+def hide_passwords(message: str, arguments: Sequence[str]) -> str:
+    """Return a message without the passwords of any argument that it repeats."""
+    for word in sorted(arguments, key=len, reverse=True):
+        value = word.partition("=")[2] if word.startswith("--") else word.removeprefix("-k")
+        if _MAY_HOLD_PASSWORD.search(value):
+            shown = redact_url(value) if "://" in value else "***"
+            message = message.replace(repr(value), repr(shown)).replace(value, shown)
+    return message
