@@ -75,3 +75,27 @@ def contains(ordered: Ints, values: Ints) -> Mask:
         return np.zeros(values.shape, np.bool_)
     found: Mask = ordered.take(ordered.searchsorted(values), mode="clip") == values
     return found
+
+
+def grouped(values: Ints) -> tuple[Ints, Ragged]:
+    """Return the distinct values, and the positions at which each one stands."""
+    order = np.argsort(values)
+    ordered = values[order]
+    starts = np.flatnonzero(_differs(ordered))
+    return ordered[starts], Ragged(order, starts, np.diff(starts, append=len(values)))
+
+
+def distinct_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the distinct pairs as two columns, and where each given pair is among them."""
+    order = np.lexsort((right, left))
+    first = _differs(left[order]) | _differs(right[order])
+    back = np.empty(len(order), np.int64)
+    back[order] = np.cumsum(first) - 1
+    return left[order[first]], right[order[first]], back
+
+
+def _differs(values: Ints) -> Mask:
+    """Mark the first item, and each one that is unlike the one before it."""
+    marks = np.ones(len(values), np.bool_)
+    marks[1:] = values[1:] != values[:-1]
+    return marks

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
 from ..adapter import Profile
 from ..arrays import Ints, Mask, Ragged
+from ..result import Reason
+from ..simple_graph import PEAK_BYTES_PER_EDGE
 from .meter import Meter
 
 if TYPE_CHECKING:
@@ -15,6 +18,11 @@ if TYPE_CHECKING:
 
 SHALLOW_CAP = 2048
 """Where ``sizes`` may stop counting, unless it is asked to go deep."""
+
+_BUILD_COST = 0.15
+_ID_BYTES_PER_EDGE = 60
+_CAUTION = 2.0
+"""A read that runs out of time yields nothing, so it must fit with room to spare."""
 
 
 class Lookups(ABC):
@@ -71,9 +79,28 @@ class Lookups(ABC):
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         """Return each sorted row of candidates without those not joined to that row's vertex."""
 
-    @abstractmethod
-    def read_obstacle(self) -> str | None:
+    def expected_edges(self) -> float:
+        """Return about how many edges a full read would fetch."""
+        return self.profile.edges or 0
+
+    def read_cost(self) -> float:
+        """Return the modelled microseconds that a full read would take."""
+        return self.expected_edges() * (self.profile.costs.scanned_edge + _BUILD_COST)
+
+    def read_obstacle(self) -> Reason | None:
         """Name the limit that reading the whole graph is expected to break, if there is one."""
+        edges, job = self.expected_edges(), self.meter.job
+        if self.read_bytes() > job.max_memory:
+            return "max_memory"
+        if edges > self.meter.rows_left:
+            return "max_rows"
+        seconds = max(_CAUTION * self.read_cost() / 1e6, edges / (job.max_rate or math.inf))
+        return "max_seconds" if seconds > self.meter.seconds_left else None
+
+    def read_bytes(self) -> float:
+        """Return about how much memory a full read would take."""
+        per_edge = PEAK_BYTES_PER_EDGE + (0 if self.profile.integer_ids else _ID_BYTES_PER_EDGE)
+        return self.expected_edges() * per_edge
 
     @abstractmethod
     def read(self) -> Generator[float, None, MemoryLookups]:

@@ -38,6 +38,9 @@ class Load:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def note_change(self) -> None:
+        self.warn("The graph changed during the run, so the count is of no single moment.")
+
     def add(self, other: Load) -> None:
         self.rows += other.rows
         self.round_trips += other.round_trips

@@ -1,0 +1,94 @@
+"""An asymptotic confidence sequence for the mean of non-negative samples.
+
+After Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, arXiv 2103.06476, with an upper end that
+allows for the skew of heavy tails.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+
+LEAST_EFFECTIVE_SIZE = 30
+"""Below this, a few samples carry the sum, and say nothing of what larger ones may follow."""
+
+
+class ConfidenceSequence:
+    """Running moments, and the interval that they give.
+
+    Parameters
+    ----------
+    tightest_at
+        The number of samples at which the interval is best. It must be fixed beforehand. Being
+        wrong by a factor of ten costs about 15% more samples.
+    """
+
+    def __init__(self, confidence: float, tightest_at: float) -> None:
+        self.count = 0
+        self._alpha = 1 - confidence
+        spent = -2 * math.log(self._alpha)
+        self._rate = (spent + math.log1p(spent)) / tightest_at
+        # Sums of powers of (value / unit), since the cube of a count can overflow.
+        self._unit = 0.0
+        self._sums = np.zeros(3)
+
+    def add(self, values: Floats, count: int) -> None:
+        """Take ``count`` samples: ``values``, and zeros for the rest."""
+        self.count += count
+        if len(values) and (largest := float(values.max())) > 0:
+            if largest > self._unit:
+                self._sums *= (self._unit / largest) ** np.arange(1, 4)
+                self._unit = largest
+            scaled = values / self._unit
+            squares = scaled * scaled
+            self._sums += scaled.sum(), squares.sum(), (squares * scaled).sum()
+
+    @property
+    def mean(self) -> float:
+        return float(self._sums[0] / self.count * self._unit) if self.count else 0.0
+
+    @property
+    def effective_size(self) -> float:
+        """How many equal samples would carry the sum as evenly."""
+        return float(self._sums[0] ** 2 / self._sums[1]) if self._unit else 0.0
+
+    @property
+    def typical_value(self) -> float:
+        """The mean sample, if each is weighted by its share of the sum."""
+        return float(self._sums[1] / self._sums[0] * self._unit) if self._unit else 0.0
+
+    def margins(self, count: float | None = None) -> tuple[float, float]:
+        """Return how far the interval reaches below and above the mean.
+
+        With ``count``, predict that for so many samples like the present ones.
+        """
+        if not self._unit:
+            return 0.0, 0.0
+        count = count or self.count
+        first, second, third = (self._sums / self.count).tolist()
+        spread = count * self._rate + 1
+        scale = 2 * spread / (count * count * self._rate) * math.log(spread**0.5 / self._alpha)
+        variance = max(second - first * first, 0.0)
+        # A mean that is higher by d needs more large samples, which add d * jump to the variance.
+        # The upper end solves d * d = scale * (variance + d * jump), as Wilson's interval does.
+        half_jump = scale * third / second / 2
+        above = half_jump + math.sqrt(half_jump * half_jump + scale * variance)
+        below = max(math.sqrt(scale * variance), scale * first)
+        return below * self._unit, above * self._unit
+
+    def ends(self) -> tuple[float, float | None]:
+        """Return the interval, with no upper end while too few samples carry the sum."""
+        below, above = self.margins()
+        if self.effective_size < LEAST_EFFECTIVE_SIZE:
+            # The variance is not to be trusted yet, so allow for twice the error.
+            return max(self.mean - 2 * below, 0.0), None
+        return max(self.mean - below, 0.0), self.mean + above
+
+
+def samples_per_unit_variance(error: float, confidence: float) -> float:
+    """Return about how many samples reach ``error`` when their variance is their mean squared."""
+    spent = -2 * math.log(1 - confidence)
+    return (spent + math.log1p(spent) + 1.25) / error**2

@@ -1,0 +1,214 @@
+"""An adapter's queries in terms of keys and arrays, with nothing cached."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..adapter import Adapter, Costs, Ids
+from ..arrays import Ints, Mask, chunks, spread
+from .cache import NeighborList
+from .keys import Keys
+from .meter import BudgetReached
+from .requests import MAX_ENTRIES, Requests, check_length
+
+HUB_SIZE = 2**17
+"""A list this long is read in pages."""
+
+_SCAN_PAGE = 250_000
+_BYTES_PER_HUB_ENTRY = 48
+"""A hub's list while it is sorted, cleaned and intersected."""
+
+
+def offers(adapter: Adapter, method: str) -> bool:
+    """Return whether an adapter has an optional ability."""
+    return getattr(getattr(adapter, method), "__func__", None) is not getattr(Adapter, method)
+
+
+class Fetcher:
+    """Puts each question to the store, and accounts for its rows and its modelled cost."""
+
+    def __init__(self, requests: Requests, costs: Costs) -> None:
+        self.adapter = requests.adapter
+        self.keys = Keys()
+        self.has_lists = offers(self.adapter, "neighbor_lists")
+        self._requests = requests
+        self._meter = requests.meter
+        self._costs = costs
+
+    def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
+        return self._ids("vertex", "vertices", self._costs.draw, slots.tolist())
+
+    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
+        columns = self.keys.decode(vertices), indexes.tolist()
+        found, keys = self._ids("neighbor", "neighbors", self._costs.pair, *columns)
+        answers = vertices.copy()
+        answers[found] = keys
+        return answers
+
+    def degrees(self, vertices: Ints, sizes: Ints | None = None) -> Ints:
+        return self._numbers("degree", "degrees", self._costs.size, [vertices], entries=sizes)
+
+    def sizes(self, vertices: Ints, cap: int) -> Ints:
+        # A count up to a high cap walks many entries, though far faster than a list does.
+        entries = np.full(len(vertices), cap // 32) if cap >= HUB_SIZE else None
+        sizes = self._numbers(
+            "degree size", "list_sizes", self._costs.size, [vertices], cap, entries
+        )
+        return sizes.clip(0, cap)
+
+    def pairs(self, sources: Ints, targets: Ints) -> Mask:
+        return self._numbers("pair", "pairs", self._costs.pair, [sources, targets]).astype(np.bool_)
+
+    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
+        """Return which of the sorted, distinct ``slots`` hold an edge, and two ends for each."""
+        found = np.zeros(len(slots), np.bool_)
+        ends = np.zeros((2, len(slots)), np.int64)
+        for _, (hits, sources, targets) in self._requests.batches(
+            "edge", len(slots), lambda part: self.adapter.edges(slots[part].tolist())
+        ):
+            self._meter.received(len(hits))
+            places = slots.searchsorted(np.asarray(hits, np.int64))
+            found[places] = True
+            ends[:, places] = self.keys.encode(sources), self.keys.encode(targets)
+        self._charge(len(slots) * self._costs.draw)
+        return found & (ends[0] != ends[1]), ends[0], ends[1]
+
+    def lists(self, vertices: Ints, sizes: Ints) -> Iterator[tuple[int, NeighborList]]:
+        """Yield each vertex's position and list, holding one statement's worth at a time."""
+        if not self.has_lists:
+            yield from self._lists_by_index(vertices, sizes)
+            return
+        for place in np.flatnonzero(sizes >= HUB_SIZE).tolist():
+            yield place, self._hub_list(vertices[place : place + 1])
+        places = np.flatnonzero(sizes < HUB_SIZE)
+        ids = self.keys.decode(vertices[places])
+        for part, answer in self._requests.batches(
+            "neighbor",
+            len(ids),
+            lambda part: self.adapter.neighbor_lists(ids[part]),
+            entries=sizes[places],
+            returns_entries=True,
+        ):
+            check_length(answer, part, "neighbor_lists")
+            rows = [self.keys.encode(row) for row in answer]
+            entries = sum(map(len, rows))
+            self._meter.received(entries)
+            self._meter.load.cost += entries * self._costs.entry + len(rows) * self._costs.pair
+            yield from zip(places[part].tolist(), _clean(vertices[places[part]], rows), strict=True)
+
+    def scan(self) -> Generator[tuple[Ints, Ints, bool] | None, None, None]:
+        """Yield ``(sources, targets, safe to pause)``, or ``None`` if the scan starts over."""
+        with closing(self._requests.pages("scan", _SCAN_PAGE, self.adapter.scan)) as pages:
+            for page in pages:
+                if page is None:
+                    yield None
+                    continue
+                self._charge(len(page[0]) * self._costs.scanned_edge)
+                yield self.keys.encode(page[0]), self.keys.encode(page[1]), page[2] is not None
+
+    def _hub_list(self, vertex: Ints) -> NeighborList:
+        open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
+        parts: list[Ints] = []
+        with closing(self._requests.pages("neighbor page", HUB_SIZE, open_pages)) as pages:
+            for page in pages:
+                parts = [] if page is None else [*parts, self.keys.encode(page[0])]
+                self._check_room(sum(map(len, parts)))
+        whole = np.concatenate([np.empty(0, np.int64), *parts])
+        self._charge(len(whole) * self._costs.entry)
+        return _clean(vertex, [whole])[0]
+
+    def _lists_by_index(self, vertices: Ints, degrees: Ints) -> Iterator[tuple[int, NeighborList]]:
+        for part in chunks(degrees, MAX_ENTRIES):
+            self._check_room(int(degrees[part].sum()))
+            owners, indexes = spread(degrees[part])
+            found = self.neighbors(vertices[part][owners], indexes)
+            rows = np.split(found, np.cumsum(degrees[part])[:-1])
+            for offset, clean in enumerate(_clean(vertices[part], rows)):
+                yield part.start + offset, NeighborList(clean.ordered, 1, rows[offset].copy())
+
+    def _check_room(self, entries: int) -> None:
+        needed = entries * _BYTES_PER_HUB_ENTRY
+        if entries > MAX_ENTRIES and needed + self.keys.size_in_bytes > self._meter.job.max_memory:
+            self._meter.load.warn("One vertex's neighbours do not fit in memory: raise max_memory.")
+            raise BudgetReached("max_memory")
+
+    def _ids(self, kind: str, method: str, cost: float, *columns: list[Any]) -> tuple[Mask, Ints]:
+        found, keys = [np.empty(0, np.bool_)], [np.empty(0, np.int64)]
+        for answer in self._answers(kind, method, cost, columns):
+            ids: Ids = answer
+            if isinstance(answer, np.ndarray) and answer.dtype != object:
+                found.append(np.ones(len(answer), np.bool_))
+            else:
+                found.append(np.array([item is not None for item in answer], np.bool_))
+                ids = [item for item in answer if item is not None]
+            keys.append(self.keys.encode(ids))
+        return np.concatenate(found), np.concatenate(keys)
+
+    def _numbers(
+        self,
+        kind: str,
+        method: str,
+        cost: float,
+        columns: list[Ints],
+        cap: int | None = None,
+        entries: Ints | None = None,
+    ) -> Ints:
+        ids = tuple(self.keys.decode(column) for column in columns)
+        answers = self._answers(kind, method, cost, ids, () if cap is None else (cap,), entries)
+        return np.concatenate([np.empty(0, np.int64), *(np.asarray(a, np.int64) for a in answers)])
+
+    def _answers(
+        self,
+        kind: str,
+        method: str,
+        cost: float,
+        columns: tuple[list[Any], ...],
+        constants: tuple[int, ...] = (),
+        entries: Ints | None = None,
+    ) -> Iterator[Any]:
+        query: Callable[..., Any] = getattr(self.adapter, method)
+        for part, answer in self._requests.batches(
+            kind,
+            len(columns[0]),
+            lambda part: query(*(column[part] for column in columns), *constants),
+            entries=entries,
+        ):
+            check_length(answer, part, method)
+            self._meter.received(len(answer))
+            yield answer
+        self._charge(len(columns[0]) * cost)
+
+    def _charge(self, cost: float) -> None:
+        if cost:
+            self._meter.load.cost += cost + self._costs.round_trip
+
+
+def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:
+    """Sort raw lists, drop loops, and fold parallel edges into a count."""
+    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    stops = np.cumsum(lengths)
+    data = np.concatenate(rows)
+    for start, stop in zip((stops - lengths).tolist(), stops.tolist(), strict=True):
+        data[start:stop].sort()
+    first = np.ones(len(data), np.bool_)
+    first[1:] = data[1:] != data[:-1]
+    first[(stops - lengths)[lengths > 0]] = True
+    proper = data != np.repeat(vertices, lengths)
+    copies = None
+    if not (first.all() and proper.all()):
+        places = np.flatnonzero(first)
+        copies = np.diff(places, append=len(data))[proper[places]]
+        places = places[proper[places]]
+        data, stops = data[places], places.searchsorted(stops)
+    # Each list is copied, so that keeping one does not keep the whole batch.
+    bounds = list(zip([0, *stops[:-1].tolist()], stops.tolist(), strict=True))
+    if copies is None or not len(copies):
+        return [NeighborList(data[start:stop].copy()) for start, stop in bounds]
+    if (copies == copies[0]).all():
+        return [NeighborList(data[start:stop].copy(), int(copies[0])) for start, stop in bounds]
+    return [NeighborList(data[a:b].copy(), copies[a:b].copy()) for a, b in bounds]

@@ -1,0 +1,136 @@
+"""Lookups on a graph that is already in memory, and so needs no cache."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from ..adapter import Costs, Profile
+from ..arrays import Ints, Mask, Ragged
+from ..errors import InputError
+from ..result import Reason
+from ..simple_graph import SimpleGraph
+from .base import Lookups
+from .meter import Meter
+
+MEMORY_COSTS = Costs(round_trip=30, draw=0.2, size=0.15, entry=0.003, pair=0.03, scanned_edge=0)
+
+
+class MemoryLookups(Lookups):
+    """Keys are the graph's row numbers.
+
+    With ``metered``, memory is the user's store, and lookups count as its load. Otherwise the graph
+    is a copy whose reading has been counted already.
+    """
+
+    def __init__(
+        self,
+        graph: SimpleGraph,
+        meter: Meter,
+        *,
+        names: Callable[[Ints], list[Any]] | None = None,
+        find: Callable[[Any], int | None] | None = None,
+        metered: bool = False,
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        self.graph = graph
+        self.meter = meter
+        self.metered = metered
+        self.profile = Profile(
+            edges=graph.edge_count, integer_ids=True, costs=MEMORY_COSTS, warnings=warnings
+        )
+        self._names = names
+        self._find = find
+
+    def vertex_slots(self) -> int:
+        return self.graph.vertex_count
+
+    def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
+        self._count("vertex", len(slots))
+        return np.ones(len(slots), np.bool_), slots
+
+    def degrees(self, vertices: Ints) -> Ints:
+        self._count("degree", len(vertices))
+        return self.graph.offsets[vertices + 1] - self.graph.offsets[vertices]
+
+    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
+        self._count("neighbor", len(vertices))
+        return self.graph.adjacent[self.graph.offsets[vertices] + indexes].astype(np.int64)
+
+    def pairs(self, sources: Ints, targets: Ints) -> Mask:
+        from .kernels import are_joined
+
+        self._count("pair", len(sources))
+        sources, targets = (np.ascontiguousarray(ends, np.int64) for ends in (sources, targets))
+        return are_joined(self.graph.offsets, self.graph.adjacent, sources, targets)
+
+    def edge_slots(self) -> int:
+        return len(self.graph.adjacent)
+
+    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
+        self._count("edge", len(slots))
+        sources = self.graph.offsets.searchsorted(slots, side="right") - 1
+        return np.ones(len(slots), np.bool_), sources, self.graph.adjacent[slots].astype(np.int64)
+
+    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+        return self.degrees(vertices)
+
+    def lists(self, vertices: Ints) -> Ragged:
+        rows = self._rows(vertices)
+        self._count("neighbor", len(vertices), int(rows.lengths.sum()))
+        return rows
+
+    def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
+        return self.lists(vertices), np.full(len(vertices), 2)
+
+    def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
+        from .kernels import intersect
+
+        rows = self._rows(vertices)
+        room = int(np.minimum(candidates.lengths, rows.lengths).sum())
+        self._count("pair", room)
+        return Ragged.packed(
+            *intersect(
+                candidates.data.astype(np.int32, copy=False),
+                np.ascontiguousarray(candidates.starts),
+                np.ascontiguousarray(candidates.lengths),
+                rows.data,
+                rows.starts,
+                rows.lengths,
+                room,
+            )
+        )
+
+    def read_cost(self) -> float:
+        return 0.0
+
+    def read_obstacle(self) -> Reason | None:
+        return "max_rows" if self.metered and self.graph.edge_count > self.meter.rows_left else None
+
+    def read(self) -> Generator[float, None, MemoryLookups]:
+        yield from ()
+        self._count("scan", 1, self.graph.edge_count)
+        return MemoryLookups(self.graph, self.meter, names=self._names, find=self._find)
+
+    def names(self, vertices: Ints) -> list[Any]:
+        return self._names(vertices) if self._names else list(self.graph.keys[vertices].tolist())
+
+    def find(self, name: Any) -> int:
+        row = self._find(name) if self._find else None
+        if row is None:
+            raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
+        return row
+
+    def _rows(self, vertices: Ints) -> Ragged:
+        starts = self.graph.offsets[vertices]
+        return Ragged(self.graph.adjacent, starts, self.graph.offsets[vertices + 1] - starts)
+
+    def _count(self, kind: str, questions: int, rows: int | None = None) -> None:
+        rows = questions if rows is None else rows
+        self.meter.check(rows if self.metered else 0)
+        self.meter.load.cost += questions * MEMORY_COSTS.pair
+        if self.metered:
+            self.meter.load.queries[kind] += questions
+            self.meter.load.rows += rows

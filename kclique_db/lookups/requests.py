@@ -1,0 +1,222 @@
+"""Sends requests to an adapter: in bounded batches, within the budgets, with retries."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Generator, Iterator, Sized
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import tenacity
+
+from ..adapter import Adapter, Fault
+from ..arrays import Ints
+from ..errors import KCliqueError, StoreError
+from ..redact import scrub
+from .meter import BudgetReached, Meter
+
+Answer = TypeVar("Answer")
+
+MAX_QUESTIONS = 20_000
+MAX_ENTRIES = 500_000
+"""The most questions in one statement, and the most list entries that it may walk."""
+
+_SUCCESSES_TO_GROW = 16
+_BACK_OFF = tenacity.wait_exponential(0.125, max=10) + tenacity.wait_random_exponential(0.125, 10)
+_log = logging.getLogger("kclique_db")
+
+
+class _TooBig(Exception):
+    """The request failed for its size, and a smaller one is possible."""
+
+
+class Requests:
+    """The only caller of an adapter's queries. Random numbers are drawn before it is reached."""
+
+    def __init__(self, adapter: Adapter, meter: Meter) -> None:
+        self.adapter = adapter
+        self.meter = meter
+        self._shares: dict[str, float] = {}
+        self._successes: dict[str, int] = {}
+
+    def send(self, request: Callable[[], Answer], rows: int = 0, divisible: bool = False) -> Answer:
+        """Make one request that returns at most ``rows``, retrying it while that may help."""
+
+        def attempt() -> Answer:
+            self.meter.admit(rows)
+            limit = min(self.meter.job.statement_timeout, self.meter.seconds_left)
+            self.adapter.timeout = max(limit, 0.001)
+            self.meter.load.round_trips += 1
+            started = time.monotonic()
+            try:
+                return request()
+            finally:
+                self.meter.load.store_seconds += time.monotonic() - started
+
+        def worth_repeating(error: BaseException) -> bool:
+            fault = self._fault(error)
+            return fault is Fault.TRANSIENT or (fault is Fault.TOO_BIG and not divisible)
+
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception(worth_repeating),
+            stop=tenacity.stop_after_attempt(self.meter.job.retries + 1),
+            wait=_BACK_OFF,
+            sleep=self.meter.sleep,
+            before_sleep=self._note_retry,
+            reraise=True,
+        )
+        try:
+            return retrying(attempt)
+        except (BudgetReached, KCliqueError):
+            raise
+        except Exception as error:
+            fault, message = self._fault(error), self._explain(error)
+        # Raised out here, the new error keeps no link to the driver's, which may hold a password.
+        if fault is Fault.FATAL:
+            raise StoreError(message)
+        self.meter.check()
+        if fault is Fault.TOO_BIG and divisible:
+            self.meter.load.retries += 1
+            raise _TooBig
+        fix = "statement_timeout" if fault is Fault.TOO_BIG else "retries, or check the server"
+        raise StoreError(f"Gave up after {self.meter.job.retries} retries (raise {fix}): {message}")
+
+    def batches(
+        self,
+        kind: str,
+        count: int,
+        request: Callable[[slice], Answer],
+        *,
+        entries: Ints | None = None,
+        returns_entries: bool = False,
+    ) -> Iterator[tuple[slice, Answer]]:
+        """Ask ``count`` questions in as few statements as the bounds allow.
+
+        ``entries`` is the list length that each question makes the store walk. The caller reports
+        the rows of each answer to the meter.
+        """
+        walked = np.concatenate([[0], np.cumsum(np.ones(count) if entries is None else entries)])
+        rows = walked if returns_entries else np.arange(count + 1)
+        self.meter.check(int(rows[-1]))
+        start = 0
+        while start < count:
+            share = self._shares.get(kind, 1.0)
+            stop = min(
+                start + int(MAX_QUESTIONS * share),
+                int(walked.searchsorted(walked[start] + MAX_ENTRIES * share, "right")) - 1,
+                int(rows.searchsorted(rows[start] + self._burst(), "right")) - 1,
+            )
+            part = slice(start, max(stop, start + 1))
+            asked = part.stop - start
+            try:
+                expected = int(rows[part.stop] - rows[start])
+                answer = self.send(partial(request, part), expected, divisible=asked > 1)
+            except _TooBig:
+                used = max(asked / MAX_QUESTIONS, (walked[part.stop] - walked[start]) / MAX_ENTRIES)
+                self._shrink(kind, used)
+                continue
+            self._succeed(kind, asked)
+            yield part, answer
+            start = part.stop
+
+    def pages(
+        self, kind: str, size: int, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]
+    ) -> Generator[tuple[Any, ...] | None, None, None]:
+        """Yield an adapter's pages, whose last item is a resume token.
+
+        ``None`` says that the pages so far are void, because the adapter had to start over.
+        """
+        reader = _PageReader(open_pages)
+        try:
+            while True:
+                limit = int(size * self._shares.get(kind, 1.0))
+                limit = int(max(1, min(limit, self._burst(), self.meter.rows_left)))
+                try:
+                    page = self.send(partial(reader.next_page, limit), divisible=limit > 64)
+                except _TooBig:
+                    self._shrink(kind, limit / size)
+                    continue
+                if reader.started_over:
+                    reader.started_over = False
+                    yield None
+                if page is None:
+                    self.meter.load.round_trips -= 1
+                    return
+                self._succeed(kind, 1)
+                self.meter.received(len(page[0]))
+                if self.meter.rows_left < 0:
+                    raise BudgetReached("max_rows")
+                yield page
+        finally:
+            reader.close()
+
+    def _burst(self) -> float:
+        """Return the most rows for one statement: a quarter second's worth under a rate limit."""
+        return (self.meter.job.max_rate or np.inf) / 4
+
+    def _shrink(self, kind: str, failed_share: float) -> None:
+        self._shares[kind] = min(failed_share, self._shares.get(kind, 1.0)) / 2
+        self._successes[kind] = 0
+
+    def _succeed(self, kind: str, asked: int) -> None:
+        self.meter.load.queries[kind.partition(" ")[0]] += asked
+        self._successes[kind] = self._successes.get(kind, 0) + 1
+        if kind in self._shares and self._successes[kind] % _SUCCESSES_TO_GROW == 0:
+            self._shares[kind] = min(1.0, 2 * self._shares[kind])
+
+    def _fault(self, error: BaseException) -> Fault:
+        if isinstance(error, BudgetReached | KCliqueError) or not isinstance(error, Exception):
+            return Fault.FATAL
+        return self.adapter.classify(error)
+
+    def _explain(self, error: Exception) -> str:
+        return scrub(self.adapter.explain(error), ())
+
+    def _note_retry(self, state: tenacity.RetryCallState) -> None:
+        self.meter.check()
+        self.meter.load.retries += 1
+        if state.outcome and isinstance(error := state.outcome.exception(), Exception):
+            _log.info("Retrying after: %s", self._explain(error))
+
+
+class _PageReader:
+    """Steps through an adapter's pages, and reopens them after a fault or for a new page size."""
+
+    def __init__(self, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]) -> None:
+        self.started_over = False
+        self._open_pages = open_pages
+        self._pages: Iterator[tuple[Any, ...]] | None = None
+        self._resume: Any = None
+        self._limit = 0
+        self._begun = False
+
+    def next_page(self, limit: int) -> tuple[Any, ...] | None:
+        if limit != self._limit and self._resume is not None:
+            self.close()
+        if self._pages is None:
+            self.started_over |= self._begun and self._resume is None
+            self._pages, self._limit = iter(self._open_pages(self._resume, limit)), limit
+        try:
+            page = next(self._pages, None)
+        except BaseException:
+            self.close()
+            raise
+        if page is not None:
+            self._begun, self._resume = True, page[-1]
+        return page
+
+    def close(self) -> None:
+        pages, self._pages = self._pages, None
+        if isinstance(pages, Generator):
+            pages.close()
+
+
+def check_length(answer: Sized, part: slice, method: str) -> None:
+    """Refuse an answer that cannot be matched to its questions."""
+    if len(answer) != part.stop - part.start:
+        raise StoreError(
+            f"The adapter's {method}() gave {len(answer)} answers to {part.stop - part.start} "
+            "questions. It must give one each, in order."
+        )
