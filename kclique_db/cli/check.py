@@ -1,0 +1,105 @@
+"""``kclique-db check``: a monitoring plug-in that samples only until the verdict is clear."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+
+from ..errors import InputError
+from ..graph import connect
+from ..job import make_job
+from ..monitor.ranges import Range, Status, judge, parse_range
+from ..result import Estimate
+from . import options, values
+from .parser import Subparsers
+from .text import printable
+from .watch import add_config, configuration, pick
+
+_DEFAULT_SECONDS = 30.0
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "check",
+        help="compare a count with thresholds, as a monitoring plug-in",
+        description="Sample until the interval lies on one side of each threshold. "
+        "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error.",
+        epilog="A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
+        f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}.",
+    )
+    options.add_graph(parser)
+    parser.add_argument("-k", type=values.clique_sizes, help="the clique size (default: 3)")
+    parser.add_argument("-w", "--warn", "--warning", metavar="RANGE", help="when to warn")
+    parser.add_argument("-c", "--critical", metavar="RANGE", help="when it is critical")
+    add_config(parser, "the graph of that file to check")
+    options.add_store_options(parser)
+    options.add_run_options(parser, without=("top",))
+    parser.set_defaults(run=run, on_error=_unknown)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        return _check(arguments)
+    except KeyboardInterrupt:
+        return _unknown("Interrupted before the interval decided.")
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from .. import stream
+
+    graphs = configuration(arguments).graphs
+    if len(graphs) > 1:
+        raise InputError(f"check takes one graph: add --name with one of {', '.join(graphs)}.")
+    (settings,) = graphs.values()
+    sizes = settings.get("k", (3,))
+    if len(sizes) > 1:
+        raise InputError("A threshold is for one clique size. Give one, such as -k 4.")
+    warn, critical = (
+        parse_range(settings[key]) if key in settings else None for key in ("warn", "critical")
+    )
+    if not (warn or critical):
+        raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
+    keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
+    make_job(sizes, keywords)  # A usage error should not wait for a connection.
+    with (
+        connect(settings["url"], **pick(settings, options.STORE_FLAGS)) as graph,
+        contextlib.closing(stream(graph, sizes, **keywords)) as updates,
+    ):
+        for update in updates:
+            status = judge(update.low, update.high, warn, critical)
+            if status is not Status.UNKNOWN:
+                break
+    text = str(update)
+    if status is Status.UNKNOWN:
+        text = f"undecided, {text}; {_advice(update)}"
+    return _report(status, text, _performance(update, warn, critical))
+
+
+def _advice(last: Estimate) -> str:
+    if last.reason == "converged":
+        return "a threshold is inside the interval: lower --error to decide"
+    return f"stopped by {last.reason}"
+
+
+def _performance(update: Estimate, warn: Range | None, critical: Range | None) -> str:
+    high = "U" if update.high is None else math.ceil(update.high)
+    return (
+        f"cliques={round(update.estimate)};{warn or ''};{critical or ''};0 "
+        f"low={math.floor(update.low)};;;0 high={high};;;0 "
+        f"rows_read={update.rows_read};;;0 time={update.elapsed_seconds:.3f}s;;;0"
+    )
+
+
+def _unknown(message: str) -> int:
+    return _report(Status.UNKNOWN, message)
+
+
+def _report(status: Status, text: str, performance: str = "") -> int:
+    # Whatever follows a bar is read as performance data.
+    line = f"CLIQUES {status.name} - {printable(text).replace('|', '/')}"
+    try:
+        print(f"{line} | {performance}" if performance else line, flush=True)
+    except OSError:
+        return Status.UNKNOWN.value
+    return status.value

@@ -1,0 +1,59 @@
+"""``kclique-db plot``: draws a history."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+from ..monitor.history import read_history
+from ..monitor.plots import plot_history
+from ..monitor.round import Round
+from . import values
+from .parser import Subparsers
+from .text import printable
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "plot",
+        help="draw the counts in a history over time",
+        description="Draw the counts that `watch --history` recorded, with intervals and changes.",
+    )
+    parser.add_argument("history", metavar="HISTORY", type=Path, help="the history file")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=Path,
+        help="the picture to write, .png or .svg (default: HISTORY with the suffix .png)",
+    )
+    parser.add_argument("-k", type=values.clique_sizes, help="draw only these sizes: 4, 3-6 or 3,5")
+    parser.add_argument("--name", help="draw only the graph of this name")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    history: Path = arguments.history
+    output: Path = arguments.output or history.parent / f"{history.stem}.png"
+    if output.resolve() == history.resolve():
+        raise InputError("The picture would overwrite the history. Name another with --output.")
+    plot_history(_chosen(history, arguments.name, arguments.k), output)
+    print(printable(output))
+    return 0
+
+
+def _chosen(history: Path, name: str | None, sizes: tuple[int, ...] | None) -> Iterator[Round]:
+    present: set[tuple[str, int]] = set()
+    found = False
+    for past in read_history(history):
+        present.update((past.graph, estimate.k) for estimate in past.estimates)
+        if name in (None, past.graph):
+            kept = tuple(e for e in past.estimates if sizes is None or e.k in sizes)
+            found = found or bool(kept)
+            yield dataclasses.replace(past, estimates=kept)
+    if present and not found:
+        listed = ", ".join(f"{graph} (k = {k})" for graph, k in sorted(present))
+        raise InputError(f"Nothing in {history} matches --name and -k. It has {listed}.")

@@ -1,0 +1,187 @@
+"""``kclique-db watch``: re-estimates on a schedule, and publishes each round."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import functools
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..graph import connect
+from ..monitor.config import Config, read_config
+from ..monitor.loop import DEFAULT_TOP, Watcher, schedule
+from ..monitor.names import default_name
+from ..monitor.round import Round
+from . import options, values
+from .parser import Subparsers
+from .signals import Terminated
+from .text import printable, tell
+
+if TYPE_CHECKING:
+    from ..monitor.metrics import Metrics
+
+_DEFAULT_EVERY = 15 * 60
+_PROCESS_KEYS: dict[str, dict[str, Any]] = {
+    "rounds": {"metavar": "N", "type": int, "help": "stop after N rounds of each graph"},
+    "history": {"metavar": "FILE", "help": "append each round to this file, and carry on from it"},
+    "listen": {
+        "metavar": "[HOST:]PORT",
+        "help": "serve Prometheus metrics at /metrics (default host: 127.0.0.1)",
+    },
+    "textfile": {"metavar": "FILE", "help": "write the metrics to this file after each round"},
+}
+_GRAPH_KEYS: dict[str, dict[str, Any]] = {
+    "url": {},
+    "k": {"type": values.clique_sizes},
+    "every": {"type": values.duration},
+    "warn": {},
+    "critical": {},
+    **options.STORE_FLAGS,
+    **options.RUN_FLAGS,
+}
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "watch",
+        help="count on a schedule, and report real changes",
+        description="Count on a schedule, and say whether each count rose or fell.",
+        epilog="Limits are for each round. --max-seconds defaults to half of --every, but at "
+        f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}.",
+    )
+    options.add_graph(parser)
+    options.add_sizes(parser, default=None)
+    parser.add_argument(
+        "--every",
+        metavar="TIME",
+        type=values.duration,
+        help="the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
+    )
+    for name, settings in _PROCESS_KEYS.items():
+        parser.add_argument(f"--{name}", **settings)
+    add_config(parser, "the graph's name in the output; with --config, the one graph to watch")
+    parser.add_argument("--json", action="store_true", help="write each round as a line of JSON")
+    options.add_store_options(parser)
+    options.add_run_options(parser)
+    parser.set_defaults(run=run)
+
+
+def add_config(parser: argparse.ArgumentParser, name_help: str) -> None:
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, help="a TOML file of graphs; flags override it"
+    )
+    parser.add_argument("--name", help=name_help)
+
+
+def configuration(arguments: argparse.Namespace) -> Config:
+    """Return the settings of the file, if there is one, under those of the flags."""
+    flags = pick(vars(arguments), _GRAPH_KEYS)
+    process = pick(vars(arguments), _PROCESS_KEYS)
+    if arguments.config is None:
+        url = options.find_store(arguments.store, flags)
+        name = default_name(url, flags) if arguments.name is None else arguments.name
+        return Config(process, {name: flags | {"url": url}})
+    if arguments.store is not None:
+        raise InputError("Give a URL or --config, not both: the file has each graph's url.")
+    config = read_config(arguments.config, _PROCESS_KEYS, _GRAPH_KEYS)
+    if arguments.name not in (None, *config.graphs):
+        raise InputError(f"--name must be one of the file's graphs: {', '.join(config.graphs)}.")
+    graphs = {}
+    for name, settings in config.graphs.items():
+        if arguments.name in (None, name):
+            graphs[name] = graph = settings | flags
+            try:
+                graph["url"] = options.find_store(graph.get("url"), graph)
+            except InputError as error:
+                raise InputError(f"[graphs.{name}] has no url. {error}") from None
+    return Config(config.process | process, graphs)
+
+
+def pick(settings: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if settings.get(key) is not None}
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        return _watch(configuration(arguments), arguments.json)
+    except Terminated:
+        return 0
+    except InputError as error:
+        if arguments.config is None:
+            raise
+        raise InputError(" ".join([str(error), *getattr(error, "__notes__", ())])) from None
+
+
+def _watch(config: Config, as_json: bool) -> int:
+    process = config.process
+    textfile = Path(process["textfile"]) if "textfile" in process else None
+    if (
+        textfile
+        and "history" in process
+        and textfile.resolve() == Path(process["history"]).resolve()
+    ):
+        raise InputError("The metrics would overwrite the history. Give them different files.")
+    watchers = [_watcher(name, graph, process) for name, graph in config.graphs.items()]
+    went_well: dict[str, bool] = {}
+    warned: dict[str, set[str]] = {}
+    with contextlib.ExitStack() as stack:
+        rounds = stack.enter_context(contextlib.closing(schedule(watchers, process.get("rounds"))))
+        metrics = None
+        if textfile or "listen" in process:
+            from ..monitor.metrics import Metrics
+
+            metrics = Metrics(watchers)
+            if textfile:
+                metrics.resume_textfile(textfile)
+            if "listen" in process:
+                tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
+        for latest in rounds:
+            problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
+            went_well[latest.graph] = latest.error is None and not any(problems)
+            warnings = {text for estimate in latest.estimates for text in estimate.warnings}
+            problems += sorted(warnings - warned.get(latest.graph, set()))
+            warned[latest.graph] = warnings
+            _print(latest, [str(problem) for problem in problems if problem], as_json)
+    return 0 if all(went_well.values()) else 1
+
+
+def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) -> Watcher:
+    url = graph["url"]
+    if os.path.exists(url) and not os.path.isfile(url) and process.get("rounds") != 1:
+        raise InputError(f"{url} cannot be read again each round. Name a file or a URL.")
+    return Watcher(
+        functools.partial(connect, url, **pick(graph, options.STORE_FLAGS)),
+        graph.get("k", 3),
+        every=graph.get("every", _DEFAULT_EVERY),
+        name=name,
+        history=process.get("history"),
+        options=pick(graph, options.RUN_FLAGS),
+    )
+
+
+def _publish(metrics: Metrics, latest: Round, textfile: Path | None) -> str | None:
+    """Update the metrics, and return what went wrong, if anything did."""
+    metrics.record(latest)
+    try:
+        if textfile:
+            metrics.write_textfile(textfile)
+    except OSError as error:
+        return f"Cannot write the metrics to {textfile}: {error.strerror}."
+    return None
+
+
+def _print(latest: Round, warnings: list[str], as_json: bool) -> None:
+    text = json.dumps(latest.to_dict(), separators=(",", ":")) if as_json else str(latest)
+    try:
+        print("\n".join(map(printable, text.split("\n"))), flush=True)
+        for warning in warnings:
+            tell("warning", f"{latest.graph}: {warning}")
+    except BrokenPipeError:
+        raise
+    except OSError:
+        pass  # A log on a full disk must not take the metrics down with it.

@@ -1,0 +1,80 @@
+"""What a graph's next round is compared with: the same after a restart as without one."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from ..result import Estimate
+from .change import Change, Ranking, compare, gainers, ranking_of
+from .history import Entry
+from .round import Round
+
+_RANKING_ROUNDS = 24
+_RECALLED_ROUNDS = 100
+
+
+class Baseline:
+    """The latest estimate and ranking of each size that are worth comparing with."""
+
+    def __init__(self) -> None:
+        self.number = 0
+        self.last_good: Round | None = None
+        self._estimates: dict[int, tuple[datetime, Estimate]] = {}
+        self._rankings: dict[int, tuple[int, Ranking]] = {}
+
+    def changes(self, estimates: Sequence[Estimate]) -> tuple[Change, ...]:
+        changes = []
+        for new in estimates:
+            if new.k in self._estimates:
+                since, old = self._estimates[new.k]
+                change = compare(old, new, since=since, sizes=len(estimates))
+                if change.direction == "rose":
+                    _, before = self._rankings.get(new.k, (0, {}))
+                    change = dataclasses.replace(change, gained=gainers(before, new.top))
+                changes.append(change)
+        return tuple(changes)
+
+    def rankings_due(self, latest: Round, estimates: Sequence[Estimate]) -> dict[int, Ranking]:
+        """Return the rankings to keep. They would be most of a history if every round kept one."""
+        moved = _moved(latest)
+        return {
+            new.k: ranking_of(new.top)
+            for new in estimates
+            if new.k in moved
+            or new.k not in self._rankings
+            or latest.number - self._rankings[new.k][0] >= _RANKING_ROUNDS
+        }
+
+    def remember(self, entry: Entry) -> None:
+        latest = entry.round
+        self.number = latest.number
+        if latest.error is None:
+            self.last_good = latest
+        for new in latest.estimates:
+            # Nothing can be seen to rise above an unbounded count, so one would hide a change.
+            _, old = self._estimates.get(new.k, (None, new))
+            if new.high is not None or old.high is None or new.k in _moved(latest):
+                self._estimates[new.k] = latest.time, new
+        for k, ranking in entry.rankings.items():
+            self._rankings[k] = latest.number, ranking
+
+    def recall(self, newest_first: Iterable[Entry], sizes: Iterable[int]) -> None:
+        """Replay as much of a history as bears on the next round."""
+        entries: list[Entry] = []
+        unbounded = set(sizes)
+        unranked = set(unbounded)
+        for entry in newest_first:
+            if entry.round.error is None or not entries:
+                entries.append(entry)
+            unbounded -= {e.k for e in entry.round.estimates if e.high is not None}
+            unranked -= entry.rankings.keys()
+            if not (unbounded or unranked) or len(entries) == _RECALLED_ROUNDS:
+                break
+        for entry in reversed(entries):
+            self.remember(entry)
+
+
+def _moved(latest: Round) -> set[int]:
+    return {change.k for change in latest.changes if change.direction != "indistinct"}

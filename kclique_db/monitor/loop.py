@@ -1,0 +1,205 @@
+"""Runs rounds on a schedule."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import hashlib
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, Unpack
+
+from ..errors import InputError, KCliqueError, LimitError
+from ..graph import Graph
+from ..job import MAX_TOP, Options, make_job
+from ..result import Estimate
+from .baseline import Baseline
+from .history import Entry, History
+from .names import checked_name
+from .round import Round
+
+DEFAULT_TOP = 10
+_SHORTEST_BUDGET, _LONGEST_BUDGET = 30.0, 300.0
+_YEAR = 366 * 86400
+
+
+def watch(
+    graph: Graph | Callable[[], Graph],
+    k: int | Iterable[int],
+    *,
+    every: float | timedelta,
+    rounds: int | None = None,
+    name: str = "graph",
+    history: str | os.PathLike[str] | None = None,
+    **options: Unpack[Options],
+) -> Generator[Round, None, None]:
+    """Estimate again and again, and yield each round with how it compares with the one before.
+
+    A round that fails is yielded with its ``error``, and the next one runs. An ``InputError``
+    before any round has succeeded is raised instead, since waiting will not mend it.
+
+    Parameters
+    ----------
+    graph
+        A graph from ``connect``, or a function that connects. The function is called for each
+        round and its graph closed afterwards, so the store need not be up at the start.
+    every
+        The time from one start to the next: seconds, or a ``timedelta``.
+        The first round starts at once. Starts that a slow round overran are skipped.
+    rounds
+        Stop after this many, failed ones included.
+    name
+        The graph's name. Graphs that share a history need different names.
+    history
+        A file to append each round to. The first round is compared with the last one there.
+    **options
+        Those of ``stream``, for each round. ``max_seconds`` defaults to half of ``every``, but
+        at least 30 and at most 300, and ``top`` to 10. Each round derives its own seed from
+        ``seed`` and its number.
+
+    Examples
+    --------
+    >>> import kclique_db as kc
+    >>> with kc.connect([(1, 2), (2, 3), (3, 1)]) as graph:
+    ...     first, second = watch(graph, 3, every=0.01, rounds=2)
+    >>> print(second.estimates[0], second.changes[0])
+    3-cliques: 1 (exact) unchanged
+    """
+    watcher = Watcher(graph, k, every=every, name=name, history=history, options=options)
+    return schedule([watcher], rounds)
+
+
+class Watcher:
+    """Runs one graph's rounds."""
+
+    def __init__(
+        self,
+        graph: Graph | Callable[[], Graph],
+        k: int | Iterable[int],
+        *,
+        every: float | timedelta,
+        name: str,
+        history: str | os.PathLike[str] | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        if not (isinstance(graph, Graph) or callable(graph)):
+            raise InputError("watch takes a graph from connect(), or a function that returns one.")
+        self.name = checked_name(name)
+        self.every = _seconds(every)
+        self._graph = graph
+        self._options: dict[str, Any] = {
+            "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
+            "top": DEFAULT_TOP if options.get("vertex") is None else 0,
+            **options,
+        }
+        job = make_job(k, self._options)
+        self.sizes, self._seed = job.sizes, job.seed
+        self._top = job.top
+        # A new clique's members need not lead the ranking: they show as gains in a long one.
+        self._options["top"] = MAX_TOP if job.top else 0
+        self._has_succeeded = False
+        self.baseline = Baseline()
+        self._history = None if history is None else History(history)
+        if self._history:
+            with contextlib.closing(self._history.newest_first(self.name)) as entries:
+                self.baseline.recall(entries, self.sizes)
+
+    def run_round(self) -> Round:
+        """Estimate, compare and record."""
+        number = self.baseline.number + 1
+        started, clock = datetime.now(UTC), time.monotonic()
+        failure = None
+        try:
+            estimates = self._estimate(number)
+            self._has_succeeded = True
+        except KCliqueError as error:
+            if isinstance(error, InputError) and not self._has_succeeded:
+                error.add_note(f"While watching {self.name}.")
+                raise
+            estimates, failure = error.estimates, str(error)
+        good = estimates if failure is None else ()
+        latest = Round(
+            graph=self.name,
+            number=number,
+            time=started,
+            duration_seconds=time.monotonic() - clock,
+            error=failure,
+            estimates=tuple(dataclasses.replace(e, top=e.top[: self._top]) for e in good),
+            changes=self.baseline.changes(good),
+            rows_read=estimates[-1].rows_read if estimates else 0,
+            round_trips=estimates[-1].round_trips if estimates else 0,
+            retries=estimates[-1].retries if estimates else 0,
+        )
+        entry = Entry(latest, self.baseline.rankings_due(latest, good))
+        self.baseline.remember(entry)
+        return self._record(entry)
+
+    def _estimate(self, number: int) -> tuple[Estimate, ...]:
+        from .. import stream
+
+        digest = hashlib.sha256(f"{self._seed} {number}".encode()).digest()
+        options = self._options | {"seed": int.from_bytes(digest[:4])}
+        with contextlib.ExitStack() as stack:
+            graph = self._graph
+            if not isinstance(graph, Graph):
+                graph = stack.enter_context(graph())
+            updates = stack.enter_context(contextlib.closing(stream(graph, self.sizes, **options)))
+            estimates = tuple({update.k: update for update in updates}.values())
+        if any(estimate.reason == "interrupted" for estimate in estimates):
+            raise KeyboardInterrupt
+        if all(e.high is None and not e.samples and not e.low for e in estimates):
+            error = LimitError(
+                f"The round reached {estimates[-1].reason} before it had any estimate. "
+                "Raise that limit, or see whether the store is answering."
+            )
+            error.estimates = estimates
+            raise error
+        return estimates
+
+    def _record(self, entry: Entry) -> Round:
+        if self._history is None:
+            return entry.round
+        try:
+            self._history.append(entry)
+        except OSError as error:
+            problem = f"The round is missing from {self._history.path}: {error.strerror}."
+        except InputError as error:
+            problem = str(error)
+        else:
+            return entry.round
+        return dataclasses.replace(entry.round, history_error=problem)
+
+
+def _seconds(every: float | timedelta) -> float:
+    seconds = every.total_seconds() if isinstance(every, timedelta) else every
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real | float):
+        raise InputError(f"every must be seconds or a timedelta, such as 900, not {every!r}.")
+    if not 0 < float(seconds) <= _YEAR:
+        raise InputError(f"every must be above 0 and at most a year, not {seconds} seconds.")
+    return float(seconds)
+
+
+def schedule(watchers: Sequence[Watcher], rounds: int | None) -> Generator[Round, None, None]:
+    """Return each watcher's rounds as they fall due. They run one at a time."""
+    if rounds is not None and (type(rounds) is not int or rounds < 1):
+        raise InputError(f"rounds must be a whole number, 1 or more, not {rounds!r}.")
+    return _rounds(watchers, math.inf if rounds is None else rounds)
+
+
+def _rounds(watchers: Sequence[Watcher], rounds: float) -> Generator[Round, None, None]:
+    due = dict.fromkeys(watchers, time.monotonic())
+    left = dict.fromkeys(watchers, rounds)
+    while due:
+        watcher = min(due, key=due.__getitem__)
+        time.sleep(max(0.0, due[watcher] - time.monotonic()))
+        yield watcher.run_round()
+        left[watcher] -= 1
+        if left[watcher]:
+            overrun = (time.monotonic() - due[watcher]) // watcher.every
+            due[watcher] += (overrun + 1) * watcher.every
+        else:
+            del due[watcher]

@@ -1,0 +1,182 @@
+"""Publishes rounds to Prometheus: over HTTP, or as a file for the node exporter."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry, Metric, start_http_server, write_to_textfile
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.registry import Collector
+
+from ..errors import InputError
+from .loop import Watcher
+from .round import Round
+
+_PREFIX = "kclique_"
+_BY_SIZE = {
+    "cliques": "Estimated number of k-cliques.",
+    "cliques_low": "Lower end of the interval for the number of k-cliques.",
+    "cliques_high": "Upper end of the interval for the number of k-cliques; +Inf if it has none.",
+    "converged": "1 if the estimate is exact or as precise as was asked, else 0.",
+    "exact": "1 if the count is exact, else 0.",
+    "change": "1 if the count rose since the round before, -1 if it fell, else 0.",
+    "change_ratio": "The estimate over that of the round before.",
+    "change_ratio_low": "Lower end of the interval for that ratio.",
+    "change_ratio_high": "Upper end of the interval for that ratio.",
+}
+_BY_GRAPH = {
+    "last_success_timestamp_seconds": "When the last good round ended, in Unix time.",
+    "interval_seconds": "Time from the start of one round to the start of the next.",
+    "round_duration_seconds": "How long the last round took.",
+    "consecutive_errors": "Rounds that failed since the last good one.",
+    "rounds_total": "Rounds run, failed ones included.",
+    "errors_total": "Rounds that failed.",
+    "history_errors_total": "Rounds that could not be added to the history.",
+    "rows_read_total": "Ids and rows fetched from the store.",
+    "round_trips_total": "Requests sent to the store.",
+    "retries_total": "Requests sent again after a transient fault.",
+}
+_DIRECTIONS = {"rose": 1, "fell": -1, "indistinct": 0}
+
+
+class Metrics(Collector):
+    """The latest values of some watchers. A scrape never sees half of a round."""
+
+    def __init__(self, watchers: Sequence[Watcher]) -> None:
+        self._sizes = {watcher.name: watcher.sizes for watcher in watchers}
+        self._lock = threading.Lock()
+        # Keyed by the metric's name without its prefix, the graph and, for some, k.
+        self._values: dict[tuple[str, ...], float] = {}
+        for watcher in watchers:
+            for name in _BY_GRAPH:
+                if name.endswith(("_total", "_errors")):
+                    self._values[name, watcher.name] = 0
+            self._values["interval_seconds", watcher.name] = watcher.every
+            if watcher.baseline.last_good:
+                self._show(watcher.baseline.last_good)
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+
+    def record(self, latest: Round) -> None:
+        """Count a round. A failed one leaves the last good values, and their time, in place."""
+        failed = latest.error is not None
+        with self._lock:
+            for name, amount in (
+                ("rounds_total", 1),
+                ("errors_total", failed),
+                ("consecutive_errors", failed),
+                ("history_errors_total", latest.history_error is not None),
+                ("rows_read_total", latest.rows_read),
+                ("round_trips_total", latest.round_trips),
+                ("retries_total", latest.retries),
+            ):
+                self._values[name, latest.graph] += amount
+            self._values["round_duration_seconds", latest.graph] = latest.duration_seconds
+            if not failed:
+                self._values["consecutive_errors", latest.graph] = 0
+                self._show(latest)
+
+    def _show(self, good: Round) -> None:
+        ended = good.time.timestamp() + good.duration_seconds
+        self._values["last_success_timestamp_seconds", good.graph] = ended
+        changes = {change.k: change for change in good.changes}
+        for estimate in good.estimates:
+            if estimate.k not in self._sizes[good.graph]:
+                continue
+            values: dict[str, float | None] = {
+                "cliques": estimate.estimate,
+                "cliques_low": estimate.low,
+                "cliques_high": estimate.high,
+                "converged": estimate.reason in ("converged", "exact"),
+                "exact": estimate.exact,
+                "change": 0,
+            }
+            if change := changes.get(estimate.k):
+                from_nothing = math.inf if estimate.estimate else math.nan
+                values["change"] = _DIRECTIONS[change.direction]
+                values["change_ratio"] = from_nothing if change.ratio is None else change.ratio
+                values["change_ratio_low"] = change.low
+                values["change_ratio_high"] = change.high
+            for name in _BY_SIZE:
+                key = name, good.graph, str(estimate.k)
+                if name not in values:
+                    self._values.pop(key, None)
+                else:
+                    self._values[key] = math.inf if (value := values[name]) is None else value
+
+    def collect(self) -> Iterator[Metric]:
+        with self._lock:
+            values = sorted(self._values.items())
+        for labels, helps in ((["graph", "k"], _BY_SIZE), (["graph"], _BY_GRAPH)):
+            for name, text in helps.items():
+                kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+                family = kind(_PREFIX + name, text, labels=labels)
+                for key, value in values:
+                    if key[0] == name:
+                        family.add_metric(key[1:], value)
+                yield family
+
+    def resume_textfile(self, path: Path) -> None:
+        """Carry on from the file that an earlier process wrote, and refuse any other file."""
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise InputError(f"Cannot write {path}: its folder is missing or is not writable.")
+        if not path.exists():
+            return
+        try:
+            text = path.read_text(encoding="utf-8") if path.is_file() else "?"
+            families = list(text_string_to_metric_families(text))
+            if text and not (families and all(f.name.startswith(_PREFIX) for f in families)):
+                raise ValueError
+        except (OSError, ValueError):
+            raise InputError(
+                f"{path} is not a file of kclique-db's metrics, and was left as it is. "
+                "Name a new file, such as kclique.prom."
+            ) from None
+        for sample in (sample for family in families for sample in family.samples):
+            name, graph = sample.name.removeprefix(_PREFIX), sample.labels.get("graph", "")
+            if graph not in self._sizes or name == "interval_seconds":
+                continue
+            if name in _BY_GRAPH:
+                self._values[name, graph] = sample.value
+            elif name in _BY_SIZE and sample.labels.get("k", "") in map(str, self._sizes[graph]):
+                self._values[name, graph, sample.labels["k"]] = sample.value
+
+    def write_textfile(self, path: Path) -> None:
+        """Replace the file in one step, so that a reader sees the old one or the new."""
+        write_to_textfile(str(path), self.registry)
+
+    @contextlib.contextmanager
+    def serving(self, address: str) -> Iterator[str]:
+        """Serve the metrics from a thread, and give their URL."""
+        host, port = parse_address(address)
+        try:
+            server, thread = start_http_server(port, host, self.registry)
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "that is not a host"
+            raise InputError(f"Cannot listen on {address}: {cause}. Name another.") from None
+        try:
+            shown = f"[{host}]" if ":" in host else host
+            yield f"http://{shown}:{server.server_port}/metrics"
+        finally:
+            server.shutdown()
+            server.server_close()
+            thread.join()
+
+
+def parse_address(address: str) -> tuple[str, int]:
+    """Read ``[HOST:]PORT``. With no host it is loopback.
+
+    >>> parse_address(":9478")
+    ('127.0.0.1', 9478)
+    """
+    match = re.fullmatch(r"(?:(?:\[([\w:.%]+)\]|([\w.-]*)):)?(\d{1,5})", address, re.ASCII)
+    if not match or int(match[3]) > 65535:
+        raise InputError("listen must be PORT or HOST:PORT, such as 9478 or 127.0.0.1:9478.")
+    return match[1] or match[2] or "127.0.0.1", int(match[3])

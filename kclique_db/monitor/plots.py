@@ -1,0 +1,189 @@
+"""Draws a run's interval narrowing, and a history's counts over time."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..errors import InputError
+from ..result import Estimate
+from .round import Round
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 24
+_LINE, _GREY = "#1f5fa8", "#666666"
+_MARKS = {"rose": ("^", "#c8401e"), "fell": ("v", "#7b3fa0")}
+_LABELLED_CHANGES = 12
+
+
+class _Point(NamedTuple):
+    """One round of one size. A history can be long, so only what is drawn is kept."""
+
+    time: Any
+    estimate: float = math.nan
+    low: float = math.nan
+    high: float | None = math.nan
+    direction: str | None = None
+    ratio: float | None = None
+
+
+def require_plotting(path: str | os.PathLike[str]) -> None:
+    """Raise ``InputError`` now if a picture could not be saved at ``path`` later."""
+    file = Path(path)
+    if file.suffix.lower() not in (".png", ".svg"):
+        raise InputError(f"A picture's name must end in .png or .svg, and {file} does not.")
+    if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
+        raise InputError(f"Cannot write {file}. Name a file in a writable folder that exists.")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("Pictures need matplotlib: pip install 'kclique-db[plot]'")
+
+
+def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> None:
+    """Draw the updates of one run, a panel for each size, as PNG or SVG."""
+    require_plotting(path)
+    by_size = defaultdict(list)
+    for estimate in estimates:
+        by_size[estimate.k].append(estimate)
+    if not by_size:
+        raise InputError("The run made no estimate, so there is nothing to draw.")
+    figure, panels = _panels(len(by_size))
+    for axes, (k, updates) in zip(panels, sorted(by_size.items()), strict=True):
+        last = updates[-1]
+        # An update that only reports progress, as during a full read, has no estimate to draw.
+        shown = [e for e in updates if e.samples or e.low or e.high is not None] or [last]
+        points = [_Point(e.elapsed_seconds, e.estimate, e.low, e.high) for e in shown]
+        # The first intervals can be vast, and would flatten the rest.
+        ceiling = min(_ceiling(points), max(2.0 * last.estimate, _ceiling(points[-1:])))
+        _draw_band(axes, points, ceiling, f"{last.confidence * 100:g}% interval")
+        axes.plot([last.elapsed_seconds], [float(last.estimate)], "o", color=_LINE, markersize=5)
+        axes.set_title(str(last), loc="left", fontsize=10)
+        axes.set_ylabel(f"{k}-cliques")
+        axes.set_xlim(left=0)
+    panels[-1].set_xlabel("seconds")
+    _save(figure, path)
+
+
+def plot_history(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
+    """Draw counts over time, a panel for each graph and size, with changes and failures marked."""
+    require_plotting(path)
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    series, failures = _series(rounds)
+    if not series:
+        raise InputError("The history has no good round yet, so there is nothing to draw.")
+    figure, panels = _panels(len(series))
+    for axes, ((graph, k), good) in zip(panels, sorted(series.items()), strict=True):
+        points = sorted(good + failures[graph], key=lambda point: point.time)
+        _draw_band(axes, points, 1.1 * _ceiling(good), "interval", marker=".")
+        _mark_changes(axes, good)
+        if times := [point.time for point in failures[graph]]:
+            zeros = [0] * len(times)
+            axes.plot(times, zeros, "x", color=_GREY, clip_on=False, label="failed round")
+        axes.set_title(f"{graph}: {k}-cliques", loc="left", fontsize=10, parse_math=False)
+    locator = AutoDateLocator(tz=UTC)  # type: ignore[no-untyped-call]
+    panels[-1].xaxis.set_major_locator(locator)
+    panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))  # type: ignore[no-untyped-call]
+    panels[-1].set_xlabel("time (UTC)")
+    _save(figure, path)
+
+
+def _series(
+    rounds: Iterable[Round],
+) -> tuple[dict[tuple[str, int], list[_Point]], dict[str, list[_Point]]]:
+    series, failures = defaultdict(list), defaultdict(list)
+    for past in rounds:
+        if past.error is not None:
+            failures[past.graph].append(_Point(past.time))
+        changes = {change.k: (change.direction, change.ratio) for change in past.changes}
+        for e in past.estimates:
+            point = _Point(past.time, e.estimate, e.low, e.high, *changes.get(e.k, (None, None)))
+            series[past.graph, e.k].append(point)
+    return series, failures
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    # A bare Figure needs no display, and leaves a caller's pyplot state alone.
+    from matplotlib.figure import Figure
+
+    if count > _MOST_PANELS:
+        raise InputError(
+            f"That takes {count} panels, and a picture holds {_MOST_PANELS}. "
+            "Choose fewer sizes or graphs."
+        )
+    figure = Figure(figsize=(8, 1.2 + 2 * count), dpi=100, layout="constrained")
+    return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+
+
+def _ceiling(points: Sequence[_Point]) -> float:
+    return 1.1 * float(max(max(point.high or 0, point.estimate, 1) for point in points))
+
+
+def _draw_band(
+    axes: Axes, points: Sequence[_Point], ceiling: float, label: str, marker: str = ""
+) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    times = [point.time for point in points]
+    lows = [float(point.low) for point in points]
+    # An interval with no upper end runs off the top.
+    highs = [2 * ceiling if point.high is None else float(point.high) for point in points]
+    axes.plot(
+        times, [float(p.estimate) for p in points], color=_LINE, marker=marker, label="estimate"
+    )
+    axes.fill_between(times, lows, highs, color=_LINE, alpha=0.2, linewidth=0, label=label)
+    for index, point in enumerate(points):
+        around = [*points[max(index - 1, 0) : index], *points[index + 1 : index + 2]]
+        if all(math.isnan(other.estimate) for other in around):  # a lone point spans no band
+            axes.vlines(point.time, lows[index], highs[index], _LINE, alpha=0.2, linewidth=6)
+    axes.set_ylim(0, ceiling)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda count, _: f"{count:,.0f}" if count < 1e12 else f"{count:.3g}")
+    )
+    axes.grid(axis="y", alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _mark_changes(axes: Axes, points: Sequence[_Point]) -> None:
+    few = sum(point.direction in _MARKS for point in points) <= _LABELLED_CHANGES
+    for direction, (marker, color) in _MARKS.items():
+        moved = [point for point in points if point.direction == direction]
+        if moved:
+            times, counts = [p.time for p in moved], [float(p.estimate) for p in moved]
+            axes.plot(times, counts, marker, color=color, markersize=8, label=direction)
+        for point in moved:
+            if few and point.ratio is not None:
+                percent = 100 * (point.ratio - 1)
+                axes.annotate(
+                    f"{percent:+,.0f}%" if abs(percent) >= 10 else f"{percent:+.2g}%",
+                    (point.time, float(point.estimate)),
+                    xytext=(0, 9 if direction == "rose" else -17),
+                    textcoords="offset points",
+                    horizontalalignment="center",
+                    color=color,
+                )
+
+
+def _save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix[1:].lower())
+    try:
+        Path(path).write_bytes(picture.getvalue())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
