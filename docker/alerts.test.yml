@@ -1,0 +1,98 @@
+# Run with: promtool test rules docker/alerts.test.yml
+rule_files:
+  - alerts.yml
+evaluation_interval: 1m
+
+tests:
+  - name: a rise fires at once and clears; noise and a tiny exact change do not fire
+    interval: 1m
+    input_series:
+      - series: kclique_change_ratio_low{graph="follows", k="4"}
+        values: 0.9x9 1.18 0.9x60
+      - series: kclique_change_ratio_high{graph="follows", k="4"}
+        values: 1.1x9 1.44 1.1x60
+      - series: kclique_change_ratio_low{graph="small", k="3"}
+        values: 1.001x70
+      - series: kclique_change_ratio_high{graph="small", k="3"}
+        values: 1.001x70
+      - series: kclique_change_ratio_low{graph="unbounded", k="3"}
+        values: 0x70
+      - series: kclique_change_ratio_high{graph="unbounded", k="3"}
+        values: Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf
+    alert_rule_test:
+      - {eval_time: 9m, alertname: CliqueCountChanged}
+      - eval_time: 10m
+        alertname: CliqueCountChanged
+        exp_alerts: &rose
+          - exp_labels: {severity: warning, direction: rose, graph: follows, k: "4"}
+            exp_annotations:
+              summary: The 4-cliques of follows rose
+              description: >-
+                The count is at least 1.18 times what it was a round before.
+                The monitor's log and history name the vertices behind it.
+      - {eval_time: 35m, alertname: CliqueCountChanged, exp_alerts: *rose}
+      - {eval_time: 45m, alertname: CliqueCountChanged}
+
+  - name: a fall fires
+    interval: 1m
+    input_series:
+      - series: kclique_change_ratio_high{graph="follows", k="3"}
+        values: 1.1x4 0.85x4
+    alert_rule_test:
+      - {eval_time: 4m, alertname: CliqueCountChanged}
+      - eval_time: 5m
+        alertname: CliqueCountChanged
+        exp_alerts:
+          - exp_labels: {severity: warning, direction: fell, graph: follows, k: "3"}
+            exp_annotations:
+              summary: The 3-cliques of follows fell
+              description: The count is at most 0.85 times what it was a round before.
+
+  - name: staleness follows each graph's own schedule
+    interval: 1m
+    input_series:
+      - series: kclique_last_success_timestamp_seconds{graph="often"}
+        values: 0x60
+      - series: kclique_interval_seconds{graph="often"}
+        values: 900x60
+      - series: kclique_last_success_timestamp_seconds{graph="daily"}
+        values: 0x60
+      - series: kclique_interval_seconds{graph="daily"}
+        values: 86400x60
+    alert_rule_test:
+      - {eval_time: 50m, alertname: CliqueCountStale}
+      - eval_time: 51m
+        alertname: CliqueCountStale
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: often}
+            exp_annotations:
+              summary: often has not been counted for 51m 0s
+
+  - name: one failed round is forgiven, and two are not
+    interval: 1m
+    input_series:
+      - series: kclique_consecutive_errors{graph="follows"}
+        values: 0 1 0 1 2 0
+    alert_rule_test:
+      - {eval_time: 3m, alertname: CliqueRoundsFailing}
+      - eval_time: 4m
+        alertname: CliqueRoundsFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: follows}
+            exp_annotations:
+              summary: The last 2 rounds on follows failed
+      - {eval_time: 5m, alertname: CliqueRoundsFailing}
+
+  - name: a monitor that stays away fires
+    interval: 1m
+    input_series:
+      - series: up{job="kclique-db", instance="monitor:9478"}
+        values: 1 0x10
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CliqueMonitorDown}
+      - eval_time: 6m
+        alertname: CliqueMonitorDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: kclique-db, instance: "monitor:9478"}
+            exp_annotations:
+              summary: The monitor at monitor:9478 does not answer

@@ -1,0 +1,48 @@
+groups:
+  - name: kclique-db
+    rules:
+      # The whole interval of the ratio lies beyond 5%. An exact count can move by one clique,
+      # which is real but seldom worth an alert. The window keeps the alert up after the next round.
+      - alert: CliqueCountChanged
+        expr: max_over_time(kclique_change_ratio_low[30m]) > 1.05
+        labels:
+          severity: warning
+          direction: rose
+        annotations:
+          summary: "The {{ $labels.k }}-cliques of {{ $labels.graph }} rose"
+          description: >-
+            The count is at least {{ $value | printf "%.2f" }} times what it was a round before.
+            The monitor's log and history name the vertices behind it.
+
+      - alert: CliqueCountChanged
+        expr: min_over_time(kclique_change_ratio_high[30m]) < 0.95
+        labels:
+          severity: warning
+          direction: fell
+        annotations:
+          summary: "The {{ $labels.k }}-cliques of {{ $labels.graph }} fell"
+          description: >-
+            The count is at most {{ $value | printf "%.2f" }} times what it was a round before.
+
+      - alert: CliqueCountStale
+        expr: time() - kclique_last_success_timestamp_seconds > 3 * kclique_interval_seconds + 300
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.graph }} has not been counted for {{ $value | humanizeDuration }}"
+
+      - alert: CliqueRoundsFailing
+        expr: kclique_consecutive_errors >= 2
+        labels:
+          severity: warning
+        annotations:
+          summary: "The last {{ $value }} rounds on {{ $labels.graph }} failed"
+
+      # A monitor that is gone exports nothing, so none of the rules above can fire.
+      - alert: CliqueMonitorDown
+        expr: up{job="kclique-db"} == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The monitor at {{ $labels.instance }} does not answer"
