@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -11,6 +13,11 @@ from .arrays import Ints
 
 PEAK_BYTES_PER_EDGE = 64
 """The most that reading, building and counting hold at once, per stored edge."""
+
+_CHUNK = 2**18
+"""Items worked on at a time, which bounds every temporary array."""
+
+_Rank: TypeAlias = Callable[[Ints], Ints]
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,80 @@ class SimpleGraph:
 
     @staticmethod
     def from_pages(pages: list[tuple[Ints, Ints]]) -> SimpleGraph:
-        """Build from pages of ``(sources, targets)``, without loops or repeats. Empties the list."""
-        empty = [np.empty(0, np.int64)]
-        ends = np.concatenate([p[0] for p in pages] + [p[1] for p in pages] + empty)
+        """Build from pages of ``(sources, targets)``, less loops and repeats. Empties the list."""
+        pieces = [
+            (sources[at : at + _CHUNK], targets[at : at + _CHUNK])
+            for sources, targets in pages
+            for at in range(0, len(sources), _CHUNK)
+        ]
         pages.clear()
-        keys, ranks = np.unique(ends, return_inverse=True)
-        u, v = ranks.reshape(2, -1)
-        codes = np.unique(np.concatenate([u << 32 | v, v << 32 | u])[np.tile(u != v, 2)])
-        offsets = np.searchsorted(codes, np.arange(len(keys) + 1) << 32)
-        return SimpleGraph(offsets, (codes & 0xFFFFFFFF).astype(np.int32), keys)
+        if not pieces:
+            return SimpleGraph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.int64))
+        keys, rank = _number_vertices(pieces)
+        codes = _encode(pieces, rank)
+        del rank
+        _keep_distinct(codes)
+        offsets = np.empty(len(keys) + 1, np.int64)
+        for at in range(0, len(offsets), _CHUNK):
+            rows = np.arange(at, min(at + _CHUNK, len(offsets)))
+            offsets[at : at + _CHUNK] = codes.searchsorted(rows << 32)
+        # The low halves move to the front of the same memory, and the rest is given back.
+        for at in range(0, len(codes), _CHUNK):
+            halves = codes[at : at + _CHUNK].astype(np.int32)
+            codes.view(np.int32)[at : at + len(halves)] = halves
+        codes.resize(len(codes) // 2, refcheck=False)
+        return SimpleGraph(offsets, codes.view(np.int32), keys)
+
+
+def _number_vertices(pieces: list[tuple[Ints, Ints]]) -> tuple[Ints, _Rank]:
+    """Return the distinct keys in rising order, and a function that finds keys among them."""
+    columns = [column for piece in pieces for column in piece]
+    low = min(int(column.min()) for column in columns)
+    span = max(int(column.max()) for column in columns) - low + 1
+    if span <= sum(map(len, columns)):
+        present = np.zeros(span, np.bool_)
+        for column in columns:
+            present[np.subtract(column, low, dtype=np.int64)] = True
+        places = np.flatnonzero(present)
+        table = np.empty(span, np.int32)
+        table[places] = np.arange(len(places), dtype=np.int32)
+        places += low
+        return places, lambda ends: table[np.subtract(ends, low, dtype=np.int64)].astype(np.int64)
+
+    keys = np.concatenate(columns, dtype=np.int64)
+    _keep_distinct(keys)
+
+    def rank(ends: Ints) -> Ints:
+        order = ends.argsort()  # Searches in rising order mostly hit the processor's cache.
+        ranks = np.empty(len(ends), np.int64)
+        ranks[order] = keys.searchsorted(ends[order])
+        return ranks
+
+    return keys, rank
+
+
+def _encode(pieces: list[tuple[Ints, Ints]], rank: _Rank) -> Ints:
+    """Return ``row << 32 | neighbour`` for both ends of every edge but loops. Empties the list."""
+    codes = np.empty(2 * sum(len(sources) for sources, _ in pieces), np.int64)
+    filled = 0
+    while pieces:
+        u, v = map(rank, pieces.pop())
+        if not (proper := u != v).all():
+            u, v = u[proper], v[proper]
+        for row, neighbor in (u, v), (v, u):
+            np.bitwise_or(row << 32, neighbor, out=codes[filled : filled + len(row)])
+            filled += len(row)
+    codes.resize(filled, refcheck=False)
+    return codes
+
+
+def _keep_distinct(values: Ints) -> None:
+    """Sort an array and shrink it to its distinct values, in place. It must have no views."""
+    values.sort()
+    kept = min(1, len(values))
+    for at in range(1, len(values), _CHUNK):
+        chunk = values[at - 1 : at + _CHUNK]
+        fresh = chunk[1:][chunk[1:] != chunk[:-1]]
+        values[kept : kept + len(fresh)] = fresh
+        kept += len(fresh)
+    values.resize(kept, refcheck=False)

@@ -1,0 +1,31 @@
+"""What an exact count reports as it goes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The state of a count. It depends on the graph and the sizes alone, never on a clock.
+
+    Attributes
+    ----------
+    counts
+        The cliques found so far by size: a lower bound, and the answer once ``done``.
+    progress
+        An estimate of the share of all ``work`` that is done. It falls if the rest of the graph
+        turns out to be harder than it looked.
+    work
+        Modelled microseconds so far, without the loading of compiled code.
+    per_vertex
+        The cliques at each row of the graph by size, on the last tally of a count that asked.
+    """
+
+    counts: dict[int, int]
+    done: bool
+    progress: float
+    work: float
+    per_vertex: dict[int, Floats] | None = None
