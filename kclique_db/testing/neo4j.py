@@ -128,6 +128,8 @@ def _settings(version: str, port: int) -> dict[str, str]:
         "server.bolt.enabled": "true",
         "server.bolt.advertised_address": f"127.0.0.1:{port}",
         "server.memory.pagecache.size": "256m",
+        # By default, timeouts are checked only every two seconds.
+        "db.transaction.monitor.check.interval": "10ms",
     }
 
 

@@ -1,0 +1,295 @@
+"""The adapter. A vertex is its node's internal id, which the server can seek without an index."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import neo4j
+import numpy as np
+
+from kclique_db.adapter import Adapter, Costs, Fault, Profile
+from kclique_db.arrays import Ints, Mask, chunks
+from kclique_db.errors import InputError
+
+from . import cypher, faults
+from .connection import Connection
+from .survey import Slots, Survey, read_catalog, require_names
+
+MAX_SLICE = 2**20
+"""The most neighbours that one statement collects for a hub."""
+_NODES_PER_WINDOW = 20_000
+_NO_IDS: Ints = np.empty(0, np.int64)
+
+
+def open_neo4j(
+    url_or_driver: str | neo4j.Driver,
+    *,
+    labels: str | Iterable[str] | None = None,
+    types: str | Iterable[str] | None = None,
+    database: str | None = None,
+    id_property: str | None = None,
+    password_file: str | os.PathLike[str] | None = None,
+) -> Neo4jAdapter:
+    """Open the relationships of any of ``types`` whose two ends each have any of ``labels``.
+
+    Parameters
+    ----------
+    url_or_driver
+        A ``neo4j://`` or ``bolt://`` URL, with ``+s`` or ``+ssc`` for TLS; or a driver, which
+        stays open.
+    labels, types
+        One name or several. Left out, every node or relationship counts.
+    database
+        By default the URL's path, ``NEO4J_DATABASE``, or the user's home database.
+    id_property
+        The node property that names vertices in results. By default, element ids.
+    password_file
+        A file whose first line is the password.
+    """
+    selection = checked_names("labels", labels), checked_names("types", types)
+    checked_names("database", database if database is None else [database])
+    keys = checked_names("id_property", id_property if id_property is None else [id_property])
+    connection = Connection(url_or_driver, database, password_file)
+    with connection.opening():
+        connection.identify(Adapter.timeout)
+        read_catalog(connection, Adapter.timeout, *selection)
+        if keys:
+            (known,) = connection.rows(cypher.PROPERTY_KEYS, Adapter.timeout)[0]
+            require_names("property", keys, known, connection.database)
+    return Neo4jAdapter(connection, *selection, id_property)
+
+
+def checked_names(option: str, value: str | Iterable[str] | None) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    for name in names:
+        if not (isinstance(name, str) and name):
+            raise InputError(f"{option} takes text that is not empty, not {name!r}.")
+    return tuple(sorted(set(names)))
+
+
+class Neo4jAdapter(Adapter):
+    def __init__(
+        self,
+        connection: Connection,
+        labels: tuple[str, ...],
+        types: tuple[str, ...],
+        id_property: str | None,
+    ) -> None:
+        self._connection = connection
+        self._labels = labels
+        self._types = types
+        self._id_property = id_property
+        self._survey: Survey
+
+    def start_run(self) -> Self:
+        run = copy.copy(self)
+        run._survey = Survey(self._connection, self.timeout, self._labels, self._types)
+        return run
+
+    def profile(self) -> Profile:
+        survey = self._survey
+        tested = bool(self._labels) and not survey.statements.closed
+        scanned = 2.0 if self._scans_edge_slots() else 3.0
+        return Profile(
+            edges=survey.edges,
+            cheap_vertices=survey.cheap_vertices,
+            integer_ids=True,
+            costs=Costs(
+                round_trip=2000.0,
+                draw=10.0,
+                size=13.0,
+                entry=2.2 if tested else 1.3,
+                pair=45.0,
+                scanned_edge=scanned + (1.0 if tested else 0.0),
+            ),
+            details={
+                "server": self._connection.server,
+                "database": str(self._connection.database),
+                "labels": ", ".join(self._labels) or "any, or none",
+                "types": ", ".join(self._types) or "any",
+                "nodes": f"{'up to ' if len(self._labels) > 1 else ''}{survey.nodes:,}",
+                "relationships": f"{'up to ' if tested else ''}{survey.edges:,}",
+                "relationship draws": str(survey.edge_slots or "no dense range of ids"),
+                "ids": f"the property {self._id_property}" if self._id_property else "element ids",
+            },
+            advice=tuple(survey.advice),
+        )
+
+    def vertex_count(self) -> int:
+        return self._survey.vertex_slots(self.timeout).count
+
+    def vertices(self, slots: list[int]) -> list[int | None]:
+        ids = self._survey.vertex_slots(self.timeout).ids(slots).tolist()
+        found = set(self._row(self._survey.statements.vertices(), ids=_distinct(ids))[0])
+        return [i if i in found else None for i in ids]
+
+    def degrees(self, vertices: list[int]) -> list[int]:
+        lists = self._simple_lists(vertices)
+        return [len(lists[vertex]) for vertex in vertices]
+
+    def neighbors(self, vertices: list[int], indexes: list[int]) -> list[int | None]:
+        lists = self._simple_lists(vertices)
+        return [
+            int(lists[vertex][index]) if index < len(lists[vertex]) else None
+            for vertex, index in zip(vertices, indexes, strict=True)
+        ]
+
+    def pairs(self, sources: list[int], targets: list[int]) -> Mask:
+        (hits,) = self._row(self._survey.statements.pairs(), sources=sources, targets=targets)
+        joined = np.zeros(len(sources), np.bool_)
+        joined[hits] = True
+        joined[np.equal(sources, targets)] = False
+        return joined
+
+    def list_sizes(self, vertices: list[int], cap: int) -> list[int]:
+        sizes = self._by_id(self._survey.statements.sizes(), vertices)
+        return [sizes.get(vertex, 0) for vertex in vertices]
+
+    def neighbor_lists(self, vertices: list[int]) -> list[Ints]:
+        lists = self._by_id(self._survey.statements.lists(), vertices)
+        return [_array(lists.get(vertex, [])) for vertex in vertices]
+
+    def neighbor_pages(self, vertex: int, resume: Any, limit: int) -> Iterator[tuple[Ints, int]]:
+        return self._pages(vertex, "-", resume or 0, limit)
+
+    def edge_slots(self) -> int | None:
+        return None if self._survey.edge_slots is None else self._survey.edge_slots.count
+
+    def edges(self, slots: list[int]) -> tuple[Ints, Ints, Ints]:
+        space = self._survey.edge_slots
+        assert space is not None
+        ids, sources, targets = self._row(
+            self._survey.statements.edges(), ids=space.ids(slots).tolist()
+        )
+        return space.slots(ids), _array(sources), _array(targets)
+
+    def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ints, Ints, Any]]:
+        if space := self._scans_edge_slots():
+            return self._scan_relationships(space, resume or 0, limit)
+        start, skip = resume or (0, 0)
+        return self._scan_nodes(self._survey.vertex_slots(self.timeout), start, skip, limit)
+
+    def names(self, vertices: list[int]) -> list[Any]:
+        if self._id_property is None:
+            names = self._by_id(cypher.ELEMENT_IDS, vertices)
+        else:
+            names = self._by_id(cypher.NAMES, vertices, key=self._id_property)
+        found = (names.get(vertex, f"deleted node {vertex}") for vertex in vertices)
+        return [name if isinstance(name, int | float | str) else str(name) for name in found]
+
+    def find(self, name: Any) -> int | None:
+        key = self._id_property
+        value = str(name) if key is None else _spellings(name)
+        rows = self._connection.rows(self._survey.statements.find(key), self.timeout, name=value)
+        if len(rows) > 1:
+            raise InputError(
+                f"More than one node has {key} = {name!r}. Choose a property that is unique, or "
+                "leave it out and give an element id."
+            )
+        return int(rows[0][0]) if rows else None
+
+    def classify(self, error: Exception) -> Fault:
+        return faults.classify(error)
+
+    def explain(self, error: Exception) -> str:
+        return self._connection.explain(error)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _row(self, statement: str, **values: Any) -> Any:
+        return self._connection.rows(statement, self.timeout, **values)[0]
+
+    def _by_id(self, statement: str, vertices: list[int], **values: Any) -> dict[int, Any]:
+        ids, answers = self._row(statement, ids=_distinct(vertices), **values)
+        return dict(zip(ids, answers, strict=True))
+
+    def _simple_lists(self, vertices: list[int]) -> dict[int, Ints]:
+        ids = _distinct(vertices)
+        lists = zip(ids, self.neighbor_lists(ids), strict=True)
+        return {vertex: np.unique(others[others != vertex]) for vertex, others in lists}
+
+    def _pages(self, vertex: int, arrow: str, skip: int, limit: int) -> Iterator[tuple[Ints, int]]:
+        # SKIP walks all that it skips, so a statement fetches many pages. Streaming one result
+        # instead would take a row per neighbour, and hold a transaction open between pages.
+        statement = self._survey.statements.slice(arrow)
+        size = max(limit, min(16 * limit, MAX_SLICE))
+        while True:
+            others = _array(self._row(statement, ids=[vertex], skip=skip, limit=size)[0])
+            for start in range(0, len(others), limit):
+                page = others[start : start + limit]
+                skip += len(page)
+                yield page, skip
+            if len(others) < size:
+                return
+
+    def _scans_edge_slots(self) -> Slots | None:
+        """Relationships are read in the order of the store, unless most ids would be misses."""
+        space = self._survey.edge_slots
+        dense = space is not None and self._survey.edges * 4 >= space.count
+        return space if dense or not self._survey.cheap_vertices else None
+
+    def _scan_relationships(
+        self, space: Slots, start: int, limit: int
+    ) -> Iterator[tuple[Ints, Ints, int]]:
+        statement = self._survey.statements.edge_range()
+        for first in range(start, space.count, limit):
+            stop = min(first + limit, space.count)
+            if space.listed is None:
+                sources, targets = map(
+                    _array,
+                    self._row(statement, first=space.first + first, last=space.first + stop - 1),
+                )
+            else:
+                _, sources, targets = self.edges(list(range(first, stop)))
+            yield sources, targets, stop
+
+    def _scan_nodes(
+        self, space: Slots, start: int, skip: int, limit: int
+    ) -> Iterator[tuple[Ints, Ints, tuple[int, int]]]:
+        """Read outgoing lists. A token is the next slot, and how much of its list is done."""
+        statements = self._survey.statements
+        window = min(limit, _NODES_PER_WINDOW)
+        for first in range(start, space.count, window):
+            ids = space.ids(np.arange(first, min(first + window, space.count))).tolist()
+            found = self._by_id(statements.sizes("->"), ids)
+            sizes = _array([found.get(i, 0) for i in ids])
+            for part in chunks(sizes, limit):
+                slot, after = first + part.start, (first + part.stop, 0)
+                if sizes[part.start] > limit:
+                    hub = ids[part.start]
+                    for page, done in self._pages(hub, "->", skip if slot == start else 0, limit):
+                        yield np.full(len(page), hub, np.int64), page, (slot, done)
+                elif owners := list(itertools.compress(ids[part], sizes[part])):
+                    lists = self._by_id(statements.lists("->"), owners)
+                    lengths = _array([len(others) for others in lists.values()])
+                    targets = np.fromiter(itertools.chain.from_iterable(lists.values()), np.int64)
+                    yield np.repeat(_array(list(lists)), lengths), targets, after
+                else:
+                    yield _NO_IDS, _NO_IDS, after
+
+
+def _array(values: list[int]) -> Ints:
+    return np.fromiter(values, np.int64, len(values))
+
+
+def _distinct(ids: list[int]) -> list[int]:
+    return list(dict.fromkeys(ids))
+
+
+def _spellings(name: Any) -> list[Any]:
+    """A command line has only text, so "7" may mean the number, and 7 the text."""
+    spellings: list[Any] = [str(name)]
+    with contextlib.suppress(ValueError):
+        if str(number := int(str(name))) == str(name) and -(2**63) <= number < 2**63:
+            spellings.append(number)
+    if isinstance(name, float):
+        spellings.append(name)
+    return spellings

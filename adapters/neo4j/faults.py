@@ -1,0 +1,77 @@
+"""What to do about each error of the driver, and what to tell the user."""
+
+from __future__ import annotations
+
+import ssl
+
+from neo4j.exceptions import ConnectionAcquisitionTimeoutError, DriverError, Neo4jError
+
+from kclique_db.adapter import Fault
+
+# Keyed by the last part of a status code such as Neo.ClientError.Security.Unauthorized.
+_TOO_BIG = ("TransactionTimedOut", "OutOfMemory", "MemoryPoolOutOfMemory", "TransactionOutOfMemory")
+_KILLED = ("Terminated", "LockClientStopped")
+_CREDENTIALS = (
+    "Check the user and password: in the URL, in NEO4J_USERNAME and NEO4J_PASSWORD, "
+    "or in the password file."
+)
+_FIXES = {
+    "Unauthorized": _CREDENTIALS,
+    "AuthenticationRateLimit": f"Wait a few seconds. {_CREDENTIALS}",
+    "CredentialsExpired": "Change this user's password first.",
+    "Forbidden": "Counting needs ACCESS on the database and TRAVERSE on the graph.",
+    "DatabaseNotFound": "SHOW DATABASES lists the names that --database takes.",
+    "TransactionTimedOut": "Raise the statement timeout.",
+    "TransactionTimedOutClientConfiguration": "Raise the statement timeout.",
+}
+_WRONG_INPUT = ("Unauthorized", "AuthenticationRateLimit", "CredentialsExpired", "DatabaseNotFound")
+
+
+def classify(error: Exception) -> Fault:
+    if isinstance(error, Neo4jError):
+        title = _title(error)
+        if title.startswith(_TOO_BIG):
+            return Fault.TOO_BIG
+        if title in _KILLED:
+            return Fault.FATAL
+        # Reads take no locks, so a writer can delete what a statement is in the middle of.
+        vanished = title == "EntityNotFound" or "NOT PART OF CHAIN" in str(error.message)
+        return Fault.TRANSIENT if vanished or error.is_retryable() else Fault.FATAL
+    if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in _causes(error)):
+        return Fault.FATAL
+    lost = isinstance(error, OSError | ConnectionAcquisitionTimeoutError)
+    retryable = isinstance(error, DriverError) and error.is_retryable()
+    return Fault.TRANSIENT if lost or retryable else Fault.FATAL
+
+
+def is_wrong_input(error: Exception) -> bool:
+    return isinstance(error, Neo4jError) and _title(error) in _WRONG_INPUT
+
+
+def explain(error: Exception, place: str) -> str:
+    if isinstance(error, Neo4jError):
+        message = " ".join(str(error.message).split())
+        return f"{place} said: {message} ({error.code}) {_FIXES.get(_title(error), '')}".strip()
+    cause = " ".join(str(error).split())
+    if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
+        return (
+            f"No secure connection to {place}: {cause}. Use +ssc in place of +s for a "
+            "self-signed certificate, and neither for a server without TLS."
+        )
+    if classify(error) is Fault.TRANSIENT:
+        return (
+            f"Cannot reach {place}: {cause}. Check the host, the Bolt port and the scheme "
+            "(+s for TLS, and bolt:// through a tunnel)."
+        )
+    return f"{place}: {type(error).__name__}: {cause}"
+
+
+def _title(error: Neo4jError) -> str:
+    return str(error.code).rpartition(".")[2]
+
+
+def _causes(error: BaseException | None) -> list[BaseException]:
+    if error is None:
+        return []
+    members = error.exceptions if isinstance(error, BaseExceptionGroup) else ()
+    return [error, *_causes(error.__cause__), *(c for member in members for c in _causes(member))]
