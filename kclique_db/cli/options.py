@@ -141,25 +141,25 @@ def add_run_options(parser: argparse.ArgumentParser, without: Collection[str] = 
 
 def store_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for ``connect`` that were given."""
-    return _given(arguments, STORE_FLAGS)
+    return given(arguments, STORE_FLAGS)
 
 
 def run_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for ``stream`` that were given."""
-    return _given(arguments, RUN_FLAGS)
+    return given(arguments, RUN_FLAGS)
 
 
-def find_store(given: str | None, keywords: Collection[str] = ()) -> str:
+def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
     """Return the URL or path that was given, or else the one that the environment names."""
-    if given is not None:
-        return "/dev/stdin" if given == "-" else given
+    if named is not None:
+        return "/dev/stdin" if named == "-" else named
     sql = os.environ.get("DATABASE_URL")
     if not sql and any(map(os.environ.get, ("PGHOST", "PGHOSTADDR", "PGDATABASE", "PGSERVICE"))):
         sql = "postgresql://"  # The driver reads the variables itself.
     neo4j = os.environ.get("NEO4J_URI")
     if sql and neo4j:
         for_sql = any(name in keywords for name in (*_STORE["SQL"], "source", "target"))
-        for_neo4j = any(name in keywords for name in _STORE["Neo4j"])
+        for_neo4j = any(name in keywords for name in (*_STORE["Neo4j"], "label", "type"))
         if for_sql == for_neo4j:
             raise InputError(
                 "The environment names both an SQL database and Neo4j. "
@@ -186,5 +186,5 @@ def _add(
                 group.add_argument(flag_of(name), dest=name, default=None, **settings)
 
 
-def _given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

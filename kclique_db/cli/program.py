@@ -9,8 +9,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -20,11 +18,11 @@ from importlib.metadata import version
 
 from ..errors import InputError, KCliqueError
 from ..redact import passwords_in, scrub
-from . import signals
+from . import check, count, demo, inspect, load, plot, sample, signals, watch
 from .parser import Parser, UsageError, hide_passwords
 from .text import printable, tell
 
-_COMMANDS = ("count", "sample", "inspect", "load", "demo", "watch", "check", "plot")
+_COMMANDS = (count, sample, inspect, load, demo, watch, check, plot)
 _FAILED, _BAD_INPUT, _CLOSED_PIPE = 1, 2, 141
 
 
@@ -36,9 +34,8 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('kclique-db')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__package__}.{name}"):
-            importlib.import_module(f"{__package__}.{name}").add_parser(subparsers)
+    for command in _COMMANDS:
+        command.add_parser(subparsers)
     return parser
 
 

@@ -1,0 +1,111 @@
+"""Shows a run as it goes and when it ends: as JSON Lines, as plain text, or live."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import json
+import os
+import sys
+from collections.abc import Generator, Iterable
+from typing import Self
+
+from ..errors import KCliqueError
+from ..result import Estimate
+from . import wording
+from .text import tell
+
+_LONGEST_SILENCE = 30.0
+
+
+class Display:
+    """Keeps the last update for each size. Leaving its ``with`` block reports how the run ended.
+
+    After Ctrl-C or an error that is the estimate so far, and the exception goes on.
+    """
+
+    def __init__(
+        self, sizes: tuple[int, ...], vertex: object = None, truth: int | None = None
+    ) -> None:
+        self.latest: dict[int, Estimate] = {}
+        self.sizes = sizes
+        self.vertex = vertex
+        self.truth = truth
+
+    def follow(self, updates: Iterable[Estimate], keep: list[Estimate] | None = None) -> None:
+        # Closing the generator ends its statements, whatever interrupts the loop.
+        with contextlib.ExitStack() as stack:
+            if isinstance(updates, Generator):
+                stack.callback(updates.close)
+            for update in updates:
+                self.latest[update.k] = update
+                if keep is not None:
+                    keep.append(update)
+                self.show(update)
+
+    def show(self, update: Estimate) -> None:
+        raise NotImplementedError
+
+    def conclude(self, finals: list[Estimate]) -> None:
+        if finals:
+            print(*wording.summary(finals, self.vertex), sep="\n", flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        finals = dict(self.latest)
+        if isinstance(error, KCliqueError):
+            finals |= {update.k: update for update in error.estimates}
+        elif isinstance(error, KeyboardInterrupt):
+            for k, update in finals.items():
+                if not update.done:
+                    finals[k] = dataclasses.replace(update, done=True, reason="interrupted")
+        # Ctrl-C also stops whatever reads the pipe. That must not hide why the run ended.
+        with contextlib.suppress(*([] if error is None else [OSError])):
+            self.conclude([finals[k] for k in sorted(finals)])
+            for warning in dict.fromkeys(w for final in finals.values() for w in final.warnings):
+                tell("warning", warning)
+            if isinstance(error, KeyboardInterrupt) and not finals:
+                print("Interrupted before the first estimate.", file=sys.stderr)
+
+
+class JsonDisplay(Display):
+    def show(self, update: Estimate) -> None:
+        # One write, so that an interrupt cannot come between a line and its end.
+        sys.stdout.write(json.dumps(update.to_dict()) + "\n")
+        sys.stdout.flush()
+
+    def conclude(self, finals: list[Estimate]) -> None:
+        for final in finals:
+            if final != self.latest.get(final.k):
+                self.show(final)
+
+
+class PlainDisplay(Display):
+    """Prints the first update, and then fewer and fewer, so that a long run makes a short log."""
+
+    _due = 0.0
+
+    def show(self, update: Estimate) -> None:
+        now = update.elapsed_seconds
+        if update.done or update.k != self.sizes[-1] or now < self._due:
+            return
+        self._due = now + min(max(now / 4, 0.1), _LONGEST_SILENCE)
+        for each in self.latest.values():
+            parts = [f"k={each.k}", wording.count_text(each), wording.margin(each)]
+            if self.truth:
+                parts.append(wording.against_truth(each, self.truth))
+            sys.stdout.write(f"[{wording.clock(now):>7}]  {'  '.join(filter(None, parts))}\n")
+        sys.stdout.flush()
+
+
+def text_display(
+    sizes: tuple[int, ...], error: float, vertex: object = None, truth: int | None = None
+) -> Display:
+    """Return the live display on a terminal, and the plain one elsewhere."""
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return PlainDisplay(sizes, vertex, truth)
+    from .live import LiveDisplay
+
+    return LiveDisplay(sizes, error, vertex, truth)

@@ -1,0 +1,74 @@
+"""``kclique-db load``: copies an edge list into a database. No other command writes to one."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..errors import InputError
+from ..redact import redact_url
+from ..registry import call_registered, scheme_of
+from . import options
+from .parser import Subparsers
+from .text import printable, tell
+from .wording import counted
+
+_FILE_OPTIONS = ("source", "target", "delimiter", "encoding", "header")
+_LOADER_OPTIONS = ("table", "database", "label", "type", "password_file", "if_exists")
+_SQLITE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "load",
+        help="copy an edge list into a database",
+        usage="%(prog)s FILE [URL] [flags]",
+        description="Copy an edge list into a database, with the indexes that sampling needs.",
+    )
+    parser.add_argument("file", metavar="FILE", help="an edge list, or - for standard input")
+    parser.add_argument(
+        "store",
+        nargs="?",
+        metavar="URL",
+        help="a database URL, or an SQLite file such as graph.db "
+        "(default: from DATABASE_URL, NEO4J_URI or the PG* variables)",
+    )
+    parser.add_argument(
+        "--if-exists",
+        choices=("fail", "replace", "append"),
+        help="what to do if the table or the nodes are already there (default: fail)",
+    )
+    parser.add_argument("--table", metavar="NAME", help="the SQL table to make (default: edges)")
+    parser.add_argument("--label", help="the label of the new Neo4j nodes (default: Vertex)")
+    parser.add_argument("--type", help="the type of the new Neo4j relationships (default: EDGE)")
+    for name in ("database", "password_file"):
+        parser.add_argument(options.flag_of(name), **options.STORE_FLAGS[name])
+    group = parser.add_argument_group("the file")
+    for name in _FILE_OPTIONS:
+        group.add_argument(options.flag_of(name), **options.STORE_FLAGS[name])
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..files import read_edge_list
+
+    if scheme_of(arguments.file) or "password=" in arguments.file.lower():
+        raise InputError("The file comes first: kclique-db load FILE URL.")
+    keywords = options.given(arguments, _LOADER_OPTIONS)
+    url = options.find_store(arguments.store, keywords)
+    if not scheme_of(url) and url.lower().endswith(_SQLITE_SUFFIXES):
+        url = f"sqlite:///{url}"
+    if not (scheme := scheme_of(url)):
+        raise InputError(
+            "Load into a URL, such as postgresql://user@host/database, neo4j://host or "
+            "sqlite:///graph.db."
+        )
+    edges = read_edge_list(
+        options.find_store(arguments.file), **options.given(arguments, _FILE_OPTIONS)
+    )
+    if not len(edges.sources) and arguments.if_exists == "replace":
+        raise InputError("The file has no edges, so nothing was replaced. Check its export.")
+    for warning in edges.warnings:
+        tell("warning", warning)
+    written = call_registered("loaders", scheme, url, edges, **keywords)
+    print(f"Loaded {counted(written, 'edge')} into {printable(redact_url(url))}.")
+    return 0

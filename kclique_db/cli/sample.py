@@ -1,0 +1,54 @@
+"""``kclique-db sample``: prints random k-cliques."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import sys
+
+import kclique_db as kc
+
+from ..errors import InputError
+from ..job import make_job
+from . import options, values
+from .parser import Subparsers
+from .text import printable
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "sample",
+        help="print random k-cliques",
+        usage="%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]",
+        description="Print near-uniform random k-cliques, one a line. A clique can come up twice.",
+    )
+    options.add_graph(parser)
+    parser.add_argument("-k", type=int, default=3, help="the clique size (default: 3)")
+    parser.add_argument(
+        "-n", type=values.whole_count, default=10, help="how many to print (default: 10)"
+    )
+    parser.add_argument("--json", action="store_true", help="write a JSON line for each clique")
+    options.add_run_options(parser, without=options.RUN_FLAGS.keys() - {"seed", *options.LIMITS})
+    options.add_store_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    keywords = options.run_keywords(arguments)
+    make_job(arguments.k, keywords)
+    if arguments.n < 1:
+        raise InputError("-n must be 1 or more.")
+    with (
+        options.open_graph(arguments) as graph,
+        contextlib.closing(kc.sample_cliques(graph, arguments.k, **keywords)) as cliques,
+    ):
+        for _, clique in zip(range(arguments.n), cliques, strict=False):
+            if arguments.json:
+                ids = [vertex if isinstance(vertex, int) else str(vertex) for vertex in clique]
+                line = json.dumps({"k": arguments.k, "vertices": ids})
+            else:
+                line = "\t".join(map(printable, clique))
+            sys.stdout.write(line + "\n")
+            sys.stdout.flush()
+    return 0

@@ -1,0 +1,73 @@
+"""Puts updates into words, for the terminal and for plain text alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..result import Estimate, describe_count
+from .text import printable
+
+_ENDINGS = {
+    "converged": "Converged after",
+    "exact": "Counted exactly in",
+    "max_seconds": "Stopped by --max-seconds after",
+    "max_rows": "Stopped by --max-rows after",
+    "max_memory": "Stopped by --max-memory after",
+    "too_few_cliques": "Met too few cliques to converge in",
+    "interrupted": "Interrupted after",
+    None: "Failed after",
+}
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def clock(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.2f} s" if seconds < 1 else f"{seconds:.1f} s"
+    return f"{int(seconds // 60)} min {int(seconds % 60)} s"
+
+
+def count_text(update: Estimate) -> str:
+    if update.exact:
+        return f"{update.estimate:,} (exact)"
+    return describe_count(update.estimate, update.low, update.high)
+
+
+def margin(update: Estimate) -> str:
+    """Return the distance to the interval's farther end, as a share of the estimate."""
+    if update.exact or update.high is None or not update.estimate:
+        return ""
+    distance = max(update.high - update.estimate, update.estimate - update.low)
+    return f"±{distance / update.estimate:.1%}" if distance < 10 * update.estimate else ""
+
+
+def load_text(update: Estimate) -> str:
+    parts = [counted(update.samples, "sample")] if update.samples else []
+    if update.round_trips:
+        trips = counted(update.round_trips, "round trip")
+        parts.append(f"{counted(update.rows_read, 'row')} read in {trips}")
+    if update.retries:
+        parts.append(f"{update.retries:,} retried")
+    return ", ".join(parts)
+
+
+def against_truth(update: Estimate, truth: int) -> str:
+    return f"truth {truth:,}, off by {update.estimate / truth - 1:+.1%}"
+
+
+def summary(updates: Sequence[Estimate], vertex: object = None) -> list[str]:
+    """Return the lines that end a run, from its last update for each size."""
+    where = "" if vertex is None else f" at {printable(vertex)}"
+    lines = []
+    for update in updates:
+        level = "" if update.exact else f" at {update.confidence * 100:g}% confidence"
+        lines.append(f"{update.k}-cliques{where}: {count_text(update)}{level}")
+        lines += [f"  {rank:>3}. {printable(row)}" for rank, row in enumerate(update.top, 1)]
+    unfinished = [update for update in updates if update.reason not in ("exact", "converged")]
+    last = (unfinished or [update for update in updates if not update.exact] or updates)[-1]
+    ending = f"{_ENDINGS.get(last.reason, 'Stopped after')} {clock(last.elapsed_seconds)}"
+    load = load_text(last)
+    how = "" if last.exact else f" Method {last.method}, seed {last.seed}."
+    return [*lines, f"{ending}: {load}.{how}" if load else f"{ending}.{how}"]
