@@ -3,10 +3,13 @@
 from .adapter import Adapter, Costs, Fault, Profile
 from .errors import InputError, KCliqueError, LimitError, StoreError
 from .graph import Graph, connect
+from .monitor import Change, Round, read_history, watch
 from .result import Estimate, Queries, VertexCount
+from .run import estimate, stream
 
 __all__ = [
     "Adapter",
+    "Change",
     "Costs",
     "Estimate",
     "Fault",
@@ -16,7 +19,12 @@ __all__ = [
     "LimitError",
     "Profile",
     "Queries",
+    "Round",
     "StoreError",
     "VertexCount",
     "connect",
+    "estimate",
+    "read_history",
+    "stream",
+    "watch",
 ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import difflib
 import math
 import numbers
@@ -72,6 +71,8 @@ class Job:
     cache_size: int = 256 * 2**20
     statement_timeout: float = 10.0
     retries: int = 10
+    recount_top: bool = True
+    """Internal. Without it ``top`` is the walks' own rough tally, which costs no more lookups."""
 
     def __post_init__(self) -> None:
         for name in ("error", "confidence"):
@@ -109,7 +110,7 @@ class Job:
 
 def make_job(k: int | Iterable[int], options: Mapping[str, Any]) -> Job:
     """Check a caller's arguments, and pick a seed if they gave none."""
-    known = [field.name for field in dataclasses.fields(Job) if field.name != "sizes"]
+    known = list(Options.__annotations__)
     for name in options:
         if name not in known:
             near = difflib.get_close_matches(name, known, n=1)

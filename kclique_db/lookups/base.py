@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any
 
 from ..adapter import Profile
@@ -117,5 +117,5 @@ class Lookups(ABC):
     def find(self, name: Any) -> int:
         """Return the key of the vertex that a user named, or raise ``InputError``."""
 
-    def trim(self, keep: Ints) -> None:  # noqa: B027
-        """Allow every key but ``keep`` to be forgotten, to bound the memory that text ids take."""
+    def trim(self, keep: Callable[[], Ints]) -> None:  # noqa: B027
+        """Allow every key but ``keep()`` to be forgotten, to bound the memory of text ids."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class StoreLookups(Lookups):
         self._requests = requests
         self._fetch = Fetcher(requests, profile.costs)
         self.keys = self._fetch.keys
+        self._kept_id_bytes = 0
         room = self.meter.job.cache_size
         self._cache = Cache(room if profile.integer_ids else room * 3 // 4)
 
@@ -186,10 +187,12 @@ class StoreLookups(Lookups):
             raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
         return int(self.keys.encode([found])[0])
 
-    def trim(self, keep: Ints) -> None:
-        if self.keys.size_in_bytes > max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS):
+    def trim(self, keep: Callable[[], Ints]) -> None:
+        room = max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS)
+        if self.keys.size_in_bytes > self._kept_id_bytes + room:
             self._cache.clear()
-            self.keys.keep_only(keep)
+            self.keys.keep_only(np.unique(keep()))
+            self._kept_id_bytes = self.keys.size_in_bytes
 
     def _sizes(
         self, keys: Ints, entries: list[Entry], deep: bool, count_hits: bool = False

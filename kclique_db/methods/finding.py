@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from ..arrays import Floats, Ints
+from ..lookups.base import Lookups
 from ..result import Path, Reason, VertexCount
 
 
@@ -28,3 +30,43 @@ class Finding:
 
 Updates: TypeAlias = Generator[list[Finding], None, None]
 """A method: it yields one finding per size, in rising order, several times a second."""
+
+
+def nothing_yet(sizes: Iterable[int], method: str, path: Path | None = None) -> list[Finding]:
+    """Return what is known before any sample: the count is 0 or more."""
+    return [Finding(k=k, method=method, path=path) for k in sizes]
+
+
+def counted(k: int, count: int, path: Path | None = "read_then_count") -> Finding:
+    """Return the last update of an exact count."""
+    return Finding(
+        k=k,
+        method="exact",
+        path=path,
+        estimate=count,
+        low=count,
+        high=count,
+        guaranteed_low=count,
+        progress=1.0,
+        reason="exact",
+    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished count, and what it learnt of single vertices on the way.
+
+    Attributes
+    ----------
+    credits
+        For a size: keys in ``lookups``, the cliques at each, and the walks that each figure rests
+        on, which is ``None`` if the figures are exact.
+    """
+
+    findings: list[Finding]
+    lookups: Lookups
+    credits: Callable[[int], tuple[Ints, Floats, Floats | None]] | None = None
+
+
+Counting: TypeAlias = Generator[list[Finding], None, Outcome]
+"""Like ``Updates``, but the last update is returned, so that the caller can add to it."""

@@ -1,0 +1,1 @@
+"""The paper's clique sampler, with weights in place of rejection."""

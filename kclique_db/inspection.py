@@ -1,0 +1,82 @@
+"""Says what a run would do, from the store's catalogue and one small batch of walks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import Unpack
+
+from .graph import Graph
+from .job import Job, Options, make_job
+from .lookups.base import Lookups
+from .lookups.meter import BudgetReached
+from .lookups.session import open_lookups
+from .methods.auto import reads_at_once
+from .methods.walk.sampler import Sampler, can_sample
+
+_PILOT_BATCHES = 2
+
+
+def inspect_graph(
+    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
+) -> dict[str, str | list[str]]:
+    """Return lines to print, by heading."""
+    job = replace(make_job(k, options), executor=None, workers=None)
+    with open_lookups(graph, job) as lookups:
+        profile = lookups.profile
+        report: dict[str, str | list[str]] = dict(profile.details)
+        report.setdefault("edges", f"about {_rough(lookups.expected_edges())}")
+        obstacle = lookups.read_obstacle()
+        report["full read"] = (
+            f"about {_rough(lookups.read_cost() / 1e6)} s "
+            f"and {_rough(lookups.read_bytes() / 2**20)} MB"
+        ) + (f", which {obstacle} does not allow" if obstacle else "")
+        if can_sample(lookups, job):
+            report |= _pilot(lookups, job)
+        else:
+            cause = "no way to draw at random" if profile.indexed else "an index is missing"
+            report["sampling"] = f"not possible in place: {cause}"
+            stops = obstacle in ("max_memory", "max_rows")
+            report["plan"] = "stop, and say why" if stops else "read the graph once"
+    for heading, lines in (("warnings", profile.warnings), ("advice", profile.advice)):
+        if lines:
+            report[heading] = list(lines)
+    return report
+
+
+def _pilot(lookups: Lookups, job: Job) -> dict[str, str | list[str]]:
+    meter = lookups.meter
+    at_once = reads_at_once(lookups, job)
+    try:
+        with closing(Sampler(lookups, job)) as sampler:
+            if sampler.empty:
+                return {"plan": "answer 0: the graph is empty"}
+            for _ in range(_PILOT_BATCHES):
+                sampler.step()
+            source = "edge" if sampler.findings()[0].path == "edge_draws" else "vertex"
+    except BudgetReached as budget:
+        return {"sampling": f"{budget.reason} does not allow even a trial batch"}
+    work = sampler.work + sampler.work_left
+    rows = meter.load.rows * work / sampler.work
+    sizes = ", ".join(map(str, job.sizes))
+    cost = f"about {_rough(work / 1e6)} s and at most about {_rough(rows)} rows"
+    if sampler.starved:
+        cost = f"perhaps {_rough(work / 1e6)} s, but too few walks found a clique to tell"
+    reads = at_once or (sampler.work_left > lookups.read_cost() and not lookups.read_obstacle())
+    if job.method != "auto":
+        reads = job.method == "exact"
+    return {
+        "sampling": f"walks from {source} draws",
+        "sampled run": f"{cost} (k = {sizes}, ±{job.error * 100:g}%, from {sampler.draws} draws)",
+        "plan": "read the graph once" if reads else "sample",
+    }
+
+
+def _rough(number: float) -> str:
+    """Write a number to two significant digits."""
+    if number <= 0:
+        return "0"
+    digits = 1 - math.floor(math.log10(number))
+    return f"{round(number, digits):,.{min(max(digits, 0), 3)}f}"

@@ -1,0 +1,104 @@
+"""The graph among one vertex's neighbours. Its (k-1)-cliques are that vertex's k-cliques."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints, Mask, Ragged, chunks, contains
+from .base import Lookups
+from .memory import MemoryLookups
+from .reading import pages_from_lists, read_pages, sampled_edge_count
+from .requests import MAX_ENTRIES
+
+
+class Neighborhood(Lookups):
+    """A view that every method can run on. Its keys are those of the whole graph."""
+
+    def __init__(self, whole: Lookups, center: int) -> None:
+        self.meter = whole.meter
+        self.profile = replace(whole.profile, edges=None, cheap_vertices=True)
+        self._whole = whole
+        self._members = whole.lists(np.array([center])).row(0)
+
+    def vertex_slots(self) -> int:
+        return len(self._members)
+
+    def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
+        return np.ones(len(slots), np.bool_), self._members[slots]
+
+    def degrees(self, vertices: Ints) -> Ints:
+        distinct, back = np.unique(vertices, return_inverse=True)
+        degrees = np.zeros(len(distinct), np.int64)
+        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+            degrees[part] = self.lists(distinct[part]).lengths
+        return degrees[back]
+
+    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
+        distinct, back = np.unique(vertices, return_inverse=True)
+        answers = vertices.copy()
+        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+            lists = self.lists(distinct[part])
+            rows = np.flatnonzero((back >= part.start) & (back < part.stop))
+            rows = rows[indexes[rows] < lists.lengths[back[rows] - part.start]]
+            answers[rows] = lists.pick(back[rows] - part.start, indexes[rows])
+        return answers
+
+    def pairs(self, sources: Ints, targets: Ints) -> Mask:
+        return self._whole.pairs(sources, targets)
+
+    def edge_slots(self) -> None:
+        return None
+
+    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
+        raise NotImplementedError
+
+    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+        return np.minimum(self._whole.sizes(vertices, deep), len(self._members))
+
+    def lists(self, vertices: Ints) -> Ragged:
+        """Filter the shorter side: a vertex's own list, or the members."""
+        distinct, back = np.unique(vertices, return_inverse=True)
+        short = self._whole.sizes(distinct, deep=True) < len(self._members)
+        owners, values = self._whole.lists(distinct[short]).flatten()
+        inside = contains(self._members, values)
+        own = Ragged.packed(values[inside], np.bincount(owners[inside], minlength=short.sum()))
+        count = len(distinct) - len(own)
+        everyone = Ragged(
+            self._members, np.zeros(count, np.int64), np.full(count, len(self._members))
+        )
+        probed = self._whole.keep_neighbors(everyone, distinct[~short])
+        starts, lengths = np.empty((2, len(distinct)), np.int64)
+        starts[short], lengths[short] = own.starts, own.lengths
+        starts[~short], lengths[~short] = probed.starts + len(own.data), probed.lengths
+        return Ragged(np.concatenate([own.data, probed.data]), starts, lengths).take(back)
+
+    def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
+        return self.lists(vertices), np.ones(len(vertices), np.int64)
+
+    def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
+        return self._whole.keep_neighbors(candidates, vertices)
+
+    @cached_property
+    def _edges(self) -> float:
+        return sampled_edge_count(self)
+
+    def expected_edges(self) -> float:
+        return self._edges
+
+    def read_cost(self) -> float:
+        costs = self.profile.costs
+        return 2 * self._edges * costs.entry + len(self._members) * (costs.size + costs.pair)
+
+    def read(self) -> Generator[float, None, MemoryLookups]:
+        return (yield from read_pages(self, pages_from_lists(self)))
+
+    def names(self, vertices: Ints) -> list[Any]:
+        return self._whole.names(vertices)
+
+    def find(self, name: Any) -> int:
+        return self._whole.find(name)

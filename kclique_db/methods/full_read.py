@@ -1,0 +1,102 @@
+"""Reads a graph once, and counts it exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import LimitError
+from ..job import Job
+from ..lookups.base import Lookups
+from ..lookups.memory import MemoryLookups
+from ..lookups.meter import BudgetReached
+from .exact import Tally, count_cliques
+from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet
+
+Reading = Generator[list[Finding], None, MemoryLookups]
+
+
+def read_and_count(lookups: Lookups, job: Job) -> Updates:
+    """The method ``exact``."""
+    outcome = yield from count_exactly(lookups, job)
+    yield outcome.findings
+
+
+def count_exactly(lookups: Lookups, job: Job) -> Counting:
+    if not lookups.profile.indexed:
+        refuse_if_too_large(lookups)
+    try:
+        if lookups.read_obstacle() == "max_memory":
+            raise BudgetReached("max_memory")
+        memory = yield from read(lookups, nothing_yet(job.sizes, "exact", "read_then_count"))
+    except BudgetReached as budget:
+        if budget.reason == "max_memory":
+            lookups.meter.load.warn(f"{_too_large(lookups)}, or sample it with the method auto.")
+        raise
+    outcome = yield from follow(memory, count_cliques(memory.graph, job.sizes, bool(job.top)))
+    assert outcome is not None
+    return outcome
+
+
+def read(lookups: Lookups, shown: list[Finding]) -> Reading:
+    """Read the graph, repeating the last update meanwhile with the progress of the read."""
+    with closing(lookups.read()) as reading:
+        while True:
+            try:
+                progress = next(reading)
+            except StopIteration as end:
+                memory: MemoryLookups = end.value
+                return memory
+            yield [replace(finding, progress=0.9 * progress) for finding in shown]
+
+
+def follow(
+    memory: MemoryLookups,
+    tallies: Iterator[Tally],
+    shown: list[Finding] | None = None,
+    too_slow: Callable[[Tally], bool] = lambda tally: False,
+) -> Generator[list[Finding], None, Outcome | None]:
+    """Drive an exact count to its end, or until it is too slow. It can be taken up again.
+
+    Meanwhile a sampled estimate is ``shown`` if there is one, and otherwise the cliques found.
+    """
+    for tally in tallies:
+        if tally.done:
+            rows, each = np.arange(memory.graph.vertex_count), tally.per_vertex or {}
+            findings = [counted(k, count) for k, count in sorted(tally.counts.items())]
+            return Outcome(findings, memory, lambda k: (rows, each[k], None))  # noqa: B023
+        if shown is None:
+            yield [
+                replace(counted(k, count), high=None, reason=None, progress=tally.progress)
+                for k, count in sorted(tally.counts.items())
+            ]
+        else:
+            yield [replace(finding, progress=tally.progress) for finding in shown]
+        memory.meter.check()
+        if too_slow(tally):
+            break
+    return None
+
+
+def refuse_if_too_large(lookups: Lookups) -> None:
+    """Stop before reading a store that can be neither sampled nor read within the limits."""
+    obstacle = lookups.read_obstacle()
+    if obstacle not in ("max_memory", "max_rows"):
+        return
+    cause = (
+        _too_large(lookups)
+        if obstacle == "max_memory"
+        else f"Reading its {lookups.expected_edges():,.0f} or so edges needs a higher max_rows"
+    )
+    lack = "has no way to draw at random" if lookups.profile.indexed else "lacks an index"
+    advice = "".join(f"\n{line}" for line in lookups.profile.advice)
+    raise LimitError(f"This graph {lack}, so it must be read whole. {cause}.{advice}")
+
+
+def _too_large(lookups: Lookups) -> str:
+    allowed, needed = lookups.meter.job.max_memory / 2**20, lookups.read_bytes() / 2**20
+    need = f"about {needed:,.1f} MB, which is more" if needed > allowed else "more memory"
+    return f"Reading it takes {need} than the {allowed:,.1f} MB allowed: raise max_memory"

@@ -1,0 +1,72 @@
+"""One batch of walks: what to do, and what was found. Both can cross to another process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Everything that decides a batch. It is fixed before the batch's first draw.
+
+    Attributes
+    ----------
+    stride
+        For vertex draws, the degree that earns one walk. ``None`` means edge draws.
+    worth
+        By size, the value that one finished walk should have. Walks that promise more branch, and
+        those that cannot reach it are thinned. Empty at first, when nothing is known.
+    yields
+        By size and by the vertices chosen so far, the share of a walk's potential that came true.
+    """
+
+    seed: tuple[int, ...]
+    sizes: tuple[int, ...]
+    draws: int
+    slots: int
+    stride: float | None
+    worth: dict[int, float]
+    yields: dict[tuple[int, int], float]
+
+
+@dataclass(frozen=True)
+class Leaves:
+    """Cliques of one size that walks ended on. The first two members are the starting edge."""
+
+    draws: Ints
+    members: Ints
+    values: Floats
+
+    @staticmethod
+    def join(parts: list[Leaves], k: int) -> Leaves:
+        return Leaves(
+            np.concatenate([np.empty(0, np.int64), *(part.draws for part in parts)]),
+            np.concatenate([np.empty((0, k), np.int64), *(part.members for part in parts)]),
+            np.concatenate([np.empty(0), *(part.values for part in parts)]),
+        )
+
+    def samples(self) -> Floats:
+        """Return each draw's total, up to the last draw that found anything."""
+        return np.bincount(self.draws, self.values).astype(np.float64, copy=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Harvest:
+    """A batch's result. The mean over its draws of the leaves' values is unbiased for the count.
+
+    Attributes
+    ----------
+    potentials
+        By size and by the vertices chosen so far, the total that the walks could at most find.
+    work
+        Modelled microseconds, as if nothing were cached.
+    """
+
+    draws: int
+    leaves: dict[int, Leaves]
+    potentials: dict[tuple[int, int], float] = field(default_factory=dict)
+    work: float = 0.0

@@ -1,0 +1,137 @@
+"""Dense pockets: vertices whose cliques are counted exactly, so that walks need not find them.
+
+A large clique in a large graph is rarely met and worth very much when it is. Once a walk has met
+it, its few lists cost far less than the draws that would average it out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Ragged, contains
+from ...interval.unseen import cliques_within_vertices
+from ...lookups.base import Lookups
+from ...simple_graph import SimpleGraph
+from .batch import Harvest, Leaves
+from .evidence import Evidence
+
+LEADS = 8
+"""How many of the most valuable walks are followed up at a time."""
+
+_MOST_VERTICES = 2000
+_OUTSTANDING = 8
+"""A lead is worth at least so many times the estimate."""
+
+
+@dataclass(frozen=True)
+class Pocket:
+    """Sorted vertices, and the cliques among them: in all, and if asked at each."""
+
+    vertices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    counts: dict[int, int] = field(default_factory=dict)
+    per_vertex: dict[int, Floats] | None = None
+
+    def outside(self, leaves: Leaves) -> Leaves:
+        """Drop the cliques that lie wholly in the pocket."""
+        if not len(self.vertices):
+            return leaves
+        kept = ~contains(self.vertices, leaves.members).all(axis=1)
+        return Leaves(leaves.draws[kept], leaves.members[kept], leaves.values[kept])
+
+
+def leads(leaves: Leaves) -> Ints:
+    """Return the rows of the best walk from each of the most valuable draws."""
+    samples = leaves.samples()
+    best = np.argsort(-samples, kind="stable")[:LEADS]
+    rows = [np.flatnonzero(leaves.draws == draw) for draw in best[samples[best] > 0]]
+    return np.array([row[leaves.values[row].argmax()] for row in rows], np.int64)
+
+
+def grow_pocket(
+    lookups: Lookups,
+    pocket: Pocket,
+    history: Sequence[Harvest],
+    evidence: Evidence,
+    afresh: Callable[[int], Evidence],
+) -> Pocket | None:
+    """Return a larger pocket, if starting over with it should end the run sooner than going on.
+
+    ``history`` is the latest batches behind ``evidence``. ``afresh`` makes empty evidence for the
+    same size, given a known count.
+    """
+    k, job, costs = evidence.k, lookups.meter.job, lookups.profile.costs
+    draws = sum(harvest.draws for harvest in history)
+    work_per_draw = sum(harvest.work for harvest in history) / draws
+    parts = [pocket.outside(harvest.leaves[k]) for harvest in history]
+    starts = np.cumsum([0, *(harvest.draws for harvest in history)])
+    leaves = Leaves.join(
+        [
+            Leaves(p.draws + start, p.members, p.values)
+            for p, start in zip(parts, starts, strict=False)
+        ],
+        k,
+    )
+    rows = leads(leaves)
+    rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
+    vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)
+    if len(vertices) == len(pocket.vertices):
+        return None
+    rest = Pocket(vertices).outside(leaves)
+    credited = float(leaves.values.sum() - rest.values.sum()) / draws
+    trial = afresh(round(evidence.known + credited))
+    trial.add(rest.samples(), draws)
+    needed, needed_then = evidence.draws_needed(), trial.draws_needed()
+
+    def saving(cliques: float) -> float:
+        # If the walks credit these vertices with more than they hold, they stand for others like
+        # them, which would be left to sample.
+        belief = min(1.0, cliques / credited) if credited > 0 else 0.0
+        saved = belief * (needed - needed_then) - evidence.sequence.count
+        return saved * work_per_draw if saved > needed / 5 else 0.0
+
+    if not saving(most):
+        return None
+    sizes = lookups.sizes(vertices)
+    entries = np.minimum(sizes, len(vertices) * costs.pair / costs.entry).sum()
+    if 2 * entries * costs.entry > saving(most) or 4 * entries > lookups.meter.rows_left:
+        return None
+    sizes_wanted = sorted(history[0].leaves)
+    grown = _count(lookups, vertices, sizes_wanted, bool(job.top), saving(most) / 4)
+    return grown if grown and saving(grown.counts[k] - evidence.known) else None
+
+
+def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, float]:
+    """Add the common neighbours of each clique's first edge. Also bound the cliques that adds."""
+    k = cliques.shape[1]
+    cliques = cliques[lookups.sizes(cliques[:, 0], deep=True) <= 8 * _MOST_VERTICES]
+    common = lookups.keep_neighbors(lookups.lists(cliques[:, 0]), cliques[:, 1])
+    most = 0.0
+    for row, clique in enumerate(cliques):
+        merged = np.union1d(vertices, np.union1d(clique, common.row(row)))
+        if len(vertices) < len(merged) <= _MOST_VERTICES:
+            vertices = merged
+            most += cliques_within_vertices(int(common.lengths[row]) + 2, k)
+    return vertices, most
+
+
+def _count(
+    lookups: Lookups, vertices: Ints, sizes: list[int], per_vertex: bool, allowance: float
+) -> Pocket | None:
+    """Count the cliques among ``vertices``, unless that takes more work than is allowed."""
+    from ..exact import count_cliques
+
+    after = np.arange(1, len(vertices) + 1)
+    later = Ragged(vertices, after, len(vertices) - after)
+    owners, targets = lookups.keep_neighbors(later, vertices).flatten()
+    graph = SimpleGraph.from_pages([(vertices[owners], targets)])
+    for tally in count_cliques(graph, sizes, per_vertex):
+        if tally.done:
+            # A vertex with no edge in the pocket is in none of its cliques.
+            return Pocket(graph.keys, tally.counts, tally.per_vertex)
+        if tally.work > allowance:
+            break
+        lookups.meter.check()
+    return None

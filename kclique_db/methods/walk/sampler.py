@@ -1,0 +1,252 @@
+"""Plans batches of walks, and gathers them into estimates."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...interval.betting import BettingBound
+from ...job import Job
+from ...lookups.base import Lookups
+from ...result import Path, Reason
+from ..finding import Finding
+from .batch import Harvest, Leaves, Plan
+from .evidence import Evidence, Frame
+from .pocket import Pocket, grow_pocket, leads
+from .workers import Workers
+
+_FIRST_DRAWS = 256
+_MOST_DRAWS = 2**18
+_BATCH_WORK = (6e5, 3e6)
+"""The range, in modelled microseconds, that a batch grows within: it is also an update."""
+_WORTH = 0.2
+"""A walk's worth, as a share of the typical sample. Lower means more branches per draw."""
+_STRIDE_PER_DEGREE = 4
+_HISTORY_LEAVES = 200_000
+_MOST_RESTARTS = 8
+
+
+class Sampler:
+    """One stream of walks. Batches depend only on the seed and on the batches before them."""
+
+    def __init__(self, lookups: Lookups, job: Job, path: Path | None = None) -> None:
+        self.lookups = lookups
+        self.draws = 0
+        self.work = 0.0
+        self._job = job
+        self._seed = (job.seed, int(path is not None))
+        self._frame = _choose_frame(lookups, job, np.random.default_rng((*self._seed, 0)))
+        self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
+        self._workers = Workers(lookups, job)
+        self._batches = self._planned = self._restarts = 0
+        self._next_pocket = 4 * _FIRST_DRAWS
+        self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
+        self._bets = {k: BettingBound(job.confidence) for k in job.sizes}
+        self._found = dict.fromkeys(job.sizes, 0.0)
+        self._potentials: Counter[tuple[int, int]] = Counter()
+        self._worth: dict[int, float] = {}
+        self._needed = dict.fromkeys(job.sizes, math.inf)
+        self._start_over(Pocket())
+
+    def settle(self) -> None:
+        """Wait until no worker is using the store."""
+        self._workers.settle()
+
+    def close(self) -> None:
+        self._workers.close()
+
+    @property
+    def empty(self) -> bool:
+        return not self._frame.slots
+
+    @property
+    def converged(self) -> bool:
+        return all(evidence.converged for evidence in self._evidence.values())
+
+    @property
+    def starved(self) -> bool:
+        return any(evidence.starved for evidence in self._evidence.values())
+
+    @property
+    def work_left(self) -> float:
+        """The modelled microseconds that convergence is expected to take from here."""
+        return self._draws_left * self.work / self.draws if self.draws else 0.0
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the run would need to draw every edge several times over."""
+        limit = max(4 * self._frame.edge_slots, 2**21)
+        tried = self.draws >= limit / 64 or self.work >= self.lookups.read_cost() / 2
+        return self.draws >= 2**14 and tried and self.draws + self._draws_left > limit
+
+    def step(self) -> None:
+        """Run one batch."""
+        self._look_for_pocket()
+        self.lookups.trim(self._keys_in_use)
+        harvest = self._workers.next_harvest(self._plan)
+        self.draws += harvest.draws
+        self.work += harvest.work
+        self._potentials.update(harvest.potentials)
+        for k, evidence in self._evidence.items():
+            self._found[k] += float(harvest.leaves[k].values.sum())
+            samples = self._pocket.outside(harvest.leaves[k]).samples()
+            evidence.add(samples, harvest.draws)
+            if evidence.known:
+                samples = np.pad(samples, (0, harvest.draws - len(samples))) + float(evidence.known)
+            self._bets[k].add(samples, harvest.draws)
+            self._needed[k] = evidence.draws_needed()
+            if evidence.estimate:
+                self._worth[k] = _WORTH * max(evidence.sequence.typical_value, evidence.estimate)
+        self._history.append(harvest)
+        while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
+            self._history.popleft()
+
+    def findings(self, reason: Reason | None = None) -> list[Finding]:
+        found = []
+        for k, evidence in self._evidence.items():
+            low, high = evidence.ends()
+            found.append(
+                Finding(
+                    k=k,
+                    method="walk",
+                    path=self._path,
+                    estimate=evidence.estimate,
+                    low=low,
+                    high=high,
+                    guaranteed_low=max(self._bets[k].low(), float(evidence.known)),
+                    samples=self.draws,
+                    progress=min(1.0, evidence.sequence.count / self._needed[k]),
+                    reason="converged" if reason and evidence.converged else reason,
+                )
+            )
+        return found
+
+    def credits(self, k: int) -> tuple[Ints, Floats, Floats]:
+        """Return the vertices seen in k-cliques, a rough count at each, and the walks behind it."""
+        leaves = Leaves.join([self._pocket.outside(item.leaves[k]) for item in self._history], k)
+        draws = sum(harvest.draws for harvest in self._history)
+        inside = (self._pocket.per_vertex or {}).get(k, np.zeros(len(self._pocket.vertices)))
+        vertices, back = np.unique(
+            np.concatenate([leaves.members.ravel(), self._pocket.vertices]), return_inverse=True
+        )
+        values = np.concatenate([np.repeat(leaves.values / draws, k), inside])
+        walks = np.concatenate([np.ones(leaves.members.size), np.where(inside, np.inf, 0)])
+        return (
+            vertices,
+            np.bincount(back, values).astype(float),
+            np.bincount(back, walks).astype(float),
+        )
+
+    @property
+    def _draws_left(self) -> float:
+        return max(self._needed[k] - item.sequence.count for k, item in self._evidence.items())
+
+    def _plan(self) -> Plan:
+        draws = self._batch_size()
+        self._batches += 1
+        self._planned += draws
+        return Plan(
+            seed=(*self._seed, self._batches),
+            sizes=self._job.sizes,
+            draws=draws,
+            slots=self._frame.slots,
+            stride=self._frame.stride,
+            worth=dict(self._worth),
+            yields={
+                key: self._found[key[0]] / all_ for key, all_ in self._potentials.items() if all_
+            },
+        )
+
+    def _batch_size(self) -> int:
+        """Start small for a prompt first estimate, grow to save round trips, and end near the goal."""
+        if not self.draws:
+            meter = self.lookups.meter
+            rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))
+            return int(min(_FIRST_DRAWS, max(4, rows / 500)))
+        work = min(max(self.work / 2, _BATCH_WORK[0]), _BATCH_WORK[1])
+        to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
+        size = min(
+            3 * self.draws if self._batches > 1 else 2 * self.draws,
+            _MOST_DRAWS,
+            work * self.draws / self.work,
+            max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),
+            self._draws_affordable() / 2 / self._workers.count,
+        )
+        if self._job.max_rate is not None and self._rows_per_draw():
+            size = min(size, 2 * self._job.max_rate / self._rows_per_draw())
+        return max(int(size), 4)
+
+    def _rows_per_draw(self) -> float:
+        return (self.lookups.meter.load.rows - self._rows_at_start) / self.draws
+
+    def _draws_affordable(self) -> float:
+        """A batch that a budget cuts short is lost, so the last ones shrink to fit."""
+        meter = self.lookups.meter
+        seconds_per_draw = (meter.elapsed - self._seconds_at_start) / self.draws
+        return min(
+            meter.rows_left / max(self._rows_per_draw(), 1e-9),
+            meter.seconds_left / max(seconds_per_draw, 1e-9),
+        )
+
+    def _look_for_pocket(self) -> None:
+        evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
+        count = evidence.sequence.count
+        if (
+            self.draws < self._next_pocket
+            or self._restarts >= _MOST_RESTARTS
+            or evidence.k == 2
+            or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
+        ):
+            return
+        self._next_pocket = self.draws + count
+        if self._job.max_rows is not None:
+            self.settle()
+        afresh = partial(Evidence, self._job, evidence.k, self._frame)
+        if pocket := grow_pocket(self.lookups, self._pocket, self._history, evidence, afresh):
+            self._restarts += 1
+            self._start_over(pocket)
+
+    def _start_over(self, pocket: Pocket) -> None:
+        """Drop the samples so far. They chose the pocket, so keeping them would bias the rest."""
+        self._pocket = pocket
+        self._history: deque[Harvest] = deque()
+        self._evidence = {
+            k: Evidence(self._job, k, self._frame, pocket.counts.get(k, 0)) for k in self._job.sizes
+        }
+
+    def _keys_in_use(self) -> Ints:
+        keys = [self._pocket.vertices]
+        for harvest in self._history:
+            for leaves in map(self._pocket.outside, harvest.leaves.values()):
+                keys.append(
+                    (leaves.members if self._job.top else leaves.members[leads(leaves)]).ravel()
+                )
+        return np.concatenate(keys)
+
+
+def can_sample(lookups: Lookups, job: Job) -> bool:
+    """Return whether the store offers the draws that the job needs, without scanning."""
+    if not lookups.profile.indexed:
+        return False
+    by_edges = job.draw != "vertices" and lookups.edge_slots() is not None
+    return by_edges or (job.draw != "edges" and lookups.profile.cheap_vertices)
+
+
+def _choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Frame:
+    if job.draw != "vertices" and (slots := lookups.edge_slots()) is not None:
+        return Frame(slots, None)
+    slots = lookups.vertex_slots()
+    pilot = int(min(_FIRST_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
+    sizes = lookups.sizes(lookups.vertices(random.integers(max(slots, 1), size=pilot))[1])
+    mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
+    # Where degrees are even, a long stride only wastes draws.
+    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))
+    return Frame(slots, stride)
+
+
+def _size(harvest: Harvest) -> int:
+    return sum(len(leaves.values) for leaves in harvest.leaves.values())

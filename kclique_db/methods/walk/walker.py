@@ -1,0 +1,239 @@
+"""Advances a batch of walks together, one vertex per level.
+
+A walk starts on an edge and keeps the common neighbours of all that it has chosen. Its weight is
+the inverse of the probability of getting where it is, so the mean is right however walks are
+branched or thinned. Each clique is reached from all of its edges, which share it out.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask, Ragged, chunks, spread
+from ...lookups.base import SHALLOW_CAP, Lookups
+from .batch import Harvest, Leaves, Plan
+
+_ENTRIES_AT_ONCE = 2_000_000
+"""The most candidates that one level holds."""
+_MOST_BRANCHES = 64.0
+"""The most walks that one starting edge can grow into."""
+_LEAST_SURVIVAL = 0.02
+_SHARE_POWER = 2
+
+
+@dataclass(frozen=True)
+class _Walks:
+    """One row per walk. ``spare`` is how many walks it may still branch into."""
+
+    draws: Ints
+    members: Ints
+    sizes: Ints
+    weights: Floats
+    spare: Floats
+
+    def take(self, rows: Ints | Mask | slice) -> _Walks:
+        return _Walks(*(column[rows] for column in vars(self).values()))
+
+
+def walk(lookups: Lookups, plan: Plan) -> Harvest:
+    """Run one batch."""
+    return _Walker(lookups, plan).run()
+
+
+class _Walker:
+    def __init__(self, lookups: Lookups, plan: Plan) -> None:
+        self._lookups = lookups
+        self._plan = plan
+        self._costs = lookups.profile.costs
+        self._random = np.random.default_rng(plan.seed)
+        self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
+        self._potentials: dict[tuple[int, int], float] = {}
+        self._work = 0.0
+
+    def run(self) -> Harvest:
+        plan = self._plan
+        slots = self._random.integers(plan.slots, size=plan.draws)
+        walks = self._from_edges(slots) if plan.stride is None else self._from_vertices(slots)
+        if plan.worth and 2 not in plan.sizes:
+            walks = walks.take(self._thin(walks, walks.sizes[:, 0] - 1))
+        for part in chunks(self._lookups.sizes(walks.members[:, 0], deep=True), _ENTRIES_AT_ONCE):
+            self._start(walks.take(part))
+        leaves = {k: Leaves.join(parts, k) for k, parts in self._leaves.items()}
+        return Harvest(
+            draws=plan.draws, leaves=leaves, potentials=self._potentials, work=self._work
+        )
+
+    def _from_edges(self, slots: Ints) -> _Walks:
+        found, sources, targets = self._lookups.edges(slots)
+        self._work += len(sources) * self._costs.draw + len(slots) * self._costs.draw / 8
+        weights = np.full(len(sources), float(self._plan.slots))
+        return self._on_edges(np.flatnonzero(found), sources, targets, weights)[0]
+
+    def _from_vertices(self, slots: Ints) -> _Walks:
+        """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
+        assert self._plan.stride is not None
+        found, vertices = self._lookups.vertices(slots)
+        expected = self._lookups.sizes(vertices) / self._plan.stride
+        counts = self._round(expected)
+        self._work += len(slots) * self._costs.draw + len(vertices) * self._costs.size
+        active = np.flatnonzero(counts)
+        owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
+        for part in chunks(self._lookups.sizes(vertices[active], deep=True), _ENTRIES_AT_ONCE):
+            lists = self._lookups.lists(vertices[active[part]])
+            rows, picks = self._pick(lists, counts[active[part]] * (lists.lengths > 0))
+            owners.append(active[part][rows])
+            targets.append(picks)
+            weights.append(self._plan.slots * (lists.lengths / expected[active[part]])[rows])
+        starts = np.concatenate(owners)
+        walks, swapped = self._on_edges(
+            np.flatnonzero(found)[starts],
+            vertices[starts],
+            np.concatenate(targets),
+            np.concatenate(weights),
+        )
+        return walks.take(~swapped)
+
+    def _on_edges(self, draws: Ints, u: Ints, v: Ints, weights: Floats) -> tuple[_Walks, Mask]:
+        """Put each edge's smaller end first, and say where that swapped them."""
+        members = np.column_stack([u, v])
+        sizes = self._lookups.sizes(members.ravel()).reshape(-1, 2)
+        self._work += sizes.size * self._costs.size
+        self._tell_hubs_apart(members, sizes)
+        swapped = (sizes[:, 0] > sizes[:, 1]) | ((sizes[:, 0] == sizes[:, 1]) & (u > v))
+        members[swapped], sizes[swapped] = members[swapped, ::-1], sizes[swapped, ::-1]
+        return _Walks(draws, members, sizes, weights, np.full(len(u), _MOST_BRANCHES)), swapped
+
+    def _tell_hubs_apart(self, members: Ints, sizes: Ints) -> None:
+        """Count further where a walk has two capped sizes. Only the smaller of two ever matters."""
+        capped = sizes >= SHALLOW_CAP
+        if capped.any():
+            capped &= (capped.sum(axis=1) > 1)[:, None]
+            sizes[capped] = self._lookups.sizes(members[capped], deep=True)
+
+    def _start(self, walks: _Walks) -> None:
+        lists, copies = self._lookups.edge_lists(walks.members[:, 0], walks.members[:, 1])
+        self._work += float(lists.lengths.sum()) * self._costs.entry
+        if not copies.all():
+            self._lookups.meter.load.note_change()
+            walks, lists, copies = (
+                walks.take(copies > 0),
+                lists.take(copies > 0),
+                copies[copies > 0],
+            )
+        if self._plan.stride is None:
+            walks = replace(walks, weights=walks.weights / copies)
+        self._record(walks)
+        if self._plan.sizes[-1] > 2:
+            self._descend(walks, lists)
+
+    def _descend(self, walks: _Walks, candidates: Ragged) -> None:
+        """Narrow the candidates by each walk's newest member, and choose the next member."""
+        level = walks.members.shape[1]
+        costs = self._costs
+        listed = costs.pair + walks.sizes[:, -1] * costs.entry
+        self._work += float(np.minimum(listed, candidates.lengths * costs.pair).sum())
+        candidates = self._lookups.keep_neighbors(candidates, walks.members[:, -1])
+        expected = self._branches(walks, candidates.lengths)
+        counts = self._round(expected)
+        for part in chunks(counts * candidates.lengths, _ENTRIES_AT_ONCE):
+            rows, picks = self._pick(candidates.take(part), counts[part])
+            if not len(rows):
+                continue
+            rows += part.start
+            parents, options = walks.take(rows), candidates.take(rows)
+            members = np.column_stack([parents.members, picks])
+            sizes = np.column_stack([parents.sizes, self._lookups.sizes(picks)])
+            self._work += len(picks) * costs.size
+            self._tell_hubs_apart(members, sizes)
+            # The members after the first two can be chosen in any order, hence the last divisor.
+            weights = parents.weights * (options.lengths / expected[rows] / (level - 1))
+            spare = parents.spare / np.maximum(expected[rows], 1)
+            children = _Walks(parents.draws, members, sizes, weights, spare)
+            self._record(children)
+            if level + 1 < self._plan.sizes[-1]:
+                alive = self._thin(children, np.minimum(options.lengths - 1, sizes[:, -1] - level))
+                self._descend(children.take(alive), options.take(alive))
+
+    def _record(self, walks: _Walks) -> None:
+        if (leaves := self._leaves.get(walks.members.shape[1])) is not None:
+            leaves.append(Leaves(walks.draws, walks.members, walks.weights * _share(walks.sizes)))
+
+    def _branches(self, walks: _Walks, room: Ints) -> Floats:
+        """Return the expected number of next members for each walk."""
+        level = walks.members.shape[1]
+        potentials = self._potential(walks, room)
+        likely, possible = np.zeros(len(room)), np.zeros(len(room))
+        for k, potential in potentials.items():
+            total = self._potentials.get((k, level), 0.0)
+            self._potentials[k, level] = total + float(potential.sum())
+            ratio = self._against_worth(potential, k)
+            possible = np.maximum(possible, ratio)
+            if k in self._plan.worth:
+                likely = np.maximum(likely, ratio * self._plan.yields.get((k, level), 1.0))
+        if level + 1 == self._plan.sizes[-1]:
+            likely = np.sqrt(likely)  # Only the share is left to chance, so few picks will do.
+        expected = np.maximum(_survival(possible), np.minimum(likely, walks.spare))
+        return np.minimum(expected, room)
+
+    def _thin(self, walks: _Walks, room: Ints) -> Mask:
+        """Stop walks at random that can find little, and raise the weights of the rest in place.
+
+        ``room`` bounds the number of candidates. A survivor can find no more than a walk is
+        worth, so thinning adds no heavy tail.
+        """
+        possible = np.zeros(len(room))
+        for k, potential in self._potential(walks, room).items():
+            possible = np.maximum(possible, self._against_worth(potential, k))
+        survival = _survival(possible)
+        alive: Mask = self._random.random(len(room)) < survival
+        walks.weights[alive] /= survival[alive]
+        return alive
+
+    def _against_worth(self, potential: Floats, k: int) -> Floats:
+        worth = self._plan.worth.get(k)
+        return potential / worth if worth else (potential > 0).astype(np.float64)
+
+    def _potential(self, walks: _Walks, room: Ints) -> dict[int, Floats]:
+        """Return, by size, about what each walk would find if its candidates formed a clique."""
+        level = walks.members.shape[1]
+        value = walks.weights * _share(walks.sizes)
+        potentials = {}
+        for k in range(level + 1, self._plan.sizes[-1] + 1):
+            with np.errstate(over="ignore"):
+                value = np.minimum(value * np.maximum(room - (k - level - 1), 0) / (k - 2), 1e280)
+            if k in self._leaves:
+                potentials[k] = value * (math.comb(level, 2) / math.comb(k, 2))
+        return potentials
+
+    def _round(self, expected: Floats) -> Ints:
+        return np.floor(expected + self._random.random(len(expected))).astype(np.int64)
+
+    def _pick(self, lists: Ragged, counts: Ints) -> tuple[Ints, Ints]:
+        """Choose evenly spaced items from a random start: each is equally likely, few repeat."""
+        rows, steps = spread(counts)
+        shifts = self._random.random(len(counts))[rows]
+        lengths = lists.lengths[rows]
+        indexes = ((steps + shifts) * lengths / counts[rows]).astype(np.int64)
+        return rows, lists.pick(rows, np.minimum(indexes, lengths - 1))
+
+
+def _survival(possible: Floats) -> Floats:
+    return np.where(possible > 0, possible.clip(_LEAST_SURVIVAL, 1), 0.0)
+
+
+def _share(sizes: Ints) -> Floats:
+    """Return the starting edge's share of each clique.
+
+    An edge's claim falls with the size of its smaller end. An edge between two hubs is in very
+    many cliques and is rarely drawn, so it must claim little of each.
+    """
+    if sizes.shape[1] == 2:
+        return np.ones(len(sizes))
+    claims = np.maximum(sizes, 1).astype(np.float64) ** -_SHARE_POWER
+    # In rising order, the i-th claim is that of the i edges to the larger members.
+    total = np.sort(claims, axis=1) @ np.arange(sizes.shape[1], dtype=np.float64)
+    share: Floats = np.maximum(claims[:, 0], claims[:, 1]) / total
+    return share

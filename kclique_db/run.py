@@ -1,0 +1,139 @@
+"""The generator that every use of kclique-db goes through."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import Unpack, overload
+
+from .errors import KCliqueError
+from .graph import Graph
+from .job import Job, Options, make_job
+from .lookups.meter import BudgetReached, Meter
+from .lookups.session import check_graph, open_lookups
+from .methods import dispatch
+from .methods.finding import Finding, nothing_yet
+from .result import Estimate, Queries
+
+
+def stream(
+    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
+) -> Generator[Estimate, None, None]:
+    """Yield ever better estimates of the number of k-cliques. Stop whenever you like.
+
+    All k-cliques count, not only maximal ones. Direction is ignored, parallel edges count once,
+    and loops not at all. Each update yields one estimate per size, smallest first.
+
+    Parameters
+    ----------
+    graph
+        From ``connect``.
+    k
+        The size, from 2 to 100, or several sizes to estimate from one run.
+    error : default 0.05
+        Stop once the interval is within this share of the estimate.
+    confidence : default 0.95
+        The chance that the interval holds at every update at once.
+    method : {"auto", "walk", "exact", "ers"}
+        ``auto`` samples, and reads the graph once if that is cheaper. ``ers`` is the algorithm of
+        Eden, Ron and Seshadhri [1]_, with ``constants`` either "practical" or "paper".
+    draw : {"auto", "edges", "vertices"}
+        What a walk starts from.
+    seed
+        One seed on one unchanged store gives the same estimates, unless a time limit binds.
+    vertex
+        Count only the cliques that this vertex is in.
+    top
+        Also find so many of the vertices that are in the most cliques.
+    max_seconds, max_rows
+        End the run, with its estimate so far, at this time or this many rows read.
+    max_rate
+        The most rows to read a second.
+    max_memory, cache_size
+        Bytes for a full read (1 GiB), and for the cache (256 MiB).
+    statement_timeout, retries
+        Seconds for one statement (10), and further tries after a transient fault (10).
+    executor, workers
+        Spread walks over a ``concurrent.futures.Executor``, or over so many local workers. With
+        both, ``workers`` is the number of batches in flight.
+
+    Raises
+    ------
+    InputError
+        At once, for a bad argument.
+    StoreError, LimitError
+        While iterating. The error carries the last estimates.
+
+    References
+    ----------
+    .. [1] T. Eden, D. Ron and C. Seshadhri, "On Approximating the Number of k-cliques in
+       Sublinear Time", arXiv 1707.04858.
+
+    Examples
+    --------
+    >>> from itertools import combinations
+    >>> from kclique_db import connect
+    >>> with connect(list(combinations("abcde", 2))) as graph:
+    ...     for update in stream(graph, k=3):
+    ...         print(update)
+    3-cliques: 10 (exact)
+    """
+    check_graph(graph)
+    return stream_job(graph, make_job(k, options))
+
+
+@overload
+def estimate(graph: Graph, k: int, **options: Unpack[Options]) -> Estimate: ...
+@overload
+def estimate(graph: Graph, k: Iterable[int], **options: Unpack[Options]) -> dict[int, Estimate]: ...
+def estimate(
+    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
+) -> Estimate | dict[int, Estimate]:
+    """Run ``stream`` to its end, and return the last estimate: by size, if given several."""
+    last = {update.k: update for update in stream(graph, k, **options)}
+    return last if isinstance(k, Iterable) else last[k]
+
+
+def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
+    """``stream`` for options that have been checked."""
+    meter = Meter(job)
+    findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
+    latest: tuple[Estimate, ...] = ()
+    try:
+        with open_lookups(graph, job, meter) as lookups:
+            for warning in lookups.profile.warnings:
+                meter.load.warn(warning)
+            with closing(dispatch.run(lookups, job)) as updates:
+                for findings in updates:
+                    if findings[0].reason:
+                        break
+                    latest = tuple(_estimate(finding, meter) for finding in findings)
+                    yield from latest
+    except BudgetReached as budget:
+        findings = [replace(finding, reason=budget.reason) for finding in findings]
+        if job.top:
+            meter.load.warn(f"{budget.reason} was reached before the top vertices were counted.")
+    except KCliqueError as error:
+        error.estimates = latest
+        raise
+    # The store is released first, since a caller may never ask for more than the last update.
+    yield from [_estimate(finding, meter) for finding in findings]
+
+
+def _estimate(finding: Finding, meter: Meter) -> Estimate:
+    load = meter.load
+    return Estimate(
+        **vars(finding),
+        confidence=meter.job.confidence,
+        exact=finding.reason == "exact",
+        done=finding.reason is not None,
+        seed=meter.job.seed,
+        rows_read=load.rows,
+        round_trips=load.round_trips,
+        queries=Queries(**load.queries),
+        cache_hits=load.cache_hits,
+        retries=load.retries,
+        elapsed_seconds=meter.elapsed,
+        warnings=tuple(load.warnings),
+    )
