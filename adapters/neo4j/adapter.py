@@ -131,11 +131,13 @@ class Neo4jAdapter(Adapter):
         return [i if i in found else None for i in ids]
 
     def degrees(self, vertices: list[int]) -> list[int]:
-        lists = self._simple_lists(vertices)
-        return [len(lists[vertex]) for vertex in vertices]
+        degrees = self._by_id(self._survey.statements.degrees(), vertices)
+        return [degrees.get(vertex, 0) for vertex in vertices]
 
     def neighbors(self, vertices: list[int], indexes: list[int]) -> list[int | None]:
-        lists = self._simple_lists(vertices)
+        ids = _distinct(vertices)
+        stored = zip(ids, self.neighbor_lists(ids), strict=True)
+        lists = {vertex: np.unique(others[others != vertex]) for vertex, others in stored}
         return [
             int(lists[vertex][index]) if index < len(lists[vertex]) else None
             for vertex, index in zip(vertices, indexes, strict=True)
@@ -210,11 +212,6 @@ class Neo4jAdapter(Adapter):
     def _by_id(self, statement: str, vertices: list[int], **values: Any) -> dict[int, Any]:
         ids, answers = self._row(statement, ids=_distinct(vertices), **values)
         return dict(zip(ids, answers, strict=True))
-
-    def _simple_lists(self, vertices: list[int]) -> dict[int, Ints]:
-        ids = _distinct(vertices)
-        lists = zip(ids, self.neighbor_lists(ids), strict=True)
-        return {vertex: np.unique(others[others != vertex]) for vertex, others in lists}
 
     def _pages(self, vertex: int, arrow: str, skip: int, limit: int) -> Iterator[tuple[Ints, int]]:
         # SKIP walks all that it skips, so a statement fetches many pages. Streaming one result

@@ -90,6 +90,10 @@ class Statements:
         degree = f"COUNT {{ (n)-[{any_of(self.types)}]{arrow}() }}"
         return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({degree})"
 
+    def degrees(self) -> str:
+        degree = f"COUNT {{ MATCH {self._step('-')} WHERE m <> n RETURN DISTINCT m }}"
+        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({degree})"
+
     def lists(self, arrow: str = "-") -> str:
         far_ends = f"[{self._step(arrow)} | id(m)]"
         return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({far_ends})"
