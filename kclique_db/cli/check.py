@@ -11,6 +11,7 @@ from ..graph import connect
 from ..job import make_job
 from ..monitor.ranges import Range, Status, judge, parse_range
 from ..result import Estimate
+from ..run import stream
 from . import options, values
 from .parser import Subparsers
 from .text import printable
@@ -46,8 +47,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from .. import stream
-
     graphs = configuration(arguments).graphs
     if len(graphs) > 1:
         raise InputError(f"check takes one graph: add --name with one of {', '.join(graphs)}.")

@@ -126,7 +126,13 @@ def _watch(config: Config, as_json: bool) -> int:
         and textfile.resolve() == Path(process["history"]).resolve()
     ):
         raise InputError("The metrics would overwrite the history. Give them different files.")
-    watchers = [_watcher(name, graph, process) for name, graph in config.graphs.items()]
+    watchers = []
+    for name, graph in config.graphs.items():
+        try:
+            watchers.append(_watcher(name, graph, process))
+        except InputError as error:
+            error.add_note(f"While watching {name}.")
+            raise
     went_well: dict[str, bool] = {}
     warned: dict[str, set[str]] = {}
     with contextlib.ExitStack() as stack:

@@ -39,12 +39,12 @@ class Baseline:
     def rankings_due(self, latest: Round, estimates: Sequence[Estimate]) -> dict[int, Ranking]:
         """Return the rankings to keep. They would be most of a history if every round kept one."""
         moved = _moved(latest)
+        oldest = latest.number - _RANKING_ROUNDS
+        recent = {k for k, (number, _) in self._rankings.items() if number > oldest}
         return {
             new.k: ranking_of(new.top)
             for new in estimates
-            if new.k in moved
-            or new.k not in self._rankings
-            or latest.number - self._rankings[new.k][0] >= _RANKING_ROUNDS
+            if (new.top or new.high == 0) and (new.k in moved or new.k not in recent)
         }
 
     def remember(self, entry: Entry) -> None:

@@ -17,6 +17,7 @@ from ..errors import InputError, KCliqueError, LimitError
 from ..graph import Graph
 from ..job import MAX_TOP, Options, make_job
 from ..result import Estimate
+from ..run import stream_job
 from .baseline import Baseline
 from .history import Entry, History
 from .names import checked_name
@@ -91,16 +92,15 @@ class Watcher:
         self.name = checked_name(name)
         self.every = _seconds(every)
         self._graph = graph
-        self._options: dict[str, Any] = {
+        defaults = {
             "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
             "top": DEFAULT_TOP if options.get("vertex") is None else 0,
-            **options,
         }
-        job = make_job(k, self._options)
-        self.sizes, self._seed = job.sizes, job.seed
-        self._top = job.top
+        job = make_job(k, {**defaults, **options})
+        self.sizes, self._top = job.sizes, job.top
         # A new clique's members need not lead the ranking: they show as gains in a long one.
-        self._options["top"] = MAX_TOP if job.top else 0
+        # Without recounts, a ranking comes from the walks that the round takes anyway.
+        self._job = dataclasses.replace(job, top=MAX_TOP if job.top else 0, recount_top=False)
         self._has_succeeded = False
         self.baseline = Baseline()
         self._history = None if history is None else History(history)
@@ -139,15 +139,13 @@ class Watcher:
         return self._record(entry)
 
     def _estimate(self, number: int) -> tuple[Estimate, ...]:
-        from .. import stream
-
-        digest = hashlib.sha256(f"{self._seed} {number}".encode()).digest()
-        options = self._options | {"seed": int.from_bytes(digest[:4])}
+        digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
+        job = dataclasses.replace(self._job, seed=int.from_bytes(digest[:4]))
         with contextlib.ExitStack() as stack:
             graph = self._graph
             if not isinstance(graph, Graph):
                 graph = stack.enter_context(graph())
-            updates = stack.enter_context(contextlib.closing(stream(graph, self.sizes, **options)))
+            updates = stack.enter_context(contextlib.closing(stream_job(graph, job)))
             estimates = tuple({update.k: update for update in updates}.values())
         if any(estimate.reason == "interrupted" for estimate in estimates):
             raise KeyboardInterrupt

@@ -21,7 +21,7 @@ def checked_name(name: object) -> str:
     """Return a name that a user gave, with any password in it masked."""
     if not (isinstance(name, str) and name.strip() and name.isprintable()):
         raise InputError("A graph's name must be one line of text, such as 'follows'.")
-    return redact_url(name)
+    return redact_url(name) if "://" in name else redact_url(f"://{name}").removeprefix("://")
 
 
 def default_name(store: str, options: Mapping[str, Any]) -> str:
