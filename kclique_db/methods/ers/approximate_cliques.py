@@ -1,0 +1,76 @@
+"""Approximate-cliques: an estimate of the count, given a guess within a constant factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .constants import Constants
+from .is_sociable import Partition
+from .queries import Queries, Steps
+from .sample_a_clique import Cliques, sample_a_clique
+from .sample_degrees_typical import Typical
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What one call found.
+
+    Attributes
+    ----------
+    hits
+        The trials with chi = 1.
+    exposure
+        The hits expected per clique in the graph.
+    draws
+        The size of S.
+    """
+
+    hits: int
+    exposure: float
+    draws: int
+    trials: int
+    survivors: int
+    questions: int
+
+    @property
+    def estimate(self) -> float:
+        return self.hits / self.exposure
+
+
+def approximate_cliques(
+    queries: Queries,
+    rng: np.random.Generator,
+    constants: Constants,
+    afford: Callable[[float], None] = lambda survivors: None,
+) -> Steps[Outcome]:
+    """Count the trials that return a clique from the vertex that it is assigned to.
+
+    Raises ``NotTypical`` where the paper returns *fail*.
+    """
+    asked = queries.asked
+    s = yield from queries.sample_vertices(rng, constants.s)
+    t = Typical(queries, rng, constants)
+    judges_t = Typical(queries, rng, constants) if constants.unbiased else t
+    partition = Partition(queries, rng, judges_t, constants)
+    hits = 0
+
+    def tally(found: Cliques) -> Steps[None]:
+        nonlocal hits
+        assigned = yield from partition.assigned_to_u(found)
+        hits += int(assigned.sum())
+
+    exposure = constants.hits / constants.guess
+    effort = yield from sample_a_clique(
+        queries, rng, s, t, constants.k, constants.edges, exposure / s.share, tally, afford
+    )
+    return Outcome(
+        hits=hits,
+        exposure=exposure,
+        draws=round(s.share * queries.slots),
+        trials=effort.trials,
+        survivors=effort.survivors,
+        questions=queries.asked - asked,
+    )

@@ -1,0 +1,252 @@
+"""The count of one size, from the search to the last interval, with either set of constants."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from ...interval.sequence import samples_per_unit_variance
+from ...job import Job
+from ...result import Path
+from ..finding import Finding
+from .approximate_cliques import Outcome, approximate_cliques
+from .constants import (
+    Constants,
+    paper_constants,
+    paper_upper_bound,
+    practical_constants,
+    tight_upper_bound,
+)
+from .intervals import Interval, OverCalls, OverHits
+from .queries import Queries, Steps, TooCostly
+from .sample_degrees_typical import NotTypical
+from .search import LARGEST_ERROR, descend, repetitions, search
+
+_QUERIES_PER_SURVIVOR = 2.5
+_SURVIVORS_PER_EDGE = 100
+_SURVIVORS_ON_ANY_GRAPH = 1e8
+_FRUITLESS_SURVIVORS_PER_EDGE = 4
+_SEARCH_HITS = 8
+_CALLS = 100
+_MOST_SAMPLES = 2**63 - 1
+
+
+class _Settled(Exception):
+    """The degrees alone give the count."""
+
+
+class Counter(ABC):
+    """Holds what is known of one size, so that it outlasts a switch from the store to memory."""
+
+    def __init__(self, k: int, job: Job) -> None:
+        self.k, self.job = k, job
+        self.finding = Finding(k=k, method="ers", path=None)
+        self.between_calls = True
+        self._rng = np.random.default_rng([job.seed, k])
+
+    def steps(self, queries: Queries) -> Generator[None, None, None]:
+        """Work until ``finding`` has a reason, or raise ``CapReached`` or ``TooCostly``."""
+        self.between_calls = True
+        try:
+            self._settle(queries)
+            yield from self._count(queries)
+        except _Settled:
+            count = int(queries.edges) // 2
+            path: Path = (
+                "vertex_draws" if self.finding.path == "vertex_draws" else "read_then_count"
+            )
+            self._report(
+                **Interval(count, count, count, count)._asdict(), reason="exact", path=path
+            )
+        else:
+            self._report(reason="converged")
+        self._report(progress=1.0)
+
+    @abstractmethod
+    def _count(self, queries: Queries) -> Steps[None]: ...
+
+    def _settle(self, queries: Queries) -> None:
+        if queries.everything is not None and (self.k == 2 or not queries.edges):
+            raise _Settled
+
+    def _report(self, **fields: Any) -> None:
+        self.finding = dataclasses.replace(self.finding, **fields)
+
+    def _call(self, queries: Queries, constants: Constants) -> Steps[Outcome]:
+        """Make one call of Approximate-cliques, within the cap on queries and on work."""
+        planned = 0.0
+
+        def afford(survivors: float) -> None:
+            nonlocal planned
+            planned += survivors
+            queries.afford(_QUERIES_PER_SURVIVOR * survivors)
+            if planned > _most_survivors(queries):
+                raise TooCostly
+
+        self.between_calls = False
+        outcome = yield from approximate_cliques(queries, self._rng, constants, afford)
+        self._report(samples=min(self.finding.samples + outcome.trials, _MOST_SAMPLES))
+        self._settle(queries)
+        if not outcome.hits and outcome.survivors > _FRUITLESS_SURVIVORS_PER_EDGE * queries.edges:
+            raise TooCostly
+        return outcome
+
+    def _pause(self) -> Steps[None]:
+        self.between_calls = True
+        yield
+
+
+class PaperCounter(Counter):
+    """The paper's search, whose answer is within the error with the stated confidence."""
+
+    def _count(self, queries: Queries) -> Steps[None]:
+        n, k, edges = queries.slots, self.k, queries.edges
+        error = min(self.job.error, LARGEST_ERROR)
+        # The other half of the failures is left to the estimate of m.
+        failure = min((1 - self.job.confidence) / 2, 1 / 20)
+        bound = paper_upper_bound(n, k, edges)
+        if error * bound <= 1:
+            raise TooCostly
+        calls, passed = repetitions(bound, error, failure), 0
+
+        def algorithm(guess: float, error: float, failure: float) -> Steps[float]:
+            nonlocal passed
+            constants = paper_constants(n, k, edges, guess, error, failure)
+            if constants.hits > guess and queries.can_read():
+                raise TooCostly
+            try:
+                estimate = (yield from self._call(queries, constants)).estimate
+            except NotTypical:
+                estimate = 0.0
+            passed = passed + 1 if estimate >= (1 + error) * guess else 0
+            self._report(estimate=estimate, progress=passed / calls)
+            yield from self._pause()
+            return estimate
+
+        found = yield from search(algorithm, bound, error, failure)
+        if found is None:
+            raise TooCostly
+        low = found / (1 + error)
+        self._report(**Interval(found, low, found / (1 - error), low)._asdict())
+
+
+class PracticalCounter(Counter):
+    """A short search for a guess, and then small calls until their interval is narrow enough."""
+
+    def __init__(self, k: int, job: Job) -> None:
+        super().__init__(k, job)
+        self._hits_needed = samples_per_unit_variance(max(job.error, 1e-100), job.confidence)
+        self._guess: float | None = None
+        self._survivors_per_hit = self._questions_per_hit = 0.0
+        self._survivors = 0
+        self._sampled = False
+        self._over_hits: OverHits | None = None
+
+    def _count(self, queries: Queries) -> Steps[None]:
+        if self._guess is None:
+            self._guess = yield from self._search(queries)
+        if self._hits_needed > self._guess and queries.can_read():
+            raise TooCostly  # The trials would have to meet more cliques than there are.
+        survivors = self._survivors_per_hit * self._hits_needed
+        if survivors > _most_survivors(queries) and queries.can_read():
+            raise TooCostly
+        queries.afford(_QUERIES_PER_SURVIVOR * survivors)
+        if not (yield from self._with_sampled_vertices(queries, self._guess)):
+            yield from self._with_all_vertices(queries, self._guess)
+
+    def _constants(self, queries: Queries, guess: float, hits: float) -> Constants:
+        # S gets about as many queries as the trials, which is at worst half as good as the best
+        # split, wherever the variance lies.
+        s = 2 * hits * self._survivors_per_hit / (1 + queries.edges / queries.slots)
+        return practical_constants(
+            queries.slots,
+            self.k,
+            queries.edges,
+            guess,
+            max(self.job.error, 1e-6),
+            hits=hits,
+            s=min(s, queries.room / 4),
+        )
+
+    def _search(self, queries: Queries) -> Steps[float]:
+        outcomes: list[Outcome] = []
+
+        def algorithm(guess: float, error: float, failure: float) -> Steps[float]:
+            outcome = yield from self._call(queries, self._constants(queries, guess, _SEARCH_HITS))
+            outcomes.append(outcome)
+            self._survivors_per_hit = outcome.survivors / _SEARCH_HITS / 2
+            yield from self._pause()
+            return outcome.estimate
+
+        self._survivors_per_hit = 0.0
+        bound = tight_upper_bound(self.k, queries.edges)
+        if (yield from descend(algorithm, bound, 1, LARGEST_ERROR, 0.5, calls=2)) is None:
+            raise TooCostly
+        # The search stops on a lucky streak, so the calls before it count too.
+        recent = outcomes[-5:]
+        hits = sum(outcome.hits for outcome in recent)
+        self._survivors_per_hit = sum(outcome.survivors for outcome in recent) / hits
+        self._questions_per_hit = sum(outcome.questions for outcome in recent) / hits
+        return hits / sum(outcome.exposure for outcome in recent)
+
+    def _with_sampled_vertices(self, queries: Queries, guess: float) -> Steps[bool]:
+        """Repeat calls until they converge, or until V itself is the cheaper S."""
+        hits = min(max(self._hits_needed / _CALLS, 2), 1000)
+        constants = self._constants(queries, guess, hits)
+        calls = max(self._hits_needed / hits, _CALLS)
+        interval = OverCalls(queries.slots, self.k, self._half_confidence(), 2 * calls)
+        questions = max(2 * constants.s * calls, self._questions_per_hit * self._hits_needed)
+        if queries.everything is not None or queries.worth_reading_vertices(questions):
+            return False
+        queries.afford(questions)
+        while queries.everything is None:
+            outcome = yield from self._call(queries, constants)
+            if queries.everything is not None:
+                break
+            self._sampled = True
+            if self._converged(queries, outcome, interval.add(outcome)):
+                return True
+            yield from self._pause()
+        return False
+
+    def _with_all_vertices(self, queries: Queries, guess: float) -> Steps[None]:
+        yield from queries.all_vertices()
+        self._settle(queries)
+        if self._over_hits is None:
+            confidence = self._half_confidence() if self._sampled else self.job.confidence
+            self._over_hits = OverHits(confidence, max(self.job.error, 1e-4))
+        interval = self._over_hits
+        most = max(4 * queries.batch / max(self._survivors_per_hit, 1), _SEARCH_HITS)
+        while True:
+            hits = min(max(interval.exposure * guess / 8, 2 * _SEARCH_HITS), most)
+            outcome = yield from self._call(queries, self._constants(queries, guess, hits))
+            if self._converged(queries, outcome, interval.add(outcome)):
+                return
+            yield from self._pause()
+
+    def _half_confidence(self) -> float:
+        """A run may show both kinds of interval, so each gets half of the failures."""
+        return (1 + self.job.confidence) / 2
+
+    def _converged(self, queries: Queries, outcome: Outcome, interval: Interval) -> bool:
+        estimate, low, high, _ = interval
+        error = math.inf
+        if high is not None and low > 0:
+            error = max(high / estimate, estimate / low) - 1
+        progress = min(self.job.error / max(error, self.job.error), 1.0) ** 2
+        self._report(**interval._asdict(), progress=progress)
+        # A graph that loses its cliques under the run would otherwise be sampled for ever.
+        self._survivors += outcome.survivors + 1000
+        planned = self._survivors_per_hit * self._hits_needed
+        if error > self.job.error and self._survivors > 4 * max(_most_survivors(queries), planned):
+            raise TooCostly
+        return error <= self.job.error
+
+
+def _most_survivors(queries: Queries) -> float:
+    return max(_SURVIVORS_PER_EDGE * queries.edges, _SURVIVORS_ON_ANY_GRAPH)

@@ -1,0 +1,87 @@
+"""Near-uniform k-cliques of a graph in a store, by rounds of Sample-a-clique."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Ints
+from ...lookups.base import Lookups
+from ...lookups.meter import BudgetReached
+from .constants import practical_constants, tight_upper_bound
+from .estimate_edges import estimate_edges_roughly
+from .queries import CapReached, Queries, Steps, TooCostly, finish
+from .sample_a_clique import Cliques, sample_a_clique
+from .sample_degrees_typical import Typical
+
+_VERTICES = 256
+_CLIQUES = 32
+_SURVIVORS = 20_000
+_MOST_SURVIVORS = 100 * _SURVIVORS
+_FRUITLESS_QUERIES_PER_EDGE = 8
+
+
+def cliques_by_rounds(lookups: Lookups, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+    """Yield each round's cliques, one a row, until reading the graph is the cheaper way on.
+
+    A round draws its own S and T. Whatever its rate, every clique has the same expected number of
+    appearances in it, so the rate may follow the rounds before.
+    """
+    queries = Queries(lookups)
+    queries.cap = lookups.read_cost() / max(lookups.profile.costs.pair, 1e-3)
+    try:
+        queries.afford(_SURVIVORS)
+        queries.edges = 2 * (lookups.profile.edges or 0) if queries.slots else 0
+        queries.edges = queries.edges or finish(estimate_edges_roughly(queries, rng))
+        yield from _rounds(queries, k, rng)
+    except CapReached:
+        return
+    except TooCostly:
+        if (obstacle := lookups.read_obstacle()) is not None:
+            raise BudgetReached(obstacle) from None
+
+
+def _rounds(queries: Queries, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+    # The rate is per clique, before S thins it out. It starts too low for any graph, and climbs.
+    rate = 1 / max(tight_upper_bound(k, max(queries.edges, 1)), 1)
+    ceiling, last_found = float(_CLIQUES), 0
+    while queries.edges:
+        rate = min(rate, ceiling)
+        try:
+            found, survivors = _one_round(queries, k, rng, rate)
+        except TooCostly:
+            if queries.can_read():
+                raise
+            # Dropping a round wrongs the cliques in it. A ceiling makes sure that this ends.
+            found, survivors, ceiling = np.empty((0, k), np.int64), _SURVIVORS, rate / 16
+        if len(found):
+            last_found = queries.work
+            yield found
+        elif queries.work - last_found > _FRUITLESS_QUERIES_PER_EDGE * queries.edges + 1e6:
+            raise TooCostly
+        queries.forget_vertices()
+        rate *= min(8, _CLIQUES / max(len(found), 1), _SURVIVORS / max(survivors, 1))
+        rate = max(rate, 1e-300)
+
+
+def _one_round(queries: Queries, k: int, rng: np.random.Generator, rate: float) -> tuple[Ints, int]:
+    found = [np.empty((0, k), np.int64)]
+    planned = 0.0
+
+    def receive(cliques: Cliques) -> Steps[None]:
+        found.append(cliques.vertices)
+        yield from ()
+
+    def afford(survivors: float) -> None:
+        nonlocal planned
+        planned += survivors
+        queries.afford(2 * survivors)
+        if planned > _MOST_SURVIVORS:
+            raise TooCostly
+
+    s = finish(queries.sample_vertices(rng, _VERTICES))
+    edges = max(queries.edges, 1)
+    t = Typical(queries, rng, practical_constants(queries.slots, k, edges, 1, 1, hits=1))
+    effort = finish(sample_a_clique(queries, rng, s, t, k, edges, rate / s.share, receive, afford))
+    return rng.permutation(np.concatenate(found)), effort.survivors
