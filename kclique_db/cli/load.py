@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import os
 
 from ..errors import InputError
 from ..redact import redact_url
 from ..registry import call_registered, scheme_of
 from . import options
-from .parser import Subparsers
+from .parser import Subparsers, may_hold_password
 from .text import printable, tell
 from .wording import counted
 
@@ -51,8 +52,8 @@ def add_parser(subparsers: Subparsers) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files import read_edge_list
 
-    if scheme_of(arguments.file) or "password=" in arguments.file.lower():
-        raise InputError("The file comes first: kclique-db load FILE URL.")
+    if may_hold_password(arguments.file) and not os.path.exists(arguments.file):
+        raise InputError("There is no such file. The file comes first: kclique-db load FILE URL.")
     keywords = options.given(arguments, _LOADER_OPTIONS)
     url = options.find_store(arguments.store, keywords)
     if not scheme_of(url) and url.lower().endswith(_SQLITE_SUFFIXES):

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 else:
     Subparsers = argparse._SubParsersAction
 
-_MAY_HOLD_PASSWORD = re.compile(r"://|@|(?:password|passwd|pwd)\s*=", re.IGNORECASE)
-
 
 class UsageError(Exception):
     """The command line itself is wrong."""
@@ -39,8 +37,9 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
         """Parse, and refuse what is left over here, so that the error is this command's own."""
         # No value is repeated: after a mistyped flag, it could be a password.
-        for word in args or ():
-            if re.fullmatch(r"--pass(w(or)?d)?(=.*)?", word, re.DOTALL) and not self._subparsers:
+        own = (args or [])[: 1 if self._subparsers else None]
+        for word in own:
+            if re.fullmatch(r"--pass(w(or)?d)?(=.*)?", word, re.DOTALL):
                 self.error(
                     "there is no --password, as other users can read a command line. "
                     "Use --password-file, PGPASSWORD or NEO4J_PASSWORD"
@@ -55,11 +54,15 @@ class Parser(argparse.ArgumentParser):
         return parsed, extra
 
 
+def may_hold_password(word: str) -> bool:
+    return re.search(r"://|@|(?:password|passwd|pwd)\s*=", word, re.IGNORECASE) is not None
+
+
 def hide_passwords(message: str, arguments: Sequence[str]) -> str:
     """Return a message without the passwords of any argument that it repeats."""
     for word in sorted(arguments, key=len, reverse=True):
         value = word.partition("=")[2] if word.startswith("--") else word.removeprefix("-k")
-        if _MAY_HOLD_PASSWORD.search(value):
+        if may_hold_password(value):
             shown = redact_url(value) if "://" in value else "***"
             message = message.replace(repr(value), repr(shown)).replace(value, shown)
     return message

@@ -17,7 +17,7 @@ _BYTES = {"": 1, "b": 1} | {
     for power, prefix in enumerate("kmgt", 1)
     for suffix in ("", "b", "ib")
 }
-_SECONDS = {"ms": Fraction(1, 1000), "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
+_MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
@@ -37,12 +37,12 @@ def duration(text: str) -> float:
     (5400.0, 2.5)
     """
     plain = text.lower().replace(" ", "")
-    part = rf"({_NUMBER})({'|'.join(_SECONDS)})"
+    part = rf"({_NUMBER})({'|'.join(_MILLISECONDS)})"
     if re.fullmatch(_NUMBER, plain):
         return float(plain)
     if len(plain) > 40 or not re.fullmatch(f"(?:{part})+", plain):
         raise ArgumentTypeError(f"{text!r} is not a duration such as 30s, 15m or 2h")
-    return float(sum(Fraction(count) * _SECONDS[unit] for count, unit in re.findall(part, plain)))
+    return sum(float(count) * _MILLISECONDS[unit] for count, unit in re.findall(part, plain)) / 1000
 
 
 def whole_count(text: str) -> int:

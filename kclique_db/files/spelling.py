@@ -14,6 +14,7 @@ _PLAIN = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _DIGITS = re.compile(r"[-+]?[0-9]+")
 _DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?)([eE][-+][0-9]{1,3})?")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,.' \xa0\u202f][0-9]{3})+")
 _MISSING = {"null", "none", "nan", "na", "n/a", "<na>", "#n/a", "#ref!", "#value!"}
 _LARGEST_EXACT_FLOAT = 2**53
 
@@ -57,11 +58,12 @@ def respell(
             "or name the right columns with --source and --target."
         )
     for name, line in odd.items():
-        if name.endswith(".0") and is_int64(name[:-2]) and has_plain(name[:-2]):
+        plain = re.sub("[^-0-9]", "", name) if _GROUPED.fullmatch(name) else name.removesuffix(".0")
+        if plain != name and is_int64(plain) and has_plain(plain):
             raise InputError(
-                f"line {line} has the id {quoted(name)}, and the file also has {name[:-2]} and "
-                f"the text id {quoted(words[0])} (line {odd[words[0]]}), so the two may or may "
-                "not be one vertex. Spell each id in one way."
+                f"line {line} has the id {quoted(name)}, and the file also has {plain}. Not all "
+                "ids are whole numbers, so the two may or may not be one vertex. "
+                "Spell each id in one way."
             )
         if name in ("NULL", "NaN", "#N/A"):
             warnings.append(

@@ -178,6 +178,7 @@ REFUSED = [
     ("1 2\n1.000 2\n", {}, "line 2 .* 1 or 1000"),
     ("1,2\n1.23457E+11,2\n", {}, "line 2 .* rounded"),
     ("9007199254740994.0 2\n", {}, "rounded"),
+    ('1000,2\n"1,000",3\n', {}, "line 2 has the id '1,000', and the file also has 1000"),
     ("12 a\n12.0 b\n", {}, "line 2 has the id '12.0'"),
     ("a b\n" + "x" * 5000 + " b\n", {}, "line 2 has an id longer"),
     ("1 2\n" + "x" * 4_000_001, {}, "line 2 is longer"),
