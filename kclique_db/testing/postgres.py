@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from .ports import LOOPBACK, free_port
+from .servers import ServerUnavailable, docker_answers
 
 URL_VARIABLE = "KCLIQUE_TEST_POSTGRES_URL"
 IMAGE = "postgres:17.5"
@@ -30,8 +31,7 @@ _SETTINGS = {
 }
 
 
-class PostgresUnavailable(RuntimeError):
-    """There is no way to get a server here."""
+PostgresUnavailable = ServerUnavailable
 
 
 class PostgresServer:
@@ -67,7 +67,7 @@ def postgres(
     if not (private or settings) and (url := os.environ.get(URL_VARIABLE)):
         yield PostgresServer(url)
         return
-    start = _container if _has_docker() else _local
+    start = _container if docker_answers() else _local
     with start({**_SETTINGS, **(settings or {})}, secrets.token_hex(12), free_port()) as server:
         yield server
 
@@ -84,19 +84,6 @@ def unprivileged() -> dict[str, Any]:
 
 def _url(password: str, port: int) -> str:
     return f"postgresql://{_USER}:{password}@{LOOPBACK}:{port}/postgres"
-
-
-def _has_docker() -> bool:
-    try:
-        from docker.errors import DockerException
-        from testcontainers.core.docker_client import DockerClient
-    except ImportError:
-        return False
-    try:
-        with contextlib.closing(DockerClient().client) as client:
-            return bool(client.ping())
-    except (DockerException, OSError):
-        return False
 
 
 @contextlib.contextmanager
@@ -184,7 +171,7 @@ def _programs() -> Path:
     installed.sort(key=lambda path: [int(number) for number in re.findall(r"\d+", path)])
     if initdb := shutil.which("initdb") or (installed and installed[-1]):
         return Path(initdb).resolve().parent
-    raise PostgresUnavailable(
+    raise ServerUnavailable(
         f"No Postgres for the tests: set {URL_VARIABLE}, start Docker, or install the server "
         "(apt-get install postgresql)."
     )

@@ -1,0 +1,135 @@
+"""Where a database is and how to log in: a URL, or a caller's engine."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import sqlalchemy as sa
+
+from kclique_db.errors import InputError
+from kclique_db.redact import passwords_in
+
+TAG = "kclique-db"
+MAX_CONNECTIONS = 4
+CONNECT_SECONDS = 10
+
+_DRIVERS = {
+    "postgres": "postgresql+psycopg",
+    "postgresql": "postgresql+psycopg",
+    "mysql": "mysql+pymysql",
+    # This dialect recognises either server, whereas "mariadb" refuses MySQL.
+    "mariadb": "mysql+pymysql",
+}
+_INSTALL = {"pymysql": "'kclique-db[mysql]'", "duckdb": "'kclique-db[duckdb]'"}
+_USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
+_PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
+_BAD_URL = (
+    "The URL cannot be read (it is not shown, as it may hold a password). It should look like "
+    "postgresql://user@host:5432/database, with any @ / ? or % in a password percent-encoded."
+)
+
+
+@dataclass(frozen=True)
+class Address:
+    """A database. A pickled copy keeps the URL, and leaves a caller's engine behind."""
+
+    url: sa.URL = field(repr=False)
+    passwords: tuple[str, ...] = field(repr=False)
+    engine: sa.Engine | None = field(default=None, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Address, (self.url, self.passwords)
+
+    @property
+    def backend(self) -> str:
+        return self.url.get_backend_name()
+
+    @property
+    def uses_psycopg(self) -> bool:
+        driver = self.engine.driver if self.engine else self.url.drivername.partition("+")[2]
+        return self.backend == "postgresql" and driver == "psycopg"
+
+    def existing_file(self) -> Path:
+        """Return an embedded database's path. Connecting to a missing one would create it."""
+        path = Path(self.url.database or ":memory:")
+        if not path.is_file():
+            raise InputError(
+                f"There is no database file {path}. A relative path follows three slashes "
+                f"({self.backend}:///graph.db), and an absolute one four."
+            )
+        return path
+
+    def create_engine(self, **options: Any) -> sa.Engine:
+        try:
+            return sa.create_engine(options.pop("url", self.url), hide_parameters=True, **options)
+        except (ImportError, sa.exc.NoSuchModuleError):
+            driver = self.url.drivername.rpartition("+")[2]
+            raise InputError(
+                f"The driver {driver} is missing. Run: pip install {_INSTALL.get(driver, driver)}"
+            ) from None
+
+
+def locate(
+    store: str | sa.URL | sa.Engine, password_file: str | os.PathLike[str] | None
+) -> Address:
+    """Check a URL or an engine, and collect every password that its errors might repeat."""
+    engine, passwords = None, []
+    if isinstance(store, sa.Engine):
+        if password_file is not None:
+            raise InputError("An engine has its own credentials: leave out password_file.")
+        if store.dialect.is_async:
+            raise InputError("This engine is asynchronous. Pass its URL, or a plain engine.")
+        engine, url = store, store.url
+    elif isinstance(store, str | sa.URL):
+        if isinstance(store, str):
+            store, passwords = _parse(store)
+        name = store.drivername.lower()
+        url = store.set(drivername=_DRIVERS.get(name, name.replace("postgres+", "postgresql+")))
+    else:
+        raise InputError(
+            f"Pass a URL or an SQLAlchemy Engine, not a {type(store).__name__}. "
+            "A Connection has one as .engine, and a Session as .get_bind()."
+        )
+    passwords += [url.password or "", os.environ.get("PGPASSWORD", "")]
+    for name, values in url.normalized_query.items():
+        if re.search("pass(word|wd)|pwd|odbc_connect", name, re.IGNORECASE):
+            passwords += values
+    if password_file is not None:
+        password = _read_password(password_file)
+        url = url.difference_update_query(["password"]).set(password=password)
+        passwords.append(password)
+    return Address(url, tuple(filter(None, passwords)), engine)
+
+
+def _parse(text: str) -> tuple[sa.URL, list[str]]:
+    passwords = passwords_in(text)
+    if match := _USERINFO.fullmatch(text):
+        start, password, rest = match[1], match[2][:-1], match[3]
+        if _PORT_AND_QUERY.match(password):
+            # No password after all: host:5432/db?user=ann@example
+            text = text.replace("@", "%40")
+            passwords = passwords_in(text)
+        elif re.search(r"\?[^=]*@", rest):
+            raise InputError(_BAD_URL)
+        else:
+            text = f"{start}{quote(password, safe='%')}@{rest.replace('@', '%40')}"
+    try:
+        return sa.make_url(text), passwords
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError(_BAD_URL) from None
+
+
+def _read_password(path: str | os.PathLike[str]) -> str:
+    try:
+        lines = Path(path).read_text(encoding="utf-8-sig").split("\n")
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", "it is not UTF-8 text")
+        raise InputError(f"Cannot read the password file {path}: {cause}.") from None
+    if not lines[0]:
+        raise InputError(f"The password file {path} must hold the password on its first line.")
+    return lines[0]

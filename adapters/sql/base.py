@@ -1,0 +1,170 @@
+"""What the SQL adapters share: a survey for each run, and vertex slots."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from kclique_db.adapter import Adapter, Costs, Id, Ids, Profile
+from kclique_db.arrays import Ints
+
+from .schema import Layout
+
+PAGE = 100_000
+_SLOTS_PER_EDGE = 8
+_ALWAYS_MODEST = 4096
+
+
+class Slots(Protocol):
+    """A numbering of a table's rows, with holes."""
+
+    @property
+    def count(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class KeyRange:
+    """Slot ``i`` is the row whose unique integer ``column`` is ``low + i``."""
+
+    column: str
+    low: int
+    count: int
+
+    @staticmethod
+    def between(column: str, low: int | None, high: int | None) -> KeyRange:
+        if low is None or high is None:
+            return KeyRange(column, 0, 0)
+        return KeyRange(column, low, high - low + 1)
+
+    def is_modest(self, rows: int | None) -> bool:
+        """Return whether draws from this range would find a row often enough."""
+        return self.count <= max(_ALWAYS_MODEST, _SLOTS_PER_EDGE * (rows or 0))
+
+    def __str__(self) -> str:
+        return f"by {self.column}, from {self.count:,} slots"
+
+
+S = TypeVar("S", bound=Slots)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey(Generic[S]):
+    """The state of the tables when a run starts."""
+
+    edges: int | None
+    integer_ids: bool
+    id_type: str
+    missing_indexes: tuple[str, ...]
+    """Advice. If there is any, lookups would scan."""
+    edge_slots: S | None
+    id_range: KeyRange | None
+    vertex_slots: S | None
+    """Rows of the vertex table, for when ``id_range`` is of no use."""
+    warnings: tuple[str, ...] = ()
+
+
+class SqlAdapter(Adapter, Generic[S]):
+    layout: Layout
+    costs: Costs
+    store: str
+
+    @abstractmethod
+    def _take_survey(self) -> Survey[S]: ...
+
+    @abstractmethod
+    def _vertex_rows(self, numbering: S, slots: list[int]) -> dict[int, Id]:
+        """Return the id in each of the vertex table's slots that is not empty."""
+
+    @functools.cached_property
+    def survey(self) -> Survey[S]:
+        return self._take_survey()
+
+    def start_run(self) -> Self:
+        run = copy.copy(self)
+        vars(run).pop("_all_vertices", None)
+        run.survey = run._take_survey()
+        return run
+
+    def profile(self) -> Profile:
+        survey = self.survey
+        vertex_slots = survey.id_range or survey.vertex_slots
+        advice = survey.missing_indexes
+        if not (advice or vertex_slots or survey.edge_slots):
+            advice = (
+                "Neither rows nor vertices can be drawn here. Count the table itself, with a where "
+                "filter if need be; or name a vertex table; or add a dense integer primary key.",
+            )
+        return Profile(
+            edges=survey.edges,
+            indexed=not survey.missing_indexes,
+            cheap_vertices=vertex_slots is not None,
+            integer_ids=survey.integer_ids,
+            costs=self.costs,
+            details={
+                "store": self.store,
+                **self.layout.details(),
+                "ids": survey.id_type,
+                "indexes": "none usable at one end or both"
+                if survey.missing_indexes
+                else "both ends",
+                "edge draws": str(survey.edge_slots or "not possible"),
+                "vertex draws": str(vertex_slots or "not possible"),
+            },
+            advice=advice,
+            warnings=survey.warnings,
+        )
+
+    def edge_slots(self) -> int | None:
+        return self.survey.edge_slots.count if self.survey.edge_slots else None
+
+    def vertex_count(self) -> int:
+        numbering = self.survey.id_range or self.survey.vertex_slots
+        return numbering.count if numbering else len(self._all_vertices)
+
+    def vertices(self, slots: list[int]) -> Ids:
+        if id_range := self.survey.id_range:
+            ids = [id_range.low + slot for slot in slots]
+            sizes = as_list(self.list_sizes(ids, 1))
+            return [vertex if size else None for vertex, size in zip(ids, sizes, strict=True)]
+        if self.survey.vertex_slots:
+            return list(map(self._vertex_rows(self.survey.vertex_slots, slots).get, slots))
+        return [self._all_vertices[slot] for slot in slots]
+
+    @functools.cached_property
+    def _all_vertices(self) -> list[Id]:
+        """The numbering of last resort. ``Profile.cheap_vertices`` keeps runs away from it."""
+        found: set[Id] = set()
+        for sources, targets, _ in self.scan(None, PAGE):
+            found.update(as_list(sources), as_list(targets))
+        return sorted(found, key=repr)
+
+
+def as_list(values: Ids) -> list[Any]:
+    return list(values.tolist() if isinstance(values, np.ndarray) else values)
+
+
+def as_integer(name: Any) -> int | None:
+    """Return the 64-bit integer that a user's name for a vertex stands for, if any."""
+    try:
+        number = int(str(name))
+    except ValueError:
+        return None
+    return number if -(2**63) <= number < 2**63 else None
+
+
+def split(values: Ints, lengths: list[int]) -> list[Ints]:
+    """Cut an array into views. ``numpy.split`` takes several times as long."""
+    stops = np.cumsum(lengths).tolist()
+    return [values[stop - length : stop] for stop, length in zip(stops, lengths, strict=True)]
+
+
+def spread_over(count: int, wanted: int) -> list[int]:
+    """Return up to ``wanted`` numbers below ``count``: evenly spread, but with no period."""
+    if count <= wanted:
+        return list(range(count))
+    return sorted({(i * count + i * i * 2654435761 % count) // wanted for i in range(wanted)})

@@ -1,0 +1,247 @@
+"""What differs between databases on the portable path. The defaults use only standard SQL."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+
+from kclique_db.adapter import Costs, Fault
+from kclique_db.errors import InputError
+
+from . import errors
+from .address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
+from .link import Reading
+from .schema import Column, Relation, Spelling, kind_of
+
+Expression: TypeAlias = sa.ColumnElement[Any]
+Fold: TypeAlias = Callable[[Expression], Expression]
+"""Maps all spellings of an id that a collation finds equal to one value."""
+
+POOL = {"pool_size": MAX_CONNECTIONS, "max_overflow": 0}
+
+
+class Explain(sa.Executable, sa.ClauseElement):
+    inherit_cache = False
+
+    def __init__(self, command: str, query: sa.Select[Any]) -> None:
+        self.command, self.query = command, query
+
+
+@compiles(Explain)
+def _compile_explain(element: Explain, compiler: Any, **options: Any) -> str:
+    return f"{element.command} {compiler.process(element.query, **options)}"
+
+
+class Dialect:
+    costs = Costs(draw=12, size=25, entry=2.5, pair=60, scanned_edge=2.5)
+    batch = 450
+    """Ids in one statement. Twice this fits every database's limit on parameters."""
+    guarded = False
+    """True if transactions are read-only and statements have a time limit."""
+    scans_always: str | None = None
+    """Why no index would help, on a store where none does."""
+    create_index = "CREATE INDEX"
+
+    def create_engine(self, address: Address) -> sa.Engine:
+        return address.create_engine()
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        """Make the connection's transaction read-only, and leave no setting behind."""
+        yield
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        """Hold one execution or fetch to the time limit, and stop it on an interrupt."""
+        yield
+
+    def abandon(self, reading: Reading) -> None:
+        """Stop a result that will not be read to its end, if closing it would not."""
+
+    def rewrite(self, sql: str, reading: Reading) -> str:
+        return sql
+
+    def classify(self, error: Exception) -> Fault:
+        return errors.classify(error)
+
+    def relations(self, reading: Reading, wanted: list[Spelling] | None) -> list[Relation]:
+        inspector = sa.inspect(reading.connection)
+        schemas: list[str | None] = [None]
+        if named := {schema.lower() for schema, _ in wanted or [] if schema}:
+            schemas += [name for name in inspector.get_schema_names() if name.lower() in named]
+        names = {name.lower() for _, name in wanted or []}
+        found = []
+        for schema in schemas:
+            views = inspector.get_view_names(schema)
+            with contextlib.suppress(NotImplementedError):
+                views = [*views, *inspector.get_materialized_view_names(schema)]
+            found += [
+                self.describe(reading, Relation(schema, name, (), name not in views, not schema))
+                for name in [*inspector.get_table_names(schema), *views]
+                if wanted is None or name.lower() in names
+            ]
+        return found
+
+    def describe(self, reading: Reading, relation: Relation) -> Relation:
+        """Return the relation with its columns."""
+        inspector, place = sa.inspect(reading.connection), (relation.name, relation.schema)
+        key, references = [], {}
+        if relation.is_table:
+            key = inspector.get_pk_constraint(*place)["constrained_columns"]
+            references = {
+                foreign["constrained_columns"][0]: foreign["referred_table"]
+                for foreign in inspector.get_foreign_keys(*place)
+            }
+        columns = (
+            Column(c["name"], kind_of(c["type"]), key == [c["name"]], references.get(c["name"]))
+            for c in inspector.get_columns(*place)
+        )
+        return replace(relation, columns=tuple(columns))
+
+    def row_key(self, reading: Reading, relation: Relation) -> str | None:
+        """Return a unique, indexed integer column."""
+        return relation.integer_key
+
+    def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
+        """Return the number of rows that the database has on record."""
+        return None
+
+    def seeks(
+        self, reading: Reading, relation: Relation, column: Column, value: Expression
+    ) -> bool:
+        """Return whether an index serves a lookup. ``value`` is the column after any filter."""
+        if not relation.is_table:
+            return False
+        inspector, place = sa.inspect(reading.connection), (relation.name, relation.schema)
+        keys: list[Any] = [inspector.get_pk_constraint(*place)["constrained_columns"]]
+        keys += [
+            index["column_names"]
+            for index in inspector.get_indexes(*place)
+            if not any(
+                option.endswith(("_where", "_invalid", "_prefix", "_using"))
+                for option in index.get("dialect_options", {})
+            )
+        ]
+        return any(key and key[0] == column.name for key in keys)
+
+    def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
+        return column.kind == "integer"
+
+    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
+        """Return the column's collation and its fold, unless ids are equal only if identical."""
+        if column.kind == "text" and equates(reading, value, "a", "A"):
+            raise InputError(
+                f"The column {column.name} ignores case, so one id has many spellings. Count a "
+                "view that gives each id one, in a case-sensitive collation."
+            )
+        return None
+
+
+def equates(reading: Reading, value: Expression, first: str, second: str) -> bool:
+    """Return whether a column's collation finds two texts equal. No row is read."""
+    texts = (sa.select(sa.literal_column(f"'{text}'")) for text in (first, second))
+    both = sa.union(sa.select(value.label("x")).where(sa.false()), *texts).subquery()
+    return bool(reading.value(sa.select(sa.func.count()).select_from(both)) == 1)
+
+
+@contextlib.contextmanager
+def interrupted_in_time(reading: Reading) -> Iterator[None]:
+    """Limit a statement of an embedded database, whose connection has ``interrupt``."""
+    connection, finished, late = reading.driver, threading.Event(), threading.Event()
+
+    def watch() -> None:
+        wait = reading.seconds
+        while not finished.wait(wait):
+            late.set()
+            connection.interrupt()
+            wait = 0.05
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    except Exception as error:
+        # DuckDB wraps what a signal handler raises.
+        if isinstance(cause := errors.driver_error(error).__cause__, KeyboardInterrupt):
+            connection.interrupt()
+            raise cause from None
+        if late.is_set() and "interrupt" in str(errors.driver_error(error)).lower():
+            raise errors.StatementTimeout(reading.seconds) from None
+        raise
+    finally:
+        finished.set()
+        watcher.join()
+
+
+class OtherPostgresDriver(Dialect):
+    """Postgres through psycopg2 or pg8000."""
+
+    batch = 5000
+    guarded = True
+    create_index = "CREATE INDEX CONCURRENTLY"
+
+    def create_engine(self, address: Address) -> sa.Engine:
+        arguments = {"fallback_application_name": TAG, "connect_timeout": CONNECT_SECONDS}
+        libpq = address.url.drivername.endswith("psycopg2")
+        return address.create_engine(connect_args=arguments if libpq else {}, **POOL)
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        # Under autocommit the settings would lapse at once. The pool restores the caller's level.
+        reading.connection.execution_options(isolation_level="READ COMMITTED")
+        limit = min(math.ceil(reading.seconds * 1000), 2**31 - 1)
+        reading.connection.exec_driver_sql(
+            "SELECT set_config('transaction_read_only', 'on', true), "
+            f"set_config('statement_timeout', '{limit}', true), "
+            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true)"
+        )
+        yield
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if errors.sqlstate(error) == "57014" and "timeout" in str(errors.driver_error(error)):
+                raise errors.StatementTimeout(reading.seconds) from None
+            raise
+
+    def classify(self, error: Exception) -> Fault:
+        return errors.classify_postgres(error)
+
+    def row_key(self, reading: Reading, relation: Relation) -> str | None:
+        # A primary key does not cover the tables that inherit from this one.
+        inherited = self._class_value(reading, relation, "relhassubclass AND relkind = 'r'")
+        return None if inherited else relation.integer_key
+
+    def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
+        rows = self._class_value(reading, relation, "reltuples")
+        return int(rows) if rows and rows > 0 else None
+
+    def _class_value(self, reading: Reading, relation: Relation, value: str) -> Any:
+        query = sa.text(f"SELECT {value} FROM pg_class WHERE oid = to_regclass(:name)")
+        return reading.value(query.bindparams(name=reading.name_of(relation)))
+
+    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
+        type_name = sa.cast(sa.func.pg_typeof(sa.select(value).limit(0).scalar_subquery()), sa.Text)
+        name = reading.value(sa.select(type_name)).rpartition(".")[2]
+        if name == "citext":
+            return name, _lower_text
+        if name == "character":
+            return name, _text
+        return super().fold(reading, column, value)
+
+
+def _text(value: Expression) -> Expression:
+    return sa.cast(value, sa.Text)
+
+
+def _lower_text(value: Expression) -> Expression:
+    return sa.func.lower(_text(value))

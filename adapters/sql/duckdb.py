@@ -1,0 +1,88 @@
+"""DuckDB on the portable path. It reads columns fast and seeks slowly, so it is read once."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from kclique_db.adapter import Costs, Fault
+
+from . import errors
+from .address import Address
+from .dialect import POOL, Dialect, Expression, Fold, equates, interrupted_in_time
+from .link import Reading
+from .schema import Column, Relation, Spelling
+
+_COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
+    schema_name = current_schema(), column_name, data_type
+FROM duckdb_columns() WHERE NOT internal AND database_name = current_database()
+ORDER BY schema_name, table_name, column_index"""
+_INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
+_KINDS = {"VARCHAR": "text", **dict.fromkeys(_INTEGERS, "integer")}
+
+
+class DuckDb(Dialect):
+    costs = Costs(scanned_edge=1.0)
+    batch = 5000
+    guarded = True
+    scans_always = "DuckDB answers a batch of lookups by a scan, so its tables are read once."
+
+    def create_engine(self, address: Address) -> sa.Engine:
+        address.existing_file()
+        return address.create_engine(connect_args={"read_only": True}, **POOL)
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        # The driver has already begun a transaction of the usual kind.
+        reading.connection.exec_driver_sql("ROLLBACK")
+        reading.connection.exec_driver_sql("BEGIN TRANSACTION READ ONLY")
+        yield
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        with interrupted_in_time(reading):
+            yield
+
+    def classify(self, error: Exception) -> Fault:
+        out_of_memory = type(errors.driver_error(error)).__name__ == "OutOfMemoryException"
+        return Fault.TOO_BIG if out_of_memory else errors.classify(error)
+
+    def relations(self, reading: Reading, wanted: list[Spelling] | None) -> list[Relation]:
+        names = {name.lower() for _, name in wanted or []}
+        tables = itertools.groupby(reading.rows(sa.text(_COLUMNS)), lambda row: tuple(row[:4]))
+        return [
+            Relation(
+                schema,
+                name,
+                tuple(Column(row[4], _KINDS.get(row[5], row[5].lower())) for row in rows),
+                is_table,
+                visible,
+            )
+            for (schema, name, is_table, visible), rows in tables
+            if wanted is None or name.lower() in names
+        ]
+
+    def row_key(self, reading: Reading, relation: Relation) -> str | None:
+        shadowed = any(column.name.lower() == "rowid" for column in relation.columns)
+        return "rowid" if relation.is_table and not shadowed else None
+
+    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
+        if column.kind != "text":
+            return None
+        probes = {
+            "lower": ("a", "A"),
+            "strip_accents": ("a", "á"),
+            "nfc_normalize": ("á", "a\u0301"),
+        }
+        names = tuple(name for name, texts in probes.items() if equates(reading, value, *texts))
+        return (" ".join(names), functools.partial(_apply, names)) if names else None
+
+
+def _apply(functions: tuple[str, ...], value: Expression) -> Expression:
+    for name in functions:
+        value = getattr(sa.func, name)(value)
+    return value

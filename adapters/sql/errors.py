@@ -1,0 +1,95 @@
+"""Sorts the errors of SQL drivers, and words them for users."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+
+from sqlalchemy import exc
+
+from kclique_db.adapter import Fault
+from kclique_db.errors import InputError, KCliqueError, StoreError
+from kclique_db.redact import scrub
+
+_TRANSIENT_STATES = ("08", "25P03", "40001", "40P01", "53300", "55P03", "57P01", "57P02", "57P03")
+_TOO_BIG_STATES = ("53200", "53400", "54000")
+# libpq gives no SQLSTATE for a failed login, so only the text tells a refusal from an outage.
+_REFUSED = re.compile(r"FATAL:|password|certificate|invalid .*(option|value)", re.IGNORECASE)
+_NOT_YET = re.compile(
+    r"the database system is|too many (clients|connections)|connection slots|terminating connection"
+    r"|no more connections|server_login_retry|server conn crashed|query_wait_timeout"
+)
+
+
+class StatementTimeout(Exception):
+    """A statement reached its time limit. An operator's cancel is never reported as this."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(seconds)
+
+    def __str__(self) -> str:
+        return f"A statement ran into the statement timeout ({self.args[0]:.3g} s)."
+
+
+def driver_error(error: BaseException) -> BaseException:
+    """Return the driver's own error. SQLAlchemy's wrapper would print the parameters."""
+    return error.orig if isinstance(error, exc.StatementError) and error.orig else error
+
+
+def sqlstate(error: BaseException) -> str:
+    error = driver_error(error)
+    return str(getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or "")
+
+
+def classify(error: Exception) -> Fault:
+    """Sort the errors that mean the same on every database."""
+    if isinstance(error, StatementTimeout | MemoryError):
+        return Fault.TOO_BIG
+    dropped = getattr(error, "connection_invalidated", False)
+    if dropped or isinstance(error, ConnectionError | exc.TimeoutError):
+        return Fault.TRANSIENT
+    return Fault.FATAL
+
+
+def classify_postgres(error: Exception) -> Fault:
+    if state := sqlstate(error):
+        if state.startswith(_TOO_BIG_STATES):
+            return Fault.TOO_BIG
+        return Fault.TRANSIENT if state.startswith(_TRANSIENT_STATES) else Fault.FATAL
+    cause = driver_error(error)
+    if any(kind.__name__ == "OperationalError" for kind in type(cause).__mro__):
+        refused = _REFUSED.search(str(cause)) and not _NOT_YET.search(str(cause))
+        return Fault.FATAL if refused else Fault.TRANSIENT
+    return classify(error)
+
+
+def explain(error: BaseException, passwords: Iterable[str | None]) -> str:
+    """Return one line that holds no password."""
+    cause = driver_error(error)
+    text = str(cause)
+    if len(cause.args) == 2 and isinstance(cause.args[0], int):
+        text = f"{cause.args[1]} (error {cause.args[0]})"
+    text = re.split(r"\n+(?:LINE \d+:|Multiple connection attempts)", scrub(text, passwords))[0]
+    return " ".join(text.split()) or type(cause).__name__
+
+
+@contextlib.contextmanager
+def reported(doing: str, passwords: Iterable[str | None]) -> Iterator[None]:
+    """Turn a driver's error into ours, leaving out the original, which may hold a password."""
+    try:
+        yield
+    except KCliqueError:
+        raise
+    except Exception as error:
+        kind = InputError if _is_mistake(error) else StoreError
+        raise kind(f"{doing}: {explain(error, passwords)}") from None
+
+
+def _is_mistake(error: Exception) -> bool:
+    """Return whether the server objects to a name or to the caller's SQL."""
+    if state := sqlstate(error):
+        return state.startswith(("22", "42")) and state != "42501"
+    return isinstance(error, exc.ProgrammingError | exc.CompileError) or bool(
+        re.search(r"no such (column|function)|syntax error|Unknown column", str(error))
+    )

@@ -1,0 +1,88 @@
+"""Picks the adapter that fits a database."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any
+
+import sqlalchemy as sa
+
+from kclique_db.adapter import Adapter
+from kclique_db.errors import InputError
+
+from .address import Address, locate
+from .dialect import Dialect, OtherPostgresDriver
+from .duckdb import DuckDb
+from .errors import reported
+from .mariadb import MariaDb
+from .portable import PortableAdapter
+from .sqlite import Sqlite, SqliteAdapter
+
+SNAPSHOT_SECONDS = 600.0
+_DIALECTS: dict[str, type[Dialect]] = {
+    "postgresql": OtherPostgresDriver,
+    "mysql": MariaDb,
+    "mariadb": MariaDb,
+    "duckdb": DuckDb,
+}
+
+
+def open_sql(
+    store: str | sa.URL | sa.Engine,
+    *,
+    table: Any = None,
+    source: str | None = None,
+    target: str | None = None,
+    where: str | None = None,
+    vertex_table: Any = None,
+    vertex_column: str | None = None,
+    snapshot: bool | float = False,
+    password_file: str | os.PathLike[str] | None = None,
+) -> Adapter:
+    """Open a table of edges for reading.
+
+    Parameters
+    ----------
+    store
+        A database URL, or an SQLAlchemy engine, which is left open and unchanged.
+    table, source, target
+        The edges and their two ends. Each may be left out where only one choice makes sense.
+        ``table`` is a name, with or without its schema, or an SQLAlchemy selectable.
+    where
+        A condition on that table's rows. It is trusted SQL, sent as it stands.
+    vertex_table, vertex_column
+        The vertices. An edge then counts only if both of its ends are among them.
+    snapshot
+        On Postgres, give each run one consistent view, for at most 600 seconds or the number given.
+    password_file
+        A file whose first line is the password.
+    """
+    address = locate(store, password_file)
+    names: dict[str, Any] = {
+        "table": table,
+        "source": source,
+        "target": target,
+        "where": where,
+        "vertex_table": vertex_table,
+        "vertex_column": vertex_column,
+    }
+    snapshot_seconds = _snapshot_seconds(snapshot, address)
+    with reported("Cannot open the graph", address.passwords):
+        if address.uses_psycopg:
+            from .postgres import PostgresAdapter
+
+            return PostgresAdapter(address, snapshot_seconds, **names)
+        if address.backend == "sqlite":
+            return SqliteAdapter(address, Sqlite(), **names)
+        return PortableAdapter(address, _DIALECTS.get(address.backend, Dialect)(), **names)
+
+
+def _snapshot_seconds(snapshot: bool | float, address: Address) -> float | None:
+    if snapshot is False or snapshot is None:
+        return None
+    if not address.uses_psycopg:
+        raise InputError("A snapshot needs Postgres and the psycopg 3 driver: use postgresql://.")
+    if not (isinstance(snapshot, int | float) and 0 < snapshot < math.inf):
+        raise InputError(f"snapshot must be True or a number of seconds, not {snapshot!r}.")
+    return SNAPSHOT_SECONDS if snapshot is True else float(snapshot)

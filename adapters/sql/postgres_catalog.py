@@ -1,0 +1,144 @@
+"""Finds the graph's tables in Postgres, and writes SQL for their rows."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+
+from kclique_db.errors import InputError
+
+from .errors import sqlstate
+from .postgres_ids import TextIds, ids_of_type
+from .postgres_link import PostgresLink
+from .postgres_reader import Reader
+from .schema import Column, Layout, Relation, Spelling
+
+_RELATIONS = """SELECT json_agg(json_build_array(n.nspname, c.relname, c.relkind IN ('r', 'p', 'm'),
+    pg_table_is_visible(c.oid), ARRAY(
+        SELECT json_build_array(a.attname,
+            CASE WHEN a.atttypid IN (20, 21, 23) THEN 'integer'
+                WHEN a.atttypid IN (25, 1042, 1043) THEN 'text' ELSE a.atttypid::regtype::text END,
+            a.attnotnull AND (c.relkind = 'p' OR NOT c.relhassubclass) AND EXISTS (
+                SELECT FROM pg_index i WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid
+                AND i.indpred IS NULL AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum),
+            (SELECT min(k.confrelid::text) FROM pg_constraint k
+                WHERE k.conrelid = c.oid AND k.contype = 'f' AND k.conkey = ARRAY[a.attnum]))
+        FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
+        AND has_column_privilege(c.oid, a.attnum, 'SELECT') ORDER BY a.attnum)
+    ) ORDER BY n.nspname, c.relname)
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+WHERE c.relkind IN ('r', 'p', 'm', 'v', 'f') AND NOT pg_is_other_temp_schema(n.oid) AND """
+_NAMED = """lower(c.relname) IN (
+    SELECT lower(json_array_elements_text($1::json) COLLATE "C"))"""
+_ALL = """n.nspname !~ '^(pg_|information_schema$)' AND has_schema_privilege(n.oid, 'USAGE')
+    AND NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)
+    AND NOT EXISTS (SELECT FROM pg_depend
+        WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')"""
+# The NULL turns a domain into its base type.
+_ID_TYPE = """SELECT json_build_array(format_type(pg_typeof(coalesce(s, t, NULL)), -1),
+    (SELECT min(collname) FROM pg_collation WHERE NOT collisdeterministic AND oid IN (
+        to_regcollation(pg_collation_for(s::text)), to_regcollation(pg_collation_for(t::text)))),
+    current_setting('server_version_num')::int)
+FROM (SELECT) one LEFT JOIN (SELECT s, t FROM {rows} LIMIT 0) e ON true"""
+
+
+def quote(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def relations(reader: Reader, seconds: float, wanted: list[Spelling] | None) -> list[Relation]:
+    names = json.dumps([name for _, name in wanted or []], ensure_ascii=False)
+    statement = (_RELATIONS + _NAMED, names) if wanted else (_RELATIONS + _ALL,)
+    [answer] = reader.run(seconds, statement, scans=True)
+    return [
+        Relation(schema, name, tuple(Column(*column) for column in columns), is_table, visible)
+        for schema, name, is_table, visible, columns in answer.json() or []
+    ]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A relation as SQL."""
+
+    sql: str
+    is_table: bool
+    key: str | None
+    """A unique integer column."""
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A layout as SQL."""
+
+    edges: Source
+    source: str
+    target: str
+    where: str | None
+    vertices: Source | None
+    vertex: str
+
+    def stored(self, extra: str = "") -> str:
+        """Return a FROM item ``e(s, t)``: the rows that pass ``where``, with any extra columns."""
+        # The line break ends a comment in the filter.
+        where = f" WHERE ({self.where}\n)" if self.where else ""
+        columns = f"{self.source} AS s, {self.target} AS t{extra}"
+        return f"(SELECT {columns} FROM {self.edges.sql}{where}) e"
+
+    def rows(self, extra: str = "") -> str:
+        """Return the same for the rows that are edges: both ends are there, and are vertices."""
+        tests = [
+            f"EXISTS (SELECT FROM {self.vertex_rows()} WHERE v.id = e.{end})"
+            if self.vertices
+            else f"{end} IS NOT NULL"
+            for end in "st"
+        ]
+        return f"(SELECT * FROM {self.stored(extra)} WHERE {' AND '.join(tests)}) e"
+
+    def vertex_rows(self, extra: str = "") -> str:
+        """Return a FROM item ``v(id)`` for the vertex table."""
+        assert self.vertices is not None
+        return f"(SELECT {self.vertex} AS id{extra} FROM {self.vertices.sql}) v"
+
+
+def tables_of(layout: Layout, link: PostgresLink) -> Tables:
+    return Tables(
+        _source(layout.edges, link),
+        quote(layout.source.name),
+        quote(layout.target.name),
+        layout.where,
+        _source(layout.vertices, link) if layout.vertices else None,
+        quote(layout.vertex.name) if layout.vertex else "",
+    )
+
+
+def _source(relation: Relation, link: PostgresLink) -> Source:
+    if relation.selectable is None:
+        sql = f"{quote(relation.schema or '')}.{quote(relation.name)}"
+        return Source(sql, relation.is_table, relation.integer_key)
+    # The dialect learns how this server reads string literals when it first connects.
+    link.engine.connect().close()
+    compiled = relation.selectable.element.compile(
+        link.engine, compile_kwargs={"literal_binds": True}
+    )
+    names = ", ".join(quote(column.name) for column in relation.columns)
+    return Source(f"({str(compiled).replace('%%', '%')}\n) selectable({names})", False, None)
+
+
+def check_ids(reader: Reader, seconds: float, tables: Tables) -> tuple[TextIds, int]:
+    """Have the server check the grants and the filter. Return the ids' type and its version."""
+    try:
+        [answer] = reader.run(seconds, (_ID_TYPE.format(rows=tables.rows()),))
+    except Exception as error:
+        if sqlstate(error) in ("42804", "42846") and "COALESCE" in str(error):
+            raise InputError(
+                f"{tables.source} and {tables.target} hold different types of id. Name two "
+                "columns of one type, or count a view that casts one of them."
+            ) from None
+        raise
+    name, loose_collation, version = answer.json()
+    if loose_collation:
+        raise InputError(
+            f"Under the collation {loose_collation} one id has many spellings. Count a view that "
+            f'gives each id one, such as lower({tables.source}) COLLATE "C".'
+        )
+    return ids_of_type(name), version

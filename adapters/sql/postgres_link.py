@@ -1,0 +1,231 @@
+"""Sends a whole read-only transaction to Postgres in one round trip.
+
+This drives libpq's pipeline mode itself. psycopg's own pipeline has no deadline for a server that
+has gone silent, and on Ctrl-C it may wait for the statement instead of cancelling it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import selectors
+import time
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import psycopg
+from psycopg import pq
+from psycopg.pq.abc import PGconn, PGresult
+from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
+
+from .address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
+from .errors import StatementTimeout
+
+Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
+"""SQL and its parameters: ``bytes`` in binary form, ``str`` in text form."""
+
+LOCK_SECONDS = 2
+IDLE_SECONDS = 60
+_GRACE_SECONDS = 5
+
+
+def _at_most(setting: str, milliseconds: str) -> str:
+    """Set a limit for this transaction, unless the role's own is stricter."""
+    current = f"nullif(extract(epoch FROM current_setting('{setting}')::interval) * 1000, 0)"
+    return f"set_config('{setting}', least({milliseconds}::int, {current})::int::text, true)"
+
+
+_SETTINGS = f"""SELECT {_at_most("statement_timeout", "$1")},
+    {_at_most("lock_timeout", str(LOCK_SECONDS * 1000))},
+    {_at_most("idle_in_transaction_session_timeout", "$2")},
+    set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true),
+    set_config('enable_seqscan', $3, true), set_config('enable_bitmapscan', $3, true)"""
+
+
+def settings(seconds: float, *, scans: bool, idle: float = IDLE_SECONDS) -> Statement:
+    """Return the statement that limits a transaction. Without ``scans``, plans must seek."""
+    limits = (str(min(math.ceil(limit * 1000), 2**31 - 1) or 1) for limit in (seconds, idle))
+    return (_SETTINGS, *limits, "on" if scans else "off")
+
+
+class Answer:
+    """One statement's rows, in binary form."""
+
+    def __init__(self, result: PGresult, encoding: str) -> None:
+        self._result = result
+        self.encoding = encoding
+
+    def __len__(self) -> int:
+        return self._result.ntuples
+
+    def cell(self, column: int = 0) -> bytes:
+        """Return a value of the first row. NULL is empty."""
+        return self._result.get_value(0, column) or b""
+
+    def column(self, column: int = 0) -> list[bytes]:
+        value = self._result.get_value
+        return [value(row, column) or b"" for row in range(self._result.ntuples)]
+
+    def json(self, column: int = 0) -> Any:
+        return json.loads(self.cell(column).decode(self.encoding) or "null")
+
+
+class Session:
+    """A borrowed connection. ``release`` leaves nothing of ours open on it."""
+
+    def __init__(self, borrowed: PoolProxiedConnection) -> None:
+        self._borrowed = borrowed
+        self._connection: psycopg.Connection[Any] = borrowed.driver_connection  # type: ignore[assignment]
+        self._wire = self._connection.pgconn
+        # An engine's checkout hook may have begun a transaction, which is not ours to commit.
+        self.ending: Statement = ("COMMIT" if self._is_idle() else "ROLLBACK",)
+
+    def send(self, statements: Sequence[Statement], seconds: float) -> list[Answer]:
+        """Run statements in one round trip, and raise the first error among them."""
+        wire, encoding, started = self._wire, self._connection.info.encoding, time.monotonic()
+        try:
+            wire.enter_pipeline_mode()
+            for sql, *values in statements:
+                wire.send_query_params(
+                    f"/* {TAG} */ {sql}".encode(encoding),
+                    [v if isinstance(v, bytes) else v.encode(encoding) for v in values],
+                    param_formats=[int(isinstance(value, bytes)) for value in values],
+                    result_format=pq.Format.BINARY,
+                )
+            wire.pipeline_sync()
+            results = _collect(wire, seconds + _GRACE_SECONDS)
+            wire.exit_pipeline_mode()
+        except BaseException:
+            self._abandon()
+            raise
+        for result in results:
+            if result.status == pq.ExecStatus.FATAL_ERROR:
+                raise _error(result, encoding, time.monotonic() - started, seconds)
+        return [Answer(result, encoding) for result in results]
+
+    def release(self) -> None:
+        try:
+            if self._borrowed.is_valid and not self._is_idle():
+                self.send([("ROLLBACK",)], 0)
+        except (psycopg.Error, OSError):
+            self._borrowed.invalidate()
+        finally:
+            self._borrowed.close()
+
+    def _is_idle(self) -> bool:
+        return self._wire.transaction_status == pq.TransactionStatus.IDLE
+
+    def _abandon(self) -> None:
+        """Stop what is running, and hang up. A closed socket alone does not stop a statement."""
+        try:
+            # A cancel that arrives between two statements is lost, so it may take several.
+            for _ in range(5):
+                if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
+                    break
+                self._connection.cancel_safe(timeout=1)
+                with contextlib.suppress(ConnectionError):
+                    _collect(self._wire, 0.2)
+                    break
+        except (psycopg.Error, OSError):
+            pass
+        finally:
+            self._borrowed.invalidate()
+
+
+class PostgresLink:
+    """A few connections, opened when first needed. A pickled copy opens its own."""
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.engine = address.engine or address.create_engine(poolclass=NullPool)
+        self._pool = self.engine.pool
+        if address.engine is None:
+            # A bare pool spares the half dozen round trips with which an engine meets a server.
+            arguments = connect_arguments(self.engine)
+            self._pool = QueuePool(
+                lambda: psycopg.connect(**arguments),  # type: ignore[arg-type,return-value]
+                pool_size=MAX_CONNECTIONS,
+                max_overflow=0,
+                reset_on_return=None,
+                use_lifo=True,
+            )
+            weakref.finalize(self, _dispose, self._pool, os.getpid())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PostgresLink, (self.address,)
+
+    def borrow(self) -> Session:
+        own = self.address.engine is None
+        return Session(self._pool.connect() if own else self.engine.raw_connection())
+
+    @contextlib.contextmanager
+    def session(self) -> Iterator[Session]:
+        session = self.borrow()
+        try:
+            yield session
+        finally:
+            session.release()
+
+    def close(self) -> None:
+        if self.address.engine is None:
+            self._pool.dispose()
+
+
+def connect_arguments(engine: Any) -> dict[str, Any]:
+    """Return psycopg's keywords for an engine's URL. libpq adds the ``PG*`` variables."""
+    defaults = {"fallback_application_name": TAG, "client_encoding": "utf8"}
+    if "PGCONNECT_TIMEOUT" not in os.environ:
+        defaults["connect_timeout"] = str(CONNECT_SECONDS)
+    given = engine.dialect.create_connect_args(engine.url)[1]
+    given.pop("context", None)
+    return {**defaults, **given, "prepare_threshold": None}
+
+
+def _dispose(pool: QueuePool, owner: int) -> None:
+    # A forked child shares its parent's sockets, and must not say goodbye on them.
+    if os.getpid() == owner:
+        pool.dispose()
+
+
+def _collect(wire: PGconn, patience: float) -> list[PGresult]:
+    """Finish sending a pipeline, and return its results. Give up after a silence."""
+    results = []
+    deadline = time.monotonic() + patience
+    with selectors.DefaultSelector() as selector:
+        socket = selector.register(wire.socket, selectors.EVENT_READ).fd
+        while True:
+            unsent = wire.flush()
+            while not wire.is_busy():
+                if wire.status == pq.ConnStatus.BAD:
+                    raise ConnectionError("The server closed the connection.")
+                if (result := wire.get_result()) is None:
+                    if wire.transaction_status != pq.TransactionStatus.ACTIVE:
+                        break
+                elif result.status == pq.ExecStatus.PIPELINE_SYNC:
+                    return results
+                else:
+                    results.append(result)
+            selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE * unsent))
+            if selector.select(0.1):
+                deadline = time.monotonic() + patience
+            elif time.monotonic() > deadline:
+                raise ConnectionError(f"The server has been silent for {patience:.3g} s.")
+            wire.consume_input()
+
+
+def _error(result: PGresult, encoding: str, elapsed: float, seconds: float) -> Exception:
+    state, message = (
+        (result.error_field(field) or b"").decode(encoding, "replace")
+        for field in (pq.DiagnosticField.SQLSTATE, pq.DiagnosticField.MESSAGE_PRIMARY)
+    )
+    if not state:
+        return ConnectionError(result.error_message.decode(encoding, "replace"))
+    # A timeout and an operator's cancel share this state, and the message may be translated.
+    if state == "57014" and ("timeout" in message or ("user" not in message and elapsed > seconds)):
+        return StatementTimeout(min(seconds, elapsed))
+    error = psycopg.DatabaseError(message)
+    error.sqlstate = state
+    return error

@@ -1,0 +1,139 @@
+"""The portable path's statements, in SQLAlchemy Core, and the ids that they return."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from kclique_db.adapter import Id
+
+from .dialect import Expression, Fold
+from .schema import Layout, Relation
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Collated:
+    """An id with many spellings, such as ``'ann'`` and ``'Ann '``, of which it keeps one."""
+
+    spelling: Any
+    folded: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Collated) and self.folded == other.folded
+
+    def __hash__(self) -> int:
+        return hash(self.folded)
+
+    def __repr__(self) -> str:
+        return repr(self.folded)
+
+
+def spelling(vertex: Id) -> Any:
+    return vertex.spelling if isinstance(vertex, Collated) else vertex
+
+
+class Queries:
+    """Builds statements over a layout. Columns carry no type, so ids stay as the driver has them."""
+
+    def __init__(self, layout: Layout, key: str | None = None, fold: Fold | None = None) -> None:
+        self.layout, self.key, self.fold = layout, key, fold
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Queries, (self.layout, self.key, self.fold)
+
+    @functools.cached_property
+    def table(self) -> sa.FromClause:
+        return _from(self.layout.edges, self.key)
+
+    @functools.cached_property
+    def stored(self) -> sa.Subquery:
+        """``s``, ``t`` and, if there is a key, ``place``, for the rows that pass ``where``."""
+        names = {"s": self.layout.source.name, "t": self.layout.target.name, "place": self.key}
+        query = sa.select(*(_untyped(self.table.c[n]).label(as_) for as_, n in names.items() if n))
+        if self.layout.where:
+            # The line break ends a comment in the filter.
+            query = query.where(sa.literal_column(f"({self.layout.where}\n)"))
+        return query.correlate(None).subquery("stored")
+
+    @functools.cached_property
+    def rows(self) -> sa.Subquery:
+        """The same for the rows that are edges: both ends are there, and are vertices."""
+        ends = (self.stored.c.s, self.stored.c.t)
+        tests: list[Expression] = [end.is_not(None) for end in ends]
+        if self.layout.vertices:
+            members = self.members
+            tests = [sa.exists().where(members.c.id == end).correlate(self.stored) for end in ends]
+        return sa.select(self.stored).where(*tests).correlate(None).subquery("e")
+
+    @functools.cached_property
+    def members(self) -> sa.Subquery:
+        """``id`` and, if it has a key, ``place``, for the rows of the vertex table."""
+        relation, vertex = self.layout.vertices, self.layout.vertex
+        assert relation is not None
+        assert vertex is not None
+        table = _from(relation, None)
+        names = {"id": vertex.name, "place": relation.integer_key}
+        columns = (_untyped(table.c[name]).label(as_) for as_, name in names.items() if name)
+        return sa.select(*columns).correlate(None).subquery("v")
+
+    @property
+    def directions(self) -> tuple[tuple[Expression, Expression], ...]:
+        return (self.rows.c.s, self.rows.c.t), (self.rows.c.t, self.rows.c.s)
+
+    def select(self, ids: Sequence[Expression], *others: Expression) -> sa.Select[Any]:
+        """Select other columns and then ids, in the form that ``columns`` reads."""
+        folded = [self.fold(column) for column in ids] if self.fold else []
+        return sa.select(*others, *ids, *folded)
+
+    def columns(self, rows: Sequence[Any], ids: int, others: int = 0) -> list[list[Any]]:
+        """Return the columns of such a result: the others, and then the ids."""
+        if not rows:
+            return [[] for _ in range(others + ids)]
+        columns = list(zip(*rows, strict=True))
+        found = [_canonical(column) for column in columns[others:]]
+        if self.fold:
+            found = [list(map(Collated, found[i], found[i + ids])) for i in range(ids)]
+        return [*map(list, columns[:others]), *found]
+
+
+def among(column: Expression, name: str = "ids") -> Expression:
+    return column.in_(sa.bindparam(name, expanding=True, type_=sa.types.NullType()))
+
+
+def given(value: Any) -> Expression:
+    """Bind a value without a cast, so that the server compares it as the column's type."""
+    return sa.bindparam(None, value, type_=_AsGiven())
+
+
+class _AsGiven(sa.types.UserDefinedType[Any]):
+    cache_ok = True
+
+
+def _canonical(values: Sequence[Any]) -> list[Any]:
+    """Make ids hashable, and give equal numbers one ``repr``."""
+    if set(map(type, values)) <= {int, str, bytes}:
+        return list(values)
+    return [_canonical_value(value) for value in values]
+
+
+def _canonical_value(value: Any) -> Any:
+    if isinstance(value, memoryview | bytearray):
+        return bytes(value)
+    if hasattr(value, "as_integer_ratio") and value % 1 == 0:
+        return int(value)
+    return value.normalize() if hasattr(value, "normalize") else value
+
+
+def _untyped(column: Expression) -> Expression:
+    return sa.type_coerce(column, _AsGiven())
+
+
+def _from(relation: Relation, key: str | None) -> sa.FromClause:
+    if relation.selectable is not None:
+        return relation.selectable
+    names = dict.fromkeys([*(column.name for column in relation.columns), *filter(None, [key])])
+    return sa.table(relation.name, *map(sa.column, names), schema=relation.schema)

@@ -1,0 +1,245 @@
+"""SQLite: draws by rowid, and integer ids in bulk through JSON and ``group_concat``."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import sqlite3
+import time
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
+from kclique_db.arrays import Ints, Mask
+from kclique_db.errors import InputError
+
+from . import errors
+from .address import Address
+from .base import as_list, split
+from .dialect import POOL, Dialect, Explain, Expression, Fold, equates, interrupted_in_time
+from .link import Reading
+from .portable import PortableAdapter
+from .schema import Column, Relation
+
+_STEPS_BETWEEN_CHECKS = 20_000
+
+
+class Sqlite(Dialect):
+    costs = Costs(round_trip=300, draw=5, size=6, entry=1.2, pair=15, scanned_edge=1.5)
+    guarded = True
+
+    def create_engine(self, address: Address) -> sa.Engine:
+        if address.url.query.get("uri"):
+            return address.create_engine()
+        uri = f"{address.existing_file().resolve().as_uri()}?mode=ro"
+        connect = functools.partial(sqlite3.connect, uri, 2, uri=True, check_same_thread=False)
+        return address.create_engine(creator=connect, **POOL)
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        [before] = reading.driver.execute("PRAGMA query_only").fetchone()
+        reading.driver.execute("PRAGMA query_only = 1")
+        try:
+            yield
+        finally:
+            if not reading.connection.invalidated:
+                reading.driver.execute(f"PRAGMA query_only = {before}")
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        if not reading.link.owned:
+            # A progress handler that the caller may have set cannot be read, so not restored.
+            with interrupted_in_time(reading):
+                yield
+            return
+        reasons: list[BaseException] = []
+        watcher = _watch(reading.seconds, reasons)
+        next(watcher)
+        reading.driver.set_progress_handler(watcher.__next__, _STEPS_BETWEEN_CHECKS)
+        try:
+            yield
+        except sa.exc.OperationalError:
+            if not reasons:
+                raise
+        finally:
+            if not reading.connection.invalidated:
+                reading.driver.set_progress_handler(None, 0)
+        if reasons:
+            raise reasons[0]
+
+    def classify(self, error: Exception) -> Fault:
+        code = getattr(errors.driver_error(error), "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            return Fault.TRANSIENT
+        too_big = code in (sqlite3.SQLITE_NOMEM, sqlite3.SQLITE_TOOBIG)
+        return Fault.TOO_BIG if too_big else errors.classify(error)
+
+    def describe(self, reading: Reading, relation: Relation) -> Relation:
+        described = super().describe(reading, relation)
+        # Numeric affinities all store a whole number as an integer, so they are one kind.
+        numeric = ("numeric", "decimal", "real", "float", "double")
+        columns = (
+            replace(c, kind="integer") if c.kind in numeric else c for c in described.columns
+        )
+        return replace(described, columns=tuple(columns))
+
+    def row_key(self, reading: Reading, relation: Relation) -> str | None:
+        taken = {column.name.lower() for column in relation.columns}
+        name = next((name for name in ("rowid", "_rowid_", "oid") if name not in taken), None)
+        if not (relation.is_table and name):
+            return None
+        table = sa.table(relation.name, sa.column(name), schema=relation.schema)
+        try:
+            reading.rows(sa.select(table.c[name]).limit(0))
+        except sa.exc.OperationalError as error:
+            if "no such column" not in str(error):
+                raise
+            return relation.integer_key
+        return name
+
+    def seeks(
+        self, reading: Reading, relation: Relation, column: Column, value: Expression
+    ) -> bool:
+        return _seeks(reading, value)
+
+    def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
+        """Look, since any column may hold anything. Text and blobs sort after every number."""
+        if column.kind == "text":
+            return False
+        if _seeks(reading, value):
+            ends = (reading.value(sa.select(end(value))) for end in (sa.func.min, sa.func.max))
+            return all(isinstance(end, int | None) for end in ends)
+        other = sa.func.typeof(value).not_in(["integer", "null"])
+        return not reading.rows(sa.select(value).where(other).limit(1))
+
+    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
+        if column.kind != "integer":
+            for name, other in (("lower", "A"), ("rtrim", "a ")):
+                if equates(reading, value, "a", other):
+                    return name, functools.partial(_fold_text, name)
+        return None
+
+
+def _fold_text(function: str, value: Expression) -> Expression:
+    is_text = sa.func.typeof(value) == sa.literal_column("'text'")
+    return sa.case((is_text, getattr(sa.func, function)(value)), else_=value)
+
+
+def _watch(seconds: float, reasons: list[BaseException]) -> Generator[bool]:
+    """Tell SQLite when to stop, and note why.
+
+    Signal handlers run inside this callback, and sqlite3 would swallow what they raise. Unlike a
+    function, a generator is already inside its ``try`` when it is entered.
+    """
+    deadline = time.monotonic() + seconds
+    try:
+        yield False
+        while time.monotonic() < deadline:
+            yield False
+        reasons.append(errors.StatementTimeout(seconds))
+    except (KeyboardInterrupt, SystemExit, Exception) as error:
+        reasons.append(error)
+    while True:
+        yield True
+
+
+def _seeks(reading: Reading, value: Expression) -> bool:
+    """Return whether the plan for one id scans no table, and owes that to the id."""
+    plain, sought = (
+        [row[3] for row in reading.rows(Explain("EXPLAIN QUERY PLAN", query))]
+        for query in (sa.select(value), sa.select(value).where(value == sa.literal_column("0")))
+    )
+    derived = {step.split()[-1] for step in sought if step.startswith(("CO-ROUTINE", "MATERIAL"))}
+    return plain != sought and not any(
+        "AUTOMATIC" in step
+        or "ANY(" in step
+        or (step.startswith("SCAN") and step.split()[1] not in derived)
+        for step in sought
+    )
+
+
+class SqliteAdapter(PortableAdapter):
+    """Answers for integer ids without a Python object for each row."""
+
+    def profile(self) -> Profile:
+        profile = super().profile()
+        costs = Costs(round_trip=300, draw=2, size=4, entry=0.2, pair=3, scanned_edge=0.35)
+        return replace(profile, costs=costs) if profile.integer_ids else profile
+
+    def _each(self, values: Any, *columns: Expression) -> Sequence[Any]:
+        """Return one row for each of the values, which the columns know as ``_ASKED``."""
+        return self._ask(sa.select(*columns).select_from(_ASKED), ids=json.dumps(values))
+
+    def list_sizes(self, vertices: list[Id], cap: int) -> Counts:
+        if not self.survey.integer_ids:
+            return super().list_sizes(vertices, cap)
+        row = self._queries.stored.c
+        outward, inward = (
+            sa.select(sa.func.count())
+            .select_from(
+                sa.select(end).where(end == _ASKED.c.value).correlate(_ASKED).limit(cap).subquery()
+            )
+            .scalar_subquery()
+            for end in (row.s, row.t)
+        )
+        return [size for (size,) in self._each(as_list(vertices), outward + inward)]
+
+    def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
+        if not self.survey.integer_ids:
+            return super().neighbor_lists(vertices)
+        sides = (
+            sa.select(_joined(far)).where(near == _ASKED.c.value).scalar_subquery()
+            for near, far in self._queries.directions
+        )
+        texts = [",".join(filter(None, row)) for row in self._each(as_list(vertices), *sides)]
+        lengths = [text.count(",") + 1 if text else 0 for text in texts]
+        return split(_integers(",".join(filter(None, texts))), lengths)
+
+    def pairs(self, sources: list[Id], targets: list[Id]) -> Sequence[bool] | Mask:
+        if not self.survey.integer_ids:
+            return super().pairs(sources, targets)
+        a, b = (sa.func.json_extract(_ASKED.c.value, path) for path in ("$[0]", "$[1]"))
+        sides = (sa.exists().where(near == a, far == b) for near, far in self._queries.directions)
+        asked = list(zip(as_list(sources), as_list(targets), strict=True))
+        return [bool(joined) for (joined,) in self._each(asked, sa.and_(a != b, sa.or_(*sides)))]
+
+    def edges(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
+        if not self.survey.integer_ids:
+            return super().edges(slots)
+        assert self.survey.edge_slots is not None
+        row, low = self._queries.rows.c, self.survey.edge_slots.low
+        query = sa.select(*map(_joined, (row.place, row.s, row.t)))
+        [texts] = self._ask(
+            query.where(row.place.in_(sa.select(_ASKED.c.value))),
+            ids=json.dumps((np.asarray(slots, np.int64) + low).tolist()),
+        )
+        places, sources, targets = map(_integers, texts)
+        return places - low, sources, targets
+
+    def _edges_where(self, condition: Expression) -> tuple[Ids, Ids]:
+        if not self.survey.integer_ids:
+            return super()._edges_where(condition)
+        query = sa.select(*map(_joined, self._queries.directions[0])).where(condition)
+        sources, targets = map(_integers, self._ask(query)[0])
+        return sources, targets
+
+
+_ASKED = sa.func.json_each(sa.bindparam("ids")).table_valued("value", name="asked")
+
+
+def _joined(column: Expression) -> Expression:
+    return sa.func.group_concat(column)
+
+
+def _integers(text: str | None) -> Ints:
+    if text and text.encode().translate(None, b"-,0123456789"):
+        raise InputError(
+            "The ids are integers, but for some that are fractions or text. Leave those rows out "
+            "with a where filter on typeof(), or count a view that casts every id to text."
+        )
+    return np.fromstring(text or "", np.int64, sep=",")
