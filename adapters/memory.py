@@ -141,7 +141,7 @@ def _from_pairs(pairs: Iterable[Any]) -> MemoryAdapter:
     ends = []
     for number, pair in enumerate(pairs):
         try:
-            u, v = () if isinstance(pair, str) else pair
+            u, v = [] if isinstance(pair, str) else list(pair)
             if not any(end is None or end != end for end in (u, v)):  # None and NaN are NULL.
                 ends += [positions.setdefault(end, len(positions)) for end in (u, v)]
         except (TypeError, ValueError):

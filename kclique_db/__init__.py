@@ -6,6 +6,7 @@ from .graph import Graph, connect
 from .monitor import Change, Round, read_history, watch
 from .result import Estimate, Queries, VertexCount
 from .run import estimate, stream
+from .sampling import sample_cliques
 
 __all__ = [
     "Adapter",
@@ -25,6 +26,7 @@ __all__ = [
     "connect",
     "estimate",
     "read_history",
+    "sample_cliques",
     "stream",
     "watch",
 ]

@@ -44,7 +44,7 @@ class Ragged:
 
     def pick(self, rows: Ints, indexes: Ints) -> Ints:
         """Return one item from each of ``rows``."""
-        return self.data[self.starts[rows] + indexes].astype(np.int64, copy=False)
+        return np.asarray(self.data[self.starts[rows] + indexes], np.int64)
 
     def flatten(self) -> tuple[Ints, Ints]:
         """Return the row and the value of every item."""

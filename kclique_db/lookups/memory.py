@@ -57,7 +57,7 @@ class MemoryLookups(Lookups):
 
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
         self._count("neighbor", len(vertices))
-        return self.graph.adjacent[self.graph.offsets[vertices] + indexes].astype(np.int64)
+        return np.asarray(self.graph.adjacent[self.graph.offsets[vertices] + indexes], np.int64)
 
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         from .kernels import are_joined

@@ -44,7 +44,7 @@ def with_top(
         nominees |= dict.fromkeys(keys[order].tolist())
         if (walks[order[: job.top]] < _WALKS_TO_STAND_OUT).any():
             load.warn(
-                "Few walks met the top vertices, so others may hold more. A smaller error sees more."
+                "Few walks met the top vertices, so others may hold more. Try a smaller error."
             )
     wanted = [*nominees, *(key for exact in counts.values() for key in exact)]
     names = {}

@@ -20,7 +20,7 @@ _USUAL_VARIANCE = 10
 
 @dataclass(frozen=True)
 class Frame:
-    """What draws are made from: edge slots, or vertex slots with a walk per ``stride`` of degree."""
+    """What is drawn: edge slots, or vertex slots with a walk per ``stride`` of degree."""
 
     slots: int
     stride: float | None

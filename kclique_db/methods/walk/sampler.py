@@ -162,7 +162,7 @@ class Sampler:
         )
 
     def _batch_size(self) -> int:
-        """Start small for a prompt first estimate, grow to save round trips, and end near the goal."""
+        """Start small for a prompt estimate, grow to save round trips, and end near the goal."""
         if not self.draws:
             meter = self.lookups.meter
             rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))

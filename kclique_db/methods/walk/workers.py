@@ -68,7 +68,7 @@ class Workers:
         # The first batch runs here: it comes sooner, and the others are planned from it.
         first, self._first = self._first, False
         while not first and self._store is not None and len(self._queue) < self.count:
-            self._submit(plan())
+            self._submit(self._store, plan())
         if not self._queue:
             return walk(self._lookups, plan())
         planned, future = self._queue[0]
@@ -95,7 +95,7 @@ class Workers:
         if self._owned is not None:
             self._owned.shutdown(cancel_futures=True)
 
-    def _submit(self, plan: Plan) -> None:
+    def _submit(self, store: SimpleGraph | bytes, plan: Plan) -> None:
         meter, job = self._meter, self._job
         meter.check()
         rows = math.inf
@@ -116,7 +116,7 @@ class Workers:
         future: futures.Future[_Reply]
         try:
             future = self._pool().submit(
-                _run_batch, self._store, self._lookups.profile, metered, share, plan
+                _run_batch, store, self._lookups.profile, metered, share, plan
             )
         except RuntimeError as error:  # The pool is broken, or was shut down.
             future = futures.Future()
