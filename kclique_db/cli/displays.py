@@ -7,7 +7,8 @@ import dataclasses
 import json
 import os
 import sys
-from collections.abc import Generator, Iterable
+import time
+from collections.abc import Generator
 from typing import Self
 
 from ..errors import KCliqueError
@@ -31,14 +32,15 @@ class Display:
         self.sizes = sizes
         self.vertex = vertex
         self.truth = truth
+        self._updated_at = 0.0
 
-    def follow(self, updates: Iterable[Estimate], keep: list[Estimate] | None = None) -> None:
+    def follow(
+        self, updates: Generator[Estimate, None, None], keep: list[Estimate] | None = None
+    ) -> None:
         # Closing the generator ends its statements, whatever interrupts the loop.
-        with contextlib.ExitStack() as stack:
-            if isinstance(updates, Generator):
-                stack.callback(updates.close)
+        with contextlib.closing(updates):
             for update in updates:
-                self.latest[update.k] = update
+                self.latest[update.k], self._updated_at = update, time.monotonic()
                 if keep is not None:
                     keep.append(update)
                 self.show(update)
@@ -60,7 +62,10 @@ class Display:
         elif isinstance(error, KeyboardInterrupt):
             for k, update in finals.items():
                 if not update.done:
-                    finals[k] = dataclasses.replace(update, done=True, reason="interrupted")
+                    elapsed = update.elapsed_seconds + time.monotonic() - self._updated_at
+                    finals[k] = dataclasses.replace(
+                        update, done=True, reason="interrupted", elapsed_seconds=elapsed
+                    )
         # Ctrl-C also stops whatever reads the pipe. That must not hide why the run ended.
         with contextlib.suppress(*([] if error is None else [OSError])):
             self.conclude([finals[k] for k in sorted(finals)])
@@ -90,6 +95,8 @@ class PlainDisplay(Display):
     def show(self, update: Estimate) -> None:
         now = update.elapsed_seconds
         if update.done or update.k != self.sizes[-1] or now < self._due:
+            return
+        if not any(each.samples or each.estimate for each in self.latest.values()):
             return
         self._due = now + min(max(now / 4, 0.1), _LONGEST_SILENCE)
         for each in self.latest.values():

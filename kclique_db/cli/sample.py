@@ -7,8 +7,6 @@ import contextlib
 import json
 import sys
 
-import kclique_db as kc
-
 from ..errors import InputError
 from ..job import make_job
 from . import options, values
@@ -35,13 +33,15 @@ def add_parser(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..sampling import sample_cliques
+
     keywords = options.run_keywords(arguments)
     make_job(arguments.k, keywords)
     if arguments.n < 1:
         raise InputError("-n must be 1 or more.")
     with (
         options.open_graph(arguments) as graph,
-        contextlib.closing(kc.sample_cliques(graph, arguments.k, **keywords)) as cliques,
+        contextlib.closing(sample_cliques(graph, arguments.k, **keywords)) as cliques,
     ):
         for _, clique in zip(range(arguments.n), cliques, strict=False):
             if arguments.json:

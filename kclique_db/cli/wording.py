@@ -32,6 +32,10 @@ def clock(seconds: float) -> str:
 def count_text(update: Estimate) -> str:
     if update.exact:
         return f"{update.estimate:,} (exact)"
+    if not (update.samples or update.estimate):
+        return "no estimate yet"
+    if update.path == "read_then_count" and update.high is None and update.low == update.estimate:
+        return f"at least {update.low:,}"
     return describe_count(update.estimate, update.low, update.high)
 
 
@@ -40,7 +44,7 @@ def margin(update: Estimate) -> str:
     if update.exact or update.high is None or not update.estimate:
         return ""
     distance = max(update.high - update.estimate, update.estimate - update.low)
-    return f"±{distance / update.estimate:.1%}" if distance < 10 * update.estimate else ""
+    return f"±{distance / update.estimate:.1%}" if distance < update.estimate else ""
 
 
 def load_text(update: Estimate) -> str:
@@ -62,12 +66,13 @@ def summary(updates: Sequence[Estimate], vertex: object = None) -> list[str]:
     where = "" if vertex is None else f" at {printable(vertex)}"
     lines = []
     for update in updates:
-        level = "" if update.exact else f" at {update.confidence * 100:g}% confidence"
+        sampled = update.samples and not update.exact
+        level = f" at {update.confidence * 100:g}% confidence" if sampled else ""
         lines.append(f"{update.k}-cliques{where}: {count_text(update)}{level}")
-        lines += [f"  {rank:>3}. {printable(row)}" for rank, row in enumerate(update.top, 1)]
+        lines += [f"  at vertex {printable(row)}" for row in update.top]
     unfinished = [update for update in updates if update.reason not in ("exact", "converged")]
     last = (unfinished or [update for update in updates if not update.exact] or updates)[-1]
     ending = f"{_ENDINGS.get(last.reason, 'Stopped after')} {clock(last.elapsed_seconds)}"
     load = load_text(last)
-    how = "" if last.exact else f" Method {last.method}, seed {last.seed}."
+    how = f" Method {last.method}, seed {last.seed}." if last.samples and not last.exact else ""
     return [*lines, f"{ending}: {load}.{how}" if load else f"{ending}.{how}"]
