@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import math
 
-from ..errors import InputError
-from ..graph import connect
-from ..job import make_job
+from ..errors import InputError, LimitError
+from ..graph import Graph, connect
+from ..job import Job, make_job
+from ..lookups.meter import BudgetReached
+from ..lookups.session import open_lookups
 from ..monitor.ranges import Range, Status, judge, parse_range
 from ..result import Estimate
-from ..run import stream
+from ..run import stream_job
 from . import options, values
 from .parser import Subparsers
 from .text import printable
 from .watch import add_config, configuration, pick
 
 _DEFAULT_SECONDS = 30.0
+_FEW_EDGES = 20_000
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -27,7 +31,8 @@ def add_parser(subparsers: Subparsers) -> None:
         description="Sample until the interval lies on one side of each threshold. "
         "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error.",
         epilog="A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
-        f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}.",
+        f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}, and "
+        f"--method to walk on a graph of over {_FEW_EDGES:,} edges.",
     )
     options.add_graph(parser)
     parser.add_argument("-k", type=values.clique_sizes, help="the clique size (default: 3)")
@@ -60,24 +65,39 @@ def _check(arguments: argparse.Namespace) -> int:
     if not (warn or critical):
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
     keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
-    make_job(sizes, keywords)  # A usage error should not wait for a connection.
-    with (
-        connect(settings["url"], **pick(settings, options.STORE_FLAGS)) as graph,
-        contextlib.closing(stream(graph, sizes, **keywords)) as updates,
-    ):
-        for update in updates:
-            status = judge(update.low, update.high, warn, critical)
-            if status is not Status.UNKNOWN:
-                break
+    job = make_job(sizes, keywords)
+    with connect(settings["url"], **pick(settings, options.STORE_FLAGS)) as graph:
+        if "method" not in keywords:
+            job = _with_method(graph, job)
+        with contextlib.closing(stream_job(graph, job)) as updates:
+            for update in updates:
+                # Early in a run, the guaranteed end is by far the higher one.
+                low = min(max(update.low, update.guaranteed_low), update.estimate)
+                update = dataclasses.replace(update, low=low)
+                status = judge(update.low, update.high, warn, critical)
+                if status is not Status.UNKNOWN:
+                    break
     text = str(update)
     if status is Status.UNKNOWN:
         text = f"undecided, {text}; {_advice(update)}"
     return _report(status, text, _performance(update, warn, critical))
 
 
+def _with_method(graph: Graph, job: Job) -> Job:
+    """Choose the method. ``auto`` would read a graph to save walks that a check never takes."""
+    try:
+        with open_lookups(graph, job) as lookups:
+            profile, seconds_left = lookups.profile, lookups.meter.seconds_left
+    except BudgetReached as budget:
+        raise LimitError(f"The store did not answer within {budget.reason}.") from None
+    few = profile.edges is not None and profile.edges <= _FEW_EDGES
+    method = "walk" if profile.indexed and not few else "auto"
+    return dataclasses.replace(job, method=method, max_seconds=max(seconds_left, 0.001))
+
+
 def _advice(last: Estimate) -> str:
     if last.reason == "converged":
-        return "a threshold is inside the interval: lower --error to decide"
+        return "a threshold is inside the interval: lower --error, or use --method exact"
     return f"stopped by {last.reason}"
 
 

@@ -9,6 +9,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import UTC
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,20 +57,31 @@ def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> Non
         by_size[estimate.k].append(estimate)
     if not by_size:
         raise InputError("The run made no estimate, so there is nothing to draw.")
+    # Samples repeat from run to run, but a run that read the graph has only time to go by.
+    sampling = all(
+        e.path in ("edge_draws", "vertex_draws") for run in by_size.values() for e in run
+    )
+    position = attrgetter("samples" if sampling else "elapsed_seconds")
     figure, panels = _panels(len(by_size))
     for axes, (k, updates) in zip(panels, sorted(by_size.items()), strict=True):
         last = updates[-1]
         # An update that only reports progress, as during a full read, has no estimate to draw.
         shown = [e for e in updates if e.samples or e.low or e.high is not None] or [last]
-        points = [_Point(e.elapsed_seconds, e.estimate, e.low, e.high) for e in shown]
+        points = [_Point(position(e), e.estimate, e.low, e.high) for e in shown]
         # The first intervals can be vast, and would flatten the rest.
         ceiling = min(_ceiling(points), max(2.0 * last.estimate, _ceiling(points[-1:])))
         _draw_band(axes, points, ceiling, f"{last.confidence * 100:g}% interval")
-        axes.plot([last.elapsed_seconds], [float(last.estimate)], "o", color=_LINE, markersize=5)
+        axes.plot([position(last)], [float(last.estimate)], "o", color=_LINE, markersize=5)
         axes.set_title(str(last), loc="left", fontsize=10)
         axes.set_ylabel(f"{k}-cliques")
-        axes.set_xlim(left=0)
-    panels[-1].set_xlabel("seconds")
+    end = max(position(updates[-1]) for updates in by_size.values())
+    if sampling and end:
+        # Batches grow geometrically, so this spreads the updates evenly.
+        panels[-1].set_xscale("log")
+        panels[-1].xaxis.set_major_formatter("{x:,.0f}")
+    else:
+        panels[-1].set_xlim(0, 1.04 * end or 1)
+    panels[-1].set_xlabel("samples" if sampling else "seconds")
     _save(figure, path)
 
 

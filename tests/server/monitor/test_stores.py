@@ -100,7 +100,7 @@ def test_noise_raises_no_alarm_and_a_planted_clique_does(stored, name, quiet_rou
     assert len(named) >= len(members) / 2
 
 
-@pytest.mark.parametrize("name", ["as-caida", pytest.param("dblp-2010", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["email-Enron", pytest.param("dblp-2010", marks=pytest.mark.slow)])
 def test_check_reads_under_a_quarter_of_what_a_count_does(in_postgres, capsys, name):
     in_postgres.add(real_graphs.edges(name))
     flags = [*in_postgres.flags, "-k3", "--seed=1"]

@@ -113,7 +113,7 @@ def test_any_usage_error_of_check_is_one_unknown_line(k5, capsys, flags):
 
 
 def test_check_is_undecided_with_a_threshold_inside_the_interval(tmp_path, capsys):
-    # The interval misses the truth, and so decides, for at most 1 seed in 1,000.
+    # The interval misses the truth, and so decides, for about 2 seeds in 1,000 at most.
     edges = random_graph(150, 0.25, seed=1)
     command = ["check", write_edges(tmp_path / "g", edges), "--method=walk", "--seed=1"]
     assert main([*command, "--confidence=0.999", f"-c{len(cliques(edges, 3))}"]) == 3
