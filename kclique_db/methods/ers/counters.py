@@ -31,6 +31,7 @@ _QUERIES_PER_SURVIVOR = 2.5
 _SURVIVORS_PER_EDGE = 100
 _SURVIVORS_ON_ANY_GRAPH = 1e8
 _FRUITLESS_SURVIVORS_PER_EDGE = 4
+_FRUITLESS_CALLS = 1000
 _SEARCH_HITS = 8
 _CALLS = 100
 _MOST_SAMPLES = 2**63 - 1
@@ -47,6 +48,7 @@ class Counter(ABC):
         self.k, self.job = k, job
         self.finding = Finding(k=k, method="ers", path=None)
         self.between_calls = True
+        self._fruitless: list[int] = []
         self._rng = np.random.default_rng([job.seed, k])
 
     def steps(self, queries: Queries) -> Generator[None, None, None]:
@@ -92,7 +94,11 @@ class Counter(ABC):
         outcome = yield from approximate_cliques(queries, self._rng, constants, afford)
         self._report(samples=min(self.finding.samples + outcome.trials, _MOST_SAMPLES))
         self._settle(queries)
-        if not outcome.hits and outcome.survivors > _FRUITLESS_SURVIVORS_PER_EDGE * queries.edges:
+        self._fruitless = [] if outcome.hits else [*self._fruitless, outcome.survivors]
+        if (
+            len(self._fruitless) > _FRUITLESS_CALLS
+            or sum(self._fruitless) > _FRUITLESS_SURVIVORS_PER_EDGE * queries.edges
+        ):
             raise TooCostly
         return outcome
 
@@ -240,8 +246,8 @@ class PracticalCounter(Counter):
             error = max(high / estimate, estimate / low) - 1
         progress = min(self.job.error / max(error, self.job.error), 1.0) ** 2
         self._report(**interval._asdict(), progress=progress)
-        # A graph that loses its cliques under the run would otherwise be sampled for ever.
-        self._survivors += outcome.survivors + 1000
+        # The search may have overrated the count, or the graph may have lost its cliques since.
+        self._survivors += outcome.survivors
         planned = self._survivors_per_hit * self._hits_needed
         if error > self.job.error and self._survivors > 4 * max(_most_survivors(queries), planned):
             raise TooCostly
