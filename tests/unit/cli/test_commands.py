@@ -212,6 +212,6 @@ def test_demo_samples_and_leaves_nothing_behind(tmp_path, monkeypatch):
     outcome = run("demo", "--seed", 1)
     assert (outcome.code, outcome.err) == (0, "")
     assert "Converged" in outcome.out
-    # The run stops at ±2%, about three standard errors, so a miss by 5% has odds below 1e-9.
+    # ±2% is about three standard errors. By the normal law, a miss by 5% has odds below 1e-9.
     assert abs(float(re.search(r"estimate is off by (\S+)%", outcome.out)[1])) < 5
     assert list(Path(tmp_path).iterdir()) == []

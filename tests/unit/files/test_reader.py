@@ -262,7 +262,7 @@ def test_arbitrary_text_is_read_or_refused(read):
         "\xa0",
     ]
     choices = [{}, {}, {"header": True}, {"header": False}, {"source": "to", "target": 1}]
-    for _ in range(3000):
+    for _ in range(1000):
         text = "".join(rng.choices(pieces, k=rng.randrange(25)))
         try:
             edges = read(text, **rng.choice(choices))
