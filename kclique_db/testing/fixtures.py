@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import pytest
 
-from .postgres import PostgresServer, PostgresUnavailable, postgres
+from .postgres import PostgresServer, postgres
 from .servers import ServerUnavailable
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def required(provider: contextlib.AbstractContextManager[Server]) -> Iterator[Se
     with contextlib.ExitStack() as stack:
         try:
             server = stack.enter_context(provider)
-        except (ServerUnavailable, PostgresUnavailable) as error:
+        except ServerUnavailable as error:
             if os.environ.get("CI"):
                 pytest.fail(str(error), pytrace=False)
             pytest.skip(str(error))
