@@ -11,11 +11,16 @@ import numpy.typing as npt
 
 from .arrays import Ints
 
-PEAK_BYTES_PER_EDGE = 64
-"""The most that reading, building and counting hold at once, per stored edge."""
+PEAK_BYTES_PER_EDGE = 48
+"""The most that reading, building and counting hold at once, per stored edge.
+
+It covers graphs with up to one vertex for each edge. ``benchmarks.memory`` measures it.
+"""
 
 _CHUNK = 2**18
 """Items worked on at a time, which bounds every temporary array."""
+
+_LEAST_FOR_RADIX = 2**22
 
 _Rank: TypeAlias = Callable[[Ints], Ints]
 
@@ -111,7 +116,12 @@ def _encode(pieces: list[tuple[Ints, Ints]], rank: _Rank) -> Ints:
 
 def _keep_distinct(values: Ints) -> None:
     """Sort an array and shrink it to its distinct values, in place. It must have no views."""
-    values.sort()
+    if len(values) < _LEAST_FOR_RADIX:
+        values.sort()
+    else:
+        from .methods.exact import radix  # Imports Numba.
+
+        radix.sort(values)
     kept = min(1, len(values))
     for at in range(1, len(values), _CHUNK):
         chunk = values[at - 1 : at + _CHUNK]

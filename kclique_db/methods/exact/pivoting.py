@@ -10,13 +10,14 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...simple_graph import SimpleGraph
+from .oriented import SIEVE_SIZE, Vertices, orient
 from .schedule import batches, stratify, work_left
-from .search import FIRST_SIZE, SIZE, Vertices, orient, search
+from .search import FIRST_SIZE, SIZE, search
 from .tally import Tally
 
 _SLICE = 40_000_000
 """Modelled nanoseconds between tallies."""
-_ORIENT_COST = 3
+_ORIENT_COST = 6
 """Modelled nanoseconds to orient one adjacency entry."""
 _USUAL_SEARCH_COST = 50
 """The same to search from it, as a guess until the search has begun."""
@@ -95,6 +96,7 @@ class _Search:
             np.array(sizes, np.int64),
             self._leaves,
             np.zeros(vertices, np.uint32),
+            np.zeros(SIEVE_SIZE, np.bool_),
             np.empty(widest * words, np.int64),
             np.empty(depth * words, np.int64),
             np.empty(depth * words, np.int64),

@@ -14,74 +14,18 @@ Work is in modelled nanoseconds.
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
-import numpy.typing as npt
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Mask
 from ...jit import compiled
 from .bits import lowest, overlap, popcount
-
-Vertices: TypeAlias = npt.NDArray[np.uint32]
+from .oriented import Vertices, link, look_ahead
 
 PIVOTS, FIRST_SIZE, SIZE, HELD = range(4)
 """The columns of ``frames``: its pivots, its candidates at first and now, its last held vertex."""
 
 _MAX_CLOSED = 512
 """The most candidates whose triangles are counted in one step."""
-
-
-@compiled
-def orient(
-    offsets: Ints,
-    adjacent: Vertices,
-    degrees: Vertices,
-    first: int,
-    stop: int,
-    starts: Ints,
-    out: Vertices,
-) -> None:
-    """Write the out-neighbours of a run of vertices. ``out`` needs one spare item."""
-    end = starts[first]
-    for v in range(first, stop):
-        rank = np.int64(degrees[v]) << 32 | v
-        for at in range(offsets[v], offsets[v + 1]):
-            w = adjacent[np.uint64(at)]
-            out[np.uint64(end)] = w
-            end += (np.int64(degrees[w]) << 32 | np.int64(w)) > rank
-        starts[v + 1] = end
-
-
-@compiled
-def _link(
-    starts: Ints, out: Vertices, root: int, places: Vertices, hits: Ints, matrix: Ints, words: int
-) -> tuple[int, int]:
-    """Fill the root's matrix, unless ``words`` is 0. Return its edges, and the entries read."""
-    first = starts[root]
-    size = starts[root + 1] - first
-    for i in range(size):
-        places[out[first + i]] = i + 1
-    for i in range(size * words):
-        matrix[i] = 0
-    edges = entries = 0
-    for i in range(size):
-        v = out[first + i]
-        found = 0
-        for at in range(starts[v], starts[v + 1]):
-            place = places[out[np.uint64(at)]]
-            hits[np.uint64(found)] = place
-            found += place != 0
-        edges += found
-        entries += starts[v + 1] - starts[v]
-        if words:
-            for hit in range(found):
-                j = hits[hit] - 1
-                matrix[np.uint64(i * words + (j >> 6))] |= 1 << (j & 63)
-                matrix[np.uint64(j * words + (i >> 6))] |= 1 << (i & 63)
-    for i in range(size):
-        places[out[first + i]] = 0
-    return edges, entries
 
 
 @compiled
@@ -157,6 +101,7 @@ def search(
     sizes: Ints,
     leaves: Ints,
     places: Vertices,
+    sieve: Mask,
     matrix: Ints,
     sets: Ints,
     branches: Ints,
@@ -173,6 +118,7 @@ def search(
     roots. ``sets`` has each frame's candidates, and ``branches`` those that it has yet to hold.
     """
     smallest, largest = sizes[0], sizes[len(sizes) - 1]
+    visit = 25 if len(out) < 2**22 else 120  # A larger graph misses the processor's cache.
     work = 0
     while position < len(roots) and work < budget:
         root = roots[position]
@@ -181,8 +127,11 @@ def search(
         words = (size + 63) >> 6
         if held == 0:
             plain = credits is None and largest == 3
-            edges, entries = _link(starts, out, root, places, members, matrix, words * (not plain))
-            work += 40 + 20 * size + entries
+            look_ahead(starts, out, roots, position, places)
+            edges, entries = link(
+                starts, out, root, places, sieve, members, matrix, words * (not plain)
+            )
+            work += 60 + visit * size + entries
             if plain or edges < (smallest - 1) * (smallest - 2) // 2:
                 leaves[3, 0] += edges
                 position += 1
@@ -223,13 +172,13 @@ def search(
 
             size, p = frames[held, SIZE], frames[held, PIVOTS]
             needed = smallest - held - p
-            work += 30
+            work += 50
             if size < needed:
                 held -= 1
                 continue
 
             # Candidates next to all others become pivots. Those next to too few are dropped.
-            work += size * (2 + words)
+            work += size * (5 + words)
             kept = 0
             for i in range(words):
                 word = sets[at + i]
@@ -282,7 +231,7 @@ def search(
                     mixed = ((size - 1) * ends - squares) // 2
                     triangles = size * (size - 1) * (size - 2) // 6 - mixed - triangles
                 leaves[held + 3, p] += triangles
-                work += size * (6 + 4 * words) + min(gaps, edges) * (1 + words) // 2
+                work += size * (12 + 4 * words) + min(gaps, edges) * (1 + words)
             else:
                 # Once its non-neighbours are gone, the best-connected candidate is a pivot.
                 v = members[best & 0xFFFFFFFF]

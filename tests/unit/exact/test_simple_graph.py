@@ -37,3 +37,13 @@ def test_rows_are_the_sorted_distinct_neighbors(rows, chunk):
     for row, key in enumerate(graph.keys.tolist()):
         neighbors = graph.adjacent[graph.offsets[row] : graph.offsets[row + 1]]
         assert graph.keys[neighbors].tolist() == sorted(expected.get(key, ()))
+
+
+def test_the_radix_sort_builds_the_same_graph():
+    random = np.random.default_rng(0)
+    ends = random.choice(random.integers(-(2**63), 2**63, 3000), (2, 400_000))
+    expected = SimpleGraph.from_pages([tuple(ends)])
+    with mock.patch.object(simple_graph, "_LEAST_FOR_RADIX", 1000):
+        graph = SimpleGraph.from_pages([tuple(ends)])
+    for name in "keys", "offsets", "adjacent":
+        assert np.array_equal(getattr(graph, name), getattr(expected, name))
