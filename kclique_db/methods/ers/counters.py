@@ -34,6 +34,8 @@ _FRUITLESS_SURVIVORS_PER_EDGE = 4
 _FRUITLESS_CALLS = 1000
 _SEARCH_HITS = 8
 _CALLS = 100
+_COST_OF_DRAWING = 3
+"""With drawn S and T, the interval needs about so many times the hits that it needs with V."""
 _MOST_SAMPLES = 2**63 - 1
 
 
@@ -207,6 +209,7 @@ class PracticalCounter(Counter):
         calls = max(self._hits_needed / hits, _CALLS)
         interval = OverCalls(queries.slots, self.k, self._half_confidence(), 2 * calls)
         questions = max(2 * constants.s * calls, self._questions_per_hit * self._hits_needed)
+        questions *= _COST_OF_DRAWING
         if queries.everything is not None or queries.worth_reading_vertices(questions):
             return False
         queries.afford(questions)

@@ -28,6 +28,7 @@ class OverCalls:
         self._sequence = ConfidenceSequence(confidence, tightest_at=calls)
         self._betting = BettingBound(confidence)
         self._draws = 0
+        self._guaranteed = self._next_bet = 0.0
 
     def add(self, outcome: Outcome) -> Interval:
         values = np.array([outcome.estimate])
@@ -38,7 +39,10 @@ class OverCalls:
         if high is not None:
             unseen = unseen_slots(self._slots, self._draws, self._confidence)
             high += cliques_within_vertices(unseen, self._k)
-        guaranteed = self._betting.low()
+        if self._sequence.count >= self._next_bet:  # It costs as much as a small call.
+            self._guaranteed = self._betting.low()
+            self._next_bet = 1.05 * self._sequence.count
+        guaranteed = min(self._guaranteed, self._sequence.mean)
         return Interval(self._sequence.mean, max(low, guaranteed), high, guaranteed)
 
 
