@@ -123,8 +123,8 @@ def test_check_is_undecided_with_a_threshold_inside_the_interval(tmp_path, capsy
 
 
 def test_kill_9_leaves_a_whole_history_and_sigterm_ends_cleanly(tmp_path):
-    edges, history = write_edges(tmp_path / "g", random_graph(150, 0.25, seed=1)), tmp_path / "h"
-    command = [*COMMAND, "watch", edges, "--method=walk", "--every=1ms", f"--history={history}"]
+    edges, history = write_edges(tmp_path / "g", complete(12)), tmp_path / "h"
+    command = [*COMMAND, "watch", edges, "--every=1ms", f"--history={history}"]
     with running(*command) as process:
         # A round is printed after it is written, and the next one starts at once.
         printed = 0
