@@ -1,4 +1,4 @@
-"""Says what a run would do, from the store's catalogue and one small batch of walks."""
+"""Says what a run would do, from the store's catalogue and a few small batches of walks."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .lookups.session import open_lookups
 from .methods.auto import reads_at_once
 from .methods.walk.sampler import Sampler, can_sample
 
-_PILOT_BATCHES = 2
+_PILOT_BATCHES = 3
 
 
 def inspect_graph(

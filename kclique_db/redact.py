@@ -49,6 +49,7 @@ def scrub(text: str, passwords: Iterable[str | None]) -> str:
         if password
         for form in (password, unquote(password), quote(password, safe=""), quote_plus(password))
     }
+    text = "\n".join(redact_url(line) if "://" in line else line for line in text.split("\n"))
     for form in sorted(forms, key=len, reverse=True):
         text = text.replace(form, _MASK)
-    return "\n".join(redact_url(line) if "://" in line else line for line in text.split("\n"))
+    return text

@@ -31,18 +31,21 @@ class BettingBound:
         self._count = 0
         self._weights: dict[int, float] = {}
 
-    def add(self, values: Floats, count: int) -> None:
-        """Take ``count`` samples: ``values``, and zeros for the rest."""
+    def add(self, values: Floats, count: int, shift: float = 0.0) -> None:
+        """Take ``count`` samples: ``values``, and zeros for the rest, each raised by ``shift``."""
         self._count += count
-        values = values[values > 0]
+        values = values[values > 0] + shift
+        times = np.ones(len(values))
+        if shift:
+            values, times = np.append(values, shift), np.append(times, count - len(values))
         if not len(values):
             return
         steps = np.floor(np.log2(values) * _STEPS_PER_DOUBLING).astype(np.int64)
         ratio = values / np.exp2(steps / _STEPS_PER_DOUBLING)
         upper = ((ratio - 1) / (2 ** (1 / _STEPS_PER_DOUBLING) - 1)).clip(0, 1)
         first = int(steps.min())
-        weights = np.bincount(steps - first + 1, upper)
-        weights[:-1] += np.bincount(steps - first, 1 - upper)
+        weights = np.bincount(steps - first + 1, times * upper)
+        weights[:-1] += np.bincount(steps - first, times * (1 - upper))
         for offset in np.flatnonzero(weights).tolist():
             self._weights[first + offset] = self._weights.get(first + offset, 0) + weights[offset]
 

@@ -92,7 +92,7 @@ class Lookups(ABC):
         edges, job = self.expected_edges(), self.meter.job
         if self.read_bytes() > job.max_memory:
             return "max_memory"
-        if edges > self.meter.rows_left:
+        if edges >= self.meter.rows_left:
             return "max_rows"
         seconds = max(_CAUTION * self.read_cost() / 1e6, edges / (job.max_rate or math.inf))
         return "max_seconds" if seconds > self.meter.seconds_left else None

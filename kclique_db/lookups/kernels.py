@@ -41,28 +41,36 @@ def intersect(
     right_starts: Ints,
     right_lengths: Ints,
     room: int,
+    marks: npt.NDArray[np.uint8],
 ) -> tuple[Rows, Ints]:
-    """Return the items that each pair of rows shares, packed, and how many there are."""
+    """Return the items that each pair of rows shares, packed, and how many there are.
+
+    ``marks`` has a zero for every vertex, and is left so. The left row's items are marked in it,
+    and stay marked while the same row comes again, as it does for the branches of one walk.
+    """
     shared = np.empty(room + 1, np.int32)
     lengths = np.empty(len(left_starts), np.int64)
-    used = 0
+    used = marked_start = marked_stop = 0
     for row in range(len(left_starts)):
         before = used
-        i, j = left_starts[row], right_starts[row]
-        left_stop, right_stop = i + left_lengths[row], j + right_lengths[row]
-        if right_lengths[row] > 6 * left_lengths[row]:
-            while i < left_stop:
-                j = _lower_bound(right, j, right_stop, left[i])
-                if j < right_stop and right[j] == left[i]:
-                    shared[used] = left[i]
-                    used += 1
-                i += 1
+        start, stop = left_starts[row], left_starts[row] + left_lengths[row]
+        j, right_stop = right_starts[row], right_starts[row] + right_lengths[row]
+        if right_lengths[row] > 32 * left_lengths[row]:
+            for item in left[start:stop]:
+                j = _lower_bound(right, j, right_stop, item)
+                shared[used] = item
+                used += j < right_stop and right[j] == item
         else:
-            while i < left_stop and j < right_stop:  # A merge with no branch to mispredict.
-                a, b = left[i], right[j]
-                shared[used] = a
-                used += a == b
-                i += a <= b
-                j += b <= a
+            if start != marked_start or stop != marked_stop:
+                for item in left[marked_start:marked_stop]:
+                    marks[np.uint32(item)] = 0
+                for item in left[start:stop]:
+                    marks[np.uint32(item)] = 1
+                marked_start, marked_stop = start, stop
+            for item in right[j:right_stop]:
+                shared[np.uint64(used)] = item
+                used += marks[np.uint32(item)]
         lengths[row] = used - before
+    for item in left[marked_start:marked_stop]:
+        marks[item] = 0
     return shared[:used], lengths

@@ -43,6 +43,7 @@ class MemoryLookups(Lookups):
         )
         self._names = names
         self._find = find
+        self._marks = np.zeros(graph.vertex_count, np.uint8)
 
     def vertex_slots(self) -> int:
         return self.graph.vertex_count
@@ -100,6 +101,7 @@ class MemoryLookups(Lookups):
                 rows.starts,
                 rows.lengths,
                 room,
+                self._marks,
             )
         )
 

@@ -81,6 +81,12 @@ class Meter:
         if rows > self.rows_left:
             raise BudgetReached("max_rows")
 
+    def nearly_spent(self, share: float) -> Reason | None:
+        """Name a budget of which less than ``share`` is left."""
+        if self.seconds_left < share * (self.job.max_seconds or 0):
+            return "max_seconds"
+        return "max_rows" if self.rows_left < share * (self.job.max_rows or 0) else None
+
     def admit(self, rows: int) -> None:
         """Wait until the rate limit allows a request that may return ``rows``."""
         self.check(rows)

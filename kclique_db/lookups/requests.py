@@ -6,16 +6,18 @@ import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Sized
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import tenacity
 
 from ..adapter import Adapter, Fault
 from ..arrays import Ints
 from ..errors import KCliqueError, StoreError
 from ..redact import scrub
 from .meter import BudgetReached, Meter
+
+if TYPE_CHECKING:
+    from tenacity import RetryCallState
 
 Answer = TypeVar("Answer")
 
@@ -24,7 +26,8 @@ MAX_ENTRIES = 500_000
 """The most questions in one statement, and the most list entries that it may walk."""
 
 _SUCCESSES_TO_GROW = 16
-_BACK_OFF = tenacity.wait_exponential(0.125, max=10) + tenacity.wait_random_exponential(0.125, 10)
+_BACK_OFF = {"multiplier": 0.125, "max": 10.0}
+"""Seconds. Each wait is this much for certain, and up to as much again at random."""
 _log = logging.getLogger("kclique_db")
 
 
@@ -43,6 +46,7 @@ class Requests:
 
     def send(self, request: Callable[[], Answer], rows: int = 0, divisible: bool = False) -> Answer:
         """Make one request that returns at most ``rows``, retrying it while that may help."""
+        import tenacity  # It imports asyncio, which `--help` should not wait for.
 
         def attempt() -> Answer:
             self.meter.admit(rows)
@@ -62,7 +66,8 @@ class Requests:
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception(worth_repeating),
             stop=tenacity.stop_after_attempt(self.meter.job.retries + 1),
-            wait=_BACK_OFF,
+            wait=tenacity.wait_exponential(**_BACK_OFF)
+            + tenacity.wait_random_exponential(**_BACK_OFF),
             sleep=self.meter.sleep,
             before_sleep=self._note_retry,
             reraise=True,
@@ -134,7 +139,7 @@ class Requests:
                 limit = int(size * self._shares.get(kind, 1.0))
                 limit = int(max(1, min(limit, self._burst(), self.meter.rows_left)))
                 try:
-                    page = self.send(partial(reader.next_page, limit), divisible=limit > 64)
+                    page = self.send(partial(reader.next_page, limit), 1, divisible=limit > 64)
                 except _TooBig:
                     self._shrink(kind, limit / size)
                     continue
@@ -174,7 +179,7 @@ class Requests:
     def _explain(self, error: Exception) -> str:
         return scrub(self.adapter.explain(error), ())
 
-    def _note_retry(self, state: tenacity.RetryCallState) -> None:
+    def _note_retry(self, state: RetryCallState) -> None:
         self.meter.check()
         self.meter.load.retries += 1
         if state.outcome and isinstance(error := state.outcome.exception(), Exception):

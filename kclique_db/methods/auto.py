@@ -25,6 +25,8 @@ from .walk.sampler import Sampler, can_sample
 _TRIFLE = 3e5
 """Modelled microseconds that are not worth trading for an inexact answer."""
 _ENTRIES_PER_WALK = 200
+_KEPT_FOR_TOP = 0.2
+"""The share of a budget that is left for counting the top vertices."""
 
 
 def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Counting:
@@ -56,6 +58,8 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                 return _sampled(sampler, "converged")
             shown = sampler.findings()
             yield shown
+            if job.top and (budget := lookups.meter.nearly_spent(_KEPT_FOR_TOP)):
+                return _sampled(sampler, budget)
             if may_read and _prefers_reading(sampler, job) and not lookups.read_obstacle():
                 sampler.settle()
                 if (copy := (yield from _try_read(lookups, shown))) is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -70,3 +71,13 @@ class Harvest:
     leaves: dict[int, Leaves]
     potentials: dict[tuple[int, int], float] = field(default_factory=dict)
     work: float = 0.0
+
+
+def pooled(harvests: Iterable[Harvest], k: int) -> tuple[Leaves, int]:
+    """Return one size's leaves as if they came from a single batch, and that batch's draws."""
+    parts, draws = [], 0
+    for harvest in harvests:
+        leaves = harvest.leaves[k]
+        parts.append(Leaves(leaves.draws + draws, leaves.members, leaves.values))
+        draws += harvest.draws
+    return Leaves.join(parts, k), draws

@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints, Ragged, contains
 from ...interval.unseen import cliques_within_vertices
 from ...lookups.base import Lookups
 from ...simple_graph import SimpleGraph
-from .batch import Harvest, Leaves
+from .batch import Harvest, Leaves, pooled
 from .evidence import Evidence
 
 LEADS = 8
@@ -63,17 +63,9 @@ def grow_pocket(
     same size, given a known count.
     """
     k, job, costs = evidence.k, lookups.meter.job, lookups.profile.costs
-    draws = sum(harvest.draws for harvest in history)
+    leaves, draws = pooled(history, k)
+    leaves = pocket.outside(leaves)
     work_per_draw = sum(harvest.work for harvest in history) / draws
-    parts = [pocket.outside(harvest.leaves[k]) for harvest in history]
-    starts = np.cumsum([0, *(harvest.draws for harvest in history)])
-    leaves = Leaves.join(
-        [
-            Leaves(p.draws + start, p.members, p.values)
-            for p, start in zip(parts, starts, strict=False)
-        ],
-        k,
-    )
     rows = leads(leaves)
     rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
     vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)
@@ -131,7 +123,7 @@ def _count(
         if tally.done:
             # A vertex with no edge in the pocket is in none of its cliques.
             return Pocket(graph.keys, tally.counts, tally.per_vertex)
-        if tally.work > allowance:
+        if tally.work > allowance * tally.progress:
             break
         lookups.meter.check()
     return None

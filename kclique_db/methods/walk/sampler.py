@@ -8,18 +8,20 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, distinct_pairs
 from ...interval.betting import BettingBound
 from ...job import Job
 from ...lookups.base import Lookups
 from ...result import Path, Reason
 from ..finding import Finding
-from .batch import Harvest, Leaves, Plan
+from .batch import Harvest, Plan, pooled
 from .evidence import Evidence, Frame
 from .pocket import Pocket, grow_pocket, leads
 from .workers import Workers
 
-_FIRST_DRAWS = 256
+_FIRST_DRAWS = 128
+_PILOT_DRAWS = 256
+_DRAWS_BEFORE_POCKETS = 1024
 _MOST_DRAWS = 2**18
 _BATCH_WORK = (6e5, 3e6)
 """The range, in modelled microseconds, that a batch grows within: it is also an update."""
@@ -43,9 +45,8 @@ class Sampler:
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
         self._batches = self._planned = self._restarts = 0
-        self._next_pocket = 4 * _FIRST_DRAWS
         self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
-        self._bets = {k: BettingBound(job.confidence) for k in job.sizes}
+        self._bets = {k: BettingBound((1 + job.confidence) / 2) for k in job.sizes}
         self._found = dict.fromkeys(job.sizes, 0.0)
         self._potentials: Counter[tuple[int, int]] = Counter()
         self._worth: dict[int, float] = {}
@@ -84,8 +85,12 @@ class Sampler:
         return self.draws >= 2**14 and tried and self.draws + self._draws_left > limit
 
     def step(self) -> None:
-        """Run one batch."""
-        self._look_for_pocket()
+        """Run one batch, and another if it led to a pocket, so that forecasts allow for that."""
+        self._run_batch()
+        while self._found_pocket():
+            self._run_batch()
+
+    def _run_batch(self) -> None:
         self.lookups.trim(self._keys_in_use)
         harvest = self._workers.next_harvest(self._plan)
         self.draws += harvest.draws
@@ -95,9 +100,7 @@ class Sampler:
             self._found[k] += float(harvest.leaves[k].values.sum())
             samples = self._pocket.outside(harvest.leaves[k]).samples()
             evidence.add(samples, harvest.draws)
-            if evidence.known:
-                samples = np.pad(samples, (0, harvest.draws - len(samples))) + float(evidence.known)
-            self._bets[k].add(samples, harvest.draws)
+            self._bets[k].add(samples, harvest.draws, float(evidence.known))
             self._needed[k] = evidence.draws_needed()
             if evidence.estimate:
                 self._worth[k] = _WORTH * max(evidence.sequence.typical_value, evidence.estimate)
@@ -109,15 +112,16 @@ class Sampler:
         found = []
         for k, evidence in self._evidence.items():
             low, high = evidence.ends()
+            certain = min(max(self._bets[k].low(), float(evidence.known)), evidence.estimate)
             found.append(
                 Finding(
                     k=k,
                     method="walk",
                     path=self._path,
                     estimate=evidence.estimate,
-                    low=low,
+                    low=max(low, certain),
                     high=high,
-                    guaranteed_low=max(self._bets[k].low(), float(evidence.known)),
+                    guaranteed_low=certain,
                     samples=self.draws,
                     progress=min(1.0, evidence.sequence.count / self._needed[k]),
                     reason="converged" if reason and evidence.converged else reason,
@@ -126,20 +130,19 @@ class Sampler:
         return found
 
     def credits(self, k: int) -> tuple[Ints, Floats, Floats]:
-        """Return the vertices seen in k-cliques, a rough count at each, and the walks behind it."""
-        leaves = Leaves.join([self._pocket.outside(item.leaves[k]) for item in self._history], k)
-        draws = sum(harvest.draws for harvest in self._history)
-        inside = (self._pocket.per_vertex or {}).get(k, np.zeros(len(self._pocket.vertices)))
-        vertices, back = np.unique(
-            np.concatenate([leaves.members.ravel(), self._pocket.vertices]), return_inverse=True
-        )
-        values = np.concatenate([np.repeat(leaves.values / draws, k), inside])
-        walks = np.concatenate([np.ones(leaves.members.size), np.where(inside, np.inf, 0)])
-        return (
-            vertices,
-            np.bincount(back, values).astype(float),
-            np.bincount(back, walks).astype(float),
-        )
+        """Return the vertices seen in k-cliques, a rough count at each, and the draws behind it."""
+        leaves, draws = pooled(self._history, k)
+        leaves, pocket = self._pocket.outside(leaves), self._pocket
+        vertices = np.union1d(leaves.members, pocket.vertices)
+        rows = vertices.searchsorted(leaves.members.ravel())
+        cliques, support = np.zeros((2, len(vertices)))
+        np.add.at(cliques, rows, np.repeat(leaves.values / draws, k))
+        np.add.at(support, distinct_pairs(rows, np.repeat(leaves.draws, k))[0], 1)
+        if pocket.per_vertex is not None:
+            inside = vertices.searchsorted(pocket.vertices)
+            cliques[inside] += pocket.per_vertex[k]
+            support[inside] = np.inf
+        return vertices, cliques, support
 
     @property
     def _draws_left(self) -> float:
@@ -170,7 +173,7 @@ class Sampler:
         work = min(max(self.work / 2, _BATCH_WORK[0]), _BATCH_WORK[1])
         to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
         size = min(
-            3 * self.draws if self._batches > 1 else 2 * self.draws,
+            3 * self.draws if self._batches > 2 else 2 * self.draws,
             _MOST_DRAWS,
             work * self.draws / self.work,
             max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),
@@ -192,27 +195,31 @@ class Sampler:
             meter.seconds_left / max(seconds_per_draw, 1e-9),
         )
 
-    def _look_for_pocket(self) -> None:
+    def _found_pocket(self) -> bool:
+        """Look when the draws have doubled or the forecast has jumped, and start over on a find."""
         evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
-        count = evidence.sequence.count
+        count, needed = evidence.sequence.count, self._needed[evidence.k]
         if (
-            self.draws < self._next_pocket
+            self.draws < _DRAWS_BEFORE_POCKETS
+            or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
             or self._restarts >= _MOST_RESTARTS
             or evidence.k == 2
             or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
         ):
-            return
-        self._next_pocket = self.draws + count
+            return False
+        self._looked_at = count, needed
         if self._job.max_rows is not None:
             self.settle()
         afresh = partial(Evidence, self._job, evidence.k, self._frame)
         if pocket := grow_pocket(self.lookups, self._pocket, self._history, evidence, afresh):
             self._restarts += 1
             self._start_over(pocket)
+        return pocket is not None
 
     def _start_over(self, pocket: Pocket) -> None:
         """Drop the samples so far. They chose the pocket, so keeping them would bias the rest."""
         self._pocket = pocket
+        self._looked_at = 0, 0.0
         self._history: deque[Harvest] = deque()
         self._evidence = {
             k: Evidence(self._job, k, self._frame, pocket.counts.get(k, 0)) for k in self._job.sizes
@@ -240,7 +247,7 @@ def _choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Fr
     if job.draw != "vertices" and (slots := lookups.edge_slots()) is not None:
         return Frame(slots, None)
     slots = lookups.vertex_slots()
-    pilot = int(min(_FIRST_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
+    pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
     sizes = lookups.sizes(lookups.vertices(random.integers(max(slots, 1), size=pilot))[1])
     mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
     # Where degrees are even, a long stride only wastes draws.

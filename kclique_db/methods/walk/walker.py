@@ -35,6 +35,9 @@ class _Walks:
     spare: Floats
 
     def take(self, rows: Ints | Mask | slice) -> _Walks:
+        if isinstance(rows, np.ndarray):
+            places = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+            return _Walks(*(column.take(places, axis=0) for column in vars(self).values()))
         return _Walks(*(column[rows] for column in vars(self).values()))
 
 
@@ -55,7 +58,7 @@ class _Walker:
 
     def run(self) -> Harvest:
         plan = self._plan
-        slots = self._random.integers(plan.slots, size=plan.draws)
+        slots = np.sort(self._random.integers(plan.slots, size=plan.draws))
         walks = self._from_edges(slots) if plan.stride is None else self._from_vertices(slots)
         if plan.worth and 2 not in plan.sizes:
             walks = walks.take(self._thin(walks, walks.sizes[:, 0] - 1))
@@ -101,6 +104,8 @@ class _Walker:
         members = np.column_stack([u, v])
         sizes = self._lookups.sizes(members.ravel()).reshape(-1, 2)
         self._work += sizes.size * self._costs.size
+        if not sizes.all():
+            self._lookups.meter.load.note_change()
         self._tell_hubs_apart(members, sizes)
         swapped = (sizes[:, 0] > sizes[:, 1]) | ((sizes[:, 0] == sizes[:, 1]) & (u > v))
         members[swapped], sizes[swapped] = members[swapped, ::-1], sizes[swapped, ::-1]

@@ -1,0 +1,108 @@
+"""Every kind of lookups agrees with plain sets, whatever the cache holds."""
+
+import tracemalloc
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.row_store import RowStore, messy
+from support.small_graphs import RequiredOnly, adjacency, random_graph, two_hubs
+
+import kclique_db as kc
+from kclique_db.job import make_job
+from kclique_db.lookups import store as store_module
+from kclique_db.lookups.cache import Cache, NeighborList
+from kclique_db.lookups.fetch import HUB_SIZE
+from kclique_db.lookups.keys import Keys
+from kclique_db.lookups.session import open_lookups
+
+IDS = st.sampled_from([0, 1, 2, -5, 2**60, 2**60 + 1, 2**70, "1", "01", "é", (1, 2)])
+
+
+def lookups_on(store, **options):
+    return open_lookups(kc.connect(store), make_job(3, options))
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(IDS, IDS), max_size=40),
+    st.sampled_from([list, RequiredOnly, RowStore]),
+    st.sampled_from([0, 1500, 10**6]),
+)
+def test_answers_match_the_simple_graph(rows, store, cache_size):
+    truth = adjacency(rows)
+    with lookups_on(store(rows), cache_size=cache_size) as lookups:
+        _, keys = lookups.vertices(np.arange(lookups.vertex_slots()))
+        name = dict(zip(keys.tolist(), lookups.names(keys), strict=True))
+        u, v = np.repeat(keys, len(keys)), np.tile(keys, len(keys))
+        ends = [(truth.get(name[a], set()), name[b]) for a, b in zip(u, v, strict=True)]
+        for _ in range(2):
+            assert lookups.pairs(u, v).tolist() == [b in of_a for of_a, b in ends]
+            assert lookups.degrees(u).tolist() == [len(of_a) for of_a, _ in ends]
+            common = lookups.keep_neighbors(lookups.lists(u), v)
+            for row, (of_a, b) in enumerate(ends):
+                assert {name[w] for w in common.row(row)} == of_a & truth.get(b, set())
+            for key, degree in zip(keys, lookups.degrees(keys), strict=True):
+                listed = lookups.neighbors(np.full(degree, key), np.arange(degree))
+                assert {name[w] for w in listed} == truth.get(name[key], set())
+
+
+def test_ids_that_python_calls_equal_share_a_key_and_others_do_not():
+    keys = Keys().encode([7, 7.0, Decimal(7), np.int8(7), "7", 7.5, b"7", Decimal("7.5")]).tolist()
+    assert keys[:4] == [7] * 4
+    assert len(set(keys)) == 4
+
+
+def test_the_cache_drops_the_least_recently_used():
+    cache = Cache(30_000)
+    entries = {}
+    for key in (1, 2, 3, 1, 4):
+        (entries[key],) = cache.entries(np.array([key]))
+        cache.store(entries[key], NeighborList(np.arange(1000)))
+    assert [key for key, entry in entries.items() if entry.neighbors is None] == [2]
+
+
+@pytest.mark.parametrize("length", [0, 3, 300])
+def test_the_cache_counts_what_it_really_holds(length):
+    cache = Cache(2_000_000)
+    tracemalloc.start()
+    for key in range(2**40, 2**40 + 20_000):
+        (entry,) = cache.entries(np.array([key]))
+        if length:
+            cache.store(entry, NeighborList(np.arange(length)))
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 1_000_000 < held <= 2_000_000
+
+
+def test_a_cached_list_is_not_asked_for_again():
+    store = RowStore(random_graph(30, 0.5, seed=1))
+    with lookups_on(store) as lookups:
+        lookups.lists(np.arange(30))
+        store.calls.clear()
+        lookups.lists(np.arange(30))
+        lookups.pairs(np.arange(29), np.arange(1, 30))
+        assert store.calls == []
+        assert lookups.meter.load.cache_hits == 59
+
+
+def test_a_hub_is_probed_for_a_few_pairs_and_paged_for_its_list():
+    store = RowStore(two_hubs(140_000))
+    with lookups_on(store) as lookups:
+        common = lookups.keep_neighbors(lookups.lists(np.array([5])), np.array([0]))
+        assert common.row(0).tolist() == [1]
+        assert lookups.meter.load.rows < 10
+        assert lookups.degrees(np.array([0])).tolist() == [140_001]
+    assert max(size for _, size in store.calls) <= HUB_SIZE
+
+
+def test_forgetting_text_ids_changes_no_estimate(monkeypatch):
+    edges = np.vstack([random_graph(300, 0.05, seed=1), random_graph(25, 1, seed=1) + 300])
+    graph = kc.connect(RowStore(messy(edges, 1, "v{}".format)))
+    options = {"method": "walk", "seed": 1, "top": 2, "error": 0.1}
+    kept = kc.estimate(graph, 4, **options)
+    monkeypatch.setattr(store_module, "_LEAST_ROOM_FOR_IDS", 0)
+    forgot = kc.estimate(graph, 4, cache_size=0, **options)
+    assert (forgot.estimate, forgot.top) == (kept.estimate, kept.top)
