@@ -62,7 +62,7 @@ def query(url: str, k: int, limit: float) -> int | None:
     """Count by Cypher, or return ``None`` after ``limit`` seconds.
 
     Every relationship points to the higher id, so each clique is found once. Each level narrows a
-    list of common neighbours, which is faster than a pattern that names all the relationships.
+    list of common neighbours, so no relationship is looked for twice.
     """
     text = "MATCH (a)-[:EDGE]->(w) WITH a, collect(w) AS common "
     narrow = "UNWIND common AS v MATCH (v)-[:EDGE]->(w) WHERE w IN common "

@@ -95,7 +95,7 @@ def link(
         entries += starts[v + 1] - starts[v]
         for hit in range(found):
             j = np.int64(places[np.uint64(hits[hit])]) - 1
-            edges += j >= 0
+            edges += 1 if j >= 0 else 0
             if words and j >= 0:
                 matrix[np.uint64(i * words + (j >> 6))] |= 1 << (j & 63)
                 matrix[np.uint64(j * words + (i >> 6))] |= 1 << (i & 63)
