@@ -71,9 +71,6 @@ def _check(arguments: argparse.Namespace) -> int:
             job = _with_method(graph, job)
         with contextlib.closing(stream_job(graph, job)) as updates:
             for update in updates:
-                # Early in a run, the guaranteed end is by far the higher one.
-                low = min(max(update.low, update.guaranteed_low), update.estimate)
-                update = dataclasses.replace(update, low=low)
                 status = judge(update.low, update.high, warn, critical)
                 if status is not Status.UNKNOWN:
                     break
