@@ -78,7 +78,8 @@ def locate(
     store: str | sa.URL | sa.Engine, password_file: str | os.PathLike[str] | None
 ) -> Address:
     """Check a URL or an engine, and collect every password that its errors might repeat."""
-    engine, passwords = None, []
+    engine = None
+    passwords: list[str] = []
     if isinstance(store, sa.Engine):
         if password_file is not None:
             raise InputError("An engine has its own credentials: leave out password_file.")

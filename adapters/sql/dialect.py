@@ -17,7 +17,7 @@ from kclique_db.errors import InputError
 
 from . import errors
 from .address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
-from .link import Reading
+from .link import Reading, T
 from .schema import Column, Relation, Spelling, kind_of
 
 Expression: TypeAlias = sa.ColumnElement[Any]
@@ -62,6 +62,10 @@ class Dialect:
         """Hold one execution or fetch to the time limit, and stop it on an interrupt."""
         yield
 
+    def execute(self, reading: Reading, step: Callable[[], T]) -> T:
+        with self.limited(reading):
+            return step()
+
     def abandon(self, reading: Reading) -> None:
         """Stop a result that will not be read to its end, if closing it would not."""
 
@@ -84,7 +88,7 @@ class Dialect:
                 views = [*views, *inspector.get_materialized_view_names(schema)]
             found += [
                 self.describe(reading, Relation(schema, name, (), name not in views, not schema))
-                for name in [*inspector.get_table_names(schema), *views]
+                for name in sorted([*inspector.get_table_names(schema), *views])
                 if wanted is None or name.lower() in names
             ]
         return found
@@ -92,16 +96,23 @@ class Dialect:
     def describe(self, reading: Reading, relation: Relation) -> Relation:
         """Return the relation with its columns."""
         inspector, place = sa.inspect(reading.connection), (relation.name, relation.schema)
-        key, references = [], {}
+        described, keys, references = inspector.get_columns(*place), [], {}
         if relation.is_table:
-            key = inspector.get_pk_constraint(*place)["constrained_columns"]
+            keys = [inspector.get_pk_constraint(*place)["constrained_columns"]]
+            with contextlib.suppress(NotImplementedError):
+                unique = [
+                    found["column_names"] for found in inspector.get_unique_constraints(*place)
+                ]
+                keys += [
+                    [c["name"]] for c in described if [c["name"]] in unique and not c["nullable"]
+                ]
             references = {
                 foreign["constrained_columns"][0]: foreign["referred_table"]
                 for foreign in inspector.get_foreign_keys(*place)
             }
         columns = (
-            Column(c["name"], kind_of(c["type"]), key == [c["name"]], references.get(c["name"]))
-            for c in inspector.get_columns(*place)
+            Column(c["name"], kind_of(c["type"]), [c["name"]] in keys, references.get(c["name"]))
+            for c in described
         )
         return replace(relation, columns=tuple(columns))
 
@@ -146,7 +157,7 @@ class Dialect:
 
 def equates(reading: Reading, value: Expression, first: str, second: str) -> bool:
     """Return whether a column's collation finds two texts equal. No row is read."""
-    texts = (sa.select(sa.literal_column(f"'{text}'")) for text in (first, second))
+    texts = (sa.select(sa.text(f"'{text}'")) for text in (first, second))
     both = sa.union(sa.select(value.label("x")).where(sa.false()), *texts).subquery()
     return bool(reading.value(sa.select(sa.func.count()).select_from(both)) == 1)
 
@@ -168,10 +179,6 @@ def interrupted_in_time(reading: Reading) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # DuckDB wraps what a signal handler raises.
-        if isinstance(cause := errors.driver_error(error).__cause__, KeyboardInterrupt):
-            connection.interrupt()
-            raise cause from None
         if late.is_set() and "interrupt" in str(errors.driver_error(error)).lower():
             raise errors.StatementTimeout(reading.seconds) from None
         raise

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent import futures
 
 import sqlalchemy as sa
 
@@ -14,7 +15,7 @@ from kclique_db.adapter import Costs, Fault
 from . import errors
 from .address import Address
 from .dialect import POOL, Dialect, Expression, Fold, equates, interrupted_in_time
-from .link import Reading
+from .link import Reading, T
 from .schema import Column, Relation, Spelling
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
@@ -46,6 +47,17 @@ class DuckDb(Dialect):
     def limited(self, reading: Reading) -> Iterator[None]:
         with interrupted_in_time(reading):
             yield
+
+    def execute(self, reading: Reading, step: Callable[[], T]) -> T:
+        """Run in another thread, since DuckDB may not notice a signal until the statement ends."""
+        with futures.ThreadPoolExecutor(1) as thread:
+            running = thread.submit(super().execute, reading, step)
+            try:
+                return running.result()
+            finally:
+                while not running.done():
+                    reading.driver.interrupt()
+                    futures.wait([running], 0.05)
 
     def classify(self, error: Exception) -> Fault:
         out_of_memory = type(errors.driver_error(error)).__name__ == "OutOfMemoryException"

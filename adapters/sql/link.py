@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import os
 import weakref
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -15,6 +15,8 @@ from .schema import Relation
 
 if TYPE_CHECKING:
     from .dialect import Dialect
+
+T = TypeVar("T")
 
 
 class Reading:
@@ -27,22 +29,17 @@ class Reading:
         self.seconds = seconds
 
     def rows(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
-        with self.link.dialect.limited(self):
-            return self.connection.execute(query, parameters).all()
+        return self._step(lambda: self.connection.execute(query, parameters).all())
 
     def value(self, query: sa.Executable, **parameters: Any) -> Any:
         rows = self.rows(query, **parameters)
         return rows[0][0] if rows else None
 
     def stream(self, query: sa.Executable, limit: int) -> Iterator[Sequence[Any]]:
-        with self.link.dialect.limited(self):
-            result = self.connection.execute(query, execution_options={"stream_results": True})
+        options = {"stream_results": True}
+        result = self._step(lambda: self.connection.execute(query, execution_options=options))
         try:
-            while True:
-                with self.link.dialect.limited(self):
-                    rows = result.fetchmany(limit)
-                if not rows:
-                    return
+            while rows := self._step(lambda: result.fetchmany(limit)):
                 yield rows
         except GeneratorExit:
             self.link.dialect.abandon(self)
@@ -50,6 +47,9 @@ class Reading:
         finally:
             if not self.connection.invalidated:
                 result.close()
+
+    def _step(self, step: Callable[[], T]) -> T:
+        return self.link.dialect.execute(self, step)
 
     def name_of(self, relation: Relation) -> str:
         """Return a relation's name as this database's SQL spells it."""

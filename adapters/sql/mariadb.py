@@ -6,8 +6,12 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
 
 from kclique_db.adapter import Costs, Fault
 
@@ -63,10 +67,13 @@ class MariaDb(Dialect):
     def abandon(self, reading: Reading) -> None:
         """Kill our own session. A closed socket alone does not stop a statement."""
         thread = int(reading.driver.thread_id())
-        with contextlib.suppress(sa.exc.SQLAlchemyError), reading.link.engine.connect() as other:
-            other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
+        # PyMySQL would try to read the rest of a streamed result when that is collected.
+        if result := getattr(reading.driver, "_result", None):
+            result.unbuffered_active = False
         if not reading.connection.invalidated:
             reading.connection.invalidate()
+        with contextlib.suppress(sa.exc.SQLAlchemyError), reading.link.engine.connect() as other:
+            other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
 
     def classify(self, error: Exception) -> Fault:
         if (code := _code(error)) in _TRANSIENT:
@@ -75,26 +82,13 @@ class MariaDb(Dialect):
 
     def describe(self, reading: Reading, relation: Relation) -> Relation:
         """Ask information_schema, since SHOW CREATE TABLE refuses a user with column grants."""
-        query = sa.text(
-            "SELECT column_name, data_type, column_type, column_key = 'PRI', collation_name "
-            f"FROM information_schema.columns WHERE {_THIS_TABLE} ORDER BY ordinal_position"
+        place = {"schema": relation.schema, "name": relation.name}
+        keys = {name for (name,) in reading.rows(sa.text(_KEYS), **place)}
+        columns = (
+            Column(name, _kind(kind, full, collation), name in keys and nullable == "NO")
+            for name, kind, full, collation, nullable in reading.rows(sa.text(_COLUMNS), **place)
         )
-        rows = reading.rows(query, schema=relation.schema, name=relation.name)
-        keys = self._indexes(reading, relation)
-        single = [index for index, *_ in keys].count("PRIMARY") == 1
-        columns = tuple(
-            Column(name, _kind(kind, full, collation), bool(primary and single))
-            for name, kind, full, primary, collation in rows
-        )
-        return Relation(
-            relation.schema, relation.name, columns, relation.is_table, relation.visible
-        )
-
-    def _indexes(self, reading: Reading, relation: Relation) -> list[tuple[str, str]]:
-        query = sa.text(
-            f"SELECT index_name, column_name FROM information_schema.statistics WHERE {_THIS_TABLE}"
-        )
-        return list(reading.rows(query, schema=relation.schema, name=relation.name))
+        return replace(relation, columns=tuple(columns))
 
     def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
         query = sa.text(f"SELECT table_rows FROM information_schema.tables WHERE {_THIS_TABLE}")
@@ -130,6 +124,10 @@ class MariaDb(Dialect):
 
 
 _THIS_TABLE = "table_schema = coalesce(:schema, database()) AND table_name = :name"
+_COLUMNS = f"""SELECT column_name, data_type, column_type, collation_name, is_nullable
+FROM information_schema.columns WHERE {_THIS_TABLE} ORDER BY ordinal_position"""
+_KEYS = f"""SELECT min(column_name) FROM information_schema.statistics
+WHERE {_THIS_TABLE} AND non_unique = 0 GROUP BY index_name HAVING count(*) = 1"""
 _PROBES = {"uuid": "'00000000-0000-0000-0000-000000000000'"}
 
 
@@ -138,11 +136,17 @@ def _weight(pads: bool, value: Expression) -> Expression:
     if not pads:
         return sa.func.weight_string(value)
     space = sa.func.left(sa.func.concat(sa.literal_column("' '"), value), sa.literal_column("1"))
-    weights = sa.func.weight_string(sa.func.rtrim(value))
-    trailing = sa.UnaryExpression(
-        sa.func.weight_string(space), operator=sa.sql.operators.custom_op("TRAILING")
-    )
-    return sa.func.trim(trailing.op("FROM", precedence=-200)(weights))
+    return _TrimTrailing(sa.func.weight_string(space), sa.func.weight_string(sa.func.rtrim(value)))
+
+
+class _TrimTrailing(FunctionElement[bytes]):
+    inherit_cache = True
+
+
+@compiles(_TrimTrailing)
+def _compile_trim(element: _TrimTrailing, compiler: Any, **options: Any) -> str:
+    tail, whole = (compiler.process(clause, **options) for clause in element.clauses)
+    return f"TRIM(TRAILING {tail} FROM {whole})"
 
 
 def _kind(name: str, full: str, collation: str | None) -> str:

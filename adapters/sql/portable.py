@@ -133,7 +133,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         s, t = q.rows.c.s, q.rows.c.t
         names = [(f"s{i}", f"t{i}") for i in range(_PAIRS)]
         tests = (sa.and_(s == sa.bindparam(a), t == sa.bindparam(b)) for a, b in names)
-        query, rows = q.select([s, t]).where(sa.or_(*tests)), []
+        query = q.select([s, t]).where(sa.or_(*tests))
+        rows: list[Any] = []
         with self._link.read(self.timeout) as reading:
             for start in range(0, len(wanted), _PAIRS):
                 values = map(spelling, itertools.chain(*wanted[start : start + _PAIRS]))
@@ -190,15 +191,15 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         return list(map(spelling, vertices))
 
     def find(self, name: Any) -> Id | None:
-        q, name, number = self._queries, spelling(name), as_integer(name)
-        if self.survey.integer_ids or self.layout.source.kind == "unsigned bigint":
-            guesses = [
-                int(name) if str(name).isdecimal() and not self.survey.integer_ids else number
-            ]
-        else:
-            guesses = (
-                [str(name)] if self.layout.source.kind == "text" else [name, str(name), number]
-            )
+        q, name, kind = self._queries, spelling(name), self.layout.source.kind
+        # A server would turn 'abc' into 0 to compare it with a number, and '01' into 1.
+        guesses: list[Any] = [name, str(name), as_integer(name)]
+        if self.survey.integer_ids:
+            guesses = [as_integer(name)]
+        elif kind == "unsigned bigint":
+            guesses = [int(name)] if str(name).isdecimal() else []
+        elif kind == "text":
+            guesses = [str(name)]
         columns = [q.members.c.id] if self.layout.vertices else [q.rows.c.s, q.rows.c.t]
         for guess, column in itertools.product(dict.fromkeys(guesses), columns):
             if guess is None:

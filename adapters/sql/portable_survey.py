@@ -36,7 +36,10 @@ def prepare(reading: Reading, layout: Layout) -> Queries:
             "in collation. Name two columns that are alike, or count a view that casts one."
         )
     fold: Fold | None = folds[0][1] if folds[0] else None
-    return Queries(layout, dialect.row_key(reading, layout.edges), fold)
+    # A vertex table gives slots only if no vertex can be in two of its rows.
+    numbered = layout.vertices if layout.vertex and layout.vertex.key else None
+    vertex_key = dialect.row_key(reading, numbered) if numbered else None
+    return Queries(layout, dialect.row_key(reading, layout.edges), vertex_key, fold)
 
 
 def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange]:
@@ -48,8 +51,8 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange
         missing = _missing_indexes(reading, queries)
         if queries.key:
             edge_slots, edges = _sample_keys(reading, queries, queries.key)
-        if layout.vertices and layout.vertex and layout.vertex.key and layout.vertices.integer_key:
-            vertex_slots = _range(reading, layout.vertices.integer_key, queries.members.c.place)
+        if queries.vertex_key:
+            vertex_slots = _range(reading, queries.vertex_key, queries.members.c.place)
     # Behind a filter or a view these may take long. A run can do without them.
     brief = min(seconds, _OPTIONAL_SECONDS)
     with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
@@ -122,7 +125,7 @@ def _sample_keys(
     column = queries.table.c[key]
     keys = _range(reading, key, column)
     if keys is None or keys.count == 0:
-        return keys, keys and 0
+        return keys, 0 if keys else None
     sample = [keys.low + slot for slot in spread_over(keys.count, _SAMPLED_KEYS)]
     rows, edges = (
         reading.value(sa.select(sa.func.count()).where(among(place)), ids=sample)

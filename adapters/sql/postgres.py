@@ -189,7 +189,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
         if self.survey.heap is not None:
-            yield from self._scan_heap(*(resume or (self.survey.heap, 0)), limit)
+            heap, start = resume or (self.survey.heap, 0)
+            yield from self._scan_heap(heap, start, limit)
             return
         query = f"SELECT {', '.join(map(self._ids.value, 'st'))} FROM {self._tables.rows()}"
         for answer in self._reader.stream(self.timeout, query, limit):

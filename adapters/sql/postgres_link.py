@@ -47,8 +47,8 @@ _SETTINGS = f"""SELECT {_at_most("statement_timeout", "$1")},
 
 def settings(seconds: float, *, scans: bool, idle: float = IDLE_SECONDS) -> Statement:
     """Return the statement that limits a transaction. Without ``scans``, plans must seek."""
-    limits = (str(min(math.ceil(limit * 1000), 2**31 - 1) or 1) for limit in (seconds, idle))
-    return (_SETTINGS, *limits, "on" if scans else "off")
+    busy, waiting = (str(min(math.ceil(limit * 1000), 2**31 - 1) or 1) for limit in (seconds, idle))
+    return (_SETTINGS, busy, waiting, "on" if scans else "off")
 
 
 class Answer:
@@ -146,7 +146,7 @@ class PostgresLink:
             # A bare pool spares the half dozen round trips with which an engine meets a server.
             arguments = connect_arguments(self.engine)
             self._pool = QueuePool(
-                lambda: psycopg.connect(**arguments),  # type: ignore[arg-type,return-value]
+                lambda: psycopg.connect(**arguments),  # type: ignore[arg-type]
                 pool_size=MAX_CONNECTIONS,
                 max_overflow=0,
                 reset_on_return=None,
@@ -192,7 +192,7 @@ def _dispose(pool: QueuePool, owner: int) -> None:
 
 def _collect(wire: PGconn, patience: float) -> list[PGresult]:
     """Finish sending a pipeline, and return its results. Give up after a silence."""
-    results = []
+    results: list[PGresult] = []
     deadline = time.monotonic() + patience
     with selectors.DefaultSelector() as selector:
         socket = selector.register(wire.socket, selectors.EVENT_READ).fd

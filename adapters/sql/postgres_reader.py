@@ -19,7 +19,8 @@ _VERIFY = """SELECT to_json(pg_current_snapshot()::text = $1 AND NOT EXISTS (
     SELECT FROM pg_locks l LEFT JOIN pg_class c ON c.oid = l.relation
     WHERE l.pid = pg_backend_pid() AND l.locktype = 'relation' AND CASE WHEN c.oid IS NULL
         THEN pg_index_has_property(l.relation, 'index_scan') IS NULL
-        ELSE c.relkind IN ('r', 'm') AND c.relfilenode NOT IN (0, pg_relation_filenode(c.oid)) END))"""
+        ELSE c.relkind IN ('r', 'm') AND c.relfilenode NOT IN (0, pg_relation_filenode(c.oid))
+    END))"""
 
 
 class Reader:

@@ -37,13 +37,19 @@ def spelling(vertex: Id) -> Any:
 
 
 class Queries:
-    """Builds statements over a layout. Columns carry no type, so ids stay as the driver has them."""
+    """Builds statements over a layout. Columns have no type, so ids stay as the driver's."""
 
-    def __init__(self, layout: Layout, key: str | None = None, fold: Fold | None = None) -> None:
-        self.layout, self.key, self.fold = layout, key, fold
+    def __init__(
+        self,
+        layout: Layout,
+        key: str | None = None,
+        vertex_key: str | None = None,
+        fold: Fold | None = None,
+    ) -> None:
+        self.layout, self.key, self.vertex_key, self.fold = layout, key, vertex_key, fold
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Queries, (self.layout, self.key, self.fold)
+        return Queries, (self.layout, self.key, self.vertex_key, self.fold)
 
     @functools.cached_property
     def table(self) -> sa.FromClause:
@@ -75,8 +81,8 @@ class Queries:
         relation, vertex = self.layout.vertices, self.layout.vertex
         assert relation is not None
         assert vertex is not None
-        table = _from(relation, None)
-        names = {"id": vertex.name, "place": relation.integer_key}
+        table = _from(relation, self.vertex_key)
+        names = {"id": vertex.name, "place": self.vertex_key}
         columns = (_untyped(table.c[name]).label(as_) for as_, name in names.items() if name)
         return sa.select(*columns).correlate(None).subquery("v")
 

@@ -17,14 +17,13 @@ Spelling: TypeAlias = tuple[str | None, str]
 """A schema, if one was named, and a table."""
 
 _PART = r'"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^."`]+'
-_USUAL_ENDS = [
-    pair.split("/")
-    for pair in (
-        "source/target src/dst src/dest src/tgt source/destination source/dest from/to start/end "
-        "head/tail u/v a/b 1/2 follower/followee follower/followed follower/following user/friend "
-        "parent/child sender/receiver sender/recipient"
-    ).split()
-]
+_USUAL_ENDS = re.findall(
+    r"(\w+)/(\w+)",
+    "source/target src/dst src/dest src/tgt source/destination source/dest from/to start/end "
+    "head/tail u/v a/b 1/2 follower/followee follower/followed follower/following user/friend "
+    "parent/child sender/receiver sender/recipient",
+)
+_EXACT_THEN_CASELESS: tuple[Callable[[str], str], ...] = (str, str.lower)
 _LISTED = 20
 
 
@@ -127,7 +126,7 @@ def kind_of(column_type: sa.types.TypeEngine[Any]) -> str:
     if isinstance(column_type, sa.types.NullType | sa.TypeDecorator):
         return ""
     if isinstance(column_type, sa.Integer):
-        too_wide = isinstance(column_type, sa.BigInteger) and getattr(column_type, "unsigned", 0)
+        too_wide = isinstance(column_type, sa.BigInteger) and vars(column_type).get("unsigned")
         return "unsigned bigint" if too_wide else "integer"
     if isinstance(column_type, sa.String) and not isinstance(column_type, sa.Enum):
         return "text"
@@ -146,7 +145,7 @@ def _relation(catalog: Catalog, table: Any) -> Relation:
     wanted = spellings(table) if isinstance(table, str) else [(table.schema, table.name)]
     shown = table if isinstance(table, str) else table.fullname
     found = [] if "\0" in shown else catalog(wanted)
-    for fold, (schema, name) in itertools.product((str, str.lower), wanted):
+    for fold, (schema, name) in itertools.product(_EXACT_THEN_CASELESS, wanted):
         matches = [
             relation
             for relation in found
@@ -242,7 +241,7 @@ def _vertex_column(relation: Relation, name: str | None) -> Column:
 
 
 def _column(relation: Relation, name: str) -> Column:
-    for fold, spelling in itertools.product((str, str.lower), (name, _unquote(name))):
+    for fold, spelling in itertools.product(_EXACT_THEN_CASELESS, (name, _unquote(name))):
         matches = [column for column in relation.columns if fold(column.name) == fold(spelling)]
         if len(matches) == 1:
             return matches[0]

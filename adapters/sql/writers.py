@@ -198,7 +198,7 @@ class DuckDbWriter(Writer):
     def column_types(self, name: str) -> dict[str, str]:
         return {row[0]: row[1] for row in self._catalog("column_name, data_type", "columns", name)}
 
-    def _catalog(self, columns: str, listing: str, name: str) -> sa.CursorResult[Any]:
+    def _catalog(self, columns: str, listing: str, name: str) -> Any:
         query = sa.text(
             f"SELECT {columns} FROM duckdb_{listing}() WHERE database_name = current_database() "
             "AND schema_name = coalesce(:schema, current_schema()) "

@@ -31,9 +31,6 @@ _SETTINGS = {
 }
 
 
-PostgresUnavailable = ServerUnavailable
-
-
 class PostgresServer:
     """A running server. ``url`` logs in as a superuser, with a password."""
 

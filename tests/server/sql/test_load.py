@@ -1,0 +1,86 @@
+import json
+
+import numpy as np
+import pytest
+from kclique_db.adapters.sql import load_sql, writers
+from support import real_graphs
+from support.sql_databases import GRAPH
+
+import kclique_db as kc
+from kclique_db.files import EdgeList, read_edge_list
+
+NUMBERS = EdgeList(*GRAPH.T, None)
+NAMES = ["a", "A", "a ", "tab\t\\N'%s", "1"]
+TEXTS = EdgeList(np.array([0, 1, 2, 3, 3]), np.array([1, 2, 0, 4, 3]), NAMES)
+
+
+def rows(db, table="edges"):
+    return sorted(db.run(f"SELECT source, target FROM {db.quote(table)}"))
+
+
+def test_a_loaded_table_is_ready_to_sample(db):
+    name = 'x"; DROP `t`; -- 5%'
+    assert load_sql(db.url, NUMBERS, table=name) == len(GRAPH)
+    assert rows(db, name) == list(map(tuple, GRAPH.tolist()))
+    db.check(path="vertex_draws" if db.kind == "psycopg2" else "edge_draws")
+
+
+def test_an_existing_table_is_kept_replaced_or_extended(db):
+    load_sql(db.url, NUMBERS)
+    with pytest.raises(kc.InputError, match="already exists"):
+        load_sql(db.url, TEXTS)
+    with pytest.raises(kc.InputError, match="holds integer ids"):
+        load_sql(db.url, TEXTS, if_exists="append")
+    load_sql(db.url, NUMBERS, if_exists="append")
+    assert len(rows(db)) == 2 * len(GRAPH)
+    load_sql(db.url, TEXTS, if_exists="replace")
+    load_sql(db.url, EdgeList(np.array([1]), np.array([2]), None), if_exists="append")
+    texts = [(NAMES[u], NAMES[v]) for u, v in zip(TEXTS.sources, TEXTS.targets, strict=True)]
+    assert rows(db) == sorted([*texts, ("1", "2")])
+    with db.connect() as graph:
+        assert kc.estimate(graph, 3).estimate == 1
+
+
+@pytest.mark.parametrize("if_exists", ["replace", "append"])
+def test_an_interrupted_load_changes_nothing(db, if_exists, monkeypatch):
+    load_sql(db.url, NUMBERS)
+    before, batches = rows(db), writers._batches
+
+    def interrupted(edges, text):
+        yield from batches(edges, text)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(writers, "_batches", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        load_sql(db.url, EdgeList(np.array([1]), np.array([2]), None), if_exists=if_exists)
+    assert rows(db) == before
+    assert db.profile().details["table"].endswith("edges")
+
+
+def test_a_later_format_is_not_appended_to(db, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr("kclique_db.adapters.sql.load.FORMAT", 2)
+        load_sql(db.url, NUMBERS)
+    with pytest.raises(kc.InputError, match="has format 2"):
+        load_sql(db.url, NUMBERS, if_exists="append")
+
+
+def real_files():
+    listing = real_graphs.FOLDER / "counts.json"
+    names = json.loads(listing.read_text()) if listing.exists() else ["ca-HepPh.txt.gz"]
+    return [name for name in names if name.endswith(".gz") or "/" in name]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("db", ["postgres", "sqlite"], indirect=True)
+@pytest.mark.parametrize("name", real_files())
+def test_real_graphs(db, name):
+    """Each walk aims at 3%, so it is off by over 5% less than once in a thousand seeds."""
+    truth = real_graphs.counts(name)
+    load_sql(db.url, read_edge_list(real_graphs.path(name)))
+    sizes = range(3, 11 if "HepPh" in name else 7)
+    with db.connect() as graph:
+        exact = kc.estimate(graph, sizes, method="exact")
+        assert {k: exact[k].estimate for k in sizes} == {k: truth[k] for k in sizes}
+        for k, result in kc.estimate(graph, [3, 4], method="walk", error=0.03, seed=1).items():
+            assert result.estimate == pytest.approx(truth[k], rel=0.05)

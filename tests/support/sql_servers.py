@@ -1,0 +1,104 @@
+"""Starts MariaDB and PgBouncer from the system's packages, on loopback ports."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from kclique_db.testing.ports import LOOPBACK, free_port
+from kclique_db.testing.postgres import unprivileged
+from kclique_db.testing.servers import ServerUnavailable
+
+
+def _program(name, package):
+    if not (path := shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")):
+        raise ServerUnavailable(f"{name} is missing: apt-get install {package}")
+    return path
+
+
+@contextlib.contextmanager
+def _folder():
+    with tempfile.TemporaryDirectory(prefix="kclique-") as folder:
+        if account := unprivileged():
+            os.chown(folder, account["user"], account["group"])
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def _running(command, folder, url):
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    with (
+        open(folder / "output", "w") as output,
+        subprocess.Popen(command, stdout=output, stderr=output, cwd=folder, **unprivileged()) as p,
+    ):
+        try:
+            deadline = time.monotonic() + 60
+            while True:
+                with contextlib.suppress(sa.exc.OperationalError), engine.connect():
+                    break
+                alive = p.poll() is None and time.monotonic() < deadline
+                assert alive, (folder / "output").read_text()
+                time.sleep(0.05)
+            yield
+        finally:
+            p.kill()
+
+
+@contextlib.contextmanager
+def mariadb():
+    """Yield the URL of an administrator."""
+    server, install = (_program(n, "mariadb-server") for n in ("mariadbd", "mariadb-install-db"))
+    port, password = free_port(), secrets.token_hex(12)
+    with _folder() as folder:
+        options = [
+            "--no-defaults",
+            f"--datadir={folder}/data",
+            "--innodb-log-file-size=16M",
+            "--innodb-flush-log-at-trx-commit=0",
+            "--skip-name-resolve",
+        ]
+        subprocess.run(
+            [install, *options, "--skip-test-db"],
+            check=True,
+            capture_output=True,
+            cwd=folder,
+            **unprivileged(),
+        )
+        (folder / "start.sql").write_text(
+            f"GRANT ALL ON *.* TO kclique@'{LOOPBACK}' IDENTIFIED BY '{password}' "
+            "WITH GRANT OPTION;\nCREATE DATABASE graphs;\n"
+        )
+        options += [
+            f"--bind-address={LOOPBACK}",
+            f"--port={port}",
+            f"--socket={folder}/socket",
+            f"--init-file={folder}/start.sql",
+            "--character-set-server=utf8mb4",
+        ]
+        place = f"kclique:{password}@{LOOPBACK}:{port}/graphs"
+        with _running([server, *options], folder, f"mysql+pymysql://{place}"):
+            yield f"mariadb://{place}"
+
+
+@contextlib.contextmanager
+def pgbouncer(postgres_url, pool_size):
+    """Yield a URL that reaches the same database through a pool in transaction mode."""
+    program, url, port = _program("pgbouncer", "pgbouncer"), sa.make_url(postgres_url), free_port()
+    with _folder() as folder:
+        (folder / "users").write_text(f'"{url.username}" "{url.password}"\n')
+        (folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host={url.host} port={url.port or 5432}\n"
+            f"[pgbouncer]\nlisten_addr = {LOOPBACK}\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = scram-sha-256\nauth_file = {folder}/users\n"
+            f"pool_mode = transaction\ndefault_pool_size = {pool_size}\n"
+        )
+        pooled = url.set(host=LOOPBACK, port=port)
+        command = [program, str(folder / "pgbouncer.ini")]
+        with _running(command, folder, pooled.set(drivername="postgresql+psycopg")):
+            yield pooled.render_as_string(hide_password=False)
