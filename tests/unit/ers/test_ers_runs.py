@@ -182,8 +182,10 @@ def test_a_graph_that_loses_its_edges_under_the_run(after, kept, options):
     assert 0 <= update.estimate < 2 * TRIANGLES
 
 
-@pytest.mark.slow
-def test_a_whole_run_with_the_papers_constants():
+@pytest.mark.parametrize("calls", [2, pytest.param(None, marks=pytest.mark.slow, id="all")])
+def test_a_whole_run_with_the_papers_constants(calls, monkeypatch):
+    if calls:
+        monkeypatch.setattr("kclique_db.methods.ers.search.repetitions", lambda *arguments: calls)
     final = last(real_graphs.edges("ca-HepPh"), 3, error=0.25, constants="paper")
     assert (final.path, final.reason) == ("read_then_sample", "converged")
     assert final.guaranteed_low == final.low <= real_graphs.counts("ca-HepPh")[3] <= final.high
