@@ -112,7 +112,8 @@ def test_no_notice_reaches_the_log(each_space, caplog, recwarn):
     each_space.load(EDGES)
     each_space.load(EDGES, if_exists="replace")
     use_everything(each_space.connect(), some_ids(each_space))
-    use_everything(each_space.connect(id_property="id", labels=None), some_ids(each_space))
+    use_everything(each_space.connect(id_property="id"), some_ids(each_space))
+    use_everything(each_space.connect(labels=None), some_ids(each_space))
     assert [record.getMessage() for record in caplog.records] == []
     assert not recwarn.list
     with each_space.driver.session(notifications_min_severity="WARNING") as session:
