@@ -40,7 +40,7 @@ def _compile_explain(element: Explain, compiler: Any, **options: Any) -> str:
 
 
 class Dialect:
-    costs = Costs(draw=12, size=25, entry=2.5, pair=60, scanned_edge=2.5)
+    costs = Costs(round_trip=3000, draw=15, size=55, entry=2.5, pair=120, scanned_edge=3)
     batch = 450
     """Ids in one statement. Twice this fits every database's limit on parameters."""
     guarded = False

@@ -27,7 +27,7 @@ _TRANSIENT = (1040, 1053, 1203, 1205, 1213, 1927, 2002, 2003, 2006, 2013, 2055, 
 
 
 class MariaDb(Dialect):
-    costs = Costs(draw=15, size=25, entry=5, pair=70, scanned_edge=5)
+    costs = Costs(round_trip=3000, draw=15, size=55, entry=5, pair=120, scanned_edge=5)
     # From 1,000 values on, MariaDB turns a list into a join, which it may answer by a scan.
     batch = 900
     guarded = True

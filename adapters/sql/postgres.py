@@ -47,9 +47,9 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         if snapshot_seconds:
             self.store += f", in a snapshot of at most {snapshot_seconds:g} s"
         self.costs = (
-            Costs(draw=3, size=14, entry=0.25, pair=9, scanned_edge=0.25)
+            Costs(round_trip=1000, draw=3, size=18, entry=0.45, pair=9, scanned_edge=0.3)
             if isinstance(self._ids, IntegerIds)
-            else Costs(draw=5, size=20, entry=0.9, pair=14, scanned_edge=1.5)
+            else Costs(round_trip=1000, draw=3, size=18, entry=0.6, pair=10, scanned_edge=0.75)
         )
 
     def _take_survey(self) -> PostgresSurvey:

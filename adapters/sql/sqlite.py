@@ -30,7 +30,7 @@ _STEPS_BETWEEN_CHECKS = 20_000
 
 
 class Sqlite(Dialect):
-    costs = Costs(round_trip=300, draw=5, size=6, entry=1.2, pair=15, scanned_edge=1.5)
+    costs = Costs(round_trip=1000, draw=5, size=15, entry=1.5, pair=30, scanned_edge=1.5)
     guarded = True
 
     def create_engine(self, address: Address) -> sa.Engine:
@@ -168,7 +168,7 @@ class SqliteAdapter(PortableAdapter):
 
     def profile(self) -> Profile:
         profile = super().profile()
-        costs = Costs(round_trip=300, draw=2, size=4, entry=0.2, pair=3, scanned_edge=0.35)
+        costs = Costs(round_trip=1000, draw=1.5, size=13, entry=0.4, pair=6, scanned_edge=0.45)
         return replace(profile, costs=costs) if profile.integer_ids else profile
 
     def _each(self, values: Any, *columns: Expression) -> Sequence[Any]:

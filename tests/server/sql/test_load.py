@@ -78,7 +78,8 @@ def test_real_graphs(db, name):
     """Each walk aims at 3%, so it is off by over 5% less than once in a thousand seeds."""
     truth = real_graphs.counts(name)
     load_sql(db.url, read_edge_list(real_graphs.path(name)))
-    sizes = range(3, 11 if "HepPh" in name else 7)
+    # Only k = 3 and 4 are on record for the raw files.
+    sizes = range(3, 11 if "HepPh" in name else 5 if name.startswith("raw/") else 7)
     with db.connect() as graph:
         exact = kc.estimate(graph, sizes, method="exact")
         assert {k: exact[k].estimate for k in sizes} == {k: truth[k] for k in sizes}
