@@ -110,8 +110,9 @@ class Session:
         try:
             if self._borrowed.is_valid and not self._is_idle():
                 self.send([("ROLLBACK",)], 0)
-        except (psycopg.Error, OSError):
-            self._borrowed.invalidate()
+        except (psycopg.Error, OSError, StatementTimeout):
+            if self._borrowed.is_valid:
+                self._borrowed.invalidate()
         finally:
             self._borrowed.close()
 

@@ -1,5 +1,6 @@
 """Runs on servers that fail, and what a run leaves behind."""
 
+import functools
 import pickle
 import signal
 import threading
@@ -160,7 +161,9 @@ def test_an_interrupt_stops_the_statement_and_keeps_its_type(db):
 def test_a_signalled_command_leaves_nothing_running(postgres, number):
     postgres.edges()
     words = ("count", postgres.url, "-k", 3, "--where", ENDLESS["postgres"], "--snapshot")
-    with command_line.start(*words) as child:
+    # A shell starts background jobs with SIGINT ignored, and children inherit that.
+    hear = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with command_line.start(*words, preexec_fn=hear) as child:
         wait_until(lambda: postgres.run(SLEEPERS["postgres"]), seconds=60)
         child.send_signal(number)
         assert child.wait(30) == 128 + number
