@@ -39,6 +39,11 @@ class Ragged:
         start = self.starts[index]
         return self.data[start : start + self.lengths[index]].astype(np.int64, copy=False)
 
+    def rows(self) -> list[Ints]:
+        data = self.data.astype(np.int64, copy=False)
+        bounds = zip(self.starts.tolist(), (self.starts + self.lengths).tolist(), strict=True)
+        return [data[start:stop] for start, stop in bounds]
+
     def take(self, rows: Ints | Mask | slice) -> Ragged:
         return Ragged(self.data, self.starts[rows], self.lengths[rows])
 

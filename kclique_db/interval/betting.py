@@ -14,7 +14,9 @@ import numpy as np
 
 from ..arrays import Floats
 
-_STAKES = 0.75 * 0.4 ** np.arange(12)
+_STAKES = 0.6 * 0.4 ** np.arange(12)
+_PURSES = -np.diff(1 / np.arange(1, 14))
+"""How the starting wealth is divided among the stakes. The large ones decide the early updates."""
 _STEPS_PER_DOUBLING = 8
 _GUESSES = np.linspace(0, 1, 9)[1:]
 
@@ -27,7 +29,7 @@ class BettingBound:
     """
 
     def __init__(self, confidence: float) -> None:
-        self._goal = math.log(len(_STAKES) / (1 - confidence))
+        self._goal = -math.log(1 - confidence)
         self._count = 0
         self._weights: dict[int, float] = {}
 
@@ -55,7 +57,7 @@ class BettingBound:
         points = np.exp2(np.array(list(self._weights)) / _STEPS_PER_DOUBLING)
         weights = np.array(list(self._weights.values()))
         mean = float(points @ (weights / self._count))
-        lost = (self._count - weights.sum()) * np.log1p(-_STAKES)
+        lost = np.log(_PURSES) + (self._count - weights.sum()) * np.log1p(-_STAKES)
         # The wealth falls as m rises, so each pass narrows the range to one of its steps.
         low, width = 0.0, 1.0
         for _ in range(4):

@@ -1,87 +1,95 @@
-"""What is known of each vertex, least recently used first, bounded in bytes."""
+"""What is known of each vertex, least recently used first, bounded in bytes.
+
+Entries are integers and plain tuples, which Python's garbage collector does not visit. With an
+object per vertex it took a fifth of the client's time.
+"""
 
 from __future__ import annotations
 
 from collections import OrderedDict
-from typing import NamedTuple
+from itertools import islice, repeat
+from typing import TypeAlias
 
-from ..arrays import Ints
+import numpy as np
 
-# Python's own overhead for an entry and for a list's arrays, measured with tracemalloc.
-_ENTRY_BYTES = 320
-_LIST_BYTES = 200
+from ..arrays import Ints, Mask
 
+# Python's own overhead for a number and for a list, measured with tracemalloc.
+_NUMBER_BYTES = 200
+_LIST_BYTES = 400
 
-class NeighborList(NamedTuple):
-    """A vertex's distinct neighbours."""
-
-    ordered: Ints
-    copies: int | Ints = 1
-    """The stored edges behind each neighbour: one number if it is the same for all."""
-    by_index: Ints | None = None
-    """The list in the adapter's own order, where neighbour queries follow that."""
-
-    @property
-    def size_in_bytes(self) -> int:
-        arrays = 1 + (not isinstance(self.copies, int)) + (self.by_index is not None)
-        return arrays * (_LIST_BYTES + self.ordered.nbytes)
+NeighborList: TypeAlias = tuple[Ints, int | Ints, Ints]
+"""A vertex's distinct neighbours: sorted; the stored edges behind each, or one number for all; and
+the order that neighbour queries follow, which may be the first array again."""
 
 
-class Entry:
-    """One vertex. A number that has not been looked up is -1."""
+class NumberCache:
+    """A number for each vertex."""
 
-    __slots__ = ("deep_size", "degree", "key", "neighbors", "probes", "size")
+    def __init__(self, capacity: float) -> None:
+        self._most = int(capacity // _NUMBER_BYTES)
+        self._numbers: dict[int, int] = {}
 
-    def __init__(self, key: int) -> None:
-        self.key = key
-        self.size = self.deep_size = self.degree = -1
-        self.probes = 0
-        """Single queries so far that the whole list would have answered."""
-        self.neighbors: NeighborList | None = None
+    def take(self, keys: Ints) -> Ints:
+        """Remove and return the numbers of distinct keys, with -1 for those that are unknown."""
+        return np.fromiter(map(self._numbers.pop, keys.tolist(), repeat(-1)), np.int64, len(keys))
+
+    def put(self, keys: Ints, numbers: Ints) -> None:
+        """Keep numbers as the most recently used."""
+        self._numbers.update(zip(keys.tolist(), numbers.tolist(), strict=True))
+        if len(self._numbers) > self._most:
+            dropped = len(self._numbers) - self._most * 7 // 8
+            self._numbers = dict(islice(self._numbers.items(), dropped, None))
+
+    def clear(self) -> None:
+        self._numbers.clear()
+
+
+class ListCache:
+    """A list for each vertex."""
+
+    def __init__(self, capacity: float) -> None:
+        self.capacity = capacity
+        self._bytes = 0
+        self._lists: OrderedDict[int, NeighborList] = OrderedDict()
+
+    def holds(self, keys: Ints) -> Mask:
+        return np.fromiter(map(self._lists.__contains__, keys.tolist()), np.bool_, len(keys))
+
+    def get(self, key: int) -> NeighborList:
+        self._lists.move_to_end(key)
+        return self._lists[key]
+
+    def put(self, key: int, found: NeighborList) -> None:
+        """Keep a list that is not held yet, unless it would push out everything else."""
+        if (size := _size(found)) <= self.capacity / 2:
+            self._lists[key] = found
+            self._bytes += size
+            while self._bytes > self.capacity:
+                self._bytes -= _size(self._lists.popitem(last=False)[1])
+
+    def clear(self) -> None:
+        self._lists.clear()
+        self._bytes = 0
 
 
 class Cache:
-    """An LRU cache. An evicted entry stays usable for whoever holds it, but loses its list."""
+    """Divides its bytes among the kinds of answer."""
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
-        self.size_in_bytes = 0
-        self._entries: OrderedDict[int, Entry] = OrderedDict()
-
-    def entries(self, keys: Ints) -> list[Entry]:
-        """Return the entry of each key, new or old, and mark it as just used."""
-        held, found = self._entries, []
-        before = len(held)
-        for key in keys.tolist():
-            entry = held.get(key)
-            if entry is None:
-                entry = held[key] = Entry(key)
-            else:
-                held.move_to_end(key)
-            found.append(entry)
-        self.size_in_bytes += _ENTRY_BYTES * (len(held) - before)
-        self._evict()
-        return found
-
-    def store(self, entry: Entry, neighbors: NeighborList) -> None:
-        """Keep a list, unless it would push out everything else."""
-        entry.degree = len(neighbors.ordered)
-        size = neighbors.size_in_bytes
-        if size <= self.capacity // 2 and self._entries.get(entry.key) is entry:
-            if entry.neighbors is not None:
-                self.size_in_bytes -= entry.neighbors.size_in_bytes
-            entry.neighbors = neighbors
-            self.size_in_bytes += size
-            self._evict()
+    def __init__(self, capacity: float) -> None:
+        self.lists = ListCache(0.7 * capacity)
+        self.sizes = NumberCache(0.18 * capacity)
+        self.deep_sizes = NumberCache(0.01 * capacity)
+        self.degrees = NumberCache(0.06 * capacity)
+        self.probes = NumberCache(0.05 * capacity)
+        """The single queries so far that a vertex's whole list would have answered."""
 
     def clear(self) -> None:
-        self._entries.clear()
-        self.size_in_bytes = 0
+        for part in vars(self).values():
+            part.clear()
 
-    def _evict(self) -> None:
-        while self.size_in_bytes > self.capacity:
-            _, entry = self._entries.popitem(last=False)
-            self.size_in_bytes -= _ENTRY_BYTES
-            if entry.neighbors is not None:
-                self.size_in_bytes -= entry.neighbors.size_in_bytes
-                entry.neighbors = None
+
+def _size(found: NeighborList) -> int:
+    ordered, copies, by_index = found
+    arrays = 1 + (not isinstance(copies, int)) + (by_index is not ordered)
+    return arrays * (_LIST_BYTES + ordered.nbytes)

@@ -128,8 +128,8 @@ class Fetcher:
             owners, indexes = spread(degrees[part])
             found = self.neighbors(vertices[part][owners], indexes)
             rows = np.split(found, np.cumsum(degrees[part])[:-1])
-            for offset, clean in enumerate(_clean(vertices[part], rows)):
-                yield part.start + offset, NeighborList(clean.ordered, 1, rows[offset].copy())
+            for offset, (ordered, _, _) in enumerate(_clean(vertices[part], rows)):
+                yield part.start + offset, (ordered, 1, rows[offset].copy())
 
     def _check_room(self, entries: int) -> None:
         needed = entries * _BYTES_PER_HUB_ENTRY
@@ -194,7 +194,7 @@ def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:
     stops = np.cumsum(lengths)
     data = np.concatenate(rows)
     for start, stop in zip((stops - lengths).tolist(), stops.tolist(), strict=True):
-        data[start:stop].sort()
+        data[start:stop].sort(kind="stable")  # Merges the sorted runs that indexes give.
     first = np.ones(len(data), np.bool_)
     first[1:] = data[1:] != data[:-1]
     first[(stops - lengths)[lengths > 0]] = True
@@ -207,8 +207,8 @@ def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:
         data, stops = data[places], places.searchsorted(stops)
     # Each list is copied, so that keeping one does not keep the whole batch.
     bounds = list(zip([0, *stops[:-1].tolist()], stops.tolist(), strict=True))
-    if copies is None or not len(copies):
-        return [NeighborList(data[start:stop].copy()) for start, stop in bounds]
-    if (copies == copies[0]).all():
-        return [NeighborList(data[start:stop].copy(), int(copies[0])) for start, stop in bounds]
-    return [NeighborList(data[a:b].copy(), copies[a:b].copy()) for a, b in bounds]
+    lists = [data[start:stop].copy() for start, stop in bounds]
+    if copies is None or not len(copies) or (copies == copies[0]).all():
+        each = 1 if copies is None or not len(copies) else int(copies[0])
+        return [(ordered, each, ordered) for ordered in lists]
+    return [(row, copies[a:b].copy(), row) for row, (a, b) in zip(lists, bounds, strict=True)]

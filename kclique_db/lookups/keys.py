@@ -30,7 +30,7 @@ class Keys:
 
     def encode(self, ids: Ids) -> Ints:
         if isinstance(ids, np.ndarray):
-            if np.can_cast(ids.dtype, np.int64):
+            if ids.dtype == np.int64 or np.can_cast(ids.dtype, np.int64):
                 return ids.astype(np.int64, copy=False)
             ids = ids.tolist()
         try:

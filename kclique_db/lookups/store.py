@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..adapter import Profile
 from ..arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped
 from ..errors import InputError
 from .base import SHALLOW_CAP, Lookups
-from .cache import Cache, Entry, NeighborList
+from .cache import Cache, NeighborList, NumberCache
 from .fetch import HUB_SIZE, Fetcher, offers
 from .memory import MemoryLookups
 from .reading import Page, pages_from_lists, read_pages, sampled_edge_count
@@ -65,29 +65,17 @@ class StoreLookups(Lookups):
 
     def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
-        return self._sizes(distinct, self._cache.entries(distinct), deep, count_hits=True)[back]
+        return self._sizes(distinct, deep)[back]
 
     def degrees(self, vertices: Ints) -> Ints:
         if not self._fetch.has_lists:
             return self.sizes(vertices)
         distinct, back = np.unique(vertices, return_inverse=True)
-        entries = self._cache.entries(distinct)
-        unknown = [place for place, entry in enumerate(entries) if entry.degree < 0]
-        self.meter.load.cache_hits += len(vertices) - len(unknown)
-        keys, wanted = distinct[unknown], [entries[place] for place in unknown]
-        sizes = self._sizes(keys, wanted, deep=True)
-        degrees = np.zeros(len(keys), np.int64)
-        plain, hubs = (sizes > 0) & (sizes < HUB_SIZE), np.flatnonzero(sizes >= HUB_SIZE)
-        degrees[plain] = self._fetch.degrees(keys[plain], sizes[plain])
-        for place, found in self._each_list(keys[hubs], [wanted[hub] for hub in hubs]):
-            degrees[hubs[place]] = len(found.ordered)
-        for entry, degree in zip(wanted, degrees.tolist(), strict=True):
-            entry.degree = degree
-        return np.array([entry.degree for entry in entries], np.int64)[back]
+        return self._cached(self._cache.degrees, distinct, self._fetch_degrees)[back]
 
     def lists(self, vertices: Ints) -> Ragged:
         found, back = self._whole_lists(vertices)
-        return Ragged.of([item.ordered for item in found]).take(back)
+        return Ragged.of([item[0] for item in found]).take(back)
 
     def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
         found, back = self._whole_lists(vertices)
@@ -97,13 +85,12 @@ class StoreLookups(Lookups):
             index = ordered.searchsorted(other)
             if index < len(ordered) and ordered[index] == other:
                 copies[row] = counts if isinstance(counts, int) else counts[index]
-        return Ragged.of([item.ordered for item in found]).take(back), copies
+        return Ragged.of([item[0] for item in found]).take(back), copies
 
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
         answers = vertices.copy()
         alone = np.ones(len(vertices), np.bool_)
-        for rows, found in self._lists_worth_having(vertices, always=self._fetch.has_lists):
-            items = found.ordered if found.by_index is None else found.by_index
+        for rows, (_, _, items) in self._lists_worth_having(vertices, always=self._fetch.has_lists):
             alone[rows] = False
             within = rows[indexes[rows] < len(items)]
             answers[within] = items[indexes[within]]
@@ -116,17 +103,18 @@ class StoreLookups(Lookups):
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         joined = np.zeros(len(sources), np.bool_)
         alone = sources != targets
-        for rows, found in self._lists_worth_having(sources):
-            joined[rows] = contains(found.ordered, targets[rows])
+        for rows, (ordered, _, _) in self._lists_worth_having(sources):
+            joined[rows] = contains(ordered, targets[rows])
             alone[rows] = False
         joined[alone] = self._probe(sources[alone], targets[alone])
         return joined
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         kept: list[Any] = [None] * len(vertices)
-        for rows, found in self._lists_worth_having(vertices, candidates.lengths):
+        options = candidates.rows()
+        for rows, (ordered, _, _) in self._lists_worth_having(vertices, candidates.lengths):
             for row in rows.tolist():
-                short, long = candidates.row(row), found.ordered
+                short, long = options[row], ordered
                 if len(short) > len(long):
                     short, long = long, short
                 kept[row] = short[contains(long, short)]
@@ -135,8 +123,8 @@ class StoreLookups(Lookups):
         joined = values != vertices[alone][owners]
         joined[joined] = self._probe(vertices[alone][owners[joined]], values[joined])
         probed = Ragged.packed(values[joined], np.bincount(owners[joined], minlength=len(alone)))
-        for place, row in enumerate(alone.tolist()):
-            kept[row] = probed.row(place)
+        for row, items in zip(alone.tolist(), probed.rows(), strict=True):
+            kept[row] = items
         return Ragged.of(kept)
 
     def expected_edges(self) -> float:
@@ -163,11 +151,12 @@ class StoreLookups(Lookups):
         self._cache.clear()
         pages: Generator[Page | None, None, None]
         pages = self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
-        capacity, self._cache.capacity = self._cache.capacity, min(self._cache.capacity, 2**24)
+        # A read meets each list once, so it makes do with a small cache.
+        cache, self._cache = self._cache, Cache(min(self.meter.job.cache_size, 2**24))
         try:
             return (yield from read_pages(self, pages, lambda: self.keys.size_in_bytes))
         finally:
-            self._cache.capacity = capacity
+            self._cache = cache
 
     def names(self, vertices: Ints) -> list[Any]:
         ids = self.keys.decode(vertices)
@@ -194,47 +183,53 @@ class StoreLookups(Lookups):
             self.keys.keep_only(np.unique(keep()))
             self._kept_id_bytes = self.keys.size_in_bytes
 
-    def _sizes(
-        self, keys: Ints, entries: list[Entry], deep: bool, count_hits: bool = False
-    ) -> Ints:
-        sizes = np.array([entry.size for entry in entries], np.int64)
-        unknown = np.flatnonzero(sizes < 0)
-        if count_hits:
-            self.meter.load.cache_hits += len(keys) - len(unknown)
+    def _cached(self, cache: NumberCache, keys: Ints, fetch: Callable[[Ints], Ints]) -> Ints:
+        numbers = cache.take(keys)
+        unknown = numbers < 0
+        self.meter.load.cache_hits += len(keys) - int(unknown.sum())
+        if unknown.any():
+            numbers[unknown] = fetch(keys[unknown])
+        cache.put(keys, numbers)
+        return numbers
+
+    def _sizes(self, keys: Ints, deep: bool) -> Ints:
         if not self._fetch.has_lists:
-            sizes[unknown] = self._fetch.degrees(keys[unknown])
-        else:
-            sizes[unknown] = self._fetch.sizes(keys[unknown], SHALLOW_CAP)
-        for place, size in zip(unknown.tolist(), sizes[unknown].tolist(), strict=True):
-            entries[place].size = size
-        if deep and self._fetch.has_lists:
-            capped = np.flatnonzero(sizes >= SHALLOW_CAP).tolist()
-            fresh = [place for place in capped if entries[place].deep_size < 0]
-            for place, size in zip(fresh, self._fetch.sizes(keys[fresh], HUB_SIZE), strict=True):
-                entries[place].deep_size = int(size)
-            sizes[capped] = [entries[place].deep_size for place in capped]
+            return self._cached(self._cache.sizes, keys, self._fetch.degrees)
+        sizes = self._cached(self._cache.sizes, keys, partial(self._fetch.sizes, cap=SHALLOW_CAP))
+        if deep:
+            capped, fetch = sizes >= SHALLOW_CAP, partial(self._fetch.sizes, cap=HUB_SIZE)
+            sizes[capped] = self._cached(self._cache.deep_sizes, keys[capped], fetch)
         return sizes
+
+    def _fetch_degrees(self, keys: Ints) -> Ints:
+        """Count at the store, except for lists that are at hand or too long for one statement."""
+        sizes = self._sizes(keys, deep=True)
+        degrees = np.zeros(len(keys), np.int64)
+        listed = (sizes >= HUB_SIZE) | self._cache.lists.holds(keys)
+        asked, places = ~listed & (sizes > 0), np.flatnonzero(listed)
+        degrees[asked] = self._fetch.degrees(keys[asked], sizes[asked])
+        for index, (ordered, _, _) in self._each_list(keys[places]):
+            degrees[places[index]] = len(ordered)
+        return degrees
 
     def _whole_lists(self, vertices: Ints) -> tuple[list[NeighborList], Ints]:
         distinct, back = np.unique(vertices, return_inverse=True)
-        found = dict(self._each_list(distinct, self._cache.entries(distinct)))
+        found = dict(self._each_list(distinct))
         return [found[place] for place in range(len(distinct))], back
 
-    def _each_list(self, keys: Ints, entries: list[Entry]) -> Iterator[tuple[int, NeighborList]]:
+    def _each_list(self, keys: Ints) -> Iterator[tuple[int, NeighborList]]:
         """Yield positions and lists: the cached ones first, before a fetch can evict them."""
-        missing = []
-        for place, entry in enumerate(entries):
-            if entry.neighbors is None:
-                missing.append(place)
-            else:
-                yield place, entry.neighbors
-        self.meter.load.cache_hits += len(entries) - len(missing)
-        wanted = [entries[place] for place in missing]
-        sizes = self._sizes(keys[missing], wanted, deep=True)
-        for index, found in self._fetch.lists(keys[missing], sizes):
-            if len(found.ordered) > sizes[index] < HUB_SIZE:
+        cache, plain = self._cache.lists, keys.tolist()
+        held = cache.holds(keys)
+        self.meter.load.cache_hits += int(held.sum())
+        for place in np.flatnonzero(held).tolist():
+            yield place, cache.get(plain[place])
+        missing, sizes = np.flatnonzero(~held).tolist(), self._sizes(keys[~held], deep=True)
+        expected = sizes.tolist()
+        for index, found in self._fetch.lists(keys[~held], sizes):
+            if len(found[0]) > expected[index] < HUB_SIZE:
                 self.meter.load.note_change()
-            self._cache.store(wanted[index], found)
+            cache.put(plain[missing[index]], found)
             yield missing[index], found
 
     def _lists_worth_having(
@@ -245,25 +240,22 @@ class StoreLookups(Lookups):
         A list is fetched once the single queries on its vertex, past and present, cost as much.
         """
         keys, groups = grouped(vertices)
-        entries = self._cache.entries(keys)
-        chosen = np.array([always or entry.neighbors is not None for entry in entries], np.bool_)
-        if not chosen.all():
+        chosen = self._cache.lists.holds(keys) | always
+        if len(unheld := np.flatnonzero(~chosen)):
             asked = groups.lengths
             if questions is not None:
                 asked = np.add.reduceat(questions[groups.data], groups.starts)
-            for entry, count in zip(entries, asked.tolist(), strict=True):
-                entry.probes += count
+            probes = self._cache.probes.take(keys[unheld]).clip(0) + asked[unheld]
             costs = self.profile.costs
-            worth = np.array([entry.probes for entry in entries], np.float64)
-            if self._fetch.has_lists:
-                worth = (worth - 1) * costs.pair / costs.entry
+            worth = (probes - 1) * costs.pair / costs.entry if self._fetch.has_lists else probes
             # A capped size is a lower bound, which is often enough to rule a list out.
-            close = np.flatnonzero(~chosen & (self._sizes(keys, entries, deep=False) <= worth))
-            sizes = self._sizes(keys[close], [entries[place] for place in close], deep=True)
-            chosen[close] = np.where(sizes < HUB_SIZE, sizes, 8 * sizes) <= worth[close]
-        places = np.flatnonzero(chosen).tolist()
-        for index, found in self._each_list(keys[places], [entries[place] for place in places]):
-            yield groups.row(places[index]), found
+            close = self._sizes(keys[unheld], deep=False) <= worth
+            sizes = self._sizes(keys[unheld[close]], deep=True)
+            chosen[unheld[close]] = np.where(sizes < HUB_SIZE, sizes, 8 * sizes) <= worth[close]
+            self._cache.probes.put(keys[~chosen], probes[~chosen[unheld]])
+        rows = groups.take(chosen).rows()
+        for index, found in self._each_list(keys[chosen]):
+            yield rows[index], found
 
     def _probe(self, sources: Ints, targets: Ints) -> Mask:
         sources, targets, back = distinct_pairs(sources, targets)

@@ -60,6 +60,8 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
             yield shown
             if job.top and (budget := lookups.meter.nearly_spent(_KEPT_FOR_TOP)):
                 return _sampled(sampler, budget)
+            if sampler.found_pocket():
+                continue
             if may_read and _prefers_reading(sampler, job) and not lookups.read_obstacle():
                 sampler.settle()
                 if (copy := (yield from _try_read(lookups, shown))) is not None:
@@ -124,13 +126,16 @@ def _count_or_sample(
     outcome = yield from follow(memory, tallies, shown, too_slow)
     if outcome is None:
         with closing(Sampler(memory, job, "read_then_sample")) as sampler:
-            while sampler.work < exact_work_left / 8 or sampler.work_left < exact_work_left:
+            while True:
                 sampler.step()
                 if sampler.converged:
                     return _sampled(sampler, "converged")
                 shown = sampler.findings()
                 yield shown
-                if sampler.hopeless and sampler.work_left > exact_work_left:
+                if sampler.found_pocket():
+                    continue
+                tried = sampler.hopeless or sampler.work >= exact_work_left / 8
+                if tried and sampler.work_left > exact_work_left:
                     break
         outcome = yield from follow(memory, tallies, shown)
     assert outcome is not None

@@ -6,6 +6,7 @@ it, its few lists cost far less than the draws that would average it out.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -14,7 +15,9 @@ import numpy as np
 from ...arrays import Floats, Ints, Ragged, contains
 from ...interval.unseen import cliques_within_vertices
 from ...lookups.base import Lookups
+from ...lookups.meter import Meter
 from ...simple_graph import SimpleGraph
+from ..exact import count_cliques
 from .batch import Harvest, Leaves, pooled
 from .evidence import Evidence
 
@@ -56,13 +59,14 @@ def grow_pocket(
     history: Sequence[Harvest],
     evidence: Evidence,
     afresh: Callable[[int], Evidence],
+    per_vertex: bool,
 ) -> Pocket | None:
     """Return a larger pocket, if starting over with it should end the run sooner than going on.
 
     ``history`` is the latest batches behind ``evidence``. ``afresh`` makes empty evidence for the
     same size, given a known count.
     """
-    k, job, costs = evidence.k, lookups.meter.job, lookups.profile.costs
+    k, costs = evidence.k, lookups.profile.costs
     leaves, draws = pooled(history, k)
     leaves = pocket.outside(leaves)
     work_per_draw = sum(harvest.work for harvest in history) / draws
@@ -82,7 +86,7 @@ def grow_pocket(
         # them, which would be left to sample.
         belief = min(1.0, cliques / credited) if credited > 0 else 0.0
         saved = belief * (needed - needed_then) - evidence.sequence.count
-        return saved * work_per_draw if saved > needed / 5 else 0.0
+        return saved * work_per_draw if saved > needed / 3 else 0.0
 
     if not saving(most):
         return None
@@ -90,8 +94,15 @@ def grow_pocket(
     entries = np.minimum(sizes, len(vertices) * costs.pair / costs.entry).sum()
     if 2 * entries * costs.entry > saving(most) or 4 * entries > lookups.meter.rows_left:
         return None
-    sizes_wanted = sorted(history[0].leaves)
-    grown = _count(lookups, vertices, sizes_wanted, bool(job.top), saving(most) / 4)
+    after = np.arange(1, len(vertices) + 1)
+    later = lookups.keep_neighbors(Ragged(vertices, after, len(vertices) - after), vertices)
+    # Each clique lies among the later neighbours of its first vertex.
+    most = sum(math.comb(length, k - 1) for length in later.lengths.tolist()) - evidence.known
+    if not (allowance := saving(most) / 4):
+        return None
+    owners, targets = later.flatten()
+    graph = SimpleGraph.from_pages([(vertices[owners], targets)])
+    grown = _count(graph, lookups.meter, sorted(history[0].leaves), allowance, per_vertex)
     return grown if grown and saving(grown.counts[k] - evidence.known) else None
 
 
@@ -110,20 +121,14 @@ def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, floa
 
 
 def _count(
-    lookups: Lookups, vertices: Ints, sizes: list[int], per_vertex: bool, allowance: float
+    graph: SimpleGraph, meter: Meter, sizes: list[int], allowance: float, per_vertex: bool
 ) -> Pocket | None:
-    """Count the cliques among ``vertices``, unless that takes more work than is allowed."""
-    from ..exact import count_cliques
-
-    after = np.arange(1, len(vertices) + 1)
-    later = Ragged(vertices, after, len(vertices) - after)
-    owners, targets = lookups.keep_neighbors(later, vertices).flatten()
-    graph = SimpleGraph.from_pages([(vertices[owners], targets)])
+    """Count a pocket's cliques, unless that would take more work than is allowed."""
     for tally in count_cliques(graph, sizes, per_vertex):
         if tally.done:
             # A vertex with no edge in the pocket is in none of its cliques.
             return Pocket(graph.keys, tally.counts, tally.per_vertex)
         if tally.work > allowance * tally.progress:
             break
-        lookups.meter.check()
+        meter.check()
     return None

@@ -20,6 +20,8 @@ from .pocket import Pocket, grow_pocket, leads
 from .workers import Workers
 
 _FIRST_DRAWS = 128
+_SLOW_START = 2048
+"""Up to so many draws they only double, for callers who need just a rough answer."""
 _PILOT_DRAWS = 256
 _DRAWS_BEFORE_POCKETS = 1024
 _MOST_DRAWS = 2**18
@@ -51,6 +53,8 @@ class Sampler:
         self._potentials: Counter[tuple[int, int]] = Counter()
         self._worth: dict[int, float] = {}
         self._needed = dict.fromkeys(job.sizes, math.inf)
+        self._evidence: dict[int, Evidence]
+        self._looked_at: tuple[int, float]
         self._start_over(Pocket())
 
     def settle(self) -> None:
@@ -85,12 +89,7 @@ class Sampler:
         return self.draws >= 2**14 and tried and self.draws + self._draws_left > limit
 
     def step(self) -> None:
-        """Run one batch, and another if it led to a pocket, so that forecasts allow for that."""
-        self._run_batch()
-        while self._found_pocket():
-            self._run_batch()
-
-    def _run_batch(self) -> None:
+        """Run one batch."""
         self.lookups.trim(self._keys_in_use)
         harvest = self._workers.next_harvest(self._plan)
         self.draws += harvest.draws
@@ -107,6 +106,34 @@ class Sampler:
         self._history.append(harvest)
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
+
+    def found_pocket(self) -> bool:
+        """Look for a pocket if the draws have doubled or the forecast has jumped.
+
+        A find starts the evidence over: there are no findings or forecasts until the next step.
+        """
+        evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
+        count, needed = evidence.sequence.count, self._needed[evidence.k]
+        if (
+            self.draws < _DRAWS_BEFORE_POCKETS
+            or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
+            or self._restarts >= _MOST_RESTARTS
+            or evidence.k == 2
+            or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
+        ):
+            return False
+        self._looked_at = count, needed
+        if self._job.max_rows is not None:
+            self.settle()
+        afresh = partial(Evidence, self._job, evidence.k, self._frame)
+        per_vertex = bool(self._job.top)
+        pocket = grow_pocket(
+            self.lookups, self._pocket, self._history, evidence, afresh, per_vertex
+        )
+        if pocket is not None:
+            self._restarts += 1
+            self._start_over(pocket)
+        return pocket is not None
 
     def findings(self, reason: Reason | None = None) -> list[Finding]:
         found = []
@@ -172,8 +199,9 @@ class Sampler:
             return int(min(_FIRST_DRAWS, max(4, rows / 500)))
         work = min(max(self.work / 2, _BATCH_WORK[0]), _BATCH_WORK[1])
         to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
+        since_restart = self._evidence[self._job.sizes[0]].sequence.count
         size = min(
-            3 * self.draws if self._batches > 2 else 2 * self.draws,
+            max((1 if self.draws < _SLOW_START else 3) * since_restart, self.draws / 2),
             _MOST_DRAWS,
             work * self.draws / self.work,
             max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),
@@ -194,27 +222,6 @@ class Sampler:
             meter.rows_left / max(self._rows_per_draw(), 1e-9),
             meter.seconds_left / max(seconds_per_draw, 1e-9),
         )
-
-    def _found_pocket(self) -> bool:
-        """Look when the draws have doubled or the forecast has jumped, and start over on a find."""
-        evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
-        count, needed = evidence.sequence.count, self._needed[evidence.k]
-        if (
-            self.draws < _DRAWS_BEFORE_POCKETS
-            or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
-            or self._restarts >= _MOST_RESTARTS
-            or evidence.k == 2
-            or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
-        ):
-            return False
-        self._looked_at = count, needed
-        if self._job.max_rows is not None:
-            self.settle()
-        afresh = partial(Evidence, self._job, evidence.k, self._frame)
-        if pocket := grow_pocket(self.lookups, self._pocket, self._history, evidence, afresh):
-            self._restarts += 1
-            self._start_over(pocket)
-        return pocket is not None
 
     def _start_over(self, pocket: Pocket) -> None:
         """Drop the samples so far. They chose the pocket, so keeping them would bias the rest."""

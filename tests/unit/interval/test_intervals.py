@@ -48,7 +48,7 @@ def test_the_bet_holds_at_every_look_and_is_useful(law):
             bet.add(values, len(values))
             lows += [bet.low()] if look % 4 == 3 else []
         misses += max(lows) > 1
-        assert lows[-1] > 0.55
+        assert lows[-1] > 0.5
     assert misses <= MOST_MISSES
 
 

@@ -13,7 +13,7 @@ from support.small_graphs import RequiredOnly, adjacency, random_graph, two_hubs
 import kclique_db as kc
 from kclique_db.job import make_job
 from kclique_db.lookups import store as store_module
-from kclique_db.lookups.cache import Cache, NeighborList
+from kclique_db.lookups.cache import Cache, ListCache, NumberCache
 from kclique_db.lookups.fetch import HUB_SIZE
 from kclique_db.lookups.keys import Keys
 from kclique_db.lookups.session import open_lookups
@@ -55,23 +55,33 @@ def test_ids_that_python_calls_equal_share_a_key_and_others_do_not():
     assert len(set(keys)) == 4
 
 
-def test_the_cache_drops_the_least_recently_used():
-    cache = Cache(30_000)
-    entries = {}
-    for key in (1, 2, 3, 1, 4):
-        (entries[key],) = cache.entries(np.array([key]))
-        cache.store(entries[key], NeighborList(np.arange(1000)))
-    assert [key for key, entry in entries.items() if entry.neighbors is None] == [2]
+def listed(length):
+    row = np.arange(length)
+    return row, 1, row
+
+
+def test_the_caches_drop_the_least_recently_used():
+    lists, numbers = ListCache(30_000), NumberCache(3_400)
+    for key in (1, 2, 3):
+        lists.put(key, listed(1000))
+    lists.get(1)
+    lists.put(4, listed(1000))
+    assert lists.holds(np.arange(1, 5)).tolist() == [True, False, True, True]
+    numbers.put(np.arange(16), np.arange(16))
+    numbers.put(np.array([0]), numbers.take(np.array([0])))
+    numbers.put(np.array([16, 17]), np.array([16, 17]))
+    assert numbers.take(np.array([0, 1, 17])).tolist() == [0, -1, 17]
 
 
 @pytest.mark.parametrize("length", [0, 3, 300])
 def test_the_cache_counts_what_it_really_holds(length):
     cache = Cache(2_000_000)
     tracemalloc.start()
-    for key in range(2**40, 2**40 + 20_000):
-        (entry,) = cache.entries(np.array([key]))
-        if length:
-            cache.store(entry, NeighborList(np.arange(length)))
+    for keys in np.arange(2**40, 2**40 + 20_000).reshape(-1, 100):
+        for numbers in cache.sizes, cache.deep_sizes, cache.degrees, cache.probes:
+            numbers.put(keys, keys)
+        for key in keys.tolist():
+            cache.lists.put(key, listed(length))
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 1_000_000 < held <= 2_000_000
