@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 pytest_plugins = ["kclique_db.testing.fixtures"]
@@ -11,3 +12,12 @@ settings.load_profile("seeded")
 for name in list(os.environ):
     if name.startswith(("PG", "NEO4J_")) or name == "DATABASE_URL":
         del os.environ[name]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Send all that needs Neo4j to one worker, so that each release starts only once."""
+    for item in items:
+        wants_neo4j = "neo4j" in item.nodeid.lower() or "neo4j_server" in item.fixturenames
+        if wants_neo4j:
+            item.add_marker(pytest.mark.xdist_group("neo4j"))
