@@ -98,7 +98,7 @@ def main() -> None:
         nargs="+",
         choices=counters.RIVALS,
         default=[],
-        help="counters to try; if left out, networkit for k = 3 and pivoterpy above",
+        help="counters to try; if left out, duckdb for k = 3 and pivoterpy above",
     )
     parser.add_argument("--limit", type=float, default=600.0, help="most seconds for any rival")
     parser.add_argument(
