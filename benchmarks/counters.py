@@ -87,7 +87,11 @@ RIVALS = tuple(name for name in _COUNTERS if name != OURS)
 
 def rivals_for(k: int) -> tuple[str, ...]:
     """Return the counters that can count k-cliques, the fastest on a large graph first."""
-    return ("duckdb", "networkit", "igraph", "pivoterpy") if k == 3 else ("pivoterpy", "duckdb", "igraph")
+    return (
+        ("duckdb", "networkit", "igraph", "pivoterpy")
+        if k == 3
+        else ("pivoterpy", "duckdb", "igraph")
+    )
 
 
 def require_rivals() -> None:

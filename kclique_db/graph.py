@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from typing import Any, Self
+from urllib.parse import quote
 
 from .adapter import Adapter
 from .errors import InputError
@@ -75,6 +76,11 @@ def connect(store: Any, /, **options: Any) -> Graph:
     return Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
 
 
+def sqlite_url(path: str | os.PathLike[str]) -> str:
+    """Return the URL of an SQLite file, whose name may hold a ``?`` or a ``%``."""
+    return "sqlite:///" + quote(os.fspath(path))
+
+
 def _route(store: Any) -> tuple[str, Any]:
     if not isinstance(store, str):
         packages = {kind.__module__.partition(".")[0] for kind in type(store).__mro__}
@@ -89,5 +95,5 @@ def _route(store: Any) -> tuple[str, Any]:
     if os.path.isfile(store) and os.access(store, os.R_OK):
         with open(store, "rb") as file:
             if file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER:
-                return "sqlite", f"sqlite:///{store}"
+                return "sqlite", sqlite_url(store)
     return "file", store

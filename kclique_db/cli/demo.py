@@ -13,6 +13,7 @@ import kclique_db as kc
 
 from ..arrays import Ints, spread
 from ..files import EdgeList
+from ..graph import sqlite_url
 from ..job import make_job
 from ..registry import call_registered
 from . import options
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)
     with tempfile.TemporaryDirectory(prefix="kclique-demo-") as folder:
-        url = f"sqlite:///{Path(folder) / 'demo.db'}"
+        url = sqlite_url(Path(folder) / "demo.db")
         call_registered("loaders", "sqlite", url, edges)
         print(f"By formula it has {truth:,} {_K}-cliques. Sampling to ±{_ERROR:.0%}:\n", flush=True)
         with text_display(job.sizes, _ERROR, truth=truth) as display, kc.connect(url) as graph:

@@ -6,6 +6,7 @@ import argparse
 import os
 
 from ..errors import InputError
+from ..graph import sqlite_url
 from ..redact import redact_url
 from ..registry import call_registered, scheme_of
 from . import options
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     keywords = options.given(arguments, _LOADER_OPTIONS)
     url = options.find_store(arguments.store, keywords)
     if not scheme_of(url) and url.lower().endswith(_SQLITE_SUFFIXES):
-        url = f"sqlite:///{url}"
+        url = sqlite_url(url)
     if not (scheme := scheme_of(url)):
         raise InputError(
             "Load into a URL, such as postgresql://user@host/database, neo4j://host or "
