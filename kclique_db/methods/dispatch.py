@@ -9,7 +9,7 @@ from ..job import Job
 from ..lookups.base import Lookups
 from ..lookups.neighborhood import Neighborhood
 from .auto import sample_or_read
-from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet
+from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 from .full_read import count_exactly, read, refuse_if_too_large
 from .top import with_top
 
@@ -31,7 +31,8 @@ def run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers":
         # Its trials find too few cliques to rank vertices by, so walks nominate them.
         scouting = sample_or_read(lookups, replace(job, method="auto", constants="practical"))
-        outcome = yield from _showing(scouting, [replace(f, reason=None) for f in findings])
+        shown = [replace(finding, reason=None) for finding in findings]
+        outcome = yield from relay(scouting, lambda _: shown)
     yield from with_top(findings, outcome, job, _at_vertex)
 
 
@@ -59,27 +60,11 @@ def _at_vertex(lookups: Lookups, job: Job, key: int) -> Updates:
         yield degree
         return
     sizes = tuple(k - 1 for k in job.sizes if k > 2)
-    with closing(_count(around, replace(job, sizes=sizes, vertex=None, draw="auto"))) as counting:
-        while True:
-            try:
-                update = [replace(f, reason=None) for f in degree] + _one_larger(next(counting))
-            except StopIteration as end:
-                yield degree + _one_larger(end.value.findings)
-                return
-            yield update
+    counting = _count(around, replace(job, sizes=sizes, vertex=None, draw="auto"))
+    pending = [replace(finding, reason=None) for finding in degree]
+    outcome = yield from relay(counting, lambda update: pending + _one_larger(update))
+    yield degree + _one_larger(outcome.findings)
 
 
 def _one_larger(findings: list[Finding]) -> list[Finding]:
     return [replace(finding, k=finding.k + 1) for finding in findings]
-
-
-def _showing(counting: Counting, shown: list[Finding]) -> Counting:
-    """Run a count to its end, with ``shown`` in place of its updates."""
-    with closing(counting):
-        while True:
-            try:
-                next(counting)
-            except StopIteration as end:
-                outcome: Outcome = end.value
-                return outcome
-            yield shown

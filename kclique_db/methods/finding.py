@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from ..arrays import Floats, Ints
 from ..lookups.base import Lookups
@@ -70,3 +71,20 @@ class Outcome:
 
 Counting: TypeAlias = Generator[list[Finding], None, Outcome]
 """Like ``Updates``, but the last update is returned, so that the caller can add to it."""
+
+_Step = TypeVar("_Step")
+_Result = TypeVar("_Result")
+
+
+def relay(
+    steps: Generator[_Step, None, _Result], show: Callable[[_Step], list[Finding]]
+) -> Generator[list[Finding], None, _Result]:
+    """Like ``yield from steps``, but yield the update that ``show`` makes of each step."""
+    with closing(steps):
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                result: _Result = end.value
+                return result
+            yield show(step)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..lookups.base import Lookups
 from ..lookups.memory import MemoryLookups
 from ..lookups.meter import BudgetReached
 from .exact import Tally, count_cliques
-from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet
+from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 
 Reading = Generator[list[Finding], None, MemoryLookups]
 
@@ -43,14 +42,7 @@ def count_exactly(lookups: Lookups, job: Job) -> Counting:
 
 def read(lookups: Lookups, shown: list[Finding]) -> Reading:
     """Read the graph, repeating the last update meanwhile with the progress of the read."""
-    with closing(lookups.read()) as reading:
-        while True:
-            try:
-                progress = next(reading)
-            except StopIteration as end:
-                memory: MemoryLookups = end.value
-                return memory
-            yield [replace(finding, progress=0.9 * progress) for finding in shown]
+    return relay(lookups.read(), lambda share: [replace(f, progress=0.9 * share) for f in shown])
 
 
 def follow(
