@@ -36,7 +36,6 @@ class PostgresServer:
 
     def __init__(self, url: str, restart: Callable[[], None] | None = None) -> None:
         self.url = url
-        self.restartable = restart is not None
         self._restart = restart
 
     def restart(self) -> None:
