@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-install lint format acceptance calibrate bench clean
+.PHONY: install demo test test-install lint format surface acceptance calibrate bench clean
 
 install: $(VENV)/installed
 
@@ -36,6 +36,10 @@ lint: $(VENV)/developing
 format: $(VENV)/developing
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# Records what was added to the public surface. It never removes a line.
+surface: $(VENV)/developing
+	PYTHONPATH=tests $(BIN)/python -m support.surface
 
 acceptance: $(VENV)/developing
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m slow $(ARGS)

@@ -15,7 +15,7 @@ from kclique_db.cli import main
 from kclique_db.monitor import Change, read_history, watch
 from kclique_db.monitor.history import Entry, History
 
-VERSION_1 = Path(__file__).with_name("history-v1.jsonl")
+VERSION_1 = Path(__file__).parents[2] / "released" / "history-1.jsonl"
 
 
 def append(path, *numbers, **fields):
