@@ -1,8 +1,9 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-install lint format surface acceptance calibrate bench clean
+.PHONY: install demo test test-install test-floors test-python test-versions lint format surface acceptance calibrate bench clean
 
 install: $(VENV)/installed
 
@@ -13,6 +14,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/developing: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/linting: $(VENV)/developing
+	$(BIN)/pip install --quiet --editable '.[lint]'
 	touch $@
 
 $(VENV)/benchmarking: $(VENV)/developing
@@ -28,10 +33,23 @@ test: $(VENV)/developing
 test-install: $(VENV)/developing
 	$(BIN)/pytest tests/install $(ARGS)
 
-lint: $(VENV)/developing
+test-versions: test-floors test-python
+
+# Every dependency at the lowest version that pyproject.toml allows.
+test-floors:
+	mkdir -p build
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)[^>]*>=\([0-9.]*\).*/\1==\2/p' \
+		pyproject.toml >build/floors.txt
+	PIP_CONSTRAINT=build/floors.txt $(MAKE) test VENV=.venv-floors
+
+test-python:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON)
+
+lint: $(VENV)/linting
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 format: $(VENV)/developing
 	$(BIN)/ruff format .
@@ -55,4 +73,4 @@ bench-%: $(VENV)/benchmarking
 	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) .venv-* build dist *.egg-info

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from kclique_db import Adapter, InputError, Profile
-from kclique_db.arrays import Ints, contains
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.adapter import Adapter, Profile
+from kclique_db.errors import InputError
+from kclique_db.structures.arrays import Ints, contains
+from kclique_db.structures.simple_graph import SimpleGraph
 
 
 class MemoryAdapter(Adapter):

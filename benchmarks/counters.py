@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 
 from .isolation import isolated, stop_after
 from .records import MEMORY, Record
@@ -23,7 +23,7 @@ from .records import MEMORY, Record
 
 def _kclique_db(edges: Ints, k: int, threads: int) -> int:
     from kclique_db.methods.exact import count_cliques
-    from kclique_db.simple_graph import SimpleGraph
+    from kclique_db.structures.simple_graph import SimpleGraph
 
     *_, last = count_cliques(SimpleGraph.from_pages([(edges[:, 0], edges[:, 1])]), [k])
     return last.counts[k]

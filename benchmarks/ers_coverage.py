@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import argparse
 
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.memory import MemoryLookups
 from kclique_db.lookups.meter import Meter
 from kclique_db.methods import ers
 from kclique_db.result import Reason
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.simple_graph import SimpleGraph
 
 from .graphs import Known, clique_size, public, with_clique
 from .records import log, print_table

@@ -14,8 +14,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import kclique_db as kc
-from kclique_db.arrays import Ints, Mask, contains
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.arrays import Ints, Mask, contains
+from kclique_db.structures.simple_graph import SimpleGraph
 
 from .graphs import Known, public
 from .records import figure, log, print_table

@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
@@ -30,7 +30,7 @@ def measure(graph: kc.Graph, k: int, count: int, drawn: bool) -> list[str]:
     """Time whole calls, with the assignment of cliques, and keep the median."""
     rng, rows = np.random.default_rng(1), []
     for _ in range(REPEATS + 1):
-        with open_lookups(graph, make_job(k, {})) as lookups:
+        with open_lookups(graph.adapter, make_job(k, {})) as lookups:
             queries = Queries(lookups)
             edges = 2 * (lookups.profile.edges or 0)
             constants = paper_constants(queries.slots, k, edges, count, 0.1, 0.05)

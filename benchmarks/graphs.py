@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 
 FOLDER = Path(os.environ.get("KCLIQUE_GRAPHS", Path(__file__).parents[2] / "shared" / "graphs"))
 _SUFFIX = ".txt.gz"

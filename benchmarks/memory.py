@@ -12,7 +12,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from kclique_db.methods.exact import count_cliques
-from kclique_db.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
+from kclique_db.structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 
 from . import graphs, stores
 from .isolation import isolated, peak_memory

@@ -14,7 +14,7 @@ from neo4j import Query
 from neo4j.exceptions import ClientError
 
 import kclique_db as kc
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 from kclique_db.testing.neo4j import Neo4jServer, neo4j
 
 from .graphs import Known, unpack

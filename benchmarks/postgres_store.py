@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import psycopg
 
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 from kclique_db.testing.postgres import postgres
 
 from .counters import self_join

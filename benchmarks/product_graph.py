@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import kclique_db as kc
-from kclique_db.arrays import Ints, Mask, contains
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.arrays import Ints, Mask, contains
+from kclique_db.structures.simple_graph import SimpleGraph
 
 
 class _Factor:

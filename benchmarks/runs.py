@@ -13,7 +13,7 @@ import numpy as np
 import kclique_db as kc
 from kclique_db.lookups.meter import Meter
 from kclique_db.methods.exact import count_cliques
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.simple_graph import SimpleGraph
 
 from .isolation import peak_memory
 from .records import Record

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kclique_db.arrays import Ints
 from kclique_db.methods.exact import count_cliques
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.arrays import Ints
+from kclique_db.structures.simple_graph import SimpleGraph
 
 from . import graphs
 from .isolation import isolated

@@ -4,9 +4,9 @@ from .adapter import Adapter, Costs, Fault, Profile
 from .errors import InputError, KCliqueError, LimitError, StoreError
 from .graph import Graph, connect
 from .monitor import Change, Round, read_history, watch
+from .random_cliques import sample_cliques
 from .result import Estimate, Queries, VertexCount
 from .run import estimate, stream
-from .sampling import sample_cliques
 
 __all__ = [
     "Adapter",

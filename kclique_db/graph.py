@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from .adapter import Adapter
 from .errors import InputError
-from .redact import redact_url
-from .registry import call_registered, scheme_of
+from .inputs.redact import redact_url
+from .inputs.registry import call_registered, scheme_of
 
 _SQLITE_HEADER = b"SQLite format 3\0"
 
@@ -74,6 +74,14 @@ def connect(store: Any, /, **options: Any) -> Graph:
     name = redact_url(store) if isinstance(store, str) else type(store).__name__
     scheme, store = _route(store)
     return Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
+
+
+def check_graph(graph: object) -> None:
+    """Refuse a URL or an array where a graph from ``connect`` belongs."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"Expected a graph, not a {type(graph).__name__}. Open it with kclique_db.connect()."
+        )
 
 
 def sqlite_url(path: str | os.PathLike[str]) -> str:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from .graph import Graph
-from .job import Job, Options, make_job
+from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
 from .lookups.session import open_lookups
@@ -24,7 +24,7 @@ def inspect_graph(
 ) -> dict[str, str | list[str]]:
     """Return lines to print, by heading."""
     job = replace(make_job(k, options), executor=None, workers=None)
-    with open_lookups(graph, job) as lookups:
+    with open_lookups(graph.adapter, job) as lookups:
         profile = lookups.profile
         report: dict[str, str | list[str]] = dict(profile.details)
         report.setdefault("edges", f"about {_rough(lookups.expected_edges())}")

@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Unpack, overload
 
 from .errors import KCliqueError
-from .graph import Graph
-from .job import Job, Options, make_job
+from .graph import Graph, check_graph
+from .inputs.job import Job, Options, make_job
 from .lookups.meter import BudgetReached, Meter
-from .lookups.session import check_graph, open_lookups
+from .lookups.session import open_lookups
 from .methods import dispatch
 from .methods.finding import Finding, nothing_yet
 from .result import Estimate, Queries
@@ -101,7 +101,7 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
     latest: tuple[Estimate, ...] = ()
     try:
-        with open_lookups(graph, job, meter) as lookups:
+        with open_lookups(graph.adapter, job, meter) as lookups:
             for warning in lookups.profile.warnings:
                 meter.load.warn(warning)
             with closing(dispatch.run(lookups, job)) as updates:

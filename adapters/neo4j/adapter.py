@@ -13,8 +13,8 @@ import neo4j
 import numpy as np
 
 from kclique_db.adapter import Adapter, Costs, Fault, Profile
-from kclique_db.arrays import Ints, Mask, chunks
 from kclique_db.errors import InputError
+from kclique_db.structures.arrays import Ints, Mask, chunks
 
 from . import cypher, faults
 from .connection import Connection

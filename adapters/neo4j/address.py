@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import unquote
 
 from kclique_db.errors import InputError
+from kclique_db.inputs.password_file import read_password
 
 SCHEMES = [base + tls for base in ("neo4j", "bolt") for tls in ("", "+s", "+ssc")]
 _PLACE = re.compile(
@@ -45,21 +45,10 @@ def parse_address(url: str, password_file: str | os.PathLike[str] | None) -> Add
         )
     user, _, password = map(unquote, credentials.partition(":"))
     if not password and password_file is not None:
-        password = _first_line(password_file)
+        password = read_password(password_file)
     return Address(
         f"{scheme.lower()}://{place['host']}:{place['port'] or 7687}{place['query'] or ''}",
         unquote(place["database"] or "") or os.environ.get("NEO4J_DATABASE") or None,
         user or os.environ.get("NEO4J_USERNAME") or os.environ.get("NEO4J_USER") or "neo4j",
         password or os.environ.get("NEO4J_PASSWORD") or None,
     )
-
-
-def _first_line(path: str | os.PathLike[str]) -> str:
-    try:
-        line = Path(path).expanduser().read_text(encoding="utf-8-sig").partition("\n")[0]
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(f"Cannot read the password file {path}: {cause}.") from None
-    if not line:
-        raise InputError(f"The password file {path} has no password on its first line.")
-    return line

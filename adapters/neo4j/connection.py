@@ -15,7 +15,7 @@ import neo4j
 from neo4j.exceptions import DriverError, Neo4jError
 
 from kclique_db.errors import InputError, KCliqueError, StoreError
-from kclique_db.redact import scrub
+from kclique_db.inputs.redact import scrub
 
 from . import faults
 from .address import Address, parse_address
@@ -24,6 +24,14 @@ APPLICATION = "kclique-db"
 MAX_CONNECTIONS = 8
 _OLDEST = (5, 7)  # The first release that can be told to keep deprecation notices to itself.
 _COMPONENTS = "CALL dbms.components() YIELD name, edition RETURN collect(name), collect(edition)"
+_DRIVER = tuple(map(int, re.findall(r"\d+", neo4j.__version__)[:2]))
+_SESSION_OPTIONS: dict[str, Any] = {
+    f"notifications_disabled_{'classifications' if _DRIVER >= (6,) else 'categories'}": [
+        "DEPRECATION"
+    ],
+    # Earlier drivers never retry an auto-commit statement, and refuse this option.
+    **({"disable_auto_commit_retries": True} if _DRIVER >= (6, 2) else {}),
+}
 
 
 class Connection:
@@ -140,12 +148,9 @@ class Connection:
             database=self.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
             fetch_size=-1,
-            notifications_disabled_classifications=[
-                neo4j.NotificationDisabledClassification.DEPRECATION
-            ],
             # A load looks for labels that are not there yet, which is worth no warning.
             notifications_min_severity="OFF" if write else None,
-            disable_auto_commit_retries=True,
+            **_SESSION_OPTIONS,
         )
         try:
             yield session

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ssl
 
-from neo4j.exceptions import ConnectionAcquisitionTimeoutError, DriverError, Neo4jError
+from neo4j.exceptions import DriverError, Neo4jError
 
 from kclique_db.adapter import Fault
 
@@ -28,6 +28,8 @@ _WRONG_INPUT = ("Unauthorized", "AuthenticationRateLimit", "CredentialsExpired",
 
 
 def classify(error: Exception) -> Fault:
+    if _no_connection(error):
+        return Fault.TRANSIENT
     if isinstance(error, Neo4jError):
         title = _title(error)
         if title.startswith(_TOO_BIG):
@@ -39,9 +41,8 @@ def classify(error: Exception) -> Fault:
         return Fault.TRANSIENT if vanished or error.is_retryable() else Fault.FATAL
     if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in _causes(error)):
         return Fault.FATAL
-    lost = isinstance(error, OSError | ConnectionAcquisitionTimeoutError)
     retryable = isinstance(error, DriverError) and error.is_retryable()
-    return Fault.TRANSIENT if lost or retryable else Fault.FATAL
+    return Fault.TRANSIENT if isinstance(error, OSError) or retryable else Fault.FATAL
 
 
 def is_wrong_input(error: Exception) -> bool:
@@ -49,7 +50,7 @@ def is_wrong_input(error: Exception) -> bool:
 
 
 def explain(error: Exception, place: str) -> str:
-    if isinstance(error, Neo4jError):
+    if isinstance(error, Neo4jError) and not _no_connection(error):
         message = " ".join(str(error.message).split())
         return f"{place} said: {message} ({error.code}) {_FIXES.get(_title(error), '')}".strip()
     cause = " ".join(str(error).split())
@@ -64,6 +65,12 @@ def explain(error: Exception, place: str) -> str:
             "(+s for TLS, and bolt:// through a tunnel)."
         )
     return f"{place}: {type(error).__name__}: {cause}"
+
+
+def _no_connection(error: Exception) -> bool:
+    """Return whether the pool ran out of time. Driver 5 has no class for that, only the text."""
+    timed_out = type(error).__name__ == "ConnectionAcquisitionTimeoutError"
+    return timed_out or any("failed to obtain a connection" in str(part) for part in error.args)
 
 
 def _title(error: Neo4jError) -> str:

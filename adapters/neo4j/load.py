@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import neo4j
 import numpy as np
 
-from kclique_db.arrays import Ints
 from kclique_db.errors import InputError, StoreError
+from kclique_db.structures.arrays import Ints
 
 from . import cypher
 from .adapter import checked_names

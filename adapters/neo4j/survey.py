@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kclique_db.arrays import Ints
 from kclique_db.errors import InputError
+from kclique_db.structures.arrays import Ints
 
 from . import cypher
 from .connection import Connection

@@ -1,4 +1,8 @@
-"""Graphs kept as a table of edges in an SQL database."""
+"""Graphs kept as a table of edges in an SQL database.
+
+``opening`` picks one of two paths, ``postgres`` or ``portable``. Both stand on ``base``,
+``schema``, ``address`` and ``errors``. Only ``load`` and its ``writers`` write.
+"""
 
 from .load import load_sql
 from .opening import open_sql

@@ -7,12 +7,13 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError
-from kclique_db.redact import passwords_in
+from kclique_db.inputs.password_file import read_password
+from kclique_db.inputs.redact import passwords_in
 
 TAG = "kclique-db"
 MAX_CONNECTIONS = 4
@@ -28,6 +29,8 @@ _DRIVERS = {
 _INSTALL = {"pymysql": "'kclique-db[mysql]'", "duckdb": "'kclique-db[duckdb]'"}
 _USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
 _PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
+_DECODES_DATABASE = sa.make_url("sqlite:///%3F").database == "?"
+"""True from SQLAlchemy 2.1."""
 _BAD_URL = (
     "The URL cannot be read (it is not shown, as it may hold a password). It should look like "
     "postgresql://user@host:5432/database, with any @ / ? or % in a password percent-encoded."
@@ -101,7 +104,7 @@ def locate(
         if re.search("pass(word|wd)|pwd|odbc_connect", name, re.IGNORECASE):
             passwords += values
     if password_file is not None:
-        password = _read_password(password_file)
+        password = read_password(password_file)
         url = url.difference_update_query(["password"]).set(password=password)
         passwords.append(password)
     return Address(url, tuple(filter(None, passwords)), engine)
@@ -120,17 +123,9 @@ def _parse(text: str) -> tuple[sa.URL, list[str]]:
         else:
             text = f"{start}{quote(password, safe='%')}@{rest.replace('@', '%40')}"
     try:
-        return sa.make_url(text), passwords
+        url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(_BAD_URL) from None
-
-
-def _read_password(path: str | os.PathLike[str]) -> str:
-    try:
-        lines = Path(path).read_text(encoding="utf-8-sig").split("\n")
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8 text")
-        raise InputError(f"Cannot read the password file {path}: {cause}.") from None
-    if not lines[0]:
-        raise InputError(f"The password file {path} must hold the password on its first line.")
-    return lines[0]
+    if url.database and not _DECODES_DATABASE:
+        url = url.set(database=unquote(url.database))
+    return url, passwords

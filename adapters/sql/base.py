@@ -11,7 +11,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 
 from kclique_db.adapter import Adapter, Costs, Id, Ids, Profile
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 
 from .schema import Layout
 

@@ -10,7 +10,7 @@ from sqlalchemy import exc
 
 from kclique_db.adapter import Fault
 from kclique_db.errors import InputError, KCliqueError, StoreError
-from kclique_db.redact import scrub
+from kclique_db.inputs.redact import scrub
 
 _TRANSIENT_STATES = ("08", "25P03", "40001", "40P01", "53300", "55P03", "57P01", "57P02", "57P03")
 _TOO_BIG_STATES = ("53200", "53400", "54000")

@@ -72,7 +72,7 @@ def _connect(address: Address) -> Iterator[sa.Connection]:
             raise InputError(f"There is no folder {folder}. Create it first.")
     engine = address.engine or address.create_engine(poolclass=sa.NullPool)
     if address.engine is None and address.uses_psycopg:
-        from .postgres_link import connect_arguments
+        from .postgres.link import connect_arguments
 
         engine = address.create_engine(
             poolclass=sa.NullPool, connect_args=connect_arguments(engine)

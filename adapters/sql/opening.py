@@ -12,12 +12,13 @@ from kclique_db.adapter import Adapter
 from kclique_db.errors import InputError
 
 from .address import Address, locate
-from .dialect import Dialect, OtherPostgresDriver
-from .duckdb import DuckDb
 from .errors import reported
-from .mariadb import MariaDb
-from .portable import PortableAdapter
-from .sqlite import Sqlite, SqliteAdapter
+from .portable.adapter import PortableAdapter
+from .portable.dialect import Dialect
+from .portable.duckdb import DuckDb
+from .portable.mariadb import MariaDb
+from .portable.other_postgres import OtherPostgresDriver
+from .portable.sqlite import Sqlite, SqliteAdapter
 
 SNAPSHOT_SECONDS = 600.0
 _DIALECTS: dict[str, type[Dialect]] = {
@@ -70,7 +71,7 @@ def open_sql(
     snapshot_seconds = _snapshot_seconds(snapshot, address)
     with reported("Cannot open the graph", address.passwords):
         if address.uses_psycopg:
-            from .postgres import PostgresAdapter
+            from .postgres.adapter import PostgresAdapter
 
             return PostgresAdapter(address, snapshot_seconds, **names)
         if address.backend == "sqlite":

@@ -9,7 +9,7 @@ import math
 
 from ..errors import InputError, LimitError
 from ..graph import Graph, connect
-from ..job import Job, make_job
+from ..inputs.job import Job, make_job
 from ..lookups.meter import BudgetReached
 from ..lookups.session import open_lookups
 from ..monitor.ranges import Range, Status, judge, parse_range
@@ -83,7 +83,7 @@ def _check(arguments: argparse.Namespace) -> int:
 def _with_method(graph: Graph, job: Job) -> Job:
     """Choose the method. ``auto`` would read a graph to save walks that a check never takes."""
     try:
-        with open_lookups(graph, job) as lookups:
+        with open_lookups(graph.adapter, job) as lookups:
             profile, seconds_left = lookups.profile, lookups.meter.seconds_left
     except BudgetReached as budget:
         raise LimitError(f"The store did not answer within {budget.reason}.") from None

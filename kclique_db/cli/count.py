@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-import kclique_db as kc
-
-from ..job import make_job
+from ..inputs.job import make_job
+from ..result import Estimate
+from ..run import stream
 from . import options
-from .displays import Display, JsonDisplay, text_display
+from .displays import Display, JsonDisplay
 from .parser import Subparsers
+from .terminal import text_display
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -31,7 +32,7 @@ def add_parser(subparsers: Subparsers) -> None:
 def run(arguments: argparse.Namespace) -> int:
     keywords = options.run_keywords(arguments)
     job = make_job(arguments.k, keywords)  # A bad flag should not wait for a big file to be read.
-    history: list[kc.Estimate] | None = None
+    history: list[Estimate] | None = None
     if arguments.plot is not None:
         from ..monitor.plots import plot_run, require_plotting
 
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         display = text_display(job.sizes, job.error, job.vertex)
     try:
         with display, options.open_graph(arguments) as graph:
-            display.follow(kc.stream(graph, job.sizes, **keywords), history)
+            display.follow(stream(graph, job.sizes, **keywords), history)
     except KeyboardInterrupt:
         if history:
             plot_run(history, arguments.plot)

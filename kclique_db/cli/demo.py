@@ -9,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-import kclique_db as kc
-
-from ..arrays import Ints, spread
 from ..files import EdgeList
-from ..graph import sqlite_url
-from ..job import make_job
-from ..registry import call_registered
+from ..graph import connect, sqlite_url
+from ..inputs.job import make_job
+from ..inputs.registry import call_registered
+from ..run import stream
+from ..structures.arrays import Ints, spread
 from . import options
-from .displays import text_display
 from .parser import Subparsers
+from .terminal import text_display
 
 _K = 4
 _ERROR = 0.02
@@ -70,8 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
         url = sqlite_url(Path(folder) / "demo.db")
         call_registered("loaders", "sqlite", url, edges)
         print(f"By formula it has {truth:,} {_K}-cliques. Sampling to ±{_ERROR:.0%}:\n", flush=True)
-        with text_display(job.sizes, _ERROR, truth=truth) as display, kc.connect(url) as graph:
-            display.follow(kc.stream(graph, _K, method="walk", error=_ERROR, seed=job.seed))
+        with text_display(job.sizes, _ERROR, truth=truth) as display, connect(url) as graph:
+            display.follow(stream(graph, _K, method="walk", error=_ERROR, seed=job.seed))
     final = display.latest[_K]
     inside = final.low <= truth and (final.high is None or truth <= final.high)
     print(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
-import os
 import sys
 import time
 from collections.abc import Generator
@@ -105,14 +104,3 @@ class PlainDisplay(Display):
                 parts.append(wording.against_truth(each, self.truth))
             sys.stdout.write(f"[{wording.clock(now):>7}]  {'  '.join(filter(None, parts))}\n")
         sys.stdout.flush()
-
-
-def text_display(
-    sizes: tuple[int, ...], error: float, vertex: object = None, truth: int | None = None
-) -> Display:
-    """Return the live display on a terminal, and the plain one elsewhere."""
-    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
-        return PlainDisplay(sizes, vertex, truth)
-    from .live import LiveDisplay
-
-    return LiveDisplay(sizes, error, vertex, truth)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
-from ..job import make_job
+from ..inputs.job import make_job
 from . import options
 from .parser import Subparsers
 from .text import printable

@@ -7,8 +7,8 @@ import os
 
 from ..errors import InputError
 from ..graph import sqlite_url
-from ..redact import redact_url
-from ..registry import call_registered, scheme_of
+from ..inputs.redact import redact_url
+from ..inputs.registry import call_registered, scheme_of
 from . import options
 from .parser import Subparsers, may_hold_password
 from .text import printable, tell

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..graph import Graph, connect
-from ..job import CHOICES, Job
+from ..inputs.job import CHOICES, Job
 from . import values
 
 _Flags = dict[str, dict[str, Any]]

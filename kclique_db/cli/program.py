@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import InputError, KCliqueError
-from ..redact import passwords_in, scrub
+from ..inputs.redact import passwords_in, scrub
 from . import check, count, demo, inspect, load, plot, sample, signals, watch
 from .parser import Parser, UsageError, hide_passwords
 from .text import printable, tell

@@ -8,7 +8,7 @@ import json
 import sys
 
 from ..errors import InputError
-from ..job import make_job
+from ..inputs.job import make_job
 from . import options, values
 from .parser import Subparsers
 from .text import printable
@@ -33,7 +33,7 @@ def add_parser(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..sampling import sample_cliques
+    from ..random_cliques import sample_cliques
 
     keywords = options.run_keywords(arguments)
     make_job(arguments.k, keywords)

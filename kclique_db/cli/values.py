@@ -9,7 +9,7 @@ import re
 from argparse import ArgumentTypeError
 from fractions import Fraction
 
-from ..job import MAX_K
+from ..inputs.job import MAX_K
 
 _NUMBER = r"(?:[0-9]{1,30}(?:_[0-9]{3})*\.?[0-9]{0,30}|\.[0-9]{1,30})(?:e[+-]?[0-9]{1,2})?"
 _BYTES = {"": 1, "b": 1} | {

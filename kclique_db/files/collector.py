@@ -7,8 +7,8 @@ from array import array
 
 import numpy as np
 
-from ..arrays import Ints, Mask, contains
 from ..errors import InputError
+from ..structures.arrays import Ints, Mask, contains
 from .edge_list import EdgeList
 from .rows import quoted
 from .spelling import is_int64, respell

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..arrays import Ints
+from ..structures.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import numpy.typing as npt
 
-from ..arrays import Ints
+from ..structures.arrays import Ints
 from .rows import COMMENT_MARKS, SPACE
 
 _MAX_DIGITS = 19

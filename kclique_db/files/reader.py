@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator
 
 from ..errors import InputError
-from ..redact import redact_url
+from ..inputs.redact import redact_url
 from .blocks import MAX_LINE, read_blocks
 from .collector import Collector
 from .columns import listed

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..structures.arrays import Floats
 
 _STAKES = 0.6 * 0.4 ** np.arange(12)
 _PURSES = -np.diff(1 / np.arange(1, 14))

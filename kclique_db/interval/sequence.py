@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..structures.arrays import Floats
 
 LEAST_EFFECTIVE_SIZE = 30
 """Below this, a few samples carry the sum, and say nothing of what larger ones may follow."""

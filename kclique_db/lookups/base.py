@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..adapter import Profile
-from ..arrays import Ints, Mask, Ragged
 from ..result import Reason
-from ..simple_graph import PEAK_BYTES_PER_EDGE
+from ..structures.arrays import Ints, Mask, Ragged
+from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .meter import Meter
-
-if TYPE_CHECKING:
-    from .memory import MemoryLookups
 
 SHALLOW_CAP = 2048
 """Where ``sizes`` may stop counting, unless it is asked to go deep."""
@@ -103,7 +100,7 @@ class Lookups(ABC):
         return self.expected_edges() * per_edge
 
     @abstractmethod
-    def read(self) -> Generator[float, None, MemoryLookups]:
+    def read(self) -> Generator[float, None, Resident]:
         """Read the whole graph once, yielding the share done whenever it is safe to pause.
 
         The result has keys of its own, and shares this object's meter.
@@ -119,3 +116,9 @@ class Lookups(ABC):
 
     def trim(self, keep: Callable[[], Ints]) -> None:  # noqa: B027
         """Allow every key but ``keep()`` to be forgotten, to bound the memory of text ids."""
+
+
+class Resident(Lookups):
+    """Lookups on a graph that is wholly in memory. Keys are its row numbers."""
+
+    graph: SimpleGraph

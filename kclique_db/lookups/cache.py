@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Ints, Mask
+from ..structures.arrays import Ints, Mask
 
 # Python's own overhead for a number and for a list, measured with tracemalloc.
 _NUMBER_BYTES = 200

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..adapter import Adapter, Costs, Ids
-from ..arrays import Ints, Mask, chunks, spread
+from ..structures.arrays import Ints, Mask, chunks, spread
 from .cache import NeighborList
 from .keys import Keys
 from .meter import BudgetReached

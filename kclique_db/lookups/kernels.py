@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import numpy.typing as npt
 
-from ..arrays import Ints, Mask
-from ..jit import compiled
+from ..structures.arrays import Ints, Mask
+from ..structures.jit import compiled
 
 Rows = npt.NDArray[np.int32]
 

@@ -11,7 +11,7 @@ from decimal import Decimal
 import numpy as np
 
 from ..adapter import Id, Ids
-from ..arrays import Ints
+from ..structures.arrays import Ints
 
 _BYTES_PER_ID = 200
 

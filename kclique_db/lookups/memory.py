@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..adapter import Costs, Profile
-from ..arrays import Ints, Mask, Ragged
 from ..errors import InputError
 from ..result import Reason
-from ..simple_graph import SimpleGraph
-from .base import Lookups
+from ..structures.arrays import Ints, Mask, Ragged
+from ..structures.simple_graph import SimpleGraph
+from .base import Resident
 from .meter import Meter
 
 MEMORY_COSTS = Costs(round_trip=30, draw=0.2, size=0.15, entry=0.003, pair=0.03, scanned_edge=0)
 
 
-class MemoryLookups(Lookups):
-    """Keys are the graph's row numbers.
+class MemoryLookups(Resident):
+    """Answers from the graph's arrays.
 
     With ``metered``, memory is the user's store, and lookups count as its load. Otherwise the graph
     is a copy whose reading has been counted already.

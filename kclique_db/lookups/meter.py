@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ..job import Job
+from ..inputs.job import Job
 from ..result import Reason
 
 

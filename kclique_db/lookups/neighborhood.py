@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, Mask, Ragged, chunks, contains
-from .base import Lookups
-from .memory import MemoryLookups
+from ..structures.arrays import Ints, Mask, Ragged, chunks, contains
+from .base import Lookups, Resident
 from .reading import pages_from_lists, read_pages, sampled_edge_count
 from .requests import MAX_ENTRIES
 
@@ -94,7 +93,7 @@ class Neighborhood(Lookups):
         costs = self.profile.costs
         return 2 * self._edges * costs.entry + len(self._members) * (costs.size + costs.pair)
 
-    def read(self) -> Generator[float, None, MemoryLookups]:
+    def read(self) -> Generator[float, None, Resident]:
         return (yield from read_pages(self, pages_from_lists(self)))
 
     def names(self, vertices: Ints) -> list[Any]:

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Ints, chunks
-from ..simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
+from ..structures.arrays import Ints, chunks
+from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .base import Lookups
 from .memory import MemoryLookups
 from .meter import BudgetReached

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ..adapter import Adapter, Fault
-from ..arrays import Ints
 from ..errors import KCliqueError, StoreError
-from ..redact import scrub
+from ..inputs.redact import scrub
+from ..structures.arrays import Ints
 from .meter import BudgetReached, Meter
 
 if TYPE_CHECKING:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError
-from ..graph import Graph
-from ..job import Job
-from ..simple_graph import SimpleGraph
+from ..adapter import Adapter
+from ..inputs.job import Job
+from ..structures.simple_graph import SimpleGraph
 from .base import Lookups
 from .memory import MemoryLookups
 from .meter import Meter
@@ -16,20 +15,10 @@ from .requests import Requests
 from .store import StoreLookups
 
 
-def check_graph(graph: object) -> None:
-    """Refuse a URL or an array where a graph from ``connect`` belongs."""
-    if not isinstance(graph, Graph):
-        raise InputError(
-            f"Expected a graph, not a {type(graph).__name__}. Open it with kclique_db.connect()."
-        )
-
-
 @contextmanager
-def open_lookups(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[Lookups]:
+def open_lookups(adapter: Adapter, job: Job, meter: Meter | None = None) -> Iterator[Lookups]:
     """Give a run its own lookups, with an empty cache."""
-    check_graph(graph)
     meter = meter or Meter(job)
-    adapter = graph.adapter
     # The built-in memory adapter shares its arrays, which is far faster than being asked.
     if isinstance(resident := getattr(adapter, "simple_graph", None), SimpleGraph):
         yield MemoryLookups(

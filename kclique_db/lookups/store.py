@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..adapter import Profile
-from ..arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped
 from ..errors import InputError
-from .base import SHALLOW_CAP, Lookups
+from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped
+from .base import SHALLOW_CAP, Lookups, Resident
 from .cache import Cache, NeighborList, NumberCache
 from .fetch import HUB_SIZE, Fetcher, offers
-from .memory import MemoryLookups
 from .reading import Page, pages_from_lists, read_pages, sampled_edge_count
 from .requests import Requests
 
@@ -147,7 +146,7 @@ class StoreLookups(Lookups):
         costs = self.profile.costs
         return 2 * self.expected_edges() * (costs.entry if self._fetch.has_lists else costs.pair)
 
-    def read(self) -> Generator[float, None, MemoryLookups]:
+    def read(self) -> Generator[float, None, Resident]:
         self._cache.clear()
         pages: Generator[Page | None, None, None]
         pages = self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)

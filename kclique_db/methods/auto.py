@@ -11,10 +11,9 @@ from collections.abc import Generator
 from contextlib import closing
 
 from ..errors import InputError
+from ..inputs.job import Job
 from ..interval.sequence import samples_per_unit_variance
-from ..job import Job
-from ..lookups.base import Lookups
-from ..lookups.memory import MemoryLookups
+from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
 from ..result import Path, Reason
 from .exact import Tally, count_cliques
@@ -100,7 +99,7 @@ def _prefers_reading(sampler: Sampler, job: Job) -> bool:
 
 def _try_read(
     lookups: Lookups, shown: list[Finding]
-) -> Generator[list[Finding], None, MemoryLookups | None]:
+) -> Generator[list[Finding], None, Resident | None]:
     """Read the graph, unless it turns out larger than the store said and than memory allows."""
     try:
         return (yield from read(lookups, shown))
@@ -111,7 +110,7 @@ def _try_read(
 
 
 def _count_or_sample(
-    memory: MemoryLookups, job: Job, read_cost: float, shown: list[Finding] | None
+    memory: Resident, job: Job, read_cost: float, shown: list[Finding] | None
 ) -> Counting:
     """Count exactly if that adds little to the read, and otherwise by whichever way is faster."""
     tallies = count_cliques(memory.graph, job.sizes, bool(job.top))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import closing
 from dataclasses import replace
 
-from ..job import Job
+from ..inputs.job import Job
 from ..lookups.base import Lookups
 from ..lookups.neighborhood import Neighborhood
 from .auto import sample_or_read

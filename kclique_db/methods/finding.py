@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
-from ..arrays import Floats, Ints
 from ..lookups.base import Lookups
 from ..result import Path, Reason, VertexCount
+from ..structures.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

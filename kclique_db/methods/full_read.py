@@ -8,14 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import LimitError
-from ..job import Job
-from ..lookups.base import Lookups
-from ..lookups.memory import MemoryLookups
+from ..inputs.job import Job
+from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
 from .exact import Tally, count_cliques
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 
-Reading = Generator[list[Finding], None, MemoryLookups]
+Reading = Generator[list[Finding], None, Resident]
 
 
 def read_and_count(lookups: Lookups, job: Job) -> Updates:
@@ -46,7 +45,7 @@ def read(lookups: Lookups, shown: list[Finding]) -> Reading:
 
 
 def follow(
-    memory: MemoryLookups,
+    memory: Resident,
     tallies: Iterator[Tally],
     shown: list[Finding] | None = None,
     too_slow: Callable[[Tally], bool] = lambda tally: False,

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..job import Job
+from ..inputs.job import Job
 from ..lookups.base import Lookups
 from ..lookups.meter import BudgetReached
 from ..result import VertexCount

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError
-from ..redact import redact_url
-from ..registry import scheme_of
+from ..inputs.redact import redact_url
+from ..inputs.registry import scheme_of
 from .names import checked_name
 
 Keys: TypeAlias = Mapping[str, Mapping[str, Any]]

@@ -15,7 +15,7 @@ from typing import Any, Unpack
 
 from ..errors import InputError, KCliqueError, LimitError
 from ..graph import Graph
-from ..job import MAX_TOP, Options, make_job
+from ..inputs.job import MAX_TOP, Options, make_job
 from ..result import Estimate
 from ..run import stream_job
 from .baseline import Baseline

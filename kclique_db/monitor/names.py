@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..redact import redact_url
-from ..registry import scheme_of
+from ..inputs.redact import redact_url
+from ..inputs.registry import scheme_of
 
 _SHOWN = ("database", "table", "labels", "types")
 _SELECTING = ("source", "target", "where", "vertex_table", "vertex_column", "vertex")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from .servers import start_on_loopback
+
 
 def variable_for(setting: str) -> str:
     """Return the environment variable through which the image takes a setting."""
@@ -19,11 +21,10 @@ class Container:
             f"neo4j:{version}-community",
             env={variable_for(name): value for name, value in settings.items()},
         )
-        # A fixed port survives a restart, and the address keeps it off the network.
-        self._container.with_bind_ports("7687/tcp", ("127.0.0.1", port))
+        self._port = port
 
     def start(self) -> None:
-        self._container.start()
+        start_on_loopback(self._container, 7687, self._port)
 
     def restart(self) -> None:
         self._container.get_wrapped_container().restart(timeout=60)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from .ports import LOOPBACK, free_port
-from .servers import ServerUnavailable, docker_answers
+from .servers import ServerUnavailable, docker_answers, start_on_loopback
 
 URL_VARIABLE = "KCLIQUE_TEST_POSTGRES_URL"
 IMAGE = "postgres:17.5"
@@ -91,8 +91,6 @@ def _container(
     container = PostgresContainer(
         IMAGE, username=_USER, password=password, dbname="postgres", driver="psycopg"
     )
-    # A fixed port survives a restart, and the address keeps it off the network.
-    container.ports = {"5432": (LOOPBACK, port)}
     container.with_command([f"--{name}={value}" for name, value in settings.items()])
     url = _url(password, port)
 
@@ -100,9 +98,12 @@ def _container(
         container.get_wrapped_container().restart()
         _wait_for(url)
 
-    with container:
+    try:
+        start_on_loopback(container, 5432, port)
         _wait_for(url)
         yield PostgresServer(url, restart)
+    finally:
+        container.stop()
 
 
 def _wait_for(url: str) -> None:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
+
+from .ports import LOOPBACK
 
 
 class ServerUnavailable(RuntimeError):
@@ -11,7 +14,7 @@ class ServerUnavailable(RuntimeError):
 
 
 def docker_answers() -> bool:
-    """Return whether testcontainers is installed and a Docker engine answers it."""
+    """Return whether testcontainers is installed, and an engine on this host answers it."""
     places = [
         Path("/var/run/docker.sock"),
         Path(os.environ.get("XDG_RUNTIME_DIR", "/run"), "docker.sock"),
@@ -26,6 +29,22 @@ def docker_answers() -> bool:
     except ImportError:
         return False
     try:
-        return bool(DockerClient().client.ping())
+        engine = DockerClient()
+        # A port on another host's loopback, as seen from inside a container, is out of reach.
+        return engine.host() in ("localhost", LOOPBACK) and bool(engine.client.ping())
     except (DockerException, OSError):
         return False
+
+
+def start_on_loopback(container: Any, inside: int, port: int) -> None:
+    """Start a testcontainers container, with one port published and none on the network."""
+    from testcontainers.core.config import testcontainers_config as config
+
+    # A fixed port survives a restart. `with_bind_ports` cannot name an address.
+    container.ports = {f"{inside}/tcp": (LOOPBACK, port)}
+    # The library's reaper would listen on every interface. Callers remove their own containers.
+    before, config.ryuk_disabled = config.ryuk_disabled, True
+    try:
+        container.start()
+    finally:
+        config.ryuk_disabled = before

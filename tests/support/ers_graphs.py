@@ -4,11 +4,11 @@ import numpy as np
 from scipy import stats
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.memory import MemoryLookups
 from kclique_db.lookups.meter import Meter
 from kclique_db.methods.ers.queries import Queries
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.simple_graph import SimpleGraph
 
 from .small_graphs import RequiredOnly, complete
 

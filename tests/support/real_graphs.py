@@ -13,6 +13,8 @@ FOLDER = Path(os.environ.get("KCLIQUE_GRAPHS", Path(__file__).parents[3] / "shar
 
 def path(name):
     """Return the file for a name such as "ego-facebook" or "raw/polblogs.mtx"."""
+    if Path("none") == FOLDER:
+        pytest.skip("KCLIQUE_GRAPHS is none.")
     if not (FOLDER / "counts.json").exists():
         message = "The real graphs are missing: set KCLIQUE_GRAPHS to their folder."
         (pytest.fail if os.environ.get("CI") else pytest.skip)(message)

@@ -20,7 +20,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from kclique_db.cli import watch
 from kclique_db.cli.program import build_parser
-from kclique_db.job import Job, LimitOptions, Options
+from kclique_db.inputs.job import Job, LimitOptions, Options
 from support.command_line import run, start, write_edges
 from support.small_graphs import complete
 
@@ -146,7 +146,7 @@ def _exit_codes():
         yield f"exit {case}: {run(*words.split()).code}"
     for command in ("sample graph.db -n 1G", "watch graph.db --every 10ms"):
         for ending in ("SIGINT", "SIGTERM", "closed pipe"):
-            with start(*command.split(), preexec_fn=_hear_interrupts) as child:
+            with start(*command.split()) as child:
                 child.stdout.readline()
                 if ending == "closed pipe":
                     child.stdout.close()
@@ -155,11 +155,6 @@ def _exit_codes():
                     child.send_signal(getattr(signal, ending))
                     child.communicate(timeout=60)
                 yield f"exit {command.split()[0]} {ending}: {child.returncode}"
-
-
-def _hear_interrupts():
-    """A shell starts background jobs with SIGINT ignored, and children inherit that."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _output():
@@ -199,4 +194,5 @@ def _metrics():
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | current())))

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...inputs.job import Job
 from ...interval.sequence import samples_per_unit_variance
-from ...job import Job
 from ...result import Path
 from ..finding import Finding
 from .approximate_cliques import Outcome, approximate_cliques

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ...job import Job
+from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...result import Path
 from ..finding import Finding, Updates

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Ints, Mask, contains
+from ...structures.arrays import Ints, Mask, contains
 from .constants import Constants
 from .multiset import Multiset
 from .queries import Queries, Steps

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Ints
+from ...structures.arrays import Ints
 from .alias import AliasTable
 
 

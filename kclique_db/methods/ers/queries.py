@@ -8,9 +8,9 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ...arrays import Ints, Mask
 from ...lookups.base import Lookups
 from ...lookups.memory import MemoryLookups
+from ...structures.arrays import Ints, Mask
 from .multiset import Multiset
 
 _Result = TypeVar("_Result")

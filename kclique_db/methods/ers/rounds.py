@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Ints
 from ...lookups.base import Lookups
 from ...lookups.meter import BudgetReached
+from ...structures.arrays import Ints
 from .constants import practical_constants, tight_upper_bound
 from .estimate_edges import estimate_edges_roughly
 from .queries import CapReached, Queries, Steps, TooCostly, finish

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...structures.arrays import Floats, Ints, Mask
 from .alias import AliasTable
 from .constants import degree_threshold
 from .multiset import Multiset, uniform_below

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Ints, Ragged, chunks
-from ...lookups.memory import MemoryLookups
+from ...lookups.base import Resident
 from ...lookups.meter import BudgetReached
+from ...structures.arrays import Ints, Ragged, chunks
 from .alias import AliasTable
 from .multiset import uniform_below
 
@@ -24,7 +24,7 @@ _ENTRIES_PER_TRIAL = 32
 _MOST_FRUITLESS_TRIALS = 5 * 10**7
 
 
-def uniform_cliques(memory: MemoryLookups, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+def uniform_cliques(memory: Resident, k: int, rng: np.random.Generator) -> Iterator[Ints]:
     """Yield batches of independent, uniform k-cliques, one a row. Ends only if there are none."""
     shadow, batch = _Shadow(memory, k), _VERTICES_PER_BATCH // k
     can_refine = True
@@ -50,7 +50,7 @@ class _Shadow:
     choice among all those subsets, kept if it is a clique, is a uniform clique.
     """
 
-    def __init__(self, memory: MemoryLookups, k: int) -> None:
+    def __init__(self, memory: Resident, k: int) -> None:
         self._memory, self._k = memory, k
         degrees = np.diff(memory.graph.offsets)
         self._ranks = np.empty(len(degrees), np.int64)

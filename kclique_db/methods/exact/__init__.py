@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from ...simple_graph import SimpleGraph
+from ...structures.simple_graph import SimpleGraph
 from .listing import count_by_listing
 from .tally import Tally
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...simple_graph import SimpleGraph
+from ...structures.simple_graph import SimpleGraph
 from .tally import Tally
 
 _MAX_ITEMS = 10_000

@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 import numpy.typing as npt
 
-from ...arrays import Ints, Mask
-from ...jit import compiled
-from .bits import prefetch
+from ...structures.arrays import Ints, Mask
+from ...structures.bits import prefetch
+from ...structures.jit import compiled
 
 Vertices: TypeAlias = npt.NDArray[np.uint32]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...simple_graph import SimpleGraph
+from ...structures.arrays import Floats, Ints
+from ...structures.simple_graph import SimpleGraph
 from .oriented import SIEVE_SIZE, Vertices, orient
 from .schedule import batches, stratify, work_left
 from .search import FIRST_SIZE, SIZE, search

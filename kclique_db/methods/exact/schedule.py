@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from ...arrays import Ints
+from ...structures.arrays import Ints
 
 _SHARES = (1 / 2048, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)
 """How much of every stratum has been searched after each round."""

@@ -16,9 +16,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
-from ...jit import compiled
-from .bits import lowest, overlap, popcount
+from ...structures.arrays import Floats, Ints, Mask
+from ...structures.bits import lowest, overlap, popcount
+from ...structures.jit import compiled
 from .oriented import Vertices, link, look_ahead
 
 PIVOTS, FIRST_SIZE, SIZE, HELD = range(4)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...structures.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ...arrays import Floats
+from ...inputs.job import Job
 from ...interval.sequence import (
     LEAST_EFFECTIVE_SIZE,
     ConfidenceSequence,
     samples_per_unit_variance,
 )
 from ...interval.unseen import cliques_within_edges, cliques_within_vertices, unseen_slots
-from ...job import Job
+from ...structures.arrays import Floats
 
 _USUAL_VARIANCE = 10
 """Relative variance per draw at which the interval is tightest. Real graphs lie within 1 to 100."""

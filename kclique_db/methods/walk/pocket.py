@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Ragged, contains
 from ...interval.unseen import cliques_within_vertices
 from ...lookups.base import Lookups
 from ...lookups.meter import Meter
-from ...simple_graph import SimpleGraph
+from ...structures.arrays import Floats, Ints, Ragged, contains
+from ...structures.simple_graph import SimpleGraph
 from ..exact import count_cliques
 from .batch import Harvest, Leaves, pooled
 from .evidence import Evidence

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints, distinct_pairs
+from ...inputs.job import Job
 from ...interval.betting import BettingBound
-from ...job import Job
 from ...lookups.base import Lookups
 from ...result import Path, Reason
+from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding
 from .batch import Harvest, Plan, pooled
 from .evidence import Evidence, Frame

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, Ragged, chunks, spread
 from ...lookups.base import SHALLOW_CAP, Lookups
+from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
 from .batch import Harvest, Leaves, Plan
 
 _ENTRIES_AT_ONCE = 2_000_000

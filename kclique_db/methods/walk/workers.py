@@ -18,13 +18,13 @@ import numpy as np
 
 from ...adapter import Id, Profile
 from ...errors import InputError, KCliqueError
-from ...job import Job
+from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...lookups.memory import MemoryLookups
 from ...lookups.meter import BudgetReached, Load, Meter
 from ...lookups.requests import Requests
 from ...lookups.store import StoreLookups
-from ...simple_graph import SimpleGraph
+from ...structures.simple_graph import SimpleGraph
 from .batch import Harvest, Plan
 from .walker import walk
 

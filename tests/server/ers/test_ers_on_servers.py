@@ -11,8 +11,8 @@ from support.small_graphs import cliques, random_graph
 
 import kclique_db as kc
 from kclique_db.files import EdgeList
-from kclique_db.registry import call_registered
-from kclique_db.sampling import sample_cliques
+from kclique_db.inputs.registry import call_registered
+from kclique_db.random_cliques import sample_cliques
 
 
 @contextlib.contextmanager

@@ -12,8 +12,8 @@ from support.small_graphs import complete
 import kclique_db as kc
 from kclique_db.cli import main
 from kclique_db.files import EdgeList
+from kclique_db.inputs.registry import call_registered, scheme_of
 from kclique_db.monitor import watch
-from kclique_db.registry import call_registered, scheme_of
 from kclique_db.testing.fixtures import required
 from kclique_db.testing.postgres import postgres
 from kclique_db.testing.proxy import Proxy

@@ -1,6 +1,5 @@
 """Runs on servers that fail, and what a run leaves behind."""
 
-import functools
 import pickle
 import signal
 import threading
@@ -161,9 +160,7 @@ def test_an_interrupt_stops_the_statement_and_keeps_its_type(db):
 def test_a_signalled_command_leaves_nothing_running(postgres, number):
     postgres.edges()
     words = ("count", postgres.url, "-k", 3, "--where", ENDLESS["postgres"], "--snapshot")
-    # A shell starts background jobs with SIGINT ignored, and children inherit that.
-    hear = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with command_line.start(*words, preexec_fn=hear) as child:
+    with command_line.start(*words) as child:
         wait_until(lambda: postgres.run(SLEEPERS["postgres"]), seconds=60)
         child.send_signal(number)
         assert child.wait(30) == 128 + number

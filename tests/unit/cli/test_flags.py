@@ -10,7 +10,7 @@ from support.command_line import STORE_VARIABLES, run
 from kclique_db import InputError
 from kclique_db.cli import options, values
 from kclique_db.cli.program import build_parser
-from kclique_db.job import Options
+from kclique_db.inputs.job import Options
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support.small_graphs import complete
 
 import kclique_db as kc
-from kclique_db.redact import passwords_in, redact_url, scrub
+from kclique_db.inputs.redact import passwords_in, redact_url, scrub
 from kclique_db.result import describe_count
 
 

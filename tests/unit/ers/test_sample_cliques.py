@@ -11,10 +11,10 @@ from support.ers_graphs import FALSE_ALARM, Cliquey, Described, hubs
 from support.small_graphs import RequiredOnly, adjacency, cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers import rounds
-from kclique_db.sampling import sample_cliques
+from kclique_db.random_cliques import sample_cliques
 
 
 def take(store, k, count, seed=1, **limits):
@@ -46,7 +46,7 @@ def test_rounds_with_a_small_s_and_t_favour_no_kind_of_clique(monkeypatch):
     monkeypatch.setattr(rounds, "_VERTICES", 40)
     monkeypatch.setattr(rounds.Queries, "worth_reading_vertices", lambda *arguments: False)
     job = make_job(3, {"max_rows": 10**9, "max_memory": 1000})
-    with kc.connect(hubs()) as graph, open_lookups(graph, job) as lookups:
+    with kc.connect(hubs()) as graph, open_lookups(graph.adapter, job) as lookups:
         monkeypatch.setattr(lookups, "read_obstacle", lambda: "max_memory")
         batches = rounds.cliques_by_rounds(lookups, 3, np.random.default_rng(1))
         hubs_in = [(batch < 4).sum(axis=1) for batch in itertools.islice(batches, 2000)]

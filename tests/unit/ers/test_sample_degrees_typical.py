@@ -6,7 +6,7 @@ from support.ers_graphs import never_reading_vertices, queries_on
 from support.small_graphs import two_hubs
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.meter import Meter
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
 from kclique_db.methods.ers.queries import Queries, finish

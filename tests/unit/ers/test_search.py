@@ -5,7 +5,7 @@ from support.ers_graphs import Cliquey, never_reading_vertices, queries_on
 from support.small_graphs import complete, two_hubs
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import paper_constants, paper_upper_bound
@@ -105,7 +105,10 @@ def test_the_edge_estimate_sums_the_degrees_when_that_is_cheaper():
 
 
 def test_the_rough_edge_estimate_is_sublinear():
-    with kc.connect(Cliquey(10**6, 20)) as graph, open_lookups(graph, make_job(3, {})) as lookups:
+    with (
+        kc.connect(Cliquey(10**6, 20)) as graph,
+        open_lookups(graph.adapter, make_job(3, {})) as lookups,
+    ):
         queries = Queries(lookups)
         found = finish(estimate_edges_roughly(queries, np.random.default_rng(1)))
     assert found == pytest.approx(20 * 19 * 10**6, rel=0.2)

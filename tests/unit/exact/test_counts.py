@@ -11,7 +11,7 @@ from support import real_graphs, small_graphs
 
 from kclique_db.methods.exact import count_cliques
 from kclique_db.methods.exact.pivoting import count_by_pivoting
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.simple_graph import SimpleGraph
 
 REAL = [
     "as-caida",
@@ -115,7 +115,7 @@ def test_a_tiny_graph_does_not_import_numba():
     script = """
 import sys, numpy as np
 from kclique_db.methods.exact import count_cliques
-from kclique_db.simple_graph import SimpleGraph
+from kclique_db.structures.simple_graph import SimpleGraph
 (tally,) = count_cliques(SimpleGraph.from_pages([np.triu_indices(9, 1)]), [4])
 print(tally.counts, "numba" in sys.modules)
 """

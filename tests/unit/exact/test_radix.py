@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kclique_db.methods.exact import radix
+from kclique_db.structures import radix
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from support.small_graphs import cliques, random_graph
 
 import kclique_db as kc
 from kclique_db.lookups import meter
-from kclique_db.simple_graph import PEAK_BYTES_PER_EDGE
+from kclique_db.structures.simple_graph import PEAK_BYTES_PER_EDGE
 
 EDGES = random_graph(120, 0.3, seed=1)
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kclique_db.adapters.sql.address import locate
 from kclique_db.adapters.sql.base import spread_over
-from kclique_db.adapters.sql.postgres_ids import pack_integers, unpack_integers
-from kclique_db.adapters.sql.postgres_survey import Heap
+from kclique_db.adapters.sql.postgres.ids import pack_integers, unpack_integers
+from kclique_db.adapters.sql.postgres.survey import Heap
 from kclique_db.adapters.sql.schema import Column, Relation, find_layout, spellings
 
 import kclique_db as kc

@@ -9,7 +9,7 @@ from support.row_store import RowStore, messy
 from support.small_graphs import RequiredOnly, cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.job import make_job
+from kclique_db.inputs.job import make_job
 from kclique_db.lookups import store as store_module
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.walk import walker
@@ -28,7 +28,7 @@ STORES = {
 
 
 def worst_z(store, draw, worth, sizes=SIZES, draws=30_000):
-    with open_lookups(kc.connect(store), make_job(sizes, {})) as lookups:
+    with open_lookups(kc.connect(store).adapter, make_job(sizes, {})) as lookups:
         plan = Plan(
             seed=(1,),
             sizes=sizes,

@@ -12,16 +12,16 @@ import numpy as np
 import sqlalchemy as sa
 
 from kclique_db.adapter import Counts, Fault, Id, Ids
-from kclique_db.arrays import Mask, chunks
+from kclique_db.structures.arrays import Mask, chunks
 
-from . import errors
-from .address import Address
-from .base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
+from .. import errors
+from ..address import Address
+from ..base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
+from ..schema import find_layout
 from .dialect import Dialect, Expression
 from .link import Link
-from .portable_survey import prepare, take_survey
 from .queries import among, given, spelling
-from .schema import find_layout
+from .survey import prepare, take_survey
 
 _PAIRS = 100
 
@@ -34,7 +34,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         try:
             with self._link.read(self.timeout) as reading:
                 self.layout = find_layout(functools.partial(dialect.relations, reading), **names)
-                self._queries = prepare(reading, self.layout)
+                self._queries = prepare(dialect, reading, self.layout)
         except BaseException:
             self._link.close()
             raise

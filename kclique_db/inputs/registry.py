@@ -8,7 +8,7 @@ import re
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
-from .errors import InputError
+from ..errors import InputError
 
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
 

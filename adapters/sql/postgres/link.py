@@ -21,8 +21,8 @@ from psycopg import pq
 from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
-from .address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
-from .errors import StatementTimeout
+from ..address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
+from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
 """SQL and its parameters: ``bytes`` in binary form, ``str`` in text form."""

@@ -12,11 +12,11 @@ import sqlalchemy as sa
 
 from kclique_db.adapter import Costs, Fault
 
-from . import errors
-from .address import Address
+from .. import errors
+from ..address import Address
+from ..schema import Column, Relation, Spelling
 from .dialect import POOL, Dialect, Expression, Fold, equates, interrupted_in_time
-from .link import Reading, T
-from .schema import Column, Relation, Spelling
+from .reading import Reading, T
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
     schema_name = current_schema(), column_name, data_type

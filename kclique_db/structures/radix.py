@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...jit import compiled
+from .arrays import Ints
 from .bits import prefetch
+from .jit import compiled
 
 _BUCKET_BITS = 11
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from kclique_db.errors import InputError
 
-from .errors import sqlstate
-from .postgres_ids import TextIds, ids_of_type
-from .postgres_link import PostgresLink
-from .postgres_reader import Reader
-from .schema import Column, Layout, Relation, Spelling
+from ..errors import sqlstate
+from ..schema import Column, Layout, Relation, Spelling
+from .ids import TextIds, ids_of_type
+from .link import PostgresLink
+from .reader import Reader
 
 _RELATIONS = """SELECT json_agg(json_build_array(n.nspname, c.relname, c.relkind IN ('r', 'p', 'm'),
     pg_table_is_visible(c.oid), ARRAY(

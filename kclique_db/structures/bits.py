@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ...arrays import Ints
-from ...jit import compiled
+from .arrays import Ints
+from .jit import compiled
 
 
 def _popcount(typing_context: Any, word: Any) -> Any:

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from .postgres_catalog import Tables, quote
-from .postgres_link import Statement
+from .catalog import Tables, quote
+from .link import Statement
 
 Node: TypeAlias = dict[str, Any]
 

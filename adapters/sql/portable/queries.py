@@ -11,8 +11,8 @@ import sqlalchemy as sa
 
 from kclique_db.adapter import Id
 
+from ..schema import Layout, Relation
 from .dialect import Expression, Fold
-from .schema import Layout, Relation
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,10 +14,10 @@ from sqlalchemy.ext.compiler import compiles
 from kclique_db.adapter import Costs, Fault
 from kclique_db.errors import InputError
 
-from . import errors
-from .address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
-from .link import Reading, T
-from .schema import Column, Relation, Spelling, kind_of
+from .. import errors
+from ..address import MAX_CONNECTIONS, Address
+from ..schema import Column, Relation, Spelling, kind_of
+from .reading import Guard, Reading
 
 Expression: TypeAlias = sa.ColumnElement[Any]
 Fold: TypeAlias = Callable[[Expression], Expression]
@@ -39,7 +38,7 @@ def _compile_explain(element: Explain, compiler: Any, **options: Any) -> str:
     return f"{element.command} {compiler.process(element.query, **options)}"
 
 
-class Dialect:
+class Dialect(Guard):
     costs = Costs(round_trip=3000, draw=15, size=55, entry=2.5, pair=120, scanned_edge=3)
     batch = 450
     """Ids in one statement. Twice this fits every database's limit on parameters."""
@@ -51,26 +50,6 @@ class Dialect:
 
     def create_engine(self, address: Address) -> sa.Engine:
         return address.create_engine()
-
-    @contextlib.contextmanager
-    def read_only(self, reading: Reading) -> Iterator[None]:
-        """Make the connection's transaction read-only, and leave no setting behind."""
-        yield
-
-    @contextlib.contextmanager
-    def limited(self, reading: Reading) -> Iterator[None]:
-        """Hold one execution or fetch to the time limit, and stop it on an interrupt."""
-        yield
-
-    def execute(self, reading: Reading, step: Callable[[], T]) -> T:
-        with self.limited(reading):
-            return step()
-
-    def abandon(self, reading: Reading) -> None:
-        """Stop a result that will not be read to its end, if closing it would not."""
-
-    def rewrite(self, sql: str, reading: Reading) -> str:
-        return sql
 
     def classify(self, error: Exception) -> Fault:
         return errors.classify(error)
@@ -185,70 +164,3 @@ def interrupted_in_time(reading: Reading) -> Iterator[None]:
     finally:
         finished.set()
         watcher.join()
-
-
-class OtherPostgresDriver(Dialect):
-    """Postgres through psycopg2 or pg8000."""
-
-    batch = 5000
-    guarded = True
-    create_index = "CREATE INDEX CONCURRENTLY"
-
-    def create_engine(self, address: Address) -> sa.Engine:
-        arguments = {"fallback_application_name": TAG, "connect_timeout": CONNECT_SECONDS}
-        libpq = address.url.drivername.endswith("psycopg2")
-        return address.create_engine(connect_args=arguments if libpq else {}, **POOL)
-
-    @contextlib.contextmanager
-    def read_only(self, reading: Reading) -> Iterator[None]:
-        # Under autocommit the settings would lapse at once. The pool restores the caller's level.
-        reading.connection.execution_options(isolation_level="READ COMMITTED")
-        limit = min(math.ceil(reading.seconds * 1000), 2**31 - 1)
-        reading.connection.exec_driver_sql(
-            "SELECT set_config('transaction_read_only', 'on', true), "
-            f"set_config('statement_timeout', '{limit}', true), "
-            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true)"
-        )
-        yield
-
-    @contextlib.contextmanager
-    def limited(self, reading: Reading) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if errors.sqlstate(error) == "57014" and "timeout" in str(errors.driver_error(error)):
-                raise errors.StatementTimeout(reading.seconds) from None
-            raise
-
-    def classify(self, error: Exception) -> Fault:
-        return errors.classify_postgres(error)
-
-    def row_key(self, reading: Reading, relation: Relation) -> str | None:
-        # A primary key does not cover the tables that inherit from this one.
-        inherited = self._class_value(reading, relation, "relhassubclass AND relkind = 'r'")
-        return None if inherited else relation.integer_key
-
-    def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
-        rows = self._class_value(reading, relation, "reltuples")
-        return int(rows) if rows and rows > 0 else None
-
-    def _class_value(self, reading: Reading, relation: Relation, value: str) -> Any:
-        query = sa.text(f"SELECT {value} FROM pg_class WHERE oid = to_regclass(:name)")
-        return reading.value(query.bindparams(name=reading.name_of(relation)))
-
-    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
-        type_name = sa.cast(sa.func.pg_typeof(sa.select(value).limit(0).scalar_subquery()), sa.Text)
-        name = reading.value(sa.select(type_name)).rpartition(".")[2]
-        if name == "citext":
-            return name, _lower_text
-        if name == "character":
-            return name, _text
-        return super().fold(reading, column, value)
-
-
-def _text(value: Expression) -> Expression:
-    return sa.cast(value, sa.Text)
-
-
-def _lower_text(value: Expression) -> Expression:
-    return sa.func.lower(_text(value))

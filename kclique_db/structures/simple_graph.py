@@ -119,7 +119,7 @@ def _keep_distinct(values: Ints) -> None:
     if len(values) < _LEAST_FOR_RADIX:
         values.sort()
     else:
-        from .methods.exact import radix  # Imports Numba.
+        from . import radix  # Imports Numba.
 
         radix.sort(values)
     kept = min(1, len(values))

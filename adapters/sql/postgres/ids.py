@@ -12,10 +12,10 @@ import numpy as np
 import numpy.typing as npt
 
 from kclique_db.adapter import Ids
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 
-from .base import split
-from .postgres_link import Answer
+from ..base import split
+from .link import Answer
 
 _HEADER = 20
 _INT8, _TID, _OID = 20, 27, 26

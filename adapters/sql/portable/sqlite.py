@@ -15,16 +15,16 @@ import numpy as np
 import sqlalchemy as sa
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
-from kclique_db.arrays import Ints, Mask
 from kclique_db.errors import InputError
+from kclique_db.structures.arrays import Ints, Mask
 
-from . import errors
-from .address import Address
-from .base import as_list, split
+from .. import errors
+from ..address import Address
+from ..base import as_list, split
+from ..schema import Column, Relation
+from .adapter import PortableAdapter
 from .dialect import POOL, Dialect, Explain, Expression, Fold, equates, interrupted_in_time
-from .link import Reading
-from .portable import PortableAdapter
-from .schema import Column, Relation
+from .reading import Reading
 
 _STEPS_BETWEEN_CHECKS = 20_000
 
@@ -52,7 +52,7 @@ class Sqlite(Dialect):
 
     @contextlib.contextmanager
     def limited(self, reading: Reading) -> Iterator[None]:
-        if not reading.link.owned:
+        if not reading.owned:
             # A progress handler that the caller may have set cannot be read, so not restored.
             with interrupted_in_time(reading):
                 yield

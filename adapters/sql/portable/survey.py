@@ -10,12 +10,13 @@ import sqlalchemy as sa
 
 from kclique_db.errors import InputError
 
-from .base import KeyRange, Survey, spread_over
-from .dialect import Expression, Fold
-from .errors import StatementTimeout
-from .link import Link, Reading
+from ..base import KeyRange, Survey, spread_over
+from ..errors import StatementTimeout
+from ..schema import Column, Layout, Relation
+from .dialect import Dialect, Expression, Fold
+from .link import Link
 from .queries import Queries, among
-from .schema import Column, Layout, Relation
+from .reading import Reading
 
 _SAMPLED_KEYS = 900
 _COUNTED_ROWS = 100_000
@@ -23,9 +24,9 @@ _SLOTS_PER_ROW = 200
 _OPTIONAL_SECONDS = 2.0
 
 
-def prepare(reading: Reading, layout: Layout) -> Queries:
+def prepare(dialect: Dialect, reading: Reading, layout: Layout) -> Queries:
     """Have the server check the grants and the filter, and learn which ids it finds equal."""
-    dialect, plain = reading.link.dialect, Queries(layout)
+    plain = Queries(layout)
     reading.rows(sa.select(plain.rows).where(sa.false()))
     ends = [(layout.source, plain.stored.c.s), (layout.target, plain.stored.c.t)]
     kinds = {column.kind.replace("unsigned bigint", "integer") for column, _ in ends} - {""}
@@ -48,7 +49,7 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange
     edges = edge_slots = id_range = vertex_slots = None
     integers = False
     with link.read(seconds) as reading:
-        missing = _missing_indexes(reading, queries)
+        missing = _missing_indexes(dialect, reading, queries)
         if queries.key:
             edge_slots, edges = _sample_keys(reading, queries, queries.key)
         if queries.vertex_key:
@@ -61,7 +62,7 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange
             id_range = _range(reading, "id", stored.c.s, stored.c.t)
     if edges is None:
         with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
-            edges = _count(reading, queries)
+            edges = _count(dialect, reading, queries)
     warnings = (
         f"Statements to {link.address.backend} have no time limit, and its transactions are not "
         "marked read-only.",
@@ -78,8 +79,8 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange
     )
 
 
-def _missing_indexes(reading: Reading, queries: Queries) -> tuple[str, ...]:
-    layout, dialect = queries.layout, reading.link.dialect
+def _missing_indexes(dialect: Dialect, reading: Reading, queries: Queries) -> tuple[str, ...]:
+    layout = queries.layout
     if dialect.scans_always:
         return (dialect.scans_always,)
     lookups: list[tuple[Relation, list[Column], Expression]] = [
@@ -89,19 +90,19 @@ def _missing_indexes(reading: Reading, queries: Queries) -> tuple[str, ...]:
     if layout.vertices and layout.vertex:
         lookups.append((layout.vertices, [layout.vertex], queries.members.c.id))
     return tuple(
-        _advice(reading, relation, columns)
+        _advice(dialect, reading, relation, columns)
         for relation, columns, value in lookups
         if not dialect.seeks(reading, relation, columns[0], value)
     )
 
 
-def _advice(reading: Reading, relation: Relation, columns: list[Column]) -> str:
+def _advice(dialect: Dialect, reading: Reading, relation: Relation, columns: list[Column]) -> str:
     if not relation.is_table:
         return f"Found no index behind {relation}.{columns[0].name}. Index the table under it."
     name = re.sub(r"\W+", "_", "_".join([relation.name, *(column.name for column in columns)]))
     keys = ", ".join(reading.quote(column.name) for column in columns)
     return (
-        f"{reading.link.dialect.create_index} {reading.quote(name[:59] + '_idx')} "
+        f"{dialect.create_index} {reading.quote(name[:59] + '_idx')} "
         f"ON {reading.name_of(relation)} ({keys});"
     )
 
@@ -138,10 +139,10 @@ def _sample_keys(
     return keys, max(edges, 1) * keys.count // len(sample)
 
 
-def _count(reading: Reading, queries: Queries) -> int:
+def _count(dialect: Dialect, reading: Reading, queries: Queries) -> int:
     count = sa.select(sa.func.count())
     first = sa.select(queries.stored.c.s).limit(_COUNTED_ROWS).subquery()
     if (rows := int(reading.value(count.select_from(first)))) < _COUNTED_ROWS:
         return rows
-    recorded = reading.link.dialect.row_estimate(reading, queries.layout.edges)
+    recorded = dialect.row_estimate(reading, queries.layout.edges)
     return max(rows, recorded or reading.value(count.select_from(queries.stored)))

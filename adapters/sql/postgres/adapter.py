@@ -11,17 +11,17 @@ from typing import Any, Self
 import numpy as np
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids
-from kclique_db.arrays import Ints, Mask
+from kclique_db.structures.arrays import Ints, Mask
 
-from . import errors
-from .address import Address
-from .base import KeyRange, SqlAdapter, as_integer, as_list
-from .postgres_catalog import check_ids, quote, relations, tables_of
-from .postgres_ids import IntegerIds, pack_integers, pack_oids, pack_tids, unpack_integers
-from .postgres_link import Answer, PostgresLink
-from .postgres_reader import Reader, SnapshotReader
-from .postgres_survey import HEAP, PLACE, Heap, Numbering, PostgresSurvey, take_survey
-from .schema import find_layout
+from .. import errors
+from ..address import Address
+from ..base import KeyRange, SqlAdapter, as_integer, as_list
+from ..schema import find_layout
+from .catalog import check_ids, quote, relations, tables_of
+from .ids import IntegerIds, pack_integers, pack_oids, pack_tids, unpack_integers
+from .link import Answer, PostgresLink
+from .reader import Reader, SnapshotReader
+from .survey import HEAP, PLACE, Heap, Numbering, PostgresSurvey, take_survey
 
 _DIRECTIONS = (("s", "t"), ("t", "s"))
 

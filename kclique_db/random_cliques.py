@@ -9,17 +9,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .arrays import Ints
 from .errors import InputError, KCliqueError, LimitError
-from .graph import Graph
-from .job import Job, LimitOptions, make_job
+from .graph import Graph, check_graph
+from .inputs.job import Job, LimitOptions, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
-from .lookups.session import check_graph, open_lookups
+from .lookups.session import open_lookups
 from .methods.ers.queries import finish
 from .methods.ers.rounds import cliques_by_rounds
 from .methods.ers.shadow import uniform_cliques
 from .methods.full_read import refuse_if_too_large
+from .structures.arrays import Ints
 
 _FIRST_NAMED = 16
 _MOST_NAMED = 1024
@@ -76,7 +76,7 @@ def _sample(graph: Graph, job: Job) -> Generator[tuple[Any, ...], None, None]:
     (k,) = job.sizes
     rng = np.random.default_rng(job.seed)
     try:
-        with open_lookups(graph, job) as lookups:
+        with open_lookups(graph.adapter, job) as lookups:
             if lookups.profile.cheap_vertices and lookups.profile.indexed:
                 yield from _named(lookups, cliques_by_rounds(lookups, k, rng))
             else:

@@ -15,11 +15,11 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from kclique_db.adapter import Costs, Fault
 
-from . import errors
-from .address import CONNECT_SECONDS, TAG, Address
+from .. import errors
+from ..address import CONNECT_SECONDS, TAG, Address
+from ..schema import Column, Relation
 from .dialect import POOL, Dialect, Explain, Expression, Fold
-from .link import Reading
-from .schema import Column, Relation
+from .reading import Reading
 
 _TIMEOUT = (1969, 3024)
 _TOO_BIG = (1037, 1038, 1041, 1153, 2020)
@@ -72,7 +72,10 @@ class MariaDb(Dialect):
             result.unbuffered_active = False
         if not reading.connection.invalidated:
             reading.connection.invalidate()
-        with contextlib.suppress(sa.exc.SQLAlchemyError), reading.link.engine.connect() as other:
+        with (
+            contextlib.suppress(sa.exc.SQLAlchemyError),
+            reading.connection.engine.connect() as other,
+        ):
             other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
 
     def classify(self, error: Exception) -> Fault:

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kclique_db.arrays import Ints
+from kclique_db.structures.arrays import Ints
 
-from .base import KeyRange, Survey, spread_over
-from .errors import StatementTimeout
-from .postgres_catalog import Source, Tables, quote
-from .postgres_ids import IntegerIds, TextIds, pack_tids
-from .postgres_link import Statement
-from .postgres_plans import explain_lookups, list_indexes, missing_indexes
-from .postgres_reader import Reader
+from ..base import KeyRange, Survey, spread_over
+from ..errors import StatementTimeout
+from .catalog import Source, Tables, quote
+from .ids import IntegerIds, TextIds, pack_tids
+from .link import Statement
+from .plans import explain_lookups, list_indexes, missing_indexes
+from .reader import Reader
 
 PLACE = ", ctid AS place, tableoid AS part"
 _SAMPLED_PAGES = 128

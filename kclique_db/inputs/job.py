@@ -11,7 +11,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
-from .errors import InputError
+from ..errors import InputError
 
 MAX_K = 100
 MAX_TOP = 1000

@@ -10,7 +10,7 @@ import psycopg
 
 from kclique_db.errors import StoreError
 
-from .postgres_link import Answer, PostgresLink, Session, Statement, settings
+from .link import Answer, PostgresLink, Session, Statement, settings
 
 _REPEATABLE = ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",)
 _EXPORT = "SELECT to_json(ARRAY[pg_export_snapshot(), pg_current_snapshot()::text])"

@@ -1,0 +1,1 @@
+"""Every other database, through SQLAlchemy Core and a dialect for what differs."""

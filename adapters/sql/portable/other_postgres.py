@@ -1,0 +1,85 @@
+"""Postgres on the portable path."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import sqlalchemy as sa
+
+from kclique_db.adapter import Fault
+
+from .. import errors
+from ..address import CONNECT_SECONDS, TAG, Address
+from ..schema import Column, Relation
+from .dialect import POOL, Dialect, Expression, Fold
+from .reading import Reading
+
+
+class OtherPostgresDriver(Dialect):
+    """Postgres through psycopg2 or pg8000."""
+
+    batch = 5000
+    guarded = True
+    create_index = "CREATE INDEX CONCURRENTLY"
+
+    def create_engine(self, address: Address) -> sa.Engine:
+        arguments = {"fallback_application_name": TAG, "connect_timeout": CONNECT_SECONDS}
+        libpq = address.url.drivername.endswith("psycopg2")
+        return address.create_engine(connect_args=arguments if libpq else {}, **POOL)
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        # Under autocommit the settings would lapse at once. The pool restores the caller's level.
+        reading.connection.execution_options(isolation_level="READ COMMITTED")
+        limit = min(math.ceil(reading.seconds * 1000), 2**31 - 1)
+        reading.connection.exec_driver_sql(
+            "SELECT set_config('transaction_read_only', 'on', true), "
+            f"set_config('statement_timeout', '{limit}', true), "
+            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true)"
+        )
+        yield
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if errors.sqlstate(error) == "57014" and "timeout" in str(errors.driver_error(error)):
+                raise errors.StatementTimeout(reading.seconds) from None
+            raise
+
+    def classify(self, error: Exception) -> Fault:
+        return errors.classify_postgres(error)
+
+    def row_key(self, reading: Reading, relation: Relation) -> str | None:
+        # A primary key does not cover the tables that inherit from this one.
+        inherited = self._class_value(reading, relation, "relhassubclass AND relkind = 'r'")
+        return None if inherited else relation.integer_key
+
+    def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
+        rows = self._class_value(reading, relation, "reltuples")
+        return int(rows) if rows and rows > 0 else None
+
+    def _class_value(self, reading: Reading, relation: Relation, value: str) -> Any:
+        query = sa.text(f"SELECT {value} FROM pg_class WHERE oid = to_regclass(:name)")
+        return reading.value(query.bindparams(name=reading.name_of(relation)))
+
+    def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
+        type_name = sa.cast(sa.func.pg_typeof(sa.select(value).limit(0).scalar_subquery()), sa.Text)
+        name = reading.value(sa.select(type_name)).rpartition(".")[2]
+        if name == "citext":
+            return name, _lower_text
+        if name == "character":
+            return name, _text
+        return super().fold(reading, column, value)
+
+
+def _text(value: Expression) -> Expression:
+    return sa.cast(value, sa.Text)
+
+
+def _lower_text(value: Expression) -> Expression:
+    return sa.func.lower(_text(value))

@@ -1,0 +1,82 @@
+"""One transaction on the portable path, and the hooks that keep it harmless."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from ..schema import Relation
+
+T = TypeVar("T")
+
+
+class Guard:
+    """How a database is held to reading, and to its time limit. The defaults do neither."""
+
+    @contextlib.contextmanager
+    def read_only(self, reading: Reading) -> Iterator[None]:
+        """Make the connection's transaction read-only, and leave no setting behind."""
+        yield
+
+    @contextlib.contextmanager
+    def limited(self, reading: Reading) -> Iterator[None]:
+        """Hold one execution or fetch to the time limit, and stop it on an interrupt."""
+        yield
+
+    def execute(self, reading: Reading, step: Callable[[], T]) -> T:
+        with self.limited(reading):
+            return step()
+
+    def abandon(self, reading: Reading) -> None:
+        """Stop a result that will not be read to its end, if closing it would not."""
+
+    def rewrite(self, sql: str, reading: Reading) -> str:
+        return sql
+
+
+class Reading:
+    """One transaction. ``owned`` is false on a connection of the caller's engine."""
+
+    def __init__(
+        self, guard: Guard, connection: sa.Connection, seconds: float, owned: bool
+    ) -> None:
+        self.guard = guard
+        self.owned = owned
+        self.connection = connection
+        self.driver: Any = connection.connection.dbapi_connection
+        self.seconds = seconds
+
+    def rows(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
+        return self._step(lambda: self.connection.execute(query, parameters).all())
+
+    def value(self, query: sa.Executable, **parameters: Any) -> Any:
+        rows = self.rows(query, **parameters)
+        return rows[0][0] if rows else None
+
+    def stream(self, query: sa.Executable, limit: int) -> Iterator[Sequence[Any]]:
+        options = {"stream_results": True}
+        result = self._step(lambda: self.connection.execute(query, execution_options=options))
+        try:
+            while rows := self._step(lambda: result.fetchmany(limit)):
+                yield rows
+        except GeneratorExit:
+            self.guard.abandon(self)
+            raise
+        finally:
+            if not self.connection.invalidated:
+                result.close()
+
+    def _step(self, step: Callable[[], T]) -> T:
+        return self.guard.execute(self, step)
+
+    def name_of(self, relation: Relation) -> str:
+        """Return a relation's name as this database's SQL spells it."""
+        return ".".join(map(self.quote, filter(None, (relation.schema, relation.name))))
+
+    def quote(self, name: str) -> str:
+        dialect = self.connection.dialect
+        quoted = dialect.identifier_preparer.quote(name)
+        return quoted.replace("%%", "%") if "format" in dialect.paramstyle else quoted

@@ -1,0 +1,1 @@
+"""Arrays, the graph in memory, and what compiled loops over them are built from."""
