@@ -100,9 +100,9 @@ def locate(
             "A Connection has one as .engine, and a Session as .get_bind()."
         )
     passwords += [url.password or "", os.environ.get("PGPASSWORD", "")]
-    for name, values in url.normalized_query.items():
+    for name, values in url.query.items():
         if re.search("pass(word|wd)|pwd|odbc_connect", name, re.IGNORECASE):
-            passwords += values
+            passwords += [values] if isinstance(values, str) else values
     if password_file is not None:
         password = read_password(password_file)
         url = url.difference_update_query(["password"]).set(password=password)

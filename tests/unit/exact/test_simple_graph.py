@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import small_graphs
 
-from kclique_db import simple_graph
+from kclique_db.structures import simple_graph
 from kclique_db.structures.simple_graph import SimpleGraph
 
 KEYS = st.sampled_from(
