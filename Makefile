@@ -1,9 +1,10 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
+POSTGRES ?= 13.22.0 18.1.0
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-install test-floors test-python test-versions lint format surface acceptance calibrate bench clean
+.PHONY: install demo test test-install test-floors test-python test-postgres test-versions soak lint format surface acceptance calibrate bench clean
 
 install: $(VENV)/installed
 
@@ -33,7 +34,7 @@ test: $(VENV)/developing
 test-install: $(VENV)/developing
 	$(BIN)/pytest tests/install $(ARGS)
 
-test-versions: test-floors test-python
+test-versions: test-floors test-python test-postgres
 
 # Every dependency at the lowest version that pyproject.toml allows.
 test-floors:
@@ -44,6 +45,13 @@ test-floors:
 
 test-python:
 	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON)
+
+# The SQL server tests on other releases of Postgres, which Maven fetches.
+test-postgres: $(VENV)/developing
+	for release in $(POSTGRES); do \
+		KCLIQUE_TEST_POSTGRES_RELEASE=$$release $(MAKE) test \
+			ARGS="tests/server/sql -k 'not (sqlite or mariadb or duckdb)' $(ARGS)" || exit; \
+	done
 
 lint: $(VENV)/linting
 	$(BIN)/ruff check .
@@ -64,6 +72,9 @@ acceptance: $(VENV)/developing
 
 calibrate: $(VENV)/developing
 	$(BIN)/python -m benchmarks.calibrate $(ARGS)
+
+soak: $(VENV)/developing
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.soak $(ARGS)
 
 bench: $(VENV)/benchmarking
 	$(BIN)/python -m benchmarks.speed $(ARGS)

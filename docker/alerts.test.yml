@@ -83,6 +83,20 @@ tests:
               summary: The last 2 rounds on follows failed
       - {eval_time: 5m, alertname: CliqueRoundsFailing}
 
+  - name: a size without an estimate fires
+    interval: 1m
+    input_series:
+      - {series: 'kclique_converged{graph="follows", k="3"}', values: 0 0}
+      - {series: 'kclique_cliques{graph="follows", k="3"}', values: 70 70}
+      - {series: 'kclique_converged{graph="follows", k="6"}', values: 0 0}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: CliqueCountUnknown
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: follows, k: "6"}
+            exp_annotations:
+              summary: There is no estimate of the 6-cliques of follows
+
   - name: a monitor that stays away fires
     interval: 1m
     input_series:

@@ -38,6 +38,14 @@ groups:
         annotations:
           summary: "The last {{ $value }} rounds on {{ $labels.graph }} failed"
 
+      # A size without an estimate exports no count, even if the round's other sizes have one.
+      - alert: CliqueCountUnknown
+        expr: kclique_converged unless kclique_cliques
+        labels:
+          severity: warning
+        annotations:
+          summary: "There is no estimate of the {{ $labels.k }}-cliques of {{ $labels.graph }}"
+
       # A monitor that is gone exports nothing, so none of the rules above can fire.
       - alert: CliqueMonitorDown
         expr: up{job="kclique-db"} == 0

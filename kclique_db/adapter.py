@@ -6,7 +6,7 @@ import enum
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy.typing as npt
 
@@ -28,6 +28,8 @@ class Fault(enum.Enum):
     """A timeout or a lack of memory: send half as much."""
     FATAL = "fatal"
     """End the run."""
+    OUTDATED = "outdated"
+    """What ``start_run`` found no longer holds, as when an index is gone: start the run over."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +58,12 @@ class Profile:
         False if ``vertex_count`` or ``vertices`` would scan. A run then calls neither.
     integer_ids
         True if all ids fit 64-bit integers, which need far less memory in a full read.
+    scanned_rows
+        About how many rows the store examines for a full read, if not ``edges``.
+    drawn_rows
+        About how many rows the store examines for each edge that draws find.
+    counts_lists
+        True if ``list_sizes`` examines the entries that it counts.
     details
         Lines for ``inspect``, such as ``{"table": "public.follows"}``.
     advice
@@ -68,6 +76,9 @@ class Profile:
     indexed: bool = True
     cheap_vertices: bool = True
     integer_ids: bool = False
+    scanned_rows: int | None = None
+    drawn_rows: float = 1.0
+    counts_lists: bool = False
     costs: Costs = Costs()
     details: Mapping[str, str] = field(default_factory=dict)
     advice: tuple[str, ...] = ()
@@ -82,7 +93,8 @@ class Adapter(ABC):
     Each answer has one item per question, in order. A vertex that has vanished has no neighbours.
 
     The other methods are optional. Overriding ``neighbor_lists``, ``edge_slots`` or ``scan``
-    switches that ability on.
+    switches that ability on. A store that is written to during runs should also override
+    ``renumber_slots``, ``begin_moment`` and ``end_moment``: without them it is taken to be at rest.
     """
 
     timeout: float = 30.0
@@ -148,6 +160,36 @@ class Adapter(ABC):
         gives ``None`` for every token, and starts over after a fault.
         """
         raise NotImplementedError
+
+    def renumber_slots(self, kind: Literal["edges", "vertices"]) -> bool:
+        """Check, after a batch of draws, that no row of this kind now lies outside the slots.
+
+        If one has, number the slots afresh, with empty ones to spare, and return True. The batch is
+        then drawn again. ``edge_slots`` may turn to ``None`` here if vertices can be drawn.
+        """
+        return False
+
+    def begin_moment(self) -> bool:
+        """Make the queries up to ``end_moment`` see one moment, or prepare to tell if they did.
+
+        Return True if that keeps something open, so that the run must not pause meanwhile.
+        """
+        return False
+
+    def end_moment(self) -> bool:
+        """Release what ``begin_moment`` took. Return whether all answers were of one moment.
+
+        When in doubt return False: the graph is then read again, and two equal reads are believed.
+        It is called after a failure too, and must not raise.
+        """
+        return True
+
+    def take_examined(self) -> int:
+        """Return how many rows the store has examined since the last call, returned or not.
+
+        Budgets count the larger of this and the rows returned. It must send no request.
+        """
+        return 0
 
     def start_run(self) -> Self:
         """Return the adapter that one run will use, such as a copy that knows today's id range.

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import os
 import re
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Self
 from urllib.parse import quote
 
 from .adapter import Adapter
 from .errors import InputError
+from .inputs.allowance import allowing
+from .inputs.job import Job, make_job
 from .inputs.redact import redact_url
-from .inputs.registry import call_registered, scheme_of
+from .inputs.registry import OPENING_LIMITS, call_registered, scheme_of
 
 _SQLITE_HEADER = b"SQLite format 3\0"
 
@@ -58,6 +64,8 @@ def connect(store: Any, /, **options: Any) -> Graph:
         Where the graph is in that store: ``table``, ``source`` and ``target`` for SQL, or
         ``labels`` and ``types`` for Neo4j, for example. ``None`` is the same as leaving one out.
 
+        Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
+
     Examples
     --------
     >>> with connect([(1, 2), (2, 3), (3, 1)]) as graph:
@@ -65,15 +73,39 @@ def connect(store: Any, /, **options: Any) -> Graph:
     <Graph list>
     """
     options = {name: value for name, value in options.items() if value is not None}
+    limits = {name: options[name] for name in OPENING_LIMITS if name in options}
     if isinstance(store, Adapter):
-        if options:
+        if options := {name: options[name] for name in options if name not in limits}:
             raise InputError(f"An adapter is already set up: leave out {', '.join(options)}.")
         return Graph(store, type(store).__name__, owned=False)
     if isinstance(store, os.PathLike):
         store = os.fspath(store)
     name = redact_url(store) if isinstance(store, str) else type(store).__name__
     scheme, store = _route(store)
-    return Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
+    with _limited(limits):
+        adapter = call_registered("adapters", scheme, store, **options)
+    return Graph(adapter, name, owned=True)
+
+
+def connect_within(
+    opener: Callable[[], Graph], job: Job, given: Mapping[str, Any]
+) -> tuple[Graph, Job]:
+    """Connect as part of a job, and return the job with the time that is left for it.
+
+    A file keeps to ``max_memory`` only if that is among the ``given`` options, since it has no
+    cheaper way to be counted.
+    """
+    started = time.monotonic()
+    with allowing(job.max_seconds, memory=given.get("max_memory")):
+        graph = opener()
+    if job.max_seconds is None:
+        return graph, job
+    return graph, replace(job, max_seconds=max(job.max_seconds - time.monotonic() + started, 1e-6))
+
+
+def _limited(limits: Mapping[str, Any]) -> AbstractContextManager[None]:
+    job = make_job(3, limits)
+    return allowing(job.max_seconds, memory=limits.get("max_memory"))
 
 
 def check_graph(graph: object) -> None:

@@ -13,10 +13,11 @@ from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
 from .lookups.session import open_lookups
-from .methods.auto import reads_at_once
+from .methods.auto import draws_are_wasteful, reads_at_once
 from .methods.walk.sampler import Sampler, can_sample
 
 _PILOT_BATCHES = 3
+_READ = "read the graph once"
 
 
 def inspect_graph(
@@ -33,13 +34,18 @@ def inspect_graph(
             f"about {_rough(lookups.read_cost() / 1e6)} s "
             f"and {_rough(lookups.read_bytes() / 2**20)} MB"
         ) + (f", which {obstacle} does not allow" if obstacle else "")
+        report["rows examined"] = f"about {_rough(lookups.read_rows())} for a full read"
         if can_sample(lookups, job):
             report |= _pilot(lookups, job)
         else:
             cause = "no way to draw at random" if profile.indexed else "an index is missing"
             report["sampling"] = f"not possible in place: {cause}"
             stops = obstacle in ("max_memory", "max_rows")
-            report["plan"] = "stop, and say why" if stops else "read the graph once"
+            report["plan"] = "stop, and say why" if stops else _READ
+        if job.method == "exact" and obstacle not in ("max_memory", "max_rows"):
+            report["plan"] = _READ
+        if report.get("plan") == _READ and (route := profile.details.get("read by")):
+            report["load"] = f"this run will read by {route}"
     for heading, lines in (("warnings", profile.warnings), ("advice", profile.advice)):
         if lines:
             report[heading] = list(lines)
@@ -49,17 +55,21 @@ def inspect_graph(
 def _pilot(lookups: Lookups, job: Job) -> dict[str, str | list[str]]:
     meter = lookups.meter
     at_once = reads_at_once(lookups, job)
+    if draws_are_wasteful(lookups, job) and at_once:
+        return {"sampling": "in memory, as most draws would miss the filter", "plan": _READ}
+    surveyed = meter.load.rows
     try:
         with closing(Sampler(lookups, job)) as sampler:
             if sampler.empty:
-                return {"plan": "answer 0: the graph is empty"}
+                return {"plan": _READ}
             for _ in range(_PILOT_BATCHES):
                 sampler.step()
             source = "edge" if sampler.findings()[0].path == "edge_draws" else "vertex"
     except BudgetReached as budget:
-        return {"sampling": f"{budget.reason} does not allow even a trial batch"}
+        sampling = f"{budget.reason} does not allow even a trial batch"
+        return {"sampling": sampling, "plan": _READ if at_once else "sample"}
     work = sampler.work + sampler.work_left
-    rows = meter.load.rows * work / sampler.work
+    rows = surveyed + (meter.load.rows - surveyed) * work / sampler.work
     sizes = ", ".join(map(str, job.sizes))
     cost = f"about {_rough(work / 1e6)} s and at most about {_rough(rows)} rows"
     if sampler.starved:
@@ -70,7 +80,7 @@ def _pilot(lookups: Lookups, job: Job) -> dict[str, str | list[str]]:
     return {
         "sampling": f"walks from {source} draws",
         "sampled run": f"{cost} (k = {sizes}, ±{job.error * 100:g}%, from {sampler.draws} draws)",
-        "plan": "read the graph once" if reads else "sample",
+        "plan": _READ if reads else "sample",
     }
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Generator, Iterator
-from contextlib import closing
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,6 +13,7 @@ from .graph import Graph, check_graph
 from .inputs.job import Job, LimitOptions, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
+from .lookups.reading import Unsteady
 from .lookups.session import open_lookups
 from .methods.ers.queries import finish
 from .methods.ers.rounds import cliques_by_rounds
@@ -81,8 +81,10 @@ def _sample(graph: Graph, job: Job) -> Generator[tuple[Any, ...], None, None]:
                 yield from _named(lookups, cliques_by_rounds(lookups, k, rng))
             else:
                 refuse_if_too_large(lookups)
-            with closing(lookups.read()) as reading:
-                memory = finish(reading)
+            try:
+                memory = finish(lookups.read())
+            except Unsteady as reads:
+                memory = reads.both or reads.either
             yield from _named(memory, uniform_cliques(memory, k, rng))
     except BudgetReached as budget:
         raise LimitError(

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 Reason: TypeAlias = Literal[
-    "converged", "exact", "max_seconds", "max_rows", "max_memory", "too_few_cliques", "interrupted"
+    "converged",
+    "exact",
+    "max_seconds",
+    "max_rows",
+    "max_memory",
+    "too_few_cliques",
+    "changing",
+    "interrupted",
 ]
 Path: TypeAlias = Literal["edge_draws", "vertex_draws", "read_then_sample", "read_then_count"]
 
@@ -46,6 +54,9 @@ class Estimate:
     ----------
     estimate
         The best guess so far; an ``int`` of any size when ``exact``.
+    has_estimate
+        False while nothing is known: no clique has been met, and the count has no upper end.
+        ``estimate`` is then 0, and means nothing. It follows from the other fields.
     low, high
         An interval meant to hold at every update at once, with probability ``confidence``.
         ``high`` is ``None`` while the count is unbounded.
@@ -60,7 +71,7 @@ class Estimate:
     samples
         Draws for ``walk``, trials for ``ers``.
     rows_read
-        Ids and rows fetched from the store.
+        Rows and index entries that the store examined, whether or not it returned them.
     top
         The vertices in the most k-cliques, on the last update of a run that asked for them.
     """
@@ -87,6 +98,10 @@ class Estimate:
     elapsed_seconds: float
     warnings: tuple[str, ...]
     top: tuple[VertexCount, ...]
+    has_estimate: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
@@ -102,7 +117,23 @@ class Estimate:
         if self.exact:
             return f"{self.k}-cliques: {self.estimate:,} (exact)"
         count = describe_count(self.estimate, self.low, self.high)
-        return f"{self.k}-cliques: {count} at {self.confidence * 100:g}% confidence"
+        level = f" at {self.confidence * 100:g}% confidence" * bool(
+            self.samples and self.has_estimate
+        )
+        return f"{self.k}-cliques: {count}{level}"
+
+
+def caveats(update: Estimate) -> tuple[str, ...]:
+    """Return the warnings of a last update, with one more if its number is not an estimate."""
+    if not update.has_estimate:
+        cause = f"There is no estimate for k = {update.k}, which is not a count of 0"
+    elif update.high is None and update.low == update.estimate:
+        cause = f"The figure for k = {update.k} is only the cliques that were counted in time"
+    else:
+        return update.warnings
+    if update.reason and update.reason.startswith("max_"):
+        return (*update.warnings, f"{cause}. Raise {update.reason}.")
+    return (*update.warnings, f"{cause}.")
 
 
 def describe_count(estimate: float, low: float, high: float | None) -> str:
@@ -110,16 +141,22 @@ def describe_count(estimate: float, low: float, high: float | None) -> str:
 
     >>> describe_count(30_004_668.2, 28_612_345.0, 31_487_654.0)
     'about 30,000,000 (28,600,000 to 31,500,000)'
+    >>> describe_count(7_515.3, 6_897.0, 3.73e11)
+    'about 7,500 (6,800 to 380,000,000,000)'
     """
     if low == high:
         return f"{round(estimate):,}"
+    if high is None and low == estimate:
+        return f"at least {math.floor(low):,}" if low else "no estimate"
     spread = (high - low) / 2 if high is not None else max(estimate, low)
-    step: int = 10 ** max(0, math.floor(math.log10(max(spread, 1))) - 1)
 
-    def show(steps: int) -> str:
-        return f"{steps * step:,}" if steps * step < 10**18 else f"{steps * step:.4g}"
+    def show(number: float, rounding: Callable[[float], int]) -> str:
+        # However wide the interval, a number keeps two digits, and is never rounded to 0.
+        step = 10 ** max(0, math.floor(math.log10(max(min(spread, number), 1))) - 1)
+        shown = rounding(number / step) * step
+        return f"{shown:,}" if shown < 10**18 else f"{shown:.4g}"
 
     # The ends are rounded outwards, so what is shown covers what was computed.
-    start = show(math.floor(low / step))
-    ends = f"at least {start}" if high is None else f"{start} to {show(math.ceil(high / step))}"
-    return f"about {show(round(estimate / step))} ({ends})"
+    start = show(low, math.floor)
+    ends = f"at least {start}" if high is None else f"{start} to {show(high, math.ceil)}"
+    return f"about {show(estimate, round)} ({ends})"

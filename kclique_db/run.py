@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
 from typing import Unpack, overload
 
-from .errors import KCliqueError
+from .errors import KCliqueError, StoreError
 from .graph import Graph, check_graph
 from .inputs.job import Job, Options, make_job
 from .lookups.meter import BudgetReached, Meter
+from .lookups.requests import Outdated
 from .lookups.session import open_lookups
 from .methods import dispatch
-from .methods.finding import Finding, nothing_yet
-from .result import Estimate, Queries
+from .methods.finding import Finding, Updates, nothing_yet
+from .result import Estimate, Queries, caveats
+
+_MOST_RESTARTS = 3
 
 
 def stream(
@@ -47,7 +51,8 @@ def stream(
     top
         Also find so many of the vertices that are in the most cliques.
     max_seconds, max_rows
-        End the run, with its estimate so far, at this time or this many rows read.
+        End the run, with its estimate so far, at this time or when the store has examined this
+        many rows.
     max_rate
         The most rows to read a second.
     max_memory, cache_size
@@ -101,15 +106,12 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
     latest: tuple[Estimate, ...] = ()
     try:
-        with open_lookups(graph.adapter, job, meter) as lookups:
-            for warning in lookups.profile.warnings:
-                meter.load.warn(warning)
-            with closing(dispatch.run(lookups, job)) as updates:
-                for findings in updates:
-                    if findings[0].reason:
-                        break
-                    latest = tuple(_estimate(finding, meter) for finding in findings)
-                    yield from latest
+        with closing(_updates(graph, job, meter)) as updates:
+            for findings in updates:
+                if findings[0].reason:
+                    break
+                latest = tuple(_estimate(finding, meter) for finding in findings)
+                yield from latest
     except BudgetReached as budget:
         findings = [replace(finding, reason=budget.reason) for finding in findings]
         if job.top:
@@ -118,7 +120,23 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
         error.estimates = latest
         raise
     # The store is released first, since a caller may never ask for more than the last update.
-    yield from [_estimate(finding, meter) for finding in findings]
+    finals = [_estimate(finding, meter) for finding in findings]
+    yield from [replace(final, warnings=caveats(final)) for final in finals]
+
+
+def _updates(graph: Graph, job: Job, meter: Meter) -> Updates:
+    """Run the method, and start over if the store's layout changes under it."""
+    for restarts in itertools.count():
+        try:
+            with open_lookups(graph.adapter, job, meter) as lookups:
+                for warning in lookups.profile.warnings:
+                    meter.load.warn(warning)
+                yield from dispatch.run(lookups, job)
+                return
+        except Outdated as error:
+            if restarts == _MOST_RESTARTS:
+                raise StoreError(f"{error} That kept happening: count again later.") from None
+            meter.load.warn(f"{error} The run started over.")
 
 
 def _estimate(finding: Finding, meter: Meter) -> Estimate:

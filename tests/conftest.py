@@ -1,8 +1,10 @@
+import contextlib
 import os
 import signal
 
 import pytest
 from hypothesis import settings
+from support import postgres_releases
 
 pytest_plugins = ["kclique_db.testing.fixtures"]
 
@@ -16,6 +18,19 @@ for name in list(os.environ):
 
 # A shell starts background jobs with SIGINT ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    if not postgres_releases.RELEASE:
+        return
+    stack = contextlib.ExitStack()
+    config.add_cleanup(stack.close)
+    patch = stack.enter_context(pytest.MonkeyPatch.context())
+    patch.setattr("kclique_db.testing.postgres.docker_answers", lambda: False)
+    patch.delenv("KCLIQUE_TEST_POSTGRES_URL", raising=False)
+    if not hasattr(config, "workerinput"):  # Workers inherit the path.
+        programs = stack.enter_context(postgres_releases.programs_of(postgres_releases.RELEASE))
+        patch.setenv("PATH", str(programs), prepend=os.pathsep)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -7,6 +7,7 @@ import copy
 import itertools
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import neo4j
@@ -18,7 +19,7 @@ from kclique_db.structures.arrays import Ints, Mask, chunks
 
 from . import cypher, faults
 from .connection import Connection
-from .survey import Slots, Survey, read_catalog, require_names
+from .survey import Kind, Slots, Survey, read_catalog, require_names
 
 MAX_SLICE = 2**20
 """The most neighbours that one statement collects for a hub."""
@@ -87,18 +88,59 @@ class Neo4jAdapter(Adapter):
         self._types = types
         self._id_property = id_property
         self._survey: Survey
+        self._in_moment = False
+        self._examined = 0
 
     def start_run(self) -> Self:
         run = copy.copy(self)
-        run._survey = Survey(self._connection, self.timeout, self._labels, self._types)
+        run._connection = self._connection.for_run()
+        run._take_survey()
         return run
 
+    def _take_survey(self) -> None:
+        self._survey = Survey(self._connection, self.timeout, self._labels, self._types)
+
+    @property
+    def _statements(self) -> cypher.Statements:
+        """An exact count takes no label on trust."""
+        statements = self._survey.statements
+        return replace(statements, closed=False) if self._in_moment else statements
+
+    def begin_moment(self) -> bool:
+        self._row(cypher.PING)
+        if self._connection.bookmarks != self._survey.as_of:
+            self._take_survey()
+        self._in_moment = True
+        return False
+
+    def end_moment(self) -> bool:
+        self._in_moment = False
+        return bool(self._survey.as_of) and self._connection.bookmarks == self._survey.as_of
+
+    def renumber_slots(self, kind: Kind) -> bool:
+        return self._survey.renumber(self.timeout, kind)
+
+    def take_examined(self) -> int:
+        rows, self._examined = self._examined, 0
+        if survey := vars(self).get("_survey"):
+            rows, survey.examined = rows + survey.examined, 0
+        return rows
+
     def profile(self) -> Profile:
-        survey = self._survey
+        survey, sizes, space = self._survey, self._survey.sizes, self._scans_edge_slots()
         tested = bool(self._labels) and not survey.statements.closed
-        scanned = 2.0 if self._scans_edge_slots() else 3.0
+        scanned, rows = 3.0, sizes.typed + sizes.nodes if sizes else None
+        if space:
+            scanned, rows = 2.0, self._relationships_in(space.count)
+        counts = {"counts": "not available to this user, so sizes are sampled"}
+        if sizes:
+            counts = {
+                "nodes": f"{'up to ' if len(self._labels) > 1 else ''}{sizes.nodes:,}",
+                "relationships": f"{'up to ' if tested else ''}{sizes.edges:,}",
+            }
         return Profile(
             edges=survey.edges,
+            scanned_rows=rows,
             cheap_vertices=survey.cheap_vertices,
             integer_ids=True,
             costs=Costs(
@@ -114,8 +156,8 @@ class Neo4jAdapter(Adapter):
                 "database": str(self._connection.database),
                 "labels": ", ".join(self._labels) or "any, or none",
                 "types": ", ".join(self._types) or "any",
-                "nodes": f"{'up to ' if len(self._labels) > 1 else ''}{survey.nodes:,}",
-                "relationships": f"{'up to ' if tested else ''}{survey.edges:,}",
+                **counts,
+                "read by": f"a scan of the selected {'relationships' if space else 'nodes'}",
                 "relationship draws": str(survey.edge_slots or "no dense range of ids"),
                 "ids": f"the property {self._id_property}" if self._id_property else "element ids",
             },
@@ -127,11 +169,11 @@ class Neo4jAdapter(Adapter):
 
     def vertices(self, slots: list[int]) -> list[int | None]:
         ids = self._survey.vertex_slots(self.timeout).ids(slots).tolist()
-        found = set(self._row(self._survey.statements.vertices(), ids=_distinct(ids))[0])
+        found = set(self._row(self._statements.vertices(), ids=_distinct(ids))[0])
         return [i if i in found else None for i in ids]
 
     def degrees(self, vertices: list[int]) -> list[int]:
-        degrees = self._by_id(self._survey.statements.degrees(), vertices)
+        degrees = self._by_id(self._statements.degrees(), vertices)
         return [degrees.get(vertex, 0) for vertex in vertices]
 
     def neighbors(self, vertices: list[int], indexes: list[int]) -> list[int | None]:
@@ -144,18 +186,18 @@ class Neo4jAdapter(Adapter):
         ]
 
     def pairs(self, sources: list[int], targets: list[int]) -> Mask:
-        (hits,) = self._row(self._survey.statements.pairs(), sources=sources, targets=targets)
+        (hits,) = self._row(self._statements.pairs(), sources=sources, targets=targets)
         joined = np.zeros(len(sources), np.bool_)
         joined[hits] = True
         joined[np.equal(sources, targets)] = False
         return joined
 
     def list_sizes(self, vertices: list[int], cap: int) -> list[int]:
-        sizes = self._by_id(self._survey.statements.sizes(), vertices)
+        sizes = self._by_id(self._statements.sizes(), vertices)
         return [sizes.get(vertex, 0) for vertex in vertices]
 
     def neighbor_lists(self, vertices: list[int]) -> list[Ints]:
-        lists = self._by_id(self._survey.statements.lists(), vertices)
+        lists = self._lists(vertices)
         return [_array(lists.get(vertex, [])) for vertex in vertices]
 
     def neighbor_pages(self, vertex: int, resume: Any, limit: int) -> Iterator[tuple[Ints, int]]:
@@ -167,9 +209,8 @@ class Neo4jAdapter(Adapter):
     def edges(self, slots: list[int]) -> tuple[Ints, Ints, Ints]:
         space = self._survey.edge_slots
         assert space is not None
-        ids, sources, targets = self._row(
-            self._survey.statements.edges(), ids=space.ids(slots).tolist()
-        )
+        ids, sources, targets = self._row(self._statements.edges(), ids=space.ids(slots).tolist())
+        self._examined += self._relationships_in(len(slots))
         return space.slots(ids), _array(sources), _array(targets)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ints, Ints, Any]]:
@@ -189,7 +230,7 @@ class Neo4jAdapter(Adapter):
     def find(self, name: Any) -> int | None:
         key = self._id_property
         value = str(name) if key is None else _spellings(name)
-        rows = self._connection.rows(self._survey.statements.find(key), self.timeout, name=value)
+        rows = self._connection.rows(self._statements.find(key), self.timeout, name=value)
         if len(rows) > 1:
             raise InputError(
                 f"More than one node has {key} = {name!r}. Choose a property that is unique, or "
@@ -213,10 +254,22 @@ class Neo4jAdapter(Adapter):
         ids, answers = self._row(statement, ids=_distinct(vertices), **values)
         return dict(zip(ids, answers, strict=True))
 
+    def _lists(self, vertices: list[int], arrow: str = "-") -> dict[int, list[int]]:
+        ids, lists, walked = self._row(self._statements.lists(arrow), ids=_distinct(vertices))
+        self._examined += walked
+        return dict(zip(ids, lists, strict=True))
+
+    def _relationships_in(self, slots: int) -> int:
+        """Return about how many of so many edge slots hold a relationship, of whatever type."""
+        space, sizes = self._survey.edge_slots, self._survey.sizes
+        if space is None or sizes is None:
+            return slots
+        return min(slots, slots * sizes.all_relationships // max(space.count, 1))
+
     def _pages(self, vertex: int, arrow: str, skip: int, limit: int) -> Iterator[tuple[Ints, int]]:
         # SKIP walks all that it skips, so a statement fetches many pages. Streaming one result
         # instead would take a row per neighbour, and hold a transaction open between pages.
-        statement = self._survey.statements.slice(arrow)
+        statement = self._statements.slice(arrow)
         size = max(limit, min(16 * limit, MAX_SLICE))
         while True:
             others = _array(self._row(statement, ids=[vertex], skip=skip, limit=size)[0])
@@ -230,16 +283,17 @@ class Neo4jAdapter(Adapter):
     def _scans_edge_slots(self) -> Slots | None:
         """Relationships are read in the order of the store, unless most ids would be misses."""
         space = self._survey.edge_slots
-        dense = space is not None and self._survey.edges * 4 >= space.count
+        dense = space is not None and (self._survey.edges or 0) * 4 >= space.count
         return space if dense or not self._survey.cheap_vertices else None
 
     def _scan_relationships(
         self, space: Slots, start: int, limit: int
     ) -> Iterator[tuple[Ints, Ints, int]]:
-        statement = self._survey.statements.edge_range()
+        statement = self._statements.edge_range()
         for first in range(start, space.count, limit):
             stop = min(first + limit, space.count)
             if space.listed is None:
+                self._examined += self._relationships_in(stop - first)
                 sources, targets = map(
                     _array,
                     self._row(statement, first=space.first + first, last=space.first + stop - 1),
@@ -252,11 +306,11 @@ class Neo4jAdapter(Adapter):
         self, space: Slots, start: int, skip: int, limit: int
     ) -> Iterator[tuple[Ints, Ints, tuple[int, int]]]:
         """Read outgoing lists. A token is the next slot, and how much of its list is done."""
-        statements = self._survey.statements
         window = min(limit, _NODES_PER_WINDOW)
         for first in range(start, space.count, window):
             ids = space.ids(np.arange(first, min(first + window, space.count))).tolist()
-            found = self._by_id(statements.sizes("->"), ids)
+            found = self._by_id(self._statements.sizes("->"), ids)
+            self._examined += len(found)
             sizes = _array([found.get(i, 0) for i in ids])
             for part in chunks(sizes, limit):
                 slot, after = first + part.start, (first + part.stop, 0)
@@ -265,7 +319,7 @@ class Neo4jAdapter(Adapter):
                     for page, done in self._pages(hub, "->", skip if slot == start else 0, limit):
                         yield np.full(len(page), hub, np.int64), page, (slot, done)
                 elif owners := list(itertools.compress(ids[part], sizes[part])):
-                    lists = self._by_id(statements.lists("->"), owners)
+                    lists = self._lists(owners, "->")
                     lengths = _array([len(others) for others in lists.values()])
                     targets = np.fromiter(itertools.chain.from_iterable(lists.values()), np.int64)
                     yield np.repeat(_array(list(lists)), lengths), targets, after

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
+import copy
 import os
 import re
-import threading
-import weakref
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import neo4j
 from neo4j.exceptions import DriverError, Neo4jError
@@ -17,11 +15,12 @@ from neo4j.exceptions import DriverError, Neo4jError
 from kclique_db.errors import InputError, KCliqueError, StoreError
 from kclique_db.inputs.redact import scrub
 
+from ..waiting import GRACE_SECONDS, within
 from . import faults
-from .address import Address, parse_address
+from .pool import APPLICATION, Pool, hang_up
 
-APPLICATION = "kclique-db"
-MAX_CONNECTIONS = 8
+_COMMIT_SECONDS = 600
+"""A write's timeout does not cover its commit."""
 _OLDEST = (5, 7)  # The first release that can be told to keep deprecation notices to itself.
 _COMPONENTS = "CALL dbms.components() YIELD name, edition RETURN collect(name), collect(edition)"
 _DRIVER = tuple(map(int, re.findall(r"\d+", neo4j.__version__)[:2]))
@@ -35,7 +34,16 @@ _SESSION_OPTIONS: dict[str, Any] = {
 
 
 class Connection:
-    """One database, by a URL or by the caller's driver. A pickled copy reconnects when used."""
+    """One database, by a URL or by the caller's driver.
+
+    Attributes
+    ----------
+    bookmarks
+        In a run, the last transaction that the server had committed when it last answered. No
+        later statement sees less, on any member of a cluster. While it stays, nothing has changed.
+    server_seconds
+        How long the server took over the last statement.
+    """
 
     def __init__(
         self,
@@ -43,56 +51,47 @@ class Connection:
         database: str | None,
         password_file: str | os.PathLike[str] | None,
     ) -> None:
-        self._address: Address | None = None
-        self._driver: neo4j.Driver | None = None
-        self._lock = threading.Lock()
-        if isinstance(store, str):
-            self._address = parse_address(store, password_file)
-            database = database or self._address.database
-        elif not isinstance(store, neo4j.Driver):
-            raise InputError(
-                f"Pass a URL or a synchronous neo4j.Driver, not a {type(store).__name__}."
-            )
-        elif password_file is not None:
-            raise InputError("A driver has its own credentials: leave out password_file.")
-        else:
-            self._driver = store
-        self.database = database
+        self._pool = Pool(store, password_file)
+        self.database = database or (self._pool.address.database if self._pool.address else None)
         self.server = "Neo4j"
+        self.bookmarks: frozenset[str] | None = None
+        self.server_seconds = 0.0
+
+    def for_run(self) -> Self:
+        """Return a connection through the same driver, which follows its own bookmarks."""
+        run = copy.copy(self)
+        run.bookmarks = frozenset()
+        return run
 
     def identify(self, timeout: float) -> None:
         """Refuse any server but a Neo4j that is recent enough, and settle the database's name."""
-        agent = self._open().get_server_info().agent
+        agent = within(timeout, self._pool.driver().get_server_info).agent
         release = re.fullmatch(r"Neo4j/((\d+)\.(\d+)[\w.-]*)", agent)
         if release is None or (int(release[2]), int(release[3])) < _OLDEST:
             raise _unsupported(agent)
-        with self._session(write=False) as session:
-            result = session.run(_query(_COMPONENTS, timeout))
-            names, editions = result.single(strict=True)
-            self.database = result.consume().database
+        [(names, editions)], summary = self._run(_COMPONENTS, timeout, {})
+        self.database = summary.database
         if "Neo4j Kernel" not in names:
             raise _unsupported(", ".join(names))
         self.server = f"Neo4j {release[1]} {editions[names.index('Neo4j Kernel')]}"
 
     def rows(self, text: str, timeout: float, /, write: bool = False, **values: Any) -> list[Any]:
         """Run a statement in one round trip, and return all its rows."""
-        with self._session(write) as session:
-            return list(session.run(_query(text, timeout), values))
+        return self._run(text, timeout, values, write)[0]
 
     def operators(self, text: str, timeout: float) -> set[str]:
         """Return the operators in a statement's plan, without running it."""
-        with self._session(write=False) as session:
-            plans = [session.run(_query(f"EXPLAIN {text}", timeout)).consume().plan or {}]
+        plans = [self._run(f"EXPLAIN {text}", timeout, {})[1].plan or {}]
         for plan in plans:
             plans.extend(plan.get("children", ()))
         return {plan.get("operatorType", "").partition("@")[0] for plan in plans}
 
     def explain(self, error: Exception) -> str:
-        if self._address is None:
+        if (address := self._pool.address) is None:
             return scrub(faults.explain(error, "Neo4j"), [])
         # The address holds no password, and stays legible even if the password is "neo4j".
-        text = scrub(faults.explain(error, "\0"), [self._address.password])
-        return text.replace("\0", f"Neo4j at {self._address.uri}")
+        text = scrub(faults.explain(error, "\0"), [address.password])
+        return text.replace("\0", f"Neo4j at {address.uri}")
 
     def translate(self, error: Exception) -> KCliqueError:
         if isinstance(error, KCliqueError):
@@ -111,57 +110,33 @@ class Connection:
             raise
 
     def close(self) -> None:
-        if self._address is not None and self._driver is not None:
-            self._close_driver()
-            self._driver = None
+        self._pool.close()
 
-    def __getstate__(self) -> dict[str, Any]:
-        if self._address is None:
-            raise InputError(
-                "A Neo4j driver cannot be sent to other processes. Connect with a URL instead."
-            )
-        return {"_address": self._address, "database": self.database, "server": self.server}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _driver=None, _lock=threading.Lock())
-
-    def _open(self) -> neo4j.Driver:
-        with self._lock:
-            if self._driver is None:
-                assert self._address is not None
-                user, password = self._address.user, self._address.password
-                self._driver = neo4j.GraphDatabase.driver(
-                    self._address.uri,
-                    auth=neo4j.basic_auth(user, password) if password else None,
-                    user_agent=APPLICATION,
-                    max_connection_pool_size=MAX_CONNECTIONS,
-                    connection_timeout=10,
-                    telemetry_disabled=True,
-                )
-                # Nobody closes the copy that a worker unpickled.
-                self._close_driver = weakref.finalize(self, self._driver.close)
-            return self._driver
-
-    @contextlib.contextmanager
-    def _session(self, write: bool) -> Iterator[neo4j.Session]:
-        session = self._open().session(
+    def _run(
+        self, text: str, timeout: float, values: dict[str, Any], write: bool = False
+    ) -> tuple[list[Any], neo4j.ResultSummary]:
+        session = self._pool.driver().session(
             database=self.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
+            bookmarks=neo4j.Bookmarks.from_raw_values(self.bookmarks or ()),
             fetch_size=-1,
             # A load looks for labels that are not there yet, which is worth no warning.
             notifications_min_severity="OFF" if write else None,
             **_SESSION_OPTIONS,
         )
-        try:
-            yield session
-        except BaseException as error:
-            if not isinstance(error, Neo4jError | DriverError):
-                # After Ctrl-C, close() would wait for the statement, or misread half a reply.
-                # A cancelled session drops its socket, and the server then ends the transaction.
-                session.__exit__(asyncio.CancelledError, asyncio.CancelledError(), None)  # type: ignore[no-untyped-call]
-            raise
-        finally:
-            session.close()
+
+        def ask() -> tuple[list[Any], neo4j.ResultSummary, neo4j.Bookmarks]:
+            with session:
+                result = session.run(_query(text, timeout), values)
+                return list(result), result.consume(), session.last_bookmarks()
+
+        patience = timeout + (_COMMIT_SECONDS if write else GRACE_SECONDS)
+        rows, summary, bookmarks = within(patience, ask, lambda: hang_up(session))
+        if self.bookmarks is not None:
+            self.bookmarks = bookmarks.raw_values
+        milliseconds = summary.result_available_after, summary.result_consumed_after
+        self.server_seconds = sum(filter(None, milliseconds)) / 1000
+        return rows, summary
 
 
 def _query(text: str, timeout: float) -> neo4j.Query:

@@ -13,6 +13,7 @@ CATALOG = (
     "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
     "COLLECT { CALL db.relationshipTypes() YIELD relationshipType RETURN relationshipType }"
 )
+PING = "RETURN 1"
 PROPERTY_KEYS = "CALL db.propertyKeys() YIELD propertyKey RETURN collect(propertyKey)"
 _SEEK = "UNWIND $ids AS i MATCH (n) WHERE id(n) = i"
 NAMES = f"{_SEEK} RETURN collect(i), collect(coalesce(n[$key], elementId(n)))"
@@ -74,8 +75,9 @@ class Statements:
     Attributes
     ----------
     closed
-        Every relationship of these types has one of these labels at each end, so testing the
-        labels of an edge's ends would exclude nothing.
+        The server's counts say that every relationship of these types has one of these labels at
+        each end. Lists then skip the test of each far end, which is most of their cost. Should a
+        stranger get in, its size is 0, and a walk drops it.
     """
 
     labels: tuple[str, ...]
@@ -83,20 +85,20 @@ class Statements:
     closed: bool = False
 
     def vertices(self) -> str:
-        return f"{_SEEK}{self._has_label('n')} RETURN collect(i)"
+        return f"{_SEEK}{self._test('n')} RETURN collect(i)"
 
     def sizes(self, arrow: str = "-") -> str:
-        # With a label on the far end this would walk the list.
-        degree = f"COUNT {{ (n)-[{any_of(self.types)}]{arrow}() }}"
-        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({degree})"
+        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({self._degree(arrow)})"
 
     def degrees(self) -> str:
         degree = f"COUNT {{ MATCH {self._step('-')} WHERE m <> n RETURN DISTINCT m }}"
         return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({degree})"
 
     def lists(self, arrow: str = "-") -> str:
+        """The third column is the relationships that were walked, where labels may hide some."""
         far_ends = f"[{self._step(arrow)} | id(m)]"
-        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({far_ends})"
+        walked = f"sum({self._degree(arrow)})" if self.labels and not self.closed else "0"
+        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({far_ends}), {walked}"
 
     def slice(self, arrow: str = "-") -> str:
         return (
@@ -124,7 +126,7 @@ class Statements:
 
     def find(self, key: str | None) -> str:
         if key is None:
-            match = f"MATCH (n) WHERE elementId(n) = $name{self._has_label('n')}"
+            match = f"MATCH (n) WHERE elementId(n) = $name{self._test('n')}"
         else:
             match = f"MATCH (n{any_of(self.labels)}) WHERE n.{quote(key)} IN $name"
         return f"{match} RETURN id(n) LIMIT 2"
@@ -138,8 +140,9 @@ class Statements:
     def _step(self, arrow: str) -> str:
         return f"(n)-[{any_of(self.types)}]{arrow}(m{'' if self.closed else any_of(self.labels)})"
 
-    def _test(self, variable: str) -> str:
-        return "" if self.closed else self._has_label(variable)
+    def _degree(self, arrow: str) -> str:
+        # With a label on the far end this would walk the list.
+        return f"COUNT {{ (n)-[{any_of(self.types)}]{arrow}() }}"
 
-    def _has_label(self, variable: str) -> str:
+    def _test(self, variable: str) -> str:
         return f" AND {variable}{any_of(self.labels)}" if self.labels else ""

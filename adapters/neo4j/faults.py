@@ -8,6 +8,8 @@ from neo4j.exceptions import DriverError, Neo4jError
 
 from kclique_db.adapter import Fault
 
+from ..moving import Stale
+
 # Keyed by the last part of a status code such as Neo.ClientError.Security.Unauthorized.
 _TOO_BIG = ("TransactionTimedOut", "OutOfMemory", "MemoryPoolOutOfMemory", "TransactionOutOfMemory")
 _KILLED = ("Terminated", "LockClientStopped")
@@ -28,6 +30,8 @@ _WRONG_INPUT = ("Unauthorized", "AuthenticationRateLimit", "CredentialsExpired",
 
 
 def classify(error: Exception) -> Fault:
+    if isinstance(error, Stale):
+        return Fault.OUTDATED
     if _no_connection(error):
         return Fault.TRANSIENT
     if isinstance(error, Neo4jError):
@@ -45,19 +49,27 @@ def classify(error: Exception) -> Fault:
     return Fault.TRANSIENT if isinstance(error, OSError) or retryable else Fault.FATAL
 
 
+def is_denied_or_slow(error: Exception) -> bool:
+    denied = isinstance(error, Neo4jError) and _title(error) == "Forbidden"
+    return denied or classify(error) is Fault.TOO_BIG
+
+
 def is_wrong_input(error: Exception) -> bool:
     return isinstance(error, Neo4jError) and _title(error) in _WRONG_INPUT
 
 
 def explain(error: Exception, place: str) -> str:
+    if isinstance(error, Stale):
+        return str(error)
     if isinstance(error, Neo4jError) and not _no_connection(error):
         message = " ".join(str(error.message).split())
         return f"{place} said: {message} ({error.code}) {_FIXES.get(_title(error), '')}".strip()
     cause = " ".join(str(error).split())
     if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
         return (
-            f"No secure connection to {place}: {cause}. Use +ssc in place of +s for a "
-            "self-signed certificate, and neither for a server without TLS."
+            f"No secure connection to {place}: {cause}. For a private CA or a self-signed "
+            "certificate, set SSL_CERT_FILE to that certificate. For a server without TLS, leave "
+            "out +s."
         )
     if classify(error) is Fault.TRANSIENT:
         return (

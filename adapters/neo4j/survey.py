@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from kclique_db.errors import InputError
+from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints
 
+from ..moving import Stale, around
 from . import cypher
 from .connection import Connection
+from .sizes import read_sizes
 
 SMALL_STORE = 1_000_000
 """Up to this many nodes or relationships, the server may pass over them to find an id range."""
@@ -21,8 +26,10 @@ MAX_LISTED = 200_000
 DENSE = 1 / 32
 """The least share of a range of relationship ids that must be edges, to draw from it."""
 _SCATTERED = 1 / 8
-_MAX_END_COUNTS = 32
+_SAMPLED_IDS = 1000
 _MAX_SHOWN = 40
+
+Kind: TypeAlias = Literal["edges", "vertices"]
 
 
 @dataclass(frozen=True)
@@ -77,12 +84,18 @@ class Survey:
 
     Attributes
     ----------
-    nodes, edges
-        Upper bounds on the selection's size, from the counts that the server keeps.
+    as_of
+        The connection's bookmarks before anything was measured.
+    sizes
+        ``None`` if the server's counts are not to be had.
+    edges
+        About how many relationships are selected, if that is known.
     edge_slots
         ``None`` if the relationship ids are sparse, or their range cannot be had cheaply.
     cheap_vertices
         Whether ``vertex_slots`` can answer without passing over a large store.
+    examined
+        Rows that the server went through for this, until the adapter takes them.
     """
 
     def __init__(
@@ -95,104 +108,129 @@ class Survey:
         self._connection = connection
         self._vertex_slots: Slots | None = None
         self.advice: list[str] = []
+        self.examined = 0
         all_labels, all_types = read_catalog(connection, timeout, labels, types)
-        cover = self._count(timeout, labels, types, all_labels, all_types)
-        self.statements = cypher.Statements(labels, types, closed=bool(labels and cover))
+        self.as_of = connection.bookmarks
+        self._checked = {"edges": connection.bookmarks, "vertices": connection.bookmarks}
+        selection = cypher.Statements(labels, types)
+        sizes = self.sizes = read_sizes(connection, timeout, selection, all_labels, all_types)
+        cover = sizes.cover if sizes else ()
+        self.edges = sizes.edges if sizes else None
+        self.statements = replace(selection, closed=bool(labels and cover))
         # Nodes outside labels that cover every edge are isolated, and need not be drawn.
-        self._node_labels = labels or cover
-        self._nodes_indexed = bool(self._node_labels) and self._has_range(
-            timeout, cypher.nodes(self._node_labels), self._all_nodes, "(n) ON EACH labels(n)"
-        )
-        self.cheap_vertices = self._nodes_indexed or self._all_nodes <= SMALL_STORE
-        if not (self.cheap_vertices or self._node_labels):
+        self._nodes = cypher.nodes(labels or cover)
+        self._relationships = cypher.relationships(types or all_types)
+        self._few_nodes = sizes is not None and sizes.all_nodes <= SMALL_STORE
+        self._few_relationships = sizes is not None and sizes.all_relationships <= SMALL_STORE
+        self._nodes_indexed = bool(labels or cover) and self._has_range(timeout, "vertices")
+        self.cheap_vertices = self._nodes_indexed or self._few_nodes
+        if not (self.cheap_vertices or labels or cover):
             self.advice.append(
                 "Name the labels to count with --label: without one, Neo4j cannot tell the range "
                 "of its node ids, so vertices cannot be drawn."
             )
-        self.edge_slots = self._find_edge_slots(timeout, cypher.relationships(types or all_types))
+        self.edge_slots = self._find_edge_slots(timeout)
 
     def vertex_slots(self, timeout: float) -> Slots:
         """Asked for only when needed: a run that draws edges never pays for it."""
         if self._vertex_slots is None:
-            pattern = cypher.nodes(self._node_labels)
-            slots = self._range(timeout, pattern, self._nodes_indexed)
-            if self.nodes < slots.count * _SCATTERED and self.nodes <= MAX_LISTED:
-                slots = self._list(timeout, pattern)
+            slots = self._range(timeout, "vertices")
+            if self.sizes and _worth_listing(self.sizes.nodes, slots):
+                slots = self._list(timeout, "vertices")
             self._vertex_slots = slots
         return self._vertex_slots
 
-    def _count(
-        self,
-        timeout: float,
-        labels: tuple[str, ...],
-        types: tuple[str, ...],
-        all_labels: list[str],
-        all_types: list[str],
-    ) -> tuple[str, ...]:
-        """Size the selection. Return labels that provably cover both ends of every relationship."""
-        candidates = labels or tuple(all_labels)
-        groups: list[tuple[str, ...]] = [(name,) for name in types or all_types]
-        if not types and not 0 < 2 * len(groups) * len(candidates) <= _MAX_END_COUNTS:
-            groups = [()]
-        # Each count takes the server a few milliseconds to plan.
-        if 2 * len(groups) * len(candidates) > _MAX_END_COUNTS:
-            candidates = ()
-        ends = {
-            group: [
-                {label: cypher.relationships(group, start=[label]) for label in candidates},
-                {label: cypher.relationships(group, end=[label]) for label in candidates},
-            ]
-            for group in groups
-        }
-        node_patterns = [cypher.nodes([label]) for label in labels] or [cypher.nodes(())]
-        patterns = [cypher.nodes(()), *node_patterns, *map(cypher.relationships, [(), *groups])]
-        patterns += [pattern for sides in ends.values() for s in sides for pattern in s.values()]
-        patterns = list(dict.fromkeys(patterns))
-        rows = self._connection.rows(cypher.counts(patterns), timeout)
-        count: dict[str, int] = {patterns[part]: value for part, value in rows}
+    def renumber(self, timeout: float, kind: Kind) -> bool:
+        """Follow ids that have appeared outside the slots, and return whether there were any."""
+        known = self.edge_slots if kind == "edges" else self._vertex_slots
+        bookmarks = self._connection.bookmarks
+        if known is None or (bookmarks and bookmarks == self._checked[kind]):
+            return False
+        if (kind == "edges" or self._nodes_indexed) and not self._has_range(timeout, kind):
+            raise Stale("A lookup index is gone.")
+        slots = self._widened(timeout, kind, known)
+        self._checked[kind] = bookmarks or frozenset()
+        if slots is known:
+            return False
+        if kind == "vertices":
+            self._vertex_slots = slots
+        elif (self.edges or 0) >= slots.count * DENSE:
+            self.edge_slots = slots
+        elif self.cheap_vertices:
+            self.edge_slots = None
+        else:
+            raise Stale("New relationships have ids far from the others.")
+        return True
 
-        self._all_nodes = count[cypher.nodes(())]
-        self._all_relationships = count[cypher.relationships(())]
-        self.nodes = min(self._all_nodes, sum(count[pattern] for pattern in node_patterns))
-        self._typed = self.edges = 0
-        cover: list[str | None] = []
-        for group, sides in ends.items():
-            total = most = count[cypher.relationships(group)]
-            for side in sides:
-                cover.append(next((name for name in side if count[side[name]] == total), None))
-                if labels and side:
-                    most = min(most, sum(count[pattern] for pattern in side.values()))
-            self._typed += total
-            self.edges += most
-        return () if None in cover else tuple(sorted({name for name in cover if name}))
+    def _widened(self, timeout: float, kind: Kind, known: Slots) -> Slots:
+        """Return a range, since under a steady writer a list would be stale again at once."""
+        if known.listed is not None:
+            listed = self._list(timeout, kind).listed
+            if listed is not None and np.isin(listed, known.listed).all():
+                return known
+        now = self._range(timeout, kind)
+        if known.listed is not None:
+            return now
+        if not now.count:
+            return known
+        with contextlib.suppress(Stale):
+            first, count = around(known.first, known.count, now.first, now.first + now.count - 1)
+            if (first, count) == (known.first, known.count):
+                return known
+            return Slots(count + min(first, 0), max(first, 0))
+        return now
 
-    def _find_edge_slots(self, timeout: float, pattern: str) -> Slots | None:
-        if not self._typed:
-            return Slots(0)
-        if not self._has_range(
-            timeout, pattern, self._all_relationships, "()-[r]-() ON EACH type(r)"
-        ):
+    def _find_edge_slots(self, timeout: float) -> Slots | None:
+        if not self._has_range(timeout, "edges"):
             return None
-        slots = self._range(timeout, pattern, indexed=True)
-        if self._typed < slots.count * _SCATTERED and self._typed <= MAX_LISTED:
-            slots = self._list(timeout, pattern)
-        return slots if self.edges >= slots.count * DENSE else None
+        slots = self._range(timeout, "edges")
+        if self.sizes and _worth_listing(self.sizes.typed, slots):
+            slots = self._list(timeout, "edges")
+        edges = self._sample(timeout, slots) if self.edges is None else self.edges
+        if edges < slots.count * DENSE:
+            return None
+        self.edges = edges
+        return slots
 
-    def _has_range(self, timeout: float, pattern: str, stored: int, index: str) -> bool:
-        """A plan that sorts has no lookup index to read. This needs no grant to show indexes."""
-        if stored <= SMALL_STORE:
+    def _sample(self, timeout: float, slots: Slots) -> int:
+        """Return about how many of the slots hold an edge."""
+        size = min(slots.count, _SAMPLED_IDS)
+        ids = slots.ids(np.random.default_rng(0).choice(slots.count, size, replace=False))
+        hits, _, _ = self._connection.rows(self.statements.edges(), timeout, ids=ids.tolist())[0]
+        self.examined += len(hits)
+        return len(hits) * slots.count // max(size, 1)
+
+    def _pattern(self, kind: Kind) -> str:
+        return self._relationships if kind == "edges" else self._nodes
+
+    def _has_range(self, timeout: float, kind: Kind) -> bool:
+        """A plan that sorts has no ordered index to read. This needs no grant to show indexes."""
+        if self._few_relationships if kind == "edges" else self._few_nodes:
             return True
-        if not self._connection.operators(cypher.id_range(pattern), timeout) & {"Top", "Sort"}:
+        operators = self._connection.operators(cypher.id_range(self._pattern(kind)), timeout)
+        if not operators & {"Top", "Sort"}:
             return True
-        self.advice.append(f"Restore the lookup index: CREATE LOOKUP INDEX FOR {index}")
+        # The block format has the index, but does not keep it in order.
+        if not any("RelationshipType" in name or "ByLabel" in name for name in operators):
+            index = "()-[r]-() ON EACH type(r)" if kind == "edges" else "(n) ON EACH labels(n)"
+            self.advice.append(f"Restore the lookup index: CREATE LOOKUP INDEX FOR {index}")
         return False
 
-    def _range(self, timeout: float, pattern: str, indexed: bool) -> Slots:
-        statement = cypher.id_range(pattern) if indexed else cypher.id_range_by_scan(pattern)
+    def _range(self, timeout: float, kind: Kind) -> Slots:
+        statement = cypher.id_range(self._pattern(kind))
+        if kind == "vertices" and not self._nodes_indexed:
+            statement = cypher.id_range_by_scan(self._nodes)
+            self.examined += self.sizes.all_nodes if self.sizes else 0
         ids = [i for row in self._connection.rows(statement, timeout) for i in row if i is not None]
         return Slots(max(ids) - min(ids) + 1, min(ids)) if ids else Slots(0)
 
-    def _list(self, timeout: float, pattern: str) -> Slots:
-        (ids,) = self._connection.rows(cypher.id_list(pattern), timeout)[0]
+    def _list(self, timeout: float, kind: Kind) -> Slots:
+        (ids,) = self._connection.rows(cypher.id_list(self._pattern(kind)), timeout)[0]
+        self.examined += len(ids)
         listed = np.unique(np.array(ids, np.int64))
         return Slots(len(listed), listed=listed)
+
+
+def _worth_listing(ids: int, slots: Slots) -> bool:
+    """A list is all examined, so it must be a small part of a budget of rows."""
+    return ids < slots.count * _SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)

@@ -5,19 +5,29 @@ from __future__ import annotations
 import copy
 import functools
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any, Generic, Protocol, Self, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import numpy as np
 
 from kclique_db.adapter import Adapter, Costs, Id, Ids, Profile
+from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints
 
+from ..moving import around
 from .schema import Layout
 
 PAGE = 100_000
+MOMENT_SECONDS = 60
+"""The longest that a full read keeps old row versions alive. It then goes on in a new snapshot."""
 _SLOTS_PER_EDGE = 8
 _ALWAYS_MODEST = 4096
+_SURVEY_SHARE = 20
+"""A survey may examine one row in so many of a run's budget."""
+COUNTED_ROWS = 50_000
+"""A filter's rows are counted up to here, where an index serves it."""
+_INDEX_SHARE = 4
+"""Reading through an index beats a scan if it skips all but one row in so many."""
 
 
 class Slots(Protocol):
@@ -41,6 +51,12 @@ class KeyRange:
             return KeyRange(column, 0, 0)
         return KeyRange(column, low, high - low + 1)
 
+    def around(self, low: int | None, high: int | None) -> KeyRange:
+        """Return a range that holds these keys: an equal one, if this does."""
+        if low is None or high is None:
+            return self
+        return KeyRange(self.column, *around(self.low, self.count, low, high))
+
     def is_modest(self, rows: int | None) -> bool:
         """Return whether draws from this range would find a row often enough."""
         return self.count <= max(_ALWAYS_MODEST, _SLOTS_PER_EDGE * (rows or 0))
@@ -57,6 +73,10 @@ class Survey(Generic[S]):
     """The state of the tables when a run starts."""
 
     edges: int | None
+    stored: int | None
+    """About how many rows the table has, whether or not they pass the filter."""
+    narrowed: int | None
+    """About how many rows a full read examines, if an index or partitions spare it the rest."""
     integer_ids: bool
     id_type: str
     missing_indexes: tuple[str, ...]
@@ -66,6 +86,10 @@ class Survey(Generic[S]):
     vertex_slots: S | None
     """Rows of the vertex table, for when ``id_range`` is of no use."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def rows_per_edge(self) -> float:
+        return max((self.stored or 0) / max(self.edges or 0, 1), 1.0)
 
 
 class SqlAdapter(Adapter, Generic[S]):
@@ -79,6 +103,10 @@ class SqlAdapter(Adapter, Generic[S]):
     @abstractmethod
     def _vertex_rows(self, numbering: S, slots: list[int]) -> dict[int, Id]:
         """Return the id in each of the vertex table's slots that is not empty."""
+
+    @abstractmethod
+    def _widened(self, kind: Literal["edges", "vertices"], numbering: S) -> S:
+        """Return slots that hold every row of that table now: equal ones, if these do."""
 
     @functools.cached_property
     def survey(self) -> Survey[S]:
@@ -104,6 +132,9 @@ class SqlAdapter(Adapter, Generic[S]):
             indexed=not survey.missing_indexes,
             cheap_vertices=vertex_slots is not None,
             integer_ids=survey.integer_ids,
+            scanned_rows=survey.stored if survey.narrowed is None else survey.narrowed,
+            drawn_rows=survey.rows_per_edge if survey.edge_slots else 1.0,
+            counts_lists=True,
             costs=self.costs,
             details={
                 "store": self.store,
@@ -114,6 +145,9 @@ class SqlAdapter(Adapter, Generic[S]):
                 else "both ends",
                 "edge draws": str(survey.edge_slots or "not possible"),
                 "vertex draws": str(vertex_slots or "not possible"),
+                "read by": "a scan of the whole table"
+                if survey.narrowed is None
+                else "an index or partition that holds the selected rows",
             },
             advice=advice,
             warnings=survey.warnings,
@@ -121,6 +155,19 @@ class SqlAdapter(Adapter, Generic[S]):
 
     def edge_slots(self) -> int | None:
         return self.survey.edge_slots.count if self.survey.edge_slots else None
+
+    def renumber_slots(self, kind: Literal["edges", "vertices"]) -> bool:
+        survey = self.survey
+        known = survey.edge_slots if kind == "edges" else survey.vertex_slots
+        # A vertex keeps its id wherever its rows go.
+        if known is None or (kind == "vertices" and survey.id_range):
+            return False
+        slots = self._widened(kind, known)
+        if kind == "edges":
+            self.survey = replace(survey, edge_slots=slots)
+        else:
+            self.survey = replace(survey, vertex_slots=slots)
+        return slots != known
 
     def vertex_count(self) -> int:
         numbering = self.survey.id_range or self.survey.vertex_slots
@@ -142,6 +189,16 @@ class SqlAdapter(Adapter, Generic[S]):
         for sources, targets, _ in self.scan(None, PAGE):
             found.update(as_list(sources), as_list(targets))
         return sorted(found, key=repr)
+
+
+def affordable(rows: int) -> int:
+    """Return how many of these rows a survey may examine."""
+    return int(min(rows, max(allowance().rows, 0) / _SURVEY_SHARE))
+
+
+def narrows(examined: int, stored: int | None) -> bool:
+    """Return whether to read through a filter's index, which examines so many of the rows."""
+    return stored is None or _INDEX_SHARE * examined <= stored
 
 
 def as_list(values: Ids) -> list[Any]:

@@ -12,6 +12,8 @@ from kclique_db.adapter import Fault
 from kclique_db.errors import InputError, KCliqueError, StoreError
 from kclique_db.inputs.redact import scrub
 
+from ..moving import Stale
+
 _TRANSIENT_STATES = ("08", "25P03", "40001", "40P01", "53300", "55P03", "57P01", "57P02", "57P03")
 _TOO_BIG_STATES = ("53200", "53400", "54000")
 # libpq gives no SQLSTATE for a failed login, so only the text tells a refusal from an outage.
@@ -44,6 +46,8 @@ def sqlstate(error: BaseException) -> str:
 
 def classify(error: Exception) -> Fault:
     """Sort the errors that mean the same on every database."""
+    if isinstance(error, Stale):
+        return Fault.OUTDATED
     if isinstance(error, StatementTimeout | MemoryError):
         return Fault.TOO_BIG
     dropped = getattr(error, "connection_invalidated", False)
@@ -62,6 +66,11 @@ def classify_postgres(error: Exception) -> Fault:
         refused = _REFUSED.search(str(cause)) and not _NOT_YET.search(str(cause))
         return Fault.FATAL if refused else Fault.TRANSIENT
     return classify(error)
+
+
+def is_refusal(error: Exception) -> bool:
+    """Return whether Postgres will not run a statement, though it may run others."""
+    return sqlstate(error) not in ("", "57014") and classify_postgres(error) is Fault.FATAL
 
 
 def explain(error: BaseException, passwords: Iterable[str | None]) -> str:

@@ -5,23 +5,21 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
+import functools
 import math
 
-from ..errors import InputError, LimitError
-from ..graph import Graph, connect
-from ..inputs.job import Job, make_job
-from ..lookups.meter import BudgetReached
-from ..lookups.session import open_lookups
+from ..errors import InputError
+from ..graph import connect, connect_within
+from ..inputs.job import FEW_EDGES, make_job
 from ..monitor.ranges import Range, Status, judge, parse_range
 from ..result import Estimate
 from ..run import stream_job
 from . import options, values
-from .parser import Subparsers
+from .parser import Subparsers, add_version
 from .text import printable
 from .watch import add_config, configuration, pick
 
 _DEFAULT_SECONDS = 30.0
-_FEW_EDGES = 20_000
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -32,12 +30,21 @@ def add_parser(subparsers: Subparsers) -> None:
         "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error.",
         epilog="A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
         f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}, and "
-        f"--method to walk on a graph of over {_FEW_EDGES:,} edges.",
+        f"--method to walk on a graph of over {FEW_EDGES:,} edges.",
     )
     options.add_graph(parser)
     parser.add_argument("-k", type=values.clique_sizes, help="the clique size (default: 3)")
     parser.add_argument("-w", "--warn", "--warning", metavar="RANGE", help="when to warn")
     parser.add_argument("-c", "--critical", metavar="RANGE", help="when it is critical")
+    parser.add_argument(
+        "-t",
+        "--timeout",
+        dest="max_seconds",
+        metavar="TIME",
+        type=values.duration,
+        help="the same as --max-seconds",
+    )
+    add_version(parser, "-V", "--version")
     add_config(parser, "the graph of that file to check")
     options.add_store_options(parser)
     options.add_run_options(parser, without=("top",))
@@ -65,31 +72,22 @@ def _check(arguments: argparse.Namespace) -> int:
     if not (warn or critical):
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
     keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
-    job = make_job(sizes, keywords)
-    with connect(settings["url"], **pick(settings, options.STORE_FLAGS)) as graph:
-        if "method" not in keywords:
-            job = _with_method(graph, job)
-        with contextlib.closing(stream_job(graph, job)) as updates:
-            for update in updates:
+    job = dataclasses.replace(make_job(sizes, keywords), hurried="method" not in keywords)
+    opener = functools.partial(connect, settings["url"], **pick(settings, options.STORE_FLAGS))
+    graph, job = connect_within(opener, job, keywords)
+    with graph, contextlib.closing(stream_job(graph, job)) as updates:
+        for update in updates:
+            status = Status.UNKNOWN
+            if update.has_estimate:
                 status = judge(update.low, update.high, warn, critical)
-                if status is not Status.UNKNOWN:
-                    break
+            if status is not Status.UNKNOWN:
+                break
     text = str(update)
     if status is Status.UNKNOWN:
         text = f"undecided, {text}; {_advice(update)}"
+    if update.warnings:
+        text += f"; warning: {' '.join(update.warnings)}"
     return _report(status, text, _performance(update, warn, critical))
-
-
-def _with_method(graph: Graph, job: Job) -> Job:
-    """Choose the method. ``auto`` would read a graph to save walks that a check never takes."""
-    try:
-        with open_lookups(graph.adapter, job) as lookups:
-            profile, seconds_left = lookups.profile, lookups.meter.seconds_left
-    except BudgetReached as budget:
-        raise LimitError(f"The store did not answer within {budget.reason}.") from None
-    few = profile.edges is not None and profile.edges <= _FEW_EDGES
-    method = "walk" if profile.indexed and not few else "auto"
-    return dataclasses.replace(job, method=method, max_seconds=max(seconds_left, 0.001))
 
 
 def _advice(last: Estimate) -> str:
@@ -99,11 +97,13 @@ def _advice(last: Estimate) -> str:
 
 
 def _performance(update: Estimate, warn: Range | None, critical: Range | None) -> str:
+    load = f"rows_read={update.rows_read};;;0 time={update.elapsed_seconds:.3f}s;;;0"
+    if not update.has_estimate:
+        return load
     high = "U" if update.high is None else math.ceil(update.high)
     return (
         f"cliques={round(update.estimate)};{warn or ''};{critical or ''};0 "
-        f"low={math.floor(update.low)};;;0 high={high};;;0 "
-        f"rows_read={update.rows_read};;;0 time={update.elapsed_seconds:.3f}s;;;0"
+        f"low={math.floor(update.low)};;;0 high={high};;;0 {load}"
     )
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import argparse
 
+import kclique_db as kc
+
 from ..inputs.job import make_job
 from ..result import Estimate
-from ..run import stream
 from . import options
 from .displays import Display, JsonDisplay
 from .parser import Subparsers
 from .terminal import text_display
+from .text import tell
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -43,12 +45,17 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         display = text_display(job.sizes, job.error, job.vertex)
     try:
-        with display, options.open_graph(arguments) as graph:
-            display.follow(stream(graph, job.sizes, **keywords), history)
+        with display:
+            graph, job = options.open_graph(arguments, job)
+            with graph:
+                keywords["max_seconds"] = job.max_seconds
+                display.follow(kc.stream(graph, job.sizes, **keywords), history)
     except KeyboardInterrupt:
-        if history:
+        if history and any(update.has_estimate for update in history):
             plot_run(history, arguments.plot)
         raise
-    if history:
-        plot_run(history, arguments.plot)
+    if any(update.has_estimate for update in history or ()):
+        plot_run(history or (), arguments.plot)
+    elif history:
+        tell("warning", "No picture was drawn, as there is no estimate.")
     return 0

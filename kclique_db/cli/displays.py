@@ -11,7 +11,7 @@ from collections.abc import Generator
 from typing import Self
 
 from ..errors import KCliqueError
-from ..result import Estimate
+from ..result import Estimate, caveats
 from . import wording
 from .text import tell
 
@@ -62,9 +62,10 @@ class Display:
             for k, update in finals.items():
                 if not update.done:
                     elapsed = update.elapsed_seconds + time.monotonic() - self._updated_at
-                    finals[k] = dataclasses.replace(
+                    final = dataclasses.replace(
                         update, done=True, reason="interrupted", elapsed_seconds=elapsed
                     )
+                    finals[k] = dataclasses.replace(final, warnings=caveats(final))
         # Ctrl-C also stops whatever reads the pipe. That must not hide why the run ended.
         with contextlib.suppress(*([] if error is None else [OSError])):
             self.conclude([finals[k] for k in sorted(finals)])

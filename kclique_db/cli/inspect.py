@@ -30,8 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     from ..inspection import inspect_graph
 
     keywords = options.run_keywords(arguments)
-    make_job(arguments.k, keywords)
-    with options.open_graph(arguments) as graph:
+    graph, job = options.open_graph(arguments, make_job(arguments.k, keywords))
+    keywords["max_seconds"] = job.max_seconds
+    with graph:
         report = inspect_graph(graph, arguments.k, **keywords)
     if arguments.json:
         print(json.dumps(report))

@@ -11,7 +11,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError
-from ..graph import Graph, connect
+from ..graph import Graph, connect, connect_within
 from ..inputs.job import CHOICES, Job
 from . import values
 
@@ -77,8 +77,10 @@ _RUN: dict[str, _Flags] = {
     },
     "limits": {
         "max_seconds": _flag("TIME", "stop after this long: 30, 90s, 15m", type=values.duration),
-        "max_rows": _flag("N", "stop after reading this many rows: 5M", type=values.whole_count),
-        "max_rate": _flag("N", "read at most this many rows a second", type=values.whole_count),
+        "max_rows": _flag(
+            "N", "stop when this many rows were examined: 5M", type=values.whole_count
+        ),
+        "max_rate": _flag("N", "examine at most so many rows a second", type=values.whole_count),
         "max_memory": _flag(
             "SIZE",
             f"the most that a full read may hold (default: {Job.max_memory >> 20}MB)",
@@ -171,9 +173,11 @@ def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
     raise InputError("Give a URL or a file, or set DATABASE_URL, NEO4J_URI, PGHOST or PGDATABASE.")
 
 
-def open_graph(arguments: argparse.Namespace) -> Graph:
+def open_graph(arguments: argparse.Namespace, job: Job) -> tuple[Graph, Job]:
+    """Connect, and return the job with the time that is left for it."""
     keywords = store_keywords(arguments)
-    return connect(find_store(arguments.store, keywords), **keywords)
+    store = find_store(arguments.store, keywords)
+    return connect_within(lambda: connect(store, **keywords), job, run_keywords(arguments))
 
 
 def _add(

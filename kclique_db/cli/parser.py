@@ -6,6 +6,7 @@ import argparse
 import difflib
 import re
 from collections.abc import Sequence
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from ..inputs.redact import redact_url
@@ -52,6 +53,10 @@ class Parser(argparse.ArgumentParser):
         if extra:
             self.error("too many arguments. Put quotes around a value that has spaces")
         return parsed, extra
+
+
+def add_version(parser: argparse.ArgumentParser, *flags: str) -> None:
+    parser.add_argument(*flags, action="version", version=f"kclique-db {version('kclique-db')}")
 
 
 def may_hold_password(word: str) -> bool:

@@ -14,12 +14,11 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from ..errors import InputError, KCliqueError
 from ..inputs.redact import passwords_in, scrub
 from . import check, count, demo, inspect, load, plot, sample, signals, watch
-from .parser import Parser, UsageError, hide_passwords
+from .parser import Parser, UsageError, add_version, hide_passwords
 from .text import printable, tell
 
 _COMMANDS = (count, sample, inspect, load, demo, watch, check, plot)
@@ -32,7 +31,7 @@ def build_parser() -> Parser:
         description="Count the k-cliques of a graph in a database by sampling.",
         epilog="Try `kclique-db demo` first. `kclique-db COMMAND --help` lists a command's flags.",
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('kclique-db')}")
+    add_version(parser, "--version")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_parser(subparsers)

@@ -36,11 +36,13 @@ def run(arguments: argparse.Namespace) -> int:
     from ..random_cliques import sample_cliques
 
     keywords = options.run_keywords(arguments)
-    make_job(arguments.k, keywords)
+    job = make_job(arguments.k, keywords)
     if arguments.n < 1:
         raise InputError("-n must be 1 or more.")
+    graph, job = options.open_graph(arguments, job)
+    keywords["max_seconds"] = job.max_seconds
     with (
-        options.open_graph(arguments) as graph,
+        graph,
         contextlib.closing(sample_cliques(graph, arguments.k, **keywords)) as cliques,
     ):
         for _, clique in zip(range(arguments.n), cliques, strict=False):

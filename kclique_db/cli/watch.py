@@ -148,7 +148,8 @@ def _watch(config: Config, as_json: bool) -> int:
                 tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
         for latest in rounds:
             problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
-            went_well[latest.graph] = latest.error is None and not any(problems)
+            known = all(estimate.has_estimate for estimate in latest.estimates)
+            went_well[latest.graph] = latest.error is None and known and not any(problems)
             warnings = {text for estimate in latest.estimates for text in estimate.warnings}
             problems += sorted(warnings - warned.get(latest.graph, set()))
             warned[latest.graph] = warnings

@@ -14,6 +14,7 @@ _ENDINGS = {
     "max_rows": "Stopped by --max-rows after",
     "max_memory": "Stopped by --max-memory after",
     "too_few_cliques": "Met too few cliques to converge in",
+    "changing": "The graph was still changing after",
     "interrupted": "Interrupted after",
     None: "Failed after",
 }
@@ -32,10 +33,8 @@ def clock(seconds: float) -> str:
 def count_text(update: Estimate) -> str:
     if update.exact:
         return f"{update.estimate:,} (exact)"
-    if not (update.samples or update.estimate):
+    if not (update.has_estimate or update.done):
         return "no estimate yet"
-    if update.path == "read_then_count" and update.high is None and update.low == update.estimate:
-        return f"at least {update.low:,}"
     return describe_count(update.estimate, update.low, update.high)
 
 
@@ -66,7 +65,7 @@ def summary(updates: Sequence[Estimate], vertex: object = None) -> list[str]:
     where = "" if vertex is None else f" at {printable(vertex)}"
     lines = []
     for update in updates:
-        sampled = update.samples and not update.exact
+        sampled = update.samples and update.has_estimate and not update.exact
         level = f" at {update.confidence * 100:g}% confidence" if sampled else ""
         lines.append(f"{update.k}-cliques{where}: {count_text(update)}{level}")
         lines += [f"  at vertex {printable(row)}" for row in update.top]

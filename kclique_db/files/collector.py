@@ -9,11 +9,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask, contains
+from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
 from .edge_list import EdgeList
 from .rows import quoted
 from .spelling import is_int64, respell
 
 MAX_ID = 4096
+_BYTES_PER_NAME = 300
+"""A text id's places in the tables here and in ``finish``, besides its own letters."""
 
 
 class Collector:
@@ -26,10 +29,16 @@ class Collector:
         self._first_lines = array("q")
         self._skipped = 0
         self._first_skipped = 0
+        self._name_bytes = 0
 
     @property
     def rows(self) -> int:
         return len(self._sources) + self._skipped
+
+    @property
+    def size_in_bytes(self) -> int:
+        """About the most memory that these rows take on their way to being counted."""
+        return len(self._sources) * PEAK_BYTES_PER_EDGE + self._name_bytes
 
     def add_integers(self, sources: Ints, targets: Ints) -> None:
         start = len(self._sources)
@@ -94,6 +103,7 @@ class Collector:
                 "Remove it, or close the quote."
             )
         self._first_lines.append(line)
+        self._name_bytes += _BYTES_PER_NAME + len(name)
         return self._codes.setdefault(name, len(self._codes))
 
     def _decode(self, ends: list[Ints], values: Ints, missing: Mask) -> list[Ints]:

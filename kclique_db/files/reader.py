@@ -8,7 +8,8 @@ import itertools
 import os
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..errors import InputError, LimitError
+from ..inputs.allowance import allowance
 from ..inputs.redact import redact_url
 from .blocks import MAX_LINE, read_blocks
 from .collector import Collector
@@ -61,10 +62,25 @@ def read_edge_list(
             body = "".join(head.split("\n", layout.first_line - 1)[layout.first_line - 1 :])
             for first_line, text in itertools.chain([(layout.first_line, body)], blocks):
                 table.read(first_line, text)
+                _check_limits(name, first_line, table.size_in_bytes)
         edges = table.finish(header_stated=header is not None)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return dataclasses.replace(edges, warnings=tuple(f"{name}: {note}" for note in edges.warnings))
+
+
+def _check_limits(name: str, line: int, needed: int) -> None:
+    limits = allowance()
+    if needed > limits.memory:
+        raise LimitError(
+            f"{name}: counting it needs more than the {limits.memory / 2**20:,.1f} MB allowed. "
+            "Raise max_memory, or load the file into a database and sample it there."
+        )
+    if limits.is_overdue:
+        raise LimitError(
+            f"{name}: max_seconds ran out near line {line:,}, before the file was read. "
+            "Raise it, or load the file into a database and sample it there."
+        )
 
 
 def _read_head(blocks: Iterator[tuple[int, str]]) -> str:
@@ -88,6 +104,10 @@ class _Table:
         self._edges = Collector()
         self._uneven: str | None = None
         self._too_wide = layout.names is not None and layout.width > len(layout.names)
+
+    @property
+    def size_in_bytes(self) -> int:
+        return self._edges.size_in_bytes
 
     def read(self, first_line: int, text: str) -> None:
         layout = self._layout

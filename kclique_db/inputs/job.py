@@ -15,6 +15,7 @@ from ..errors import InputError
 
 MAX_K = 100
 MAX_TOP = 1000
+FEW_EDGES = 20_000
 CHOICES = {
     "method": ("auto", "walk", "exact", "ers"),
     "draw": ("auto", "edges", "vertices"),
@@ -73,6 +74,8 @@ class Job:
     retries: int = 10
     recount_top: bool = True
     """Internal. Without it ``top`` is the walks' own rough tally, which costs no more lookups."""
+    hurried: bool = False
+    """Internal. The caller needs only a rough answer, so walk unless there are ``FEW_EDGES``."""
 
     def __post_init__(self) -> None:
         for name in ("error", "confidence"):

@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from ..errors import InputError
 
+OPENING_LIMITS = ("max_seconds", "max_memory")
+"""Options that every store takes. Its function gets them only if it asks."""
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
 
 
@@ -36,7 +38,9 @@ def call_registered(
         ) from None
     parameters = list(inspect.signature(function).parameters.values())[len(arguments) :]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        _check_options(scheme, options, [parameter.name for parameter in parameters])
+        allowed = [parameter.name for parameter in parameters]
+        options = {n: v for n, v in options.items() if n in allowed or n not in OPENING_LIMITS}
+        _check_options(scheme, options, allowed)
     return function(*arguments, **options)
 
 

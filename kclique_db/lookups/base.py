@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from ..adapter import Profile
 from ..result import Reason
@@ -17,9 +19,19 @@ SHALLOW_CAP = 2048
 """Where ``sizes`` may stop counting, unless it is asked to go deep."""
 
 _BUILD_COST = 0.15
+_SKIP_COST = 0.05
+"""Microseconds for a row that the server examines and does not return."""
 _ID_BYTES_PER_EDGE = 60
 _CAUTION = 2.0
 """A read that runs out of time yields nothing, so it must fit with room to spare."""
+
+
+@dataclass
+class Moment:
+    """A stretch of lookups. ``steady`` is known when it ends: did they all see the same graph?"""
+
+    may_pause: bool = True
+    steady: bool = True
 
 
 class Lookups(ABC):
@@ -31,6 +43,8 @@ class Lookups(ABC):
 
     meter: Meter
     profile: Profile
+    live = False
+    """True if the graph may change, and the store can tell whether it did."""
 
     @abstractmethod
     def vertex_slots(self) -> int:
@@ -76,22 +90,41 @@ class Lookups(ABC):
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         """Return each sorted row of candidates without those not joined to that row's vertex."""
 
+    def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
+        """Return True if the last draws are void, since rows had left the slots, now renewed."""
+        return False
+
+    def changed_share(self) -> float:
+        """Return about what share of the edges has come or gone since the run's first lookups."""
+        return 0.0
+
+    @contextlib.contextmanager
+    def moment(self) -> Iterator[Moment]:
+        """Have the lookups in a block see one moment, if the store can."""
+        yield Moment()
+
     def expected_edges(self) -> float:
         """Return about how many edges a full read would fetch."""
         return self.profile.edges or 0
 
+    def read_rows(self) -> float:
+        """Return about how many rows the store would examine for a full read."""
+        return max(self.profile.scanned_rows or 0, self.expected_edges())
+
     def read_cost(self) -> float:
         """Return the modelled microseconds that a full read would take."""
-        return self.expected_edges() * (self.profile.costs.scanned_edge + _BUILD_COST)
+        edges = self.expected_edges()
+        skipped = (self.read_rows() - edges) * _SKIP_COST
+        return edges * (self.profile.costs.scanned_edge + _BUILD_COST) + skipped
 
     def read_obstacle(self) -> Reason | None:
         """Name the limit that reading the whole graph is expected to break, if there is one."""
-        edges, job = self.expected_edges(), self.meter.job
+        rows, job = self.read_rows(), self.meter.job
         if self.read_bytes() > job.max_memory:
             return "max_memory"
-        if edges >= self.meter.rows_left:
+        if rows >= self.meter.rows_left:
             return "max_rows"
-        seconds = max(_CAUTION * self.read_cost() / 1e6, edges / (job.max_rate or math.inf))
+        seconds = max(_CAUTION * self.read_cost() / 1e6, rows / (job.max_rate or math.inf))
         return "max_seconds" if seconds > self.meter.seconds_left else None
 
     def read_bytes(self) -> float:
@@ -103,7 +136,8 @@ class Lookups(ABC):
     def read(self) -> Generator[float, None, Resident]:
         """Read the whole graph once, yielding the share done whenever it is safe to pause.
 
-        The result has keys of its own, and shares this object's meter.
+        The result has keys of its own, and shares this object's meter. Raises ``Unsteady`` if
+        the graph kept changing, and the store could not hold it still.
         """
 
     @abstractmethod

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..adapter import Adapter, Costs, Ids
+from ..adapter import Adapter, Ids, Profile
 from ..structures.arrays import Ints, Mask, chunks, spread
 from .cache import NeighborList
 from .keys import Keys
@@ -32,16 +32,21 @@ def offers(adapter: Adapter, method: str) -> bool:
 class Fetcher:
     """Puts each question to the store, and accounts for its rows and its modelled cost."""
 
-    def __init__(self, requests: Requests, costs: Costs) -> None:
+    def __init__(self, requests: Requests, profile: Profile) -> None:
         self.adapter = requests.adapter
         self.keys = Keys()
         self.has_lists = offers(self.adapter, "neighbor_lists")
         self._requests = requests
         self._meter = requests.meter
-        self._costs = costs
+        self._costs = profile.costs
+        self._counts_lists = profile.counts_lists
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
-        return self._ids("vertex", "vertices", self._costs.draw, slots.tolist())
+        order = _unrelated_order(len(slots))
+        hit, ids = self._ids("vertex", "vertices", self._costs.draw, slots[order].tolist())
+        found, keys = np.zeros(len(slots), np.bool_), np.zeros(len(slots), np.int64)
+        found[order[hit]], keys[order[hit]] = True, ids
+        return found, keys[found]
 
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
         columns = self.keys.decode(vertices), indexes.tolist()
@@ -56,9 +61,15 @@ class Fetcher:
     def sizes(self, vertices: Ints, cap: int) -> Ints:
         # A count up to a high cap walks many entries, though far faster than a list does.
         entries = np.full(len(vertices), cap // 32) if cap >= HUB_SIZE else None
+        # A store that counts does so in both directions. Near the end of a budget it stops sooner.
+        limit = cap
+        if self._counts_lists:
+            limit = int(min(cap, max(self._meter.rows_left // 2, 1)))
         sizes = self._numbers(
-            "degree size", "list_sizes", self._costs.size, [vertices], cap, entries
+            "degree size", "list_sizes", self._costs.size, [vertices], limit, entries
         )
+        if limit < cap and (sizes >= limit).any():
+            raise BudgetReached("max_rows")
         return sizes.clip(0, cap)
 
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
@@ -68,8 +79,9 @@ class Fetcher:
         """Return which of the sorted, distinct ``slots`` hold an edge, and two ends for each."""
         found = np.zeros(len(slots), np.bool_)
         ends = np.zeros((2, len(slots)), np.int64)
+        asked = slots[_unrelated_order(len(slots))]
         for _, (hits, sources, targets) in self._requests.batches(
-            "edge", len(slots), lambda part: self.adapter.edges(slots[part].tolist())
+            "edge", len(slots), lambda part: self.adapter.edges(asked[part].tolist())
         ):
             self._meter.received(len(hits))
             places = slots.searchsorted(np.asarray(hits, np.int64))
@@ -177,6 +189,7 @@ class Fetcher:
             len(columns[0]),
             lambda part: query(*(column[part] for column in columns), *constants),
             entries=entries,
+            most_each=2 * constants[0] if constants and self._counts_lists else 0,
         ):
             check_length(answer, part, method)
             self._meter.received(len(answer))
@@ -186,6 +199,14 @@ class Fetcher:
     def _charge(self, cost: float) -> None:
         if cost:
             self._meter.load.cost += cost + self._costs.round_trip
+
+
+def _unrelated_order(count: int) -> Ints:
+    """Return an order for draws in which a slot's place says nothing of when it is looked at.
+
+    In rising order, a row that a writer moved upwards meanwhile could be met twice.
+    """
+    return np.random.default_rng(0).permutation(count)
 
 
 def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:

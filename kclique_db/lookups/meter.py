@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
+from ..inputs.allowance import allowing
 from ..inputs.job import Job
 from ..result import Reason
 
@@ -61,6 +63,7 @@ class Meter:
         self.load = Load()
         self._started = time.monotonic()
         self._next_request = self._started
+        self._examined = 0
 
     @property
     def elapsed(self) -> float:
@@ -73,6 +76,10 @@ class Meter:
     @property
     def rows_left(self) -> float:
         return math.inf if self.job.max_rows is None else self.job.max_rows - self.load.rows
+
+    def allowing(self) -> AbstractContextManager[None]:
+        """Show what is left of the budgets to an adapter."""
+        return allowing(self.seconds_left, self.rows_left)
 
     def check(self, rows: int = 0) -> None:
         """Raise ``BudgetReached`` if time is up, or if ``rows`` more would be too many."""
@@ -94,7 +101,16 @@ class Meter:
         self._next_request = time.monotonic()
 
     def received(self, rows: int) -> None:
-        """Count the rows of the request that was last admitted."""
+        """Count the rows that the last request returned, as far as they are not counted yet."""
+        self._count(max(rows - self._examined, 0))
+        self._examined = 0
+
+    def examined(self, rows: int) -> None:
+        """Count the rows that the store went through for the request that was last admitted."""
+        self._count(rows)
+        self._examined = rows
+
+    def _count(self, rows: int) -> None:
         self.load.rows += rows
         if self.job.max_rate is not None:
             self._next_request += rows / self.job.max_rate

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+import contextlib
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,19 +11,26 @@ from typing import Any
 import numpy as np
 
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains
-from .base import Lookups, Resident
-from .reading import pages_from_lists, read_pages, sampled_edge_count
+from .base import Lookups, Moment, Resident
+from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
 from .requests import MAX_ENTRIES
 
 
 class Neighborhood(Lookups):
-    """A view that every method can run on. Its keys are those of the whole graph."""
+    """A view that every method can run on. Its keys are those of the whole graph.
 
-    def __init__(self, whole: Lookups, center: int) -> None:
+    Without ``one_moment``, a read makes do with cached lists, as a walk does.
+    """
+
+    def __init__(self, whole: Lookups, center: int, one_moment: bool = True) -> None:
         self.meter = whole.meter
-        self.profile = replace(whole.profile, edges=None, cheap_vertices=True)
+        self.profile = replace(
+            whole.profile, edges=None, cheap_vertices=True, scanned_rows=None, drawn_rows=1.0
+        )
+        self.live = whole.live and one_moment
         self._whole = whole
-        self._members = whole.lists(np.array([center])).row(0)
+        self._center = np.array([center])
+        self._members = whole.lists(self._center).row(0)
 
     def vertex_slots(self) -> int:
         return len(self._members)
@@ -94,10 +102,33 @@ class Neighborhood(Lookups):
         return 2 * self._edges * costs.entry + len(self._members) * (costs.size + costs.pair)
 
     def read(self) -> Generator[float, None, Resident]:
-        return (yield from read_pages(self, pages_from_lists(self)))
+        return (yield from read_pages(self, self._pages))
+
+    @contextlib.contextmanager
+    def moment(self) -> Iterator[Moment]:
+        with self._whole.moment() if self.live else super().moment() as moment:
+            if self.live:
+                self._members = self._whole.lists(self._center).row(0)
+            yield moment
+
+    def _pages(self) -> Pages:
+        return pages_from_lists(self)
 
     def names(self, vertices: Ints) -> list[Any]:
         return self._whole.names(vertices)
 
     def find(self, name: Any) -> int:
         return self._whole.find(name)
+
+
+class Star(Neighborhood):
+    """The edges at the vertex itself, to be read and counted: its 2-cliques."""
+
+    def expected_edges(self) -> float:
+        return len(self._members)
+
+    def read_cost(self) -> float:
+        return len(self._members) * self.profile.costs.entry
+
+    def _pages(self) -> Pages:
+        yield np.repeat(self._center, len(self._members)), self._members, True

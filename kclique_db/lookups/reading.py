@@ -1,34 +1,82 @@
-"""Reads a whole graph into memory, within the memory limit."""
+"""Reads a whole graph into memory: as of one moment, and within the limits."""
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..structures.arrays import Ints, chunks
-from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
-from .base import Lookups
+from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph, shared_and_joined
+from .base import Lookups, Resident
 from .memory import MemoryLookups
 from .meter import BudgetReached
 from .requests import MAX_ENTRIES, MAX_QUESTIONS
 
 Page: TypeAlias = tuple[Ints, Ints, bool]
 """Sources, targets, and whether the store is idle, so that the run may pause."""
+Pages: TypeAlias = Generator[Page | None, None, None]
+"""A page of ``None`` voids those before it."""
+
+_ROOM_TO_COMPARE = 2
+"""Comparing two reads takes so many times the memory of one."""
+
+
+class Unsteady(Exception):
+    """No read was of one moment.
+
+    Attributes
+    ----------
+    either, both
+        The edges seen in either of the last two reads, and those seen in both. ``both`` is
+        ``None`` if the limits allowed only one read.
+    """
+
+    def __init__(self, either: Resident, both: Resident | None) -> None:
+        super().__init__()
+        self.either = either
+        self.both = both
+
+
+class _Read(NamedTuple):
+    graph: SimpleGraph
+    digest: bytes | None
+    """Of the rows in the order they came, if the store could not vouch for them."""
 
 
 def read_pages(
-    lookups: Lookups,
-    pages: Generator[Page | None, None, None],
-    id_bytes: Callable[[], int] = lambda: 0,
-) -> Generator[float, None, MemoryLookups]:
-    """Collect pages into a graph. A page of ``None`` voids those before it."""
+    lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int] = lambda: 0
+) -> Generator[float, None, Resident]:
+    """Collect pages into a graph, again if need be. Two equal reads had a quiet moment between."""
+    job = lookups.meter.job
+    # One passing change spoils at most one read. The other methods can sample instead.
+    tries = 3 if job.method == "exact" else 2
+    earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
+    while last.digest is not None and (earlier is None or earlier.digest != last.digest):
+        tries -= 1
+        cramped = _ROOM_TO_COMPARE * lookups.read_bytes() > job.max_memory
+        if not tries or cramped or lookups.read_obstacle():
+            if earlier is None:
+                raise Unsteady(_resident(lookups, last.graph), None)
+            both, either = shared_and_joined(earlier.graph, last.graph)
+            raise Unsteady(_resident(lookups, either), _resident(lookups, both))
+        earlier = last
+        last = yield from _read_once(lookups, open_pages, id_bytes)
+    return _resident(lookups, last.graph)
+
+
+def _read_once(
+    lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int]
+) -> Generator[float, None, _Read]:
     meter = lookups.meter
     kept: list[tuple[Ints, Ints]] = []
     edges = 0
-    with closing(pages):
+    if lookups.live:
+        yield 0.0  # It may be the last chance to pause.
+    with lookups.moment() as moment, closing(open_pages()) as pages:
         for page in pages:
             if page is None:
                 kept, edges = [], 0
@@ -38,22 +86,32 @@ def read_pages(
             edges += len(sources)
             if edges * PEAK_BYTES_PER_EDGE + id_bytes() > meter.job.max_memory:
                 raise BudgetReached("max_memory")
-            if idle:
+            if idle and moment.may_pause:
                 yield edges / max(lookups.profile.edges or 2 * edges, edges, 1)
     meter.check()
-    graph = SimpleGraph.from_pages(kept)
+    digest = None if moment.steady else _digest(kept)
+    return _Read(SimpleGraph.from_pages(kept), digest)
 
+
+def _digest(pages: list[tuple[Ints, Ints]]) -> bytes:
+    digest = hashlib.sha256()
+    for page in pages:
+        digest.update(np.column_stack(page).tobytes())
+    return digest.digest()
+
+
+def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
     def find(name: object) -> int | None:
         key = lookups.find(name)
         row = int(graph.keys.searchsorted(key))
         return row if row < len(graph.keys) and graph.keys[row] == key else None
 
     return MemoryLookups(
-        graph, meter, names=lambda rows: lookups.names(graph.keys[rows]), find=find
+        graph, lookups.meter, names=lambda rows: lookups.names(graph.keys[rows]), find=find
     )
 
 
-def pages_from_lists(lookups: Lookups) -> Generator[Page | None, None, None]:
+def pages_from_lists(lookups: Lookups) -> Pages:
     """Read a store that has no scan, vertex by vertex."""
     count = lookups.vertex_slots()
     for start in range(0, count, MAX_QUESTIONS):

@@ -31,6 +31,10 @@ _BACK_OFF = {"multiplier": 0.125, "max": 10.0}
 _log = logging.getLogger("kclique_db")
 
 
+class Outdated(StoreError):
+    """The store's layout has changed, so the run must survey it again."""
+
+
 class _TooBig(Exception):
     """The request failed for its size, and a smaller one is possible."""
 
@@ -43,6 +47,10 @@ class Requests:
         self.meter = meter
         self._shares: dict[str, float] = {}
         self._successes: dict[str, int] = {}
+        self._examined = 0
+        self._overheads: dict[str, float] = {}
+        self.usual_overhead = 1.0
+        """Rows examined for each row expected, for a kind of request that has not been sent yet."""
 
     def send(self, request: Callable[[], Answer], rows: int = 0, divisible: bool = False) -> Answer:
         """Make one request that returns at most ``rows``, retrying it while that may help."""
@@ -55,8 +63,11 @@ class Requests:
             self.meter.load.round_trips += 1
             started = time.monotonic()
             try:
-                return request()
+                with self.meter.allowing():
+                    return request()
             finally:
+                self._examined = self.adapter.take_examined()
+                self.meter.examined(self._examined)
                 self.meter.load.store_seconds += time.monotonic() - started
 
         def worth_repeating(error: BaseException) -> bool:
@@ -81,6 +92,8 @@ class Requests:
         # Raised out here, the new error keeps no link to the driver's, which may hold a password.
         if fault is Fault.FATAL:
             raise StoreError(message)
+        if fault is Fault.OUTDATED:
+            raise Outdated(message)
         self.meter.check()
         if fault is Fault.TOO_BIG and divisible:
             self.meter.load.retries += 1
@@ -96,11 +109,12 @@ class Requests:
         *,
         entries: Ints | None = None,
         returns_entries: bool = False,
+        most_each: int = 0,
     ) -> Iterator[tuple[slice, Answer]]:
         """Ask ``count`` questions in as few statements as the bounds allow.
 
-        ``entries`` is the list length that each question makes the store walk. The caller reports
-        the rows of each answer to the meter.
+        ``entries`` is the list length that each question makes the store walk, and ``most_each``
+        bounds it where it is not known. The caller reports the rows of each answer to the meter.
         """
         walked = np.concatenate([[0], np.cumsum(np.ones(count) if entries is None else entries)])
         rows = walked if returns_entries else np.arange(count + 1)
@@ -111,7 +125,8 @@ class Requests:
             stop = min(
                 start + int(MAX_QUESTIONS * share),
                 int(walked.searchsorted(walked[start] + MAX_ENTRIES * share, "right")) - 1,
-                int(rows.searchsorted(rows[start] + self._burst(), "right")) - 1,
+                int(rows.searchsorted(rows[start] + self._most_rows(kind), "right")) - 1,
+                start + int(min(self.meter.rows_left / (most_each or 1e-9), count)),
             )
             part = slice(start, max(stop, start + 1))
             asked = part.stop - start
@@ -122,7 +137,7 @@ class Requests:
                 used = max(asked / MAX_QUESTIONS, (walked[part.stop] - walked[start]) / MAX_ENTRIES)
                 self._shrink(kind, used)
                 continue
-            self._succeed(kind, asked)
+            self._succeed(kind, asked, expected)
             yield part, answer
             start = part.stop
 
@@ -137,7 +152,7 @@ class Requests:
         try:
             while True:
                 limit = int(size * self._shares.get(kind, 1.0))
-                limit = int(max(1, min(limit, self._burst(), self.meter.rows_left)))
+                limit = int(max(1, min(limit, self._most_rows(kind))))
                 try:
                     page = self.send(partial(reader.next_page, limit), 1, divisible=limit > 64)
                 except _TooBig:
@@ -149,23 +164,26 @@ class Requests:
                 if page is None:
                     self.meter.load.round_trips -= 1
                     return
-                self._succeed(kind, 1)
+                self._succeed(kind, 1, limit)
                 self.meter.received(len(page[0]))
                 if self.meter.rows_left < 0:
                     raise BudgetReached("max_rows")
                 yield page
         finally:
-            reader.close()
+            with self.meter.allowing():
+                reader.close()
 
-    def _burst(self) -> float:
-        """Return the most rows for one statement: a quarter second's worth under a rate limit."""
-        return (self.meter.job.max_rate or np.inf) / 4
+    def _most_rows(self, kind: str) -> float:
+        """Return the rows to ask for at once: within the budget, and a quarter second's worth."""
+        allowed = min(self.meter.rows_left, (self.meter.job.max_rate or np.inf) / 4)
+        return allowed / self._overheads.get(kind, self.usual_overhead)
 
     def _shrink(self, kind: str, failed_share: float) -> None:
         self._shares[kind] = min(failed_share, self._shares.get(kind, 1.0)) / 2
         self._successes[kind] = 0
 
-    def _succeed(self, kind: str, asked: int) -> None:
+    def _succeed(self, kind: str, asked: int, expected: int) -> None:
+        self._overheads[kind] = max(self._examined / max(expected, 1), 1.0)
         self.meter.load.queries[kind.partition(" ")[0]] += asked
         self._successes[kind] = self._successes.get(kind, 0) + 1
         if kind in self._shares and self._successes[kind] % _SUCCESSES_TO_GROW == 0:

@@ -35,4 +35,5 @@ def open_lookups(adapter: Adapter, job: Job, meter: Meter | None = None) -> Iter
         requests = Requests(running, meter)
         yield StoreLookups(requests, requests.send(running.profile))
     finally:
-        running.finish_run()
+        with meter.allowing():
+            running.finish_run()

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..adapter import Profile
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped
-from .base import SHALLOW_CAP, Lookups, Resident
+from .base import SHALLOW_CAP, Lookups, Moment, Resident
 from .cache import Cache, NeighborList, NumberCache
 from .fetch import HUB_SIZE, Fetcher, offers
-from .reading import Page, pages_from_lists, read_pages, sampled_edge_count
+from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
 from .requests import Requests
+from .witnesses import Witnesses
 
 _LEAST_ROOM_FOR_IDS = 16 * 2**20
 
@@ -28,8 +30,12 @@ class StoreLookups(Lookups):
         self.profile = profile
         self.adapter = requests.adapter
         self._requests = requests
-        self._fetch = Fetcher(requests, profile.costs)
+        self._fetch = Fetcher(requests, profile)
         self.keys = self._fetch.keys
+        self.live = offers(self.adapter, "end_moment")
+        self._witnesses = Witnesses(self._fetch, self.meter)
+        if profile.scanned_rows and profile.edges:
+            requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
         room = self.meter.job.cache_size
         self._cache = Cache(room if profile.integer_ids else room * 3 // 4)
@@ -50,6 +56,34 @@ class StoreLookups(Lookups):
 
     def edge_slots(self) -> int | None:
         return self._edge_slots
+
+    def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
+        if not offers(self.adapter, "renumber_slots"):
+            return False
+        if renumbered := self._requests.send(lambda: self.adapter.renumber_slots(kind)):
+            self._forget_slots()
+        return renumbered
+
+    def _forget_slots(self) -> None:
+        for name in ("_vertex_slots", "_edge_slots"):
+            vars(self).pop(name, None)
+
+    def changed_share(self) -> float:
+        return self._witnesses.changed_share()
+
+    @contextlib.contextmanager
+    def moment(self) -> Iterator[Moment]:
+        if not self.live:
+            yield Moment()
+            return
+        self._cache.clear()
+        self._forget_slots()
+        moment = Moment(may_pause=not self._requests.send(self.adapter.begin_moment))
+        try:
+            yield moment
+        finally:
+            with self.meter.allowing():
+                moment.steady = self.adapter.end_moment()
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
         distinct, back = np.unique(slots, return_inverse=True)
@@ -78,6 +112,8 @@ class StoreLookups(Lookups):
 
     def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
         found, back = self._whole_lists(vertices)
+        if self.live and self._fetch.has_lists:
+            self._witnesses.note(vertices, (found[place][0] for place in back))
         copies = np.zeros(len(vertices), np.int64)
         for row, (place, other) in enumerate(zip(back.tolist(), others.tolist(), strict=True)):
             ordered, counts, _ = found[place]
@@ -148,8 +184,10 @@ class StoreLookups(Lookups):
 
     def read(self) -> Generator[float, None, Resident]:
         self._cache.clear()
-        pages: Generator[Page | None, None, None]
-        pages = self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
+
+        def pages() -> Pages:
+            return self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
+
         # A read meets each list once, so it makes do with a small cache.
         cache, self._cache = self._cache, Cache(min(self.meter.job.cache_size, 2**24))
         try:
@@ -179,7 +217,7 @@ class StoreLookups(Lookups):
         room = max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS)
         if self.keys.size_in_bytes > self._kept_id_bytes + room:
             self._cache.clear()
-            self.keys.keep_only(np.unique(keep()))
+            self.keys.keep_only(np.union1d(keep(), self._witnesses.vertices))
             self._kept_id_bytes = self.keys.size_in_bytes
 
     def _cached(self, cache: NumberCache, keys: Ints, fetch: Callable[[Ints], Ints]) -> Ints:

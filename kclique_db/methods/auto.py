@@ -1,8 +1,9 @@
 """The methods ``walk`` and ``auto``: when to sample, and when to read the graph instead.
 
-Both read a graph that holds too few cliques to sample. ``auto`` also reads whenever that should be
-cheaper, which is the paper's own rule of asking no more queries than there are edges. Choices rest
-on modelled costs, never on a clock, unless a time limit binds.
+Both read a graph that holds too few cliques to sample, or a small selection of a large table.
+``auto`` also reads whenever that should be cheaper, which is the paper's own rule of asking no more
+queries than there are edges. Choices rest on modelled costs, never on a clock, unless a time limit
+binds.
 """
 
 from __future__ import annotations
@@ -15,15 +16,19 @@ from ..inputs.job import Job
 from ..interval.sequence import samples_per_unit_variance
 from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
+from ..lookups.reading import Unsteady
 from ..result import Path, Reason
-from .exact import Tally, count_cliques
-from .finding import Counting, Finding, Outcome, counted, nothing_yet
-from .full_read import follow, read, refuse_if_too_large
+from .exact import Tally
+from .finding import Counting, Finding, Outcome, nothing_yet
+from .full_read import count_exactly, follow, read, refuse_if_too_large, tallies_of
+from .walk.evidence import USUAL_VARIANCE
 from .walk.sampler import Sampler, can_sample
 
 _TRIFLE = 3e5
 """Modelled microseconds that are not worth trading for an inexact answer."""
 _ENTRIES_PER_WALK = 200
+_SELECTIVE = 8
+"""A filter is selective if it keeps one row in so many, or fewer."""
 _KEPT_FOR_TOP = 0.2
 """The share of a budget that is left for counting the top vertices."""
 
@@ -37,20 +42,17 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
         for line in lookups.profile.advice:
             lookups.meter.load.warn(line)
         memory = yield from read(lookups, nothing_yet(job.sizes, "walk", "read_then_sample"))
-        if job.method == "walk":
-            return (yield from sample_or_read(memory, job, "read_then_sample"))
-        return (yield from _count_or_sample(memory, job, lookups.read_cost(), None))
+        return (yield from _after_reading(memory, job, lookups.read_cost()))
 
-    may_read = True
-    if job.method == "auto" and reads_at_once(lookups, job):
-        copy = yield from _try_read(lookups, nothing_yet(job.sizes, "exact"))
+    reader = _Reader(lookups)
+    if reads_at_once(lookups, job):
+        copy = yield from reader.attempt(nothing_yet(job.sizes, "exact"))
         if copy is not None:
-            return (yield from _count_or_sample(copy, job, lookups.read_cost(), None))
-        may_read = False
+            return (yield from _after_reading(copy, job, lookups.read_cost()))
 
     with closing(Sampler(lookups, job, path)) as sampler:
-        if sampler.empty:
-            return Outcome([counted(k, 0, None) for k in job.sizes], lookups)
+        if sampler.empty:  # A count of slots may be wrong, and a read of nothing costs nothing.
+            return (yield from count_exactly(lookups, job))
         while True:
             sampler.step()
             if sampler.converged:
@@ -61,11 +63,12 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                 return _sampled(sampler, budget)
             if sampler.found_pocket():
                 continue
-            if may_read and _prefers_reading(sampler, job) and not lookups.read_obstacle():
+            if not reader.failed and _prefers_reading(sampler, job) and not lookups.read_obstacle():
                 sampler.settle()
-                if (copy := (yield from _try_read(lookups, shown))) is not None:
+                if (copy := (yield from reader.attempt(shown))) is not None:
                     break
-                may_read = False
+            elif sampler.hopeless and reader.unsteady:
+                raise reader.unsteady
             elif sampler.hopeless and sampler.starved:
                 lookups.meter.load.warn(
                     "Cliques are too rare here to sample, and a full read does not fit the limits. "
@@ -85,9 +88,18 @@ def least_walk_cost(lookups: Lookups, job: Job) -> float:
 
 
 def reads_at_once(lookups: Lookups, job: Job) -> bool:
-    """Return whether ``auto`` would not even start to sample."""
-    cheap = lookups.read_cost() <= max(_TRIFLE, least_walk_cost(lookups, job))
-    return cheap and not lookups.read_obstacle()
+    """Return whether a run would not even start to sample in place."""
+    cheap = job.method == "auto" and lookups.read_cost() <= max(
+        _TRIFLE, least_walk_cost(lookups, job)
+    )
+    return (cheap or draws_are_wasteful(lookups, job)) and not lookups.read_obstacle()
+
+
+def draws_are_wasteful(lookups: Lookups, job: Job) -> bool:
+    """Behind a selective filter, the rows that draws throw away can outnumber those of a read."""
+    per_edge = lookups.profile.drawn_rows if job.draw == "auto" else 1.0
+    thrown = USUAL_VARIANCE * samples_per_unit_variance(job.error, job.confidence) * per_edge
+    return per_edge >= _SELECTIVE and thrown >= lookups.read_rows()
 
 
 def _prefers_reading(sampler: Sampler, job: Job) -> bool:
@@ -97,23 +109,39 @@ def _prefers_reading(sampler: Sampler, job: Job) -> bool:
     return sampler.hopeless or (job.method == "auto" and trusted and sampler.work_left > cost)
 
 
-def _try_read(
-    lookups: Lookups, shown: list[Finding]
-) -> Generator[list[Finding], None, Resident | None]:
-    """Read the graph, unless it turns out larger than the store said and than memory allows."""
-    try:
-        return (yield from read(lookups, shown))
-    except BudgetReached as budget:
-        if budget.reason != "max_memory":
-            raise
+class _Reader:
+    """Reads a graph that could also be sampled, and remembers if that failed."""
+
+    def __init__(self, lookups: Lookups) -> None:
+        self._lookups = lookups
+        self.failed = False
+        self.unsteady: Unsteady | None = None
+
+    def attempt(self, shown: list[Finding]) -> Generator[list[Finding], None, Resident | None]:
+        """Return ``None`` if the graph keeps changing, or turns out too large for memory."""
+        try:
+            return (yield from read(self._lookups, shown))
+        except Unsteady as error:
+            self.unsteady = error.with_traceback(None)
+            self._lookups.meter.load.warn("The graph changed while it was read, so it was sampled.")
+        except BudgetReached as budget:
+            if budget.reason != "max_memory":
+                raise
+        self.failed = True
         return None
+
+
+def _after_reading(memory: Resident, job: Job, read_cost: float) -> Counting:
+    if job.method == "walk":
+        return sample_or_read(memory, job, "read_then_sample")
+    return _count_or_sample(memory, job, read_cost, None)
 
 
 def _count_or_sample(
     memory: Resident, job: Job, read_cost: float, shown: list[Finding] | None
 ) -> Counting:
     """Count exactly if that adds little to the read, and otherwise by whichever way is faster."""
-    tallies = count_cliques(memory.graph, job.sizes, bool(job.top))
+    tallies = tallies_of(memory, job)
     exact_work_left = 0.0
 
     def too_slow(tally: Tally) -> bool:

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
-from ..inputs.job import Job
+from ..inputs.job import FEW_EDGES, Job
 from ..lookups.base import Lookups
-from ..lookups.neighborhood import Neighborhood
+from ..lookups.neighborhood import Neighborhood, Star
+from ..lookups.reading import Unsteady
 from .auto import sample_or_read
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 from .full_read import count_exactly, read, refuse_if_too_large
 from .top import with_top
+from .unsteady import count_between
 
 
 def run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers" and (job.executor is not None or (job.workers or 1) > 1):
         lookups.meter.load.warn("Only walks are spread over workers, so ers ran without them.")
+    if job.hurried:
+        few = lookups.profile.edges is not None and lookups.profile.edges <= FEW_EDGES
+        job = replace(job, method="walk" if lookups.profile.indexed and not few else "auto")
     if job.vertex is not None:
-        if not lookups.profile.indexed:
-            refuse_if_too_large(lookups)
-            lookups = yield from read(lookups, nothing_yet(job.sizes, "exact"))
-        yield from _at_vertex(lookups, job, lookups.find(job.vertex))
+        yield (yield from _steadily(lookups, job, _at_named_vertex)).findings
         return
     outcome = yield from _count(lookups, job)
     if not job.top:
@@ -30,13 +34,25 @@ def run(lookups: Lookups, job: Job) -> Updates:
     findings = outcome.findings
     if job.method == "ers":
         # Its trials find too few cliques to rank vertices by, so walks nominate them.
-        scouting = sample_or_read(lookups, replace(job, method="auto", constants="practical"))
+        scouting = _count(lookups, replace(job, method="auto", constants="practical"))
         shown = [replace(finding, reason=None) for finding in findings]
         outcome = yield from relay(scouting, lambda _: shown)
-    yield from with_top(findings, outcome, job, _at_vertex)
+    yield from with_top(findings, outcome, job, partial(_at_vertex, one_moment=False))
+
+
+def _steadily(lookups: Lookups, job: Job, count: Callable[[Lookups, Job], Counting]) -> Counting:
+    try:
+        return (yield from count(lookups, job))
+    except Unsteady as error:
+        reads = error.with_traceback(None)  # Its frames hold the earlier reads.
+    return (yield from count_between(reads, job, count))
 
 
 def _count(lookups: Lookups, job: Job) -> Counting:
+    return _steadily(lookups, job, _by_method)
+
+
+def _by_method(lookups: Lookups, job: Job) -> Counting:
     if job.method == "exact":
         return (yield from count_exactly(lookups, job))
     if job.method != "ers":
@@ -51,19 +67,28 @@ def _count(lookups: Lookups, job: Job) -> Counting:
     raise AssertionError("The method ended without a last update.")
 
 
-def _at_vertex(lookups: Lookups, job: Job, key: int) -> Updates:
-    around = Neighborhood(lookups, key)
-    degree = [counted(2, around.vertex_slots(), None)] if job.sizes[0] == 2 else []
+def _at_named_vertex(lookups: Lookups, job: Job) -> Counting:
+    if not lookups.profile.indexed:
+        refuse_if_too_large(lookups)
+        lookups = yield from read(lookups, nothing_yet(job.sizes, "exact"))
+    return (yield from _at_vertex(lookups, job, lookups.find(job.vertex)))
+
+
+def _at_vertex(lookups: Lookups, job: Job, key: int, one_moment: bool = True) -> Counting:
+    around = Neighborhood(lookups, key, one_moment)
     if not around.vertex_slots():
         lookups.meter.load.warn("That vertex has no edges in this graph. Check its id.")
+    degree = [counted(2, around.vertex_slots(), None)] if job.sizes[0] == 2 else []
+    if degree and around.live:
+        star = _count(Star(lookups, key), replace(job, sizes=(2,), method="exact"))
+        degree = (yield from relay(star, lambda _: nothing_yet(job.sizes, "exact"))).findings
     if job.sizes == (2,):
-        yield degree
-        return
+        return Outcome(degree, lookups)
     sizes = tuple(k - 1 for k in job.sizes if k > 2)
     counting = _count(around, replace(job, sizes=sizes, vertex=None, draw="auto"))
     pending = [replace(finding, reason=None) for finding in degree]
     outcome = yield from relay(counting, lambda update: pending + _one_larger(update))
-    yield degree + _one_larger(outcome.findings)
+    return Outcome(degree + _one_larger(outcome.findings), lookups)
 
 
 def _one_larger(findings: list[Finding]) -> list[Finding]:

@@ -62,11 +62,14 @@ class Outcome:
     credits
         For a size: keys in ``lookups``, the cliques at each, and the walks that each figure rests
         on, which is ``None`` if the figures are exact.
+    steady
+        False if those figures are of no single moment.
     """
 
     findings: list[Finding]
     lookups: Lookups
     credits: Callable[[int], tuple[Ints, Floats, Floats | None]] | None = None
+    steady: bool = True
 
 
 Counting: TypeAlias = Generator[list[Finding], None, Outcome]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..errors import LimitError
 from ..inputs.job import Job
 from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
+from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
 from .exact import Tally, count_cliques
+from .exact.leaders import count_with_leaders
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 
 Reading = Generator[list[Finding], None, Resident]
@@ -34,7 +34,7 @@ def count_exactly(lookups: Lookups, job: Job) -> Counting:
         if budget.reason == "max_memory":
             lookups.meter.load.warn(f"{_too_large(lookups)}, or sample it with the method auto.")
         raise
-    outcome = yield from follow(memory, count_cliques(memory.graph, job.sizes, bool(job.top)))
+    outcome = yield from follow(memory, tallies_of(memory, job))
     assert outcome is not None
     return outcome
 
@@ -42,6 +42,13 @@ def count_exactly(lookups: Lookups, job: Job) -> Counting:
 def read(lookups: Lookups, shown: list[Finding]) -> Reading:
     """Read the graph, repeating the last update meanwhile with the progress of the read."""
     return relay(lookups.read(), lambda share: [replace(f, progress=0.9 * share) for f in shown])
+
+
+def tallies_of(memory: Resident, job: Job) -> Iterator[Tally]:
+    if not job.top:
+        return count_cliques(memory.graph, job.sizes)
+    room = job.max_memory - memory.graph.edge_count * PEAK_BYTES_PER_EDGE
+    return count_with_leaders(memory.graph, job.sizes, job.top, room / 2)
 
 
 def follow(
@@ -56,9 +63,8 @@ def follow(
     """
     for tally in tallies:
         if tally.done:
-            rows, each = np.arange(memory.graph.vertex_count), tally.per_vertex or {}
             findings = [counted(k, count) for k, count in sorted(tally.counts.items())]
-            return Outcome(findings, memory, lambda k: (rows, each[k], None))  # noqa: B023
+            return Outcome(findings, memory, lambda k: (*tally.leaders[k], None))  # noqa: B023
         if shown is None:
             yield [
                 replace(counted(k, count), high=None, reason=None, progress=tally.progress)
@@ -80,7 +86,7 @@ def refuse_if_too_large(lookups: Lookups) -> None:
     cause = (
         _too_large(lookups)
         if obstacle == "max_memory"
-        else f"Reading its {lookups.expected_edges():,.0f} or so edges needs a higher max_rows"
+        else f"Reading its {lookups.read_rows():,.0f} or so rows needs a higher max_rows"
     )
     lack = "has no way to draw at random" if lookups.profile.indexed else "lacks an index"
     advice = "".join(f"\n{line}" for line in lookups.profile.advice)

@@ -27,7 +27,7 @@ class Baseline:
     def changes(self, estimates: Sequence[Estimate]) -> tuple[Change, ...]:
         changes = []
         for new in estimates:
-            if new.k in self._estimates:
+            if new.k in self._estimates and new.has_estimate:
                 since, old = self._estimates[new.k]
                 change = compare(old, new, since=since, sizes=len(estimates))
                 if change.direction == "rose":
@@ -50,9 +50,11 @@ class Baseline:
     def remember(self, entry: Entry) -> None:
         latest = entry.round
         self.number = latest.number
-        if latest.error is None:
+        # A history may hold rounds that knew nothing, and were not marked as failed.
+        known = [estimate for estimate in latest.estimates if estimate.has_estimate]
+        if known:
             self.last_good = latest
-        for new in latest.estimates:
+        for new in known:
             # Nothing can be seen to rise above an unbounded count, so one would hide a change.
             _, old = self._estimates.get(new.k, (None, new))
             if new.high is not None or old.high is None or new.k in _moved(latest):

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Unpack
 
 from ..errors import InputError, KCliqueError, LimitError
-from ..graph import Graph
+from ..graph import Graph, connect_within
 from ..inputs.job import MAX_TOP, Options, make_job
 from ..result import Estimate
 from ..run import stream_job
@@ -92,6 +92,7 @@ class Watcher:
         self.name = checked_name(name)
         self.every = _seconds(every)
         self._graph = graph
+        self._given = options
         defaults = {
             "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
             "top": DEFAULT_TOP if options.get("vertex") is None else 0,
@@ -144,15 +145,16 @@ class Watcher:
         with contextlib.ExitStack() as stack:
             graph = self._graph
             if not isinstance(graph, Graph):
-                graph = stack.enter_context(graph())
+                graph, job = connect_within(graph, job, self._given)
+                stack.enter_context(graph)
             updates = stack.enter_context(contextlib.closing(stream_job(graph, job)))
             estimates = tuple({update.k: update for update in updates}.values())
         if any(estimate.reason == "interrupted" for estimate in estimates):
             raise KeyboardInterrupt
-        if all(e.high is None and not e.samples and not e.low for e in estimates):
+        if not any(estimate.has_estimate for estimate in estimates):
             error = LimitError(
                 f"The round reached {estimates[-1].reason} before it had any estimate. "
-                "Raise that limit, or see whether the store is answering."
+                "Raise the limits, or see whether the store is answering."
             )
             error.estimates = estimates
             raise error

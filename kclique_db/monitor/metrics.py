@@ -98,7 +98,9 @@ class Metrics(Collector):
                 "exact": estimate.exact,
                 "change": 0,
             }
-            if change := changes.get(estimate.k):
+            if not estimate.has_estimate:
+                values = {"converged": 0}
+            elif change := changes.get(estimate.k):
                 from_nothing = math.inf if estimate.estimate else math.nan
                 values["change"] = _DIRECTIONS[change.direction]
                 values["change_ratio"] = from_nothing if change.ratio is None else change.ratio

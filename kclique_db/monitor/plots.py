@@ -54,7 +54,8 @@ def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> Non
     require_plotting(path)
     by_size = defaultdict(list)
     for estimate in estimates:
-        by_size[estimate.k].append(estimate)
+        if estimate.has_estimate:
+            by_size[estimate.k].append(estimate)
     if not by_size:
         raise InputError("The run made no estimate, so there is nothing to draw.")
     # Samples repeat from run to run, but a run that read the graph has only time to go by.
@@ -65,9 +66,7 @@ def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> Non
     figure, panels = _panels(len(by_size))
     for axes, (k, updates) in zip(panels, sorted(by_size.items()), strict=True):
         last = updates[-1]
-        # An update that only reports progress, as during a full read, has no estimate to draw.
-        shown = [e for e in updates if e.samples or e.low or e.high is not None] or [last]
-        points = [_Point(position(e), e.estimate, e.low, e.high) for e in shown]
+        points = [_Point(position(e), e.estimate, e.low, e.high) for e in updates]
         # The first intervals can be vast, and would flatten the rest.
         ceiling = min(_ceiling(points), max(2.0 * last.estimate, _ceiling(points[-1:])))
         _draw_band(axes, points, ceiling, f"{last.confidence * 100:g}% interval")
@@ -114,10 +113,11 @@ def _series(
 ) -> tuple[dict[tuple[str, int], list[_Point]], dict[str, list[_Point]]]:
     series, failures = defaultdict(list), defaultdict(list)
     for past in rounds:
-        if past.error is not None:
+        known = [estimate for estimate in past.estimates if estimate.has_estimate]
+        if past.error is not None or (past.estimates and not known):
             failures[past.graph].append(_Point(past.time))
         changes = {change.k: (change.direction, change.ratio) for change in past.changes}
-        for e in past.estimates:
+        for e in known:
             point = _Point(past.time, e.estimate, e.low, e.high, *changes.get(e.k, (None, None)))
             series[past.graph, e.k].append(point)
     return series, failures

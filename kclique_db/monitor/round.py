@@ -85,7 +85,8 @@ class Round:
             parts = [str(estimate)]
             if estimate.reason not in ("converged", "exact"):
                 parts.append(f"stopped by {estimate.reason}")
-            parts.append(str(change) if change else "nothing earlier to compare with")
+            if estimate.has_estimate:
+                parts.append(str(change) if change else "nothing earlier to compare with")
             lines.append("  " + "; ".join(parts))
             if change and change.direction == "rose" and estimate.top:
                 lines.append(f"    in the most: {_listed(row.vertex for row in estimate.top)}")

@@ -82,6 +82,12 @@ def contains(ordered: Ints, values: Ints) -> Mask:
     return found
 
 
+def leading(values: Floats, count: int) -> Ints:
+    """Return the positions of the largest positive values, with ties in their given order."""
+    places = np.flatnonzero(values > 0)
+    return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
 def grouped(values: Ints) -> tuple[Ints, Ragged]:
     """Return the distinct values, and the positions at which each one stands."""
     order = np.argsort(values)

@@ -72,6 +72,27 @@ class SimpleGraph:
         return SimpleGraph(offsets, codes.view(np.int32), keys)
 
 
+def shared_and_joined(first: SimpleGraph, second: SimpleGraph) -> tuple[SimpleGraph, SimpleGraph]:
+    """Return the graphs of the edges in both, and in either. Each has the vertices of either."""
+    keys = np.union1d(first.keys, second.keys)
+
+    def encoded(graph: SimpleGraph) -> Ints:
+        ranks = keys.searchsorted(graph.keys)
+        u, v = np.repeat(ranks, np.diff(graph.offsets)), ranks[graph.adjacent]
+        codes: Ints = u[u < v] << 32 | v[u < v]
+        return codes
+
+    def decoded(codes: Ints) -> SimpleGraph:
+        # A loop keeps its vertex.
+        return SimpleGraph.from_pages([(keys[codes >> 32], keys[codes & 2**32 - 1]), (keys, keys)])
+
+    edges = np.concatenate([encoded(first), encoded(second)])
+    edges.sort(kind="stable")
+    shared = edges[1:][edges[1:] == edges[:-1]]
+    _keep_distinct(edges)
+    return decoded(shared), decoded(edges)
+
+
 def _number_vertices(pieces: list[tuple[Ints, Ints]]) -> tuple[Ints, _Rank]:
     """Return the distinct keys in rising order, and a function that finds keys among them."""
     columns = [column for piece in pieces for column in piece]

@@ -1,8 +1,9 @@
-"""A TCP proxy that adds latency and cuts connections."""
+"""A TCP proxy that adds latency, cuts connections, or falls silent."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import queue
 import socket
 import threading
@@ -37,6 +38,7 @@ class Proxy:
         self.delay = delay
         self.connections = self.round_trips = self.bytes_received = 0
         self._server = (host, port)
+        self._last_heard = math.inf
         self._sockets: set[socket.socket] = set()
         self._lock = threading.Lock()
         self._listener = socket.create_server((LOOPBACK, 0))
@@ -48,6 +50,10 @@ class Proxy:
         with self._lock:
             for end in self._sockets:
                 _shut(end)
+
+    def fall_silent(self, after: int = 0) -> None:
+        """Allow so many more round trips, then drop all bytes for good, and close nothing."""
+        self._last_heard = self.round_trips + after
 
     def close(self) -> None:
         """Stop listening, and drop every connection."""
@@ -111,7 +117,8 @@ class Proxy:
         with contextlib.suppress(OSError):
             while chunk := source.recv(2**20):
                 count(len(chunk))
-                waiting.put((time.monotonic() + self.delay / 2, chunk))
+                if self.round_trips <= self._last_heard:
+                    waiting.put((time.monotonic() + self.delay / 2, chunk))
         waiting.put(None)
         writer.join()
 

@@ -1,5 +1,6 @@
 """An empty database of each kind for a test to fill, and checks on what is counted there."""
 
+import functools
 import time
 
 import numpy as np
@@ -31,6 +32,24 @@ class Database:
             for sql in statements:
                 result = connection.exec_driver_sql(sql, execution_options={"no_parameters": True})
             return [tuple(row) for row in result] if result.returns_rows else None
+
+    @functools.cached_property
+    def has_ctids(self):
+        """Postgres scans a range of ctids from version 14."""
+        return self.kind == "postgres" and int(self.run("SHOW server_version_num")[0][0]) >= 140000
+
+    def examined(self):
+        """Return the rows and index entries that Postgres has counted, once every session ends."""
+        self.engine.dispose()
+        others = (
+            "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        )
+        wait_until(lambda: not self.run(f"SELECT {others} AND backend_type = 'client backend'"))
+        time.sleep(0.6)  # Before version 15, another process passes the counts on.
+        return self.run(
+            "SELECT (SELECT sum(seq_tup_read) FROM pg_stat_user_tables) + "
+            "(SELECT coalesce(sum(idx_tup_read), 0) FROM pg_stat_user_indexes)"
+        )[0][0]
 
     def quote(self, name):
         mark = "`" if self.kind == "mariadb" else '"'

@@ -1,4 +1,4 @@
-"""Starts MariaDB and PgBouncer from the system's packages, on loopback ports."""
+"""Starts MariaDB, PgBouncer and a Postgres standby from installed programs, on loopback ports."""
 
 import contextlib
 import os
@@ -8,11 +8,12 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from signal import SIGKILL, SIGQUIT
 
 import sqlalchemy as sa
 
 from kclique_db.testing.ports import LOOPBACK, free_port
-from kclique_db.testing.postgres import unprivileged
+from kclique_db.testing.postgres import _programs, unprivileged
 from kclique_db.testing.servers import ServerUnavailable
 
 
@@ -31,7 +32,7 @@ def _folder():
 
 
 @contextlib.contextmanager
-def _running(command, folder, url):
+def _running(command, folder, url, stop=SIGKILL):
     engine = sa.create_engine(url, poolclass=sa.NullPool)
     with (
         open(folder / "output", "w") as output,
@@ -47,7 +48,7 @@ def _running(command, folder, url):
                 time.sleep(0.05)
             yield
         finally:
-            p.kill()
+            p.send_signal(stop)
 
 
 @contextlib.contextmanager
@@ -102,3 +103,32 @@ def pgbouncer(postgres_url, pool_size):
         command = [program, str(folder / "pgbouncer.ini")]
         with _running(command, folder, pooled.set(drivername="postgresql+psycopg")):
             yield pooled.render_as_string(hide_password=False)
+
+
+@contextlib.contextmanager
+def primary_and_standby():
+    """Yield the URLs of a Postgres and of a hot standby, which never delays its recovery."""
+    programs, password = _programs(), secrets.token_hex(12)
+    ports = {"primary": free_port(), "standby": free_port()}
+    with _folder() as folder, contextlib.ExitStack() as stack:
+        (folder / "password").write_text(password)
+        for command in (
+            [
+                programs / "initdb",
+                *["primary", "-U", "kclique", "--pwfile=password", "-A", "md5", "-N", "-E", "UTF8"],
+            ],
+            ["cp", "-a", "primary", "standby"],
+            ["touch", "standby/standby.signal"],
+        ):
+            subprocess.run(command, check=True, capture_output=True, cwd=folder, **unprivileged())
+        upstream = f"host={LOOPBACK} port={ports['primary']} user=kclique password={password}"
+        urls = []
+        for name, port in ports.items():
+            settings = [f"listen_addresses={LOOPBACK}", f"port={port}", "unix_socket_directories="]
+            settings += ["fsync=off", "max_standby_streaming_delay=0"]
+            settings += [f"primary_conninfo={upstream}"] * (name == "standby")
+            command = [programs / "postgres", "-D", name, *(f"--{s}" for s in settings)]
+            place = f"kclique:{password}@{LOOPBACK}:{port}/postgres"
+            stack.enter_context(_running(command, folder, f"postgresql+psycopg://{place}", SIGQUIT))
+            urls.append(f"postgresql://{place}")
+        yield urls

@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
+import math
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
 
-from kclique_db.adapter import Counts, Fault, Id, Ids
+from kclique_db.adapter import Counts, Fault, Id, Ids, Profile
 from kclique_db.structures.arrays import Mask, chunks
 
+from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
 from ..schema import find_layout
 from .dialect import Dialect, Expression
 from .link import Link
+from .moment import Moment
 from .queries import among, given, spelling
-from .survey import prepare, take_survey
+from .reading import Reading
+from .survey import key_range, missing_indexes, prepare, take_survey
 
 _PAIRS = 100
+_INDEX_CHECK_SECONDS = 1.0
+_DENSE = 4
+"""With a row in every so many keys, a page is a fixed range of them."""
 
 
 class PortableAdapter(SqlAdapter[KeyRange]):
@@ -31,6 +41,10 @@ class PortableAdapter(SqlAdapter[KeyRange]):
 
     def __init__(self, address: Address, dialect: Dialect, **names: Any) -> None:
         self._link = Link(address, dialect)
+        self._moment: Moment | None = None
+        self._checked_at = 0.0
+        # Rows examined, by the server's count and by our own.
+        self._measured = self._modelled = 0
         try:
             with self._link.read(self.timeout) as reading:
                 self.layout = find_layout(functools.partial(dialect.relations, reading), **names)
@@ -42,7 +56,43 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         self.store = f"{address.backend} through {self._link.engine.driver}"
 
     def _take_survey(self) -> Survey[KeyRange]:
-        return take_survey(self._link, self.timeout, self._queries)
+        survey, self._modelled = take_survey(self._link, self.timeout, self._queries)
+        self._checked_at = time.monotonic()
+        return survey
+
+    def profile(self) -> Profile:
+        profile, survey = super().profile(), self.survey
+        if self._streams or self._is_dense:
+            return profile
+        return replace(profile, scanned_rows=2 * (survey.stored or survey.edges or 0))
+
+    def begin_moment(self) -> bool:
+        self._moment = Moment(self._link, self._queries, self.timeout)
+        return self._moment.holds
+
+    def end_moment(self) -> bool:
+        moment, self._moment = self._moment, None
+        assert moment is not None
+        moment.close()
+        return moment.steady
+
+    def renumber_slots(self, kind: Literal["edges", "vertices"]) -> bool:
+        self._checked_at = -math.inf  # Each batch of draws comes by here before its lookups.
+        return super().renumber_slots(kind)
+
+    def _widened(self, kind: Literal["edges", "vertices"], numbering: KeyRange) -> KeyRange:
+        q = self._queries
+        column = q.table.c[numbering.column] if kind == "edges" else q.members.c.place
+        with self._read() as reading:
+            now = key_range(reading, numbering.column, column)
+        if now is None:
+            raise Stale(f"The key {numbering.column} no longer holds only integers.")
+        return numbering.around(now.low, now.low + now.count - 1) if now.count else numbering
+
+    def take_examined(self) -> int:
+        rows = max(self._measured, self._modelled)
+        self._measured = self._modelled = 0
+        return rows
 
     def close(self) -> None:
         self._link.close()
@@ -53,15 +103,33 @@ class PortableAdapter(SqlAdapter[KeyRange]):
     def explain(self, error: Exception) -> str:
         return errors.explain(error, self._link.address.passwords)
 
+    @contextlib.contextmanager
+    def _read(self) -> Iterator[Reading]:
+        """Begin a request. Only behind a filter can it examine many more rows than it finds."""
+        dialect = self._link.dialect
+        with (self._moment or self._link).read(self.timeout) as reading:
+            self._check_indexes(reading)
+            before = dialect.rows_met(reading) if self.layout.where else None
+            yield reading
+            if before is not None:
+                self._measured += (dialect.rows_met(reading) or before) - before
+
+    def _check_indexes(self, reading: Reading) -> None:
+        relied_on = "survey" in vars(self) and not self.survey.missing_indexes
+        if relied_on and time.monotonic() > self._checked_at + _INDEX_CHECK_SECONDS:
+            if missing_indexes(self._link.dialect, reading, self._queries):
+                raise Stale("An index that lookups need is gone.")
+            self._checked_at = time.monotonic()
+
     def _ask(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
-        with self._link.read(self.timeout) as reading:
+        with self._read() as reading:
             return reading.rows(query, **parameters)
 
     def _ask_among(self, queries: Sequence[sa.Select[Any]], ids: Sequence[Id]) -> list[Any]:
         """Return the rows of each query for all the ids, in one transaction."""
         distinct, batch = list(map(spelling, dict.fromkeys(ids))), self._link.dialect.batch
         rows: list[Any] = []
-        with self._link.read(self.timeout) as reading:
+        with self._read() as reading:
             for query, start in itertools.product(queries, range(0, len(distinct), batch)):
                 rows += reading.rows(query, ids=distinct[start : start + batch])
         return rows
@@ -75,6 +143,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         sizes: Counter[Id] = Counter()
         for count, vertex in zip(*q.columns(self._ask_among(queries, vertices), 1, 1), strict=True):
             sizes[vertex] += count
+        self._modelled += sizes.total()
         return [sizes[vertex] for vertex in vertices]
 
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
@@ -135,7 +204,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         tests = (sa.and_(s == sa.bindparam(a), t == sa.bindparam(b)) for a, b in names)
         query = q.select([s, t]).where(sa.or_(*tests))
         rows: list[Any] = []
-        with self._link.read(self.timeout) as reading:
+        with self._read() as reading:
             for start in range(0, len(wanted), _PAIRS):
                 values = map(spelling, itertools.chain(*wanted[start : start + _PAIRS]))
                 filled = zip(itertools.chain(*names), itertools.cycle(values))
@@ -144,6 +213,16 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         return [a != b and ((a, b) in joined or (b, a) in joined) for a, b in asked]
 
     def edges(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
+        self._note_skipped(len(slots))
+        return self._edge_rows(slots)
+
+    def _note_skipped(self, keys: int) -> None:
+        """Count the rows that so many keys hold, as the filter hides some of them."""
+        survey = self.survey
+        if self.layout.where and survey.edge_slots:
+            self._modelled += keys * (survey.stored or 0) // max(survey.edge_slots.count, 1)
+
+    def _edge_rows(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
         assert self.survey.edge_slots is not None
         row = self._queries.rows.c
         found, sources, targets = self._draw(self.survey.edge_slots, slots, row.place, row.s, row.t)
@@ -161,26 +240,51 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         places, *columns = self._queries.columns(rows, len(ids), 1)
         return [[key - keys.low for key in places], *columns]
 
+    @property
+    def _streams(self) -> bool:
+        keyless = self._queries.key is None or self._link.dialect.prefers_stream
+        return keyless or self.survey.narrowed is not None
+
+    @property
+    def _is_dense(self) -> bool:
+        keys = self.survey.edge_slots
+        return keys is not None and keys.count <= _DENSE * (self.survey.stored or 0)
+
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
-        q = self._queries
-        ends = [q.rows.c.s, q.rows.c.t]
-        if q.key is None:
-            with self._link.read(self.timeout) as reading:
-                for rows in reading.stream(q.select(ends), limit):
-                    sources, targets = q.columns(rows, 2)
-                    yield sources, targets, None
-            return
-        # A page is a range of keys, found without the filters, so that they cannot prolong it.
-        key, place = q.table.c[q.key], q.rows.c.place
+        return self._stream(limit) if self._streams else self._scan_keys(resume, limit)
+
+    def _stream(self, limit: int) -> Iterator[tuple[Ids, Ids, None]]:
+        q, survey, moment = self._queries, self.survey, self._moment
+        if moment and self._link.dialect.atomic:  # One statement is a moment of its own.
+            moment.close()
+            moment = None
+        overhead = survey.rows_per_edge if survey.narrowed is None else 1
+        with (moment or self._link).read(self.timeout, repeatable=True) as reading:
+            for rows in reading.stream(q.select(q.directions[0]), limit):
+                self._modelled += int(len(rows) * overhead)
+                sources, targets = q.columns(rows, 2)
+                yield sources, targets, None
+
+    def _scan_keys(self, resume: int | None, limit: int) -> Iterator[tuple[Ids, Ids, int]]:
+        """A page is a range of keys, found without the filters, so that they cannot prolong it."""
+        q, known = self._queries, self.survey.edge_slots
+        key = q.table.c[q.key or ""]
         while True:
-            keys = sa.select(key.label("place")).order_by(key).limit(limit)
+            keys = sa.select(key.label("place")).order_by(key).limit(1 if self._is_dense else limit)
             if resume is not None:
                 keys = keys.where(key > given(resume))
             page = keys.subquery().c.place
-            [(low, resume)] = self._ask(sa.select(sa.func.min(page), sa.func.max(page)))
-            if resume is None:
+            ends = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
+            [(low, high, rows)] = self._ask(ends)
+            if high is None:
                 return
-            yield *self._edges_where(place.between(given(low), given(resume))), resume
+            if known and self._is_dense:
+                high = min(low + limit, 2**63) - 1
+                self._note_skipped(max(min(high + 1, known.low + known.count) - low, 0))
+            else:
+                self._modelled += 2 * rows
+            resume = high
+            yield *self._edges_where(q.rows.c.place.between(given(low), given(high))), high
 
     def _edges_where(self, condition: Expression) -> tuple[Ids, Ids]:
         q = self._queries

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
@@ -16,14 +17,24 @@ from kclique_db.errors import InputError
 
 from .. import errors
 from ..address import MAX_CONNECTIONS, Address
-from ..schema import Column, Relation, Spelling, kind_of
+from ..schema import Column, Layout, Relation, Spelling, kind_of
 from .reading import Guard, Reading
 
 Expression: TypeAlias = sa.ColumnElement[Any]
 Fold: TypeAlias = Callable[[Expression], Expression]
 """Maps all spellings of an id that a collation finds equal to one value."""
 
-POOL = {"pool_size": MAX_CONNECTIONS, "max_overflow": 0}
+POOL = {"pool_size": MAX_CONNECTIONS, "max_overflow": 0, "pool_use_lifo": True}
+
+
+class Hold(NamedTuple):
+    """How long a transaction that sees one moment may stay open.
+
+    A later one with an equal ``version``, other than ``None``, sees the same rows.
+    """
+
+    seconds: float
+    version: object = None
 
 
 class Explain(sa.Executable, sa.ClauseElement):
@@ -47,6 +58,13 @@ class Dialect(Guard):
     scans_always: str | None = None
     """Why no index would help, on a store where none does."""
     create_index = "CREATE INDEX"
+    embedded = False
+    atomic = False
+    """True if a single statement sees one moment."""
+    prefers_stream = False
+    """True if a table is read in one statement even where it has a key."""
+    longest_stream = math.inf
+    """The most rows that one statement can be trusted to deliver within its time limit."""
 
     def create_engine(self, address: Address) -> sa.Engine:
         return address.create_engine()
@@ -120,6 +138,18 @@ class Dialect(Guard):
             )
         ]
         return any(key and key[0] == column.name for key in keys)
+
+    def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
+        """Return whether an index spares this query the rows that its filter leaves out."""
+        return False
+
+    def hold(self, reading: Reading, layout: Layout) -> Hold | None:
+        """Return ``None`` unless this repeatable transaction is sure to see one moment."""
+        return None
+
+    def rows_met(self, reading: Reading) -> int | None:
+        """Return the session's running count of the rows that it has examined, if there is one."""
+        return None
 
     def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
         return column.kind == "integer"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from concurrent import futures
 
@@ -14,8 +15,8 @@ from kclique_db.adapter import Costs, Fault
 
 from .. import errors
 from ..address import Address
-from ..schema import Column, Relation, Spelling
-from .dialect import POOL, Dialect, Expression, Fold, equates, interrupted_in_time
+from ..schema import Column, Layout, Relation, Spelling
+from .dialect import POOL, Dialect, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading, T
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
@@ -29,7 +30,7 @@ _KINDS = {"VARCHAR": "text", **dict.fromkeys(_INTEGERS, "integer")}
 class DuckDb(Dialect):
     costs = Costs(scanned_edge=1.0)
     batch = 5000
-    guarded = True
+    guarded = embedded = atomic = True
     scans_always = "DuckDB answers a batch of lookups by a scan, so its tables are read once."
 
     def create_engine(self, address: Address) -> sa.Engine:
@@ -58,6 +59,9 @@ class DuckDb(Dialect):
                 while not running.done():
                     reading.driver.interrupt()
                     futures.wait([running], 0.05)
+
+    def hold(self, reading: Reading, layout: Layout) -> Hold:
+        return Hold(math.inf)
 
     def classify(self, error: Exception) -> Fault:
         out_of_memory = type(errors.driver_error(error)).__name__ == "OutOfMemoryException"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import weakref
 from collections.abc import Iterator
@@ -10,9 +11,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ...waiting import within
 from ..address import TAG, Address
 from .dialect import Dialect
 from .reading import Reading
+from .watchdog import Watchdog
+
+_LOGIN_SECONDS = 45
+"""For a turn in the pool and a login. A driver's own limit may cover only the TCP handshake."""
 
 
 class Link:
@@ -30,19 +36,29 @@ class Link:
         return Link, (self.address, self.dialect)
 
     @contextlib.contextmanager
-    def read(self, seconds: float) -> Iterator[Reading]:
-        with self.engine.connect() as connection:
-            reading = Reading(self.dialect, connection, seconds, self.owned)
+    def read(self, seconds: float, repeatable: bool = False) -> Iterator[Reading]:
+        connection = self._connect()
+        with Watchdog(connection.connection.dbapi_connection) as watchdog, connection:
+            reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
 
             def tag(_: Any, cursor: Any, sql: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
+                watchdog.expect(reading.seconds)
                 return f"/* {TAG} */ {self.dialect.rewrite(sql, reading)}", parameters
 
             sa.event.listen(connection, "before_cursor_execute", tag, retval=True)
+            watchdog.expect(seconds)
             try:
                 with self.dialect.read_only(reading):
                     yield reading
             finally:
+                watchdog.expect(0)
                 sa.event.remove(connection, "before_cursor_execute", tag)
+
+    def _connect(self) -> sa.Connection:
+        if self.dialect.embedded:
+            return self.engine.connect()
+        seconds = _LOGIN_SECONDS if self.owned else math.inf
+        return within(seconds, self.engine.connect, discard=sa.Connection.close)
 
     def close(self) -> None:
         if self.owned:

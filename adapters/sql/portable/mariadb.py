@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,22 +16,30 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from kclique_db.adapter import Costs, Fault
 
+from ...waiting import within
 from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
-from ..schema import Column, Relation
-from .dialect import POOL, Dialect, Explain, Expression, Fold
+from ..base import MOMENT_SECONDS
+from ..schema import Column, Layout, Relation
+from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold
 from .reading import Reading
 
 _TIMEOUT = (1969, 3024)
+_KILLED = 1317
 _TOO_BIG = (1037, 1038, 1041, 1153, 2020)
-_TRANSIENT = (1040, 1053, 1203, 1205, 1213, 1927, 2002, 2003, 2006, 2013, 2055, 4031)
+_TRANSIENT = (1040, 1053, 1203, 1205, 1213, 1412, 1927, 2002, 2003, 2006, 2013, 2055, 4031)
+_ALL_ROWS = 2**64 - 1
+_KILL_SECONDS = 2
+_ACCESS = ("table", "type", "possible_keys", "key", "key_len")
+"""The columns of a plan that say how rows are reached, and not how they are then filtered."""
 
 
 class MariaDb(Dialect):
     costs = Costs(round_trip=3000, draw=15, size=55, entry=5, pair=120, scanned_edge=5)
     # From 1,000 values on, MariaDB turns a list into a join, which it may answer by a scan.
     batch = 900
-    guarded = True
+    guarded = atomic = True
+    longest_stream = 500_000
 
     def create_engine(self, address: Address) -> sa.Engine:
         arguments = {"program_name": TAG, "connect_timeout": CONNECT_SECONDS}
@@ -41,16 +50,22 @@ class MariaDb(Dialect):
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
+        if reading.repeatable:  # The pool restores the caller's level.
+            reading.connection.execution_options(isolation_level="REPEATABLE READ")
         reading.connection.exec_driver_sql("START TRANSACTION READ ONLY")
         yield
 
     def rewrite(self, sql: str, reading: Reading) -> str:
+        """Add the time limit, and overrule ``sql_select_limit``, which cuts results in silence."""
         milliseconds = math.ceil(reading.seconds * 1000)
         if not getattr(reading.connection.dialect, "is_mariadb", False):
+            if sql.startswith("SELECT") and not re.search(r"\sLIMIT \S+\s*$", sql):
+                sql += f" LIMIT {_ALL_ROWS}"
             return sql.replace("SELECT", f"SELECT /*+ MAX_EXECUTION_TIME({milliseconds}) */", 1)
         if sql.startswith("START"):
             return sql
-        return f"SET STATEMENT max_statement_time = {milliseconds / 1000} FOR {sql}"
+        limits = f"max_statement_time = {milliseconds / 1000}, sql_select_limit = {_ALL_ROWS}"
+        return f"SET STATEMENT {limits} FOR {sql}"
 
     @contextlib.contextmanager
     def limited(self, reading: Reading) -> Iterator[None]:
@@ -72,11 +87,13 @@ class MariaDb(Dialect):
             result.unbuffered_active = False
         if not reading.connection.invalidated:
             reading.connection.invalidate()
-        with (
-            contextlib.suppress(sa.exc.SQLAlchemyError),
-            reading.connection.engine.connect() as other,
-        ):
-            other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
+
+        def kill() -> None:
+            with reading.connection.engine.connect() as other:
+                other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
+
+        with contextlib.suppress(sa.exc.SQLAlchemyError, ConnectionError):
+            within(_KILL_SECONDS, kill)
 
     def classify(self, error: Exception) -> Fault:
         if (code := _code(error)) in _TRANSIENT:
@@ -103,16 +120,42 @@ class MariaDb(Dialect):
     ) -> bool:
         """Return whether the plan for one id scans no table, and owes that to the id."""
         one = sa.select(value).where(value == sa.literal_column(_PROBES.get(column.kind, "'0'")))
-        plain, sought = (
-            [row._mapping for row in reading.rows(Explain("EXPLAIN", query))]
-            for query in (sa.select(value), one)
-        )
+        plain, sought = (self._plan(reading, query) for query in (sa.select(value), one))
+        if sought is None:
+            place = {"schema": relation.schema, "name": relation.name, "column": column.name}
+            return bool(reading.rows(sa.text(_LEADING), **place))
         return plain != sought and not any(
-            step["type"] in ("ALL", "index")
-            and not step["possible_keys"]
-            and not step["table"].startswith("<")
-            for step in sought
+            _scans(step) and not step["possible_keys"] for step in sought
         )
+
+    def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
+        steps = self._plan(reading, query)
+        return steps is not None and not any(map(_scans, steps))
+
+    def _plan(self, reading: Reading, query: sa.Select[Any]) -> list[Any] | None:
+        """Return ``None`` if the server keeps the plan to itself, as it may for a view."""
+        try:
+            # From 9.5, MySQL's default format is a tree in one column.
+            rows = reading.rows(Explain("EXPLAIN FORMAT=TRADITIONAL", query))
+        except sa.exc.DBAPIError as error:
+            if self.classify(error) is not Fault.FATAL or _code(error) == _KILLED:
+                raise
+            return None
+        if not all(set(_ACCESS) <= set(row._fields) for row in rows):
+            return None
+        return [{name: row._mapping[name] for name in _ACCESS} for row in rows]
+
+    def hold(self, reading: Reading, layout: Layout) -> Hold | None:
+        query = sa.text(f"SELECT engine FROM information_schema.tables WHERE {_THIS_TABLE}")
+        engines = {
+            reading.value(query, schema=relation.schema, name=relation.name)
+            for relation in filter(None, (layout.edges, layout.vertices))
+        }
+        return Hold(MOMENT_SECONDS) if engines == {"InnoDB"} else None
+
+    def rows_met(self, reading: Reading) -> int | None:
+        rows = reading.rows(sa.text("SHOW SESSION STATUS LIKE 'Rows_read'"))
+        return int(rows[0][1]) if rows else None
 
     def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
         if column.kind not in ("text", ""):
@@ -131,7 +174,13 @@ _COLUMNS = f"""SELECT column_name, data_type, column_type, collation_name, is_nu
 FROM information_schema.columns WHERE {_THIS_TABLE} ORDER BY ordinal_position"""
 _KEYS = f"""SELECT min(column_name) FROM information_schema.statistics
 WHERE {_THIS_TABLE} AND non_unique = 0 GROUP BY index_name HAVING count(*) = 1"""
+_LEADING = f"""SELECT 1 FROM information_schema.statistics
+WHERE {_THIS_TABLE} AND column_name = :column AND seq_in_index = 1 AND index_type = 'BTREE'"""
 _PROBES = {"uuid": "'00000000-0000-0000-0000-000000000000'"}
+
+
+def _scans(step: Any) -> bool:
+    return step["type"] in ("ALL", "index") and not step["table"].startswith("<")
 
 
 def _weight(pads: bool, value: Expression) -> Expression:

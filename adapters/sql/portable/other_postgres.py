@@ -14,7 +14,7 @@ from kclique_db.adapter import Fault
 from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
 from ..schema import Column, Relation
-from .dialect import POOL, Dialect, Expression, Fold
+from .dialect import POOL, Dialect, Explain, Expression, Fold
 from .reading import Reading
 
 
@@ -22,7 +22,8 @@ class OtherPostgresDriver(Dialect):
     """Postgres through psycopg2 or pg8000."""
 
     batch = 5000
-    guarded = True
+    # A longer snapshot would not hide TRUNCATE or a new partition. One statement's does.
+    guarded = atomic = prefers_stream = True
     create_index = "CREATE INDEX CONCURRENTLY"
 
     def create_engine(self, address: Address) -> sa.Engine:
@@ -38,7 +39,10 @@ class OtherPostgresDriver(Dialect):
         reading.connection.exec_driver_sql(
             "SELECT set_config('transaction_read_only', 'on', true), "
             f"set_config('statement_timeout', '{limit}', true), "
-            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true)"
+            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true), "
+            "set_config('gin_fuzzy_search_limit', '0', true), "
+            "set_config('extra_float_digits', '3', true), "
+            "set_config('cursor_tuple_fraction', '1', true)"
         )
         yield
 
@@ -53,6 +57,10 @@ class OtherPostgresDriver(Dialect):
 
     def classify(self, error: Exception) -> Fault:
         return errors.classify_postgres(error)
+
+    def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
+        plan = "\n".join(line for (line,) in reading.rows(Explain("EXPLAIN", query)))
+        return "Index Cond" in plan and "Seq Scan" not in plan
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         # A primary key does not cover the tables that inherit from this one.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -50,6 +50,10 @@ class Queries:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Queries, (self.layout, self.key, self.vertex_key, self.fold)
+
+    @functools.cached_property
+    def unfiltered(self) -> Queries:
+        return Queries(replace(self.layout, where=None), self.key, self.vertex_key, self.fold)
 
     @functools.cached_property
     def table(self) -> sa.FromClause:

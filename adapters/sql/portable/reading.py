@@ -8,7 +8,11 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from kclique_db.inputs.allowance import allowance
+
+from ..errors import StatementTimeout
 from ..schema import Relation
+from .watchdog import Watchdog
 
 T = TypeVar("T")
 
@@ -38,16 +42,41 @@ class Guard:
 
 
 class Reading:
-    """One transaction. ``owned`` is false on a connection of the caller's engine."""
+    """One transaction.
+
+    Attributes
+    ----------
+    owned
+        False on a connection of the caller's engine.
+    repeatable
+        True if all its statements should see one moment.
+    """
 
     def __init__(
-        self, guard: Guard, connection: sa.Connection, seconds: float, owned: bool
+        self,
+        guard: Guard,
+        connection: sa.Connection,
+        watchdog: Watchdog,
+        seconds: float,
+        owned: bool,
+        repeatable: bool,
     ) -> None:
         self.guard = guard
         self.owned = owned
+        self.repeatable = repeatable
         self.connection = connection
         self.driver: Any = connection.connection.dbapi_connection
         self.seconds = seconds
+        self._watchdog = watchdog
+
+    @property
+    def seconds(self) -> float:
+        """The time limit for the next statement."""
+        return allowance().patience(self._seconds)
+
+    @seconds.setter
+    def seconds(self, seconds: float) -> None:
+        self._seconds = seconds
 
     def rows(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
         return self._step(lambda: self.connection.execute(query, parameters).all())
@@ -66,11 +95,19 @@ class Reading:
             self.guard.abandon(self)
             raise
         finally:
+            self._watchdog.expect(0)
             if not self.connection.invalidated:
                 result.close()
+            self._watchdog.rest()
 
     def _step(self, step: Callable[[], T]) -> T:
-        return self.guard.execute(self, step)
+        if allowance().is_overdue:
+            raise StatementTimeout(self._seconds)
+        self._watchdog.expect(self._seconds)
+        try:
+            return self.guard.execute(self, step)
+        finally:
+            self._watchdog.rest()
 
     def name_of(self, relation: Relation) -> str:
         """Return a relation's name as this database's SQL spells it."""

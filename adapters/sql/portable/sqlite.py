@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import math
 import sqlite3
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Container, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,22 +17,28 @@ import sqlalchemy as sa
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
 from kclique_db.errors import InputError
+from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints, Mask
 
 from .. import errors
 from ..address import Address
-from ..base import as_list, split
-from ..schema import Column, Relation
+from ..base import MOMENT_SECONDS, as_list, split
+from ..schema import Column, Layout, Relation
 from .adapter import PortableAdapter
-from .dialect import POOL, Dialect, Explain, Expression, Fold, equates, interrupted_in_time
+from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading
 
 _STEPS_BETWEEN_CHECKS = 20_000
+_PRAGMAS = ("query_only", "busy_timeout")
+_LOCK_SECONDS = 1.0
+"""Without a write-ahead log a reader keeps writers waiting, so a full read lets go this often."""
+_PARTIAL_INDEXES = """SELECT i.name FROM sqlite_master t, pragma_index_list(t.name) i
+WHERE t.type = 'table' AND i.partial"""
 
 
 class Sqlite(Dialect):
     costs = Costs(round_trip=1000, draw=5, size=15, entry=1.5, pair=30, scanned_edge=1.5)
-    guarded = True
+    guarded = embedded = atomic = True
 
     def create_engine(self, address: Address) -> sa.Engine:
         if address.url.query.get("uri"):
@@ -42,13 +49,25 @@ class Sqlite(Dialect):
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
-        [before] = reading.driver.execute("PRAGMA query_only").fetchone()
-        reading.driver.execute("PRAGMA query_only = 1")
+        driver = reading.driver
+        before = {name: driver.execute(f"PRAGMA {name}").fetchone()[0] for name in _PRAGMAS}
+        # No interrupt reaches a statement that waits for a lock.
+        wait = math.ceil(1000 * allowance().patience(before["busy_timeout"] / 1000))
+        driver.execute(f"PRAGMA busy_timeout = {wait}")
+        driver.execute("PRAGMA query_only = 1")
+        began = False
         try:
+            reading.connection.begin()
+            # The driver begins no transaction for a read, unless the caller's engine sees to that.
+            if began := not driver.in_transaction:
+                driver.execute("BEGIN")
             yield
         finally:
             if not reading.connection.invalidated:
-                reading.driver.execute(f"PRAGMA query_only = {before}")
+                if began and driver.in_transaction:
+                    driver.execute("ROLLBACK")
+                for name, value in before.items():
+                    driver.execute(f"PRAGMA {name} = {value}")
 
     @contextlib.contextmanager
     def limited(self, reading: Reading) -> Iterator[None]:
@@ -107,6 +126,23 @@ class Sqlite(Dialect):
     ) -> bool:
         return _seeks(reading, value)
 
+    def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
+        partial = {name for (name,) in reading.rows(sa.text(_PARTIAL_INDEXES))}
+        steps = [row[3] for row in reading.rows(Explain("EXPLAIN QUERY PLAN", query))]
+        return not any(
+            _scans(step) and step.partition("INDEX ")[2] not in partial for step in steps
+        )
+
+    def hold(self, reading: Reading, layout: Layout) -> Hold:
+        names = [row[1] for row in reading.rows(sa.text("PRAGMA database_list")) if row[2]]
+        modes, versions = (
+            [reading.value(sa.text(f"PRAGMA {reading.quote(name)}.{what}")) for name in names]
+            for what in ("journal_mode", "data_version")
+        )
+        # A version means something only to its own connection, whose writes leave it alone.
+        version = (reading.driver, reading.driver.total_changes, versions) if names else None
+        return Hold(MOMENT_SECONDS if set(modes) <= {"wal"} else _LOCK_SECONDS, version)
+
     def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
         """Look, since any column may hold anything. Text and blobs sort after every number."""
         if column.kind == "text":
@@ -114,6 +150,8 @@ class Sqlite(Dialect):
         if _seeks(reading, value):
             ends = (reading.value(sa.select(end(value))) for end in (sa.func.min, sa.func.max))
             return all(isinstance(end, int | None) for end in ends)
+        if math.isfinite(allowance().rows):  # Only a scan could tell.
+            return False
         other = sa.func.typeof(value).not_in(["integer", "null"])
         return not reading.rows(sa.select(value).where(other).limit(1))
 
@@ -155,12 +193,12 @@ def _seeks(reading: Reading, value: Expression) -> bool:
         for query in (sa.select(value), sa.select(value).where(value == sa.literal_column("0")))
     )
     derived = {step.split()[-1] for step in sought if step.startswith(("CO-ROUTINE", "MATERIAL"))}
-    return plain != sought and not any(
-        "AUTOMATIC" in step
-        or "ANY(" in step
-        or (step.startswith("SCAN") and step.split()[1] not in derived)
-        for step in sought
-    )
+    return plain != sought and not any(_scans(step, derived) for step in sought)
+
+
+def _scans(step: str, derived: Container[str] = ()) -> bool:
+    whole = step.startswith("SCAN") and step.split()[1] not in derived
+    return whole or "AUTOMATIC" in step or "ANY(" in step
 
 
 class SqliteAdapter(PortableAdapter):
@@ -187,7 +225,9 @@ class SqliteAdapter(PortableAdapter):
             .scalar_subquery()
             for end in (row.s, row.t)
         )
-        return [size for (size,) in self._each(as_list(vertices), outward + inward)]
+        sizes = [size for (size,) in self._each(as_list(vertices), outward + inward)]
+        self._modelled += sum(sizes)
+        return sizes
 
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
         if not self.survey.integer_ids:
@@ -208,9 +248,9 @@ class SqliteAdapter(PortableAdapter):
         asked = list(zip(as_list(sources), as_list(targets), strict=True))
         return [bool(joined) for (joined,) in self._each(asked, sa.and_(a != b, sa.or_(*sides)))]
 
-    def edges(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
+    def _edge_rows(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
         if not self.survey.integer_ids:
-            return super().edges(slots)
+            return super()._edge_rows(slots)
         assert self.survey.edge_slots is not None
         row, low = self._queries.rows.c, self.survey.edge_slots.low
         query = sa.select(*map(_joined, (row.place, row.s, row.t)))

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError
+from kclique_db.inputs.allowance import allowance
 
-from ..base import KeyRange, Survey, spread_over
+from ..base import COUNTED_ROWS, KeyRange, Survey, affordable, narrows, spread_over
 from ..errors import StatementTimeout
 from ..schema import Column, Layout, Relation
 from .dialect import Dialect, Expression, Fold
@@ -19,9 +23,10 @@ from .queries import Queries, among
 from .reading import Reading
 
 _SAMPLED_KEYS = 900
-_COUNTED_ROWS = 100_000
+_FEW_KEYS = 16
 _SLOTS_PER_ROW = 200
 _OPTIONAL_SECONDS = 2.0
+_COUNT = sa.select(sa.func.count())
 
 
 def prepare(dialect: Dialect, reading: Reading, layout: Layout) -> Queries:
@@ -43,43 +48,66 @@ def prepare(dialect: Dialect, reading: Reading, layout: Layout) -> Queries:
     return Queries(layout, dialect.row_key(reading, layout.edges), vertex_key, fold)
 
 
-def take_survey(link: Link, seconds: float, queries: Queries) -> Survey[KeyRange]:
-    layout, stored, dialect = queries.layout, queries.stored, link.dialect
-    ends = [(layout.source, stored.c.s), (layout.target, stored.c.t)]
-    edges = edge_slots = id_range = vertex_slots = None
-    integers = False
+def take_survey(link: Link, seconds: float, queries: Queries) -> tuple[Survey[KeyRange], int]:
+    """Return the survey, and about how many rows it examined."""
+    layout, dialect = queries.layout, link.dialect
+    keys = id_range = vertex_slots = None
+    size, integers = _Size(dialect, queries), False
     with link.read(seconds) as reading:
-        missing = _missing_indexes(dialect, reading, queries)
+        missing = missing_indexes(dialect, reading, queries)
+        selection = sa.select(queries.stored.c.s, queries.stored.c.t)
+        served = bool(layout.where) and dialect.serves_filter(reading, selection)
+        # Behind a filter that the index does not hold, even its first row may be far off.
+        plain = layout.where and not missing_indexes(dialect, reading, queries.unfiltered)
         if queries.key:
-            edge_slots, edges = _sample_keys(reading, queries, queries.key)
+            keys = key_range(reading, queries.key, queries.table.c[queries.key])
         if queries.vertex_key:
-            vertex_slots = _range(reading, queries.vertex_key, queries.members.c.place)
-    # Behind a filter or a view these may take long. A run can do without them.
-    brief = min(seconds, _OPTIONAL_SECONDS)
-    with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
-        integers = all(dialect.holds_integers(reading, column, value) for column, value in ends)
-        if integers and not missing:
-            id_range = _range(reading, "id", stored.c.s, stored.c.t)
-    if edges is None:
+            vertex_slots = key_range(reading, queries.vertex_key, queries.members.c.place)
+
+    def optional(step: Callable[[Reading], None]) -> None:
+        """Behind a filter or a view a step may take long. A run can do without."""
+        brief = min(seconds, _OPTIONAL_SECONDS)
         with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
-            edges = _count(dialect, reading, queries)
+            step(reading)
+
+    def look_at_ids(reading: Reading) -> None:
+        nonlocal integers, id_range
+        for rows in [queries.unfiltered.stored] * bool(plain) + [queries.stored]:
+            ends = [(layout.source, rows.c.s), (layout.target, rows.c.t)]
+            if integers := all(dialect.holds_integers(reading, *end) for end in ends):
+                id_range = None if missing else key_range(reading, "id", rows.c.s, rows.c.t)
+                return
+
+    optional(look_at_ids)
+    if served:
+        optional(size.count_selection)
+    if keys is not None:
+        with link.read(seconds) as reading:
+            keys = size.sample_keys(reading, keys)
+    if size.edges is None:
+        optional(functools.partial(size.count, served))
+    edges = size.edges
+    narrow = served and edges is not None and narrows(edges, size.stored)
     warnings = (
         f"Statements to {link.address.backend} have no time limit, and its transactions are not "
         "marked read-only.",
     )
-    return Survey(
+    survey = Survey(
         edges=edges,
+        stored=size.stored,
+        narrowed=edges if narrow and (edges or 0) <= dialect.longest_stream else None,
         integer_ids=integers,
         id_type="integer" if integers else layout.source.kind.replace("integer", "") or "mixed",
         missing_indexes=missing,
-        edge_slots=edge_slots,
-        id_range=id_range if id_range and id_range.is_modest(edges or _COUNTED_ROWS) else None,
+        edge_slots=keys,
+        id_range=id_range if id_range and id_range.is_modest(edges or COUNTED_ROWS) else None,
         vertex_slots=vertex_slots if vertex_slots and vertex_slots.is_modest(edges) else None,
         warnings=() if dialect.guarded else warnings,
     )
+    return survey, size.examined
 
 
-def _missing_indexes(dialect: Dialect, reading: Reading, queries: Queries) -> tuple[str, ...]:
+def missing_indexes(dialect: Dialect, reading: Reading, queries: Queries) -> tuple[str, ...]:
     layout = queries.layout
     if dialect.scans_always:
         return (dialect.scans_always,)
@@ -107,7 +135,7 @@ def _advice(dialect: Dialect, reading: Reading, relation: Relation, columns: lis
     )
 
 
-def _range(reading: Reading, name: str, *columns: Expression) -> KeyRange | None:
+def key_range(reading: Reading, name: str, *columns: Expression) -> KeyRange | None:
     ends: list[Any] = [
         reading.value(sa.select(extreme(column)))
         for column in columns
@@ -119,30 +147,66 @@ def _range(reading: Reading, name: str, *columns: Expression) -> KeyRange | None
     return KeyRange.between(name, min(found, default=None), max(found, default=None))
 
 
-def _sample_keys(
-    reading: Reading, queries: Queries, key: str
-) -> tuple[KeyRange | None, int | None]:
-    """Return the key's range and about how many edges it holds, unless it is too sparse."""
-    column = queries.table.c[key]
-    keys = _range(reading, key, column)
-    if keys is None or keys.count == 0:
-        return keys, 0 if keys else None
-    sample = [keys.low + slot for slot in spread_over(keys.count, _SAMPLED_KEYS)]
-    rows, edges = (
-        reading.value(sa.select(sa.func.count()).where(among(place)), ids=sample)
-        for place in (column, queries.stored.c.place)
-    )
-    if len(sample) == keys.count:
-        return keys, edges
-    if rows * _SLOTS_PER_ROW < len(sample):
-        return (keys if keys.is_modest(0) else None), None
-    return keys, max(edges, 1) * keys.count // len(sample)
+class _Size:
+    """About how many edges there are, and how many rows with those that the filter leaves out."""
 
+    def __init__(self, dialect: Dialect, queries: Queries) -> None:
+        self._dialect, self._queries = dialect, queries
+        self._at_least = 0
+        self.edges: int | None = None
+        self.stored: int | None = None
+        self.examined = 0
 
-def _count(dialect: Dialect, reading: Reading, queries: Queries) -> int:
-    count = sa.select(sa.func.count())
-    first = sa.select(queries.stored.c.s).limit(_COUNTED_ROWS).subquery()
-    if (rows := int(reading.value(count.select_from(first)))) < _COUNTED_ROWS:
-        return rows
-    recorded = dialect.row_estimate(reading, queries.layout.edges)
-    return max(rows, recorded or reading.value(count.select_from(queries.stored)))
+    def count_selection(self, reading: Reading) -> None:
+        """Count the edges, unless there are many."""
+        cap = affordable(COUNTED_ROWS)
+        first = sa.select(self._queries.stored.c.s).limit(cap).subquery()
+        self._at_least = int(reading.value(_COUNT.select_from(first)))
+        self.examined += self._at_least
+        if self._at_least < cap:
+            self.edges = self._at_least
+
+    def sample_keys(self, reading: Reading, keys: KeyRange) -> KeyRange | None:
+        """Look at some of the keys, and return them all unless they are too sparse to draw."""
+        q = self._queries
+        wanted = min(_SAMPLED_KEYS, max(affordable(2 * _SAMPLED_KEYS) // 2, _FEW_KEYS))
+        if self.edges is not None:
+            wanted = min(wanted, max(self.edges // 2, _FEW_KEYS))
+        sample = [keys.low + slot for slot in spread_over(keys.count, wanted)]
+        if not sample:
+            self.edges = self.stored = 0
+            return keys
+
+        def count(place: Expression) -> int:
+            return int(reading.value(_COUNT.where(among(place)), ids=sample))
+
+        kept = rows = count(q.table.c[keys.column])
+        self.examined += rows
+        whole = len(sample) == keys.count
+        if not whole and rows * _SLOTS_PER_ROW < len(sample):
+            return keys if keys.is_modest(0) else None
+        self.stored = rows * keys.count // len(sample)
+        if self.edges is None:
+            if q.layout.where:
+                kept = count(q.stored.c.place)
+                self.examined += rows
+            self.edges = max(max(kept, not whole) * keys.count // len(sample), self._at_least)
+        return keys
+
+    def count(self, served: bool, reading: Reading) -> None:
+        """Size up rows without a useful key. That may be a scan, so not under a budget of rows."""
+        q, budgeted = self._queries, math.isfinite(allowance().rows)
+        recorded = self._dialect.row_estimate(reading, q.layout.edges)
+        if q.layout.where:
+            self.stored = recorded
+        if not (served or (budgeted and q.layout.where)):
+            self.count_selection(reading)
+        if self.edges is not None:
+            return
+        if served and budgeted:
+            self.edges = self._at_least
+        elif recorded and not served:
+            self.edges = max(recorded, self._at_least)
+        elif not budgeted:
+            self.edges = int(reading.value(_COUNT.select_from(q.stored)))
+            self.examined += self.edges

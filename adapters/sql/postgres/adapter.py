@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids
 from kclique_db.structures.arrays import Ints, Mask
 
+from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import KeyRange, SqlAdapter, as_integer, as_list
 from ..schema import find_layout
 from .catalog import check_ids, quote, relations, tables_of
+from .heap import PLACE, Heap, measure
 from .ids import IntegerIds, pack_integers, pack_oids, pack_tids, unpack_integers
-from .link import Answer, PostgresLink
-from .reader import Reader, SnapshotReader
-from .survey import HEAP, PLACE, Heap, Numbering, PostgresSurvey, take_survey
+from .link import Answer, PostgresLink, Statement
+from .plans import lost_index
+from .reader import Reader
+from .snapshots import MomentReader, SnapshotReader, state_of
+from .survey import Numbering, PostgresSurvey, key_range, take_survey
 
 _DIRECTIONS = (("s", "t"), ("t", "s"))
+_NO_CTID = ("0A000", "42P10", "XX000")
 
 
 class PostgresAdapter(SqlAdapter[Numbering]):
@@ -32,6 +38,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def __init__(self, address: Address, snapshot_seconds: float | None, **names: Any) -> None:
         self._link = PostgresLink(address)
         self._reader = Reader(self._link)
+        self._moment: MomentReader | None = None
         self._snapshot_seconds = snapshot_seconds
         self._has_run = False
         try:
@@ -58,8 +65,9 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def start_run(self) -> Self:
         run = copy.copy(self)
-        if self._snapshot_seconds:
-            run._reader = SnapshotReader(self._link, self._snapshot_seconds, self.timeout)
+        run._reader = Reader(self._link)
+        if lifetime := self._snapshot_seconds:
+            run._reader = SnapshotReader(run._reader, self._tables, lifetime, self.timeout)
         try:
             # The columns' type may have been altered since the last run.
             if self._has_run:
@@ -73,6 +81,26 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def finish_run(self) -> None:
         self._reader.close()
 
+    def begin_moment(self) -> bool:
+        if self._snapshot_seconds:
+            return False
+        if found := self._reader.attempt(self.timeout, {"state": state_of(self._tables)}):
+            self._moment = MomentReader(self._reader, self._tables, found["state"][1])
+        return self._moment is not None
+
+    def end_moment(self) -> bool:
+        moment, self._moment = self._moment, None
+        if moment is None:
+            return bool(self._snapshot_seconds)
+        moment.close()
+        return moment.steady
+
+    def take_examined(self) -> int:
+        rows = 0
+        for reader in filter(None, (self._reader, self._moment)):
+            rows, reader.examined = rows + reader.examined, 0
+        return rows
+
     def close(self) -> None:
         self._link.close()
 
@@ -83,7 +111,18 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         return errors.explain(error, self._link.address.passwords)
 
     def _ask(self, sql: str, *parameters: str | bytes) -> Answer:
-        return self._reader.run(self.timeout, (sql, *parameters))[0]
+        return (self._moment or self._reader).run(self.timeout, (sql, *parameters))[0]
+
+    def _look_up(self, sql: str, *parameters: str | bytes) -> Answer:
+        """Run a statement that needs the indexes, unless one has gone since the survey."""
+        check = self.survey.index_check if "survey" in vars(self) else None
+        statements: list[Statement] = [*filter(None, [check]), (sql, *parameters)]
+        try:
+            return (self._moment or self._reader).run(self.timeout, *statements)[-1]
+        except Exception as error:
+            if index := lost_index(error):
+                raise Stale(f"The index {index} is gone.") from None
+            raise
 
     def _each(self, expression: str, columns: str = "v", *arrays: str) -> str:
         """Return SQL for an expression of ``q.v``, once for each id in ``$1``, in order."""
@@ -103,12 +142,14 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def degrees(self, vertices: list[Id]) -> Counts:
         query = self._each(f"(SELECT count(*) FROM ({self._far_ends(simple=True)}) ends)")
-        return unpack_integers(self._ask(f"SELECT ARRAY({query})", self._ids.pack(vertices)).cell())
+        return unpack_integers(
+            self._look_up(f"SELECT ARRAY({query})", self._ids.pack(vertices)).cell()
+        )
 
     def neighbors(self, vertices: list[Id], indexes: list[int]) -> Ids:
         chosen = f"ARRAY({self._far_ends(simple=True)} ORDER BY 1 OFFSET q.i LIMIT 1)"
         query = self._each(self._ids.array(chosen), "v, i", "$2::bigint[]")
-        answer = self._ask(query, self._ids.pack(vertices), pack_integers(indexes))
+        answer = self._look_up(query, self._ids.pack(vertices), pack_integers(indexes))
         return [next(iter(as_list(ids)), None) for ids in self._ids.unpack_lists(answer)]
 
     def pairs(self, sources: list[Id], targets: list[Id]) -> Mask:
@@ -118,7 +159,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             for a, b in _DIRECTIONS
         )
         query = self._each(f"(q.v <> q.w AND ({joined}))::int", "v, w", self._ids.parameter(2))
-        answer = self._ask(f"SELECT ARRAY({query})", *map(self._ids.pack, (sources, targets)))
+        answer = self._look_up(f"SELECT ARRAY({query})", *map(self._ids.pack, (sources, targets)))
         return unpack_integers(answer.cell(), 4).astype(np.bool_)
 
     def list_sizes(self, vertices: list[Id], cap: int) -> Counts:
@@ -127,12 +168,12 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             f"LIMIT {int(cap)}) e)"
             for end in "st"
         )
-        answer = self._ask(f"SELECT ARRAY({self._each(size)})", self._ids.pack(vertices))
+        answer = self._look_up(f"SELECT ARRAY({self._each(size)})", self._ids.pack(vertices))
         return unpack_integers(answer.cell())
 
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
         query = self._each(self._ids.array(f"ARRAY({self._far_ends()})"))
-        return self._ids.unpack_lists(self._ask(query, self._ids.pack(vertices)))
+        return self._ids.unpack_lists(self._look_up(query, self._ids.pack(vertices)))
 
     def neighbor_pages(self, vertex: Id, resume: Any, limit: int) -> Iterator[tuple[Ids, Any]]:
         side, after = resume or (0, ())
@@ -146,13 +187,18 @@ class PostgresAdapter(SqlAdapter[Numbering]):
                 f"ORDER BY e.{far} FETCH FIRST {int(limit)} ROWS WITH TIES"
             )
             query = f"SELECT {self._ids.array(f'ARRAY({page})')}"
-            ids = self._ids.unpack(self._ask(query, self._ids.pack([vertex, *after])))
+            ids = self._ids.unpack(self._look_up(query, self._ids.pack([vertex, *after])))
             side, after = (side, as_list(ids[-1:])) if len(ids) >= limit else (side + 1, ())
             yield ids, (side, tuple(after))
 
     def edges(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
         assert self.survey.edge_slots is not None
         found, answer = self._draw(self.survey.edge_slots, slots, self._tables.rows, ["s", "t"])
+        if isinstance(self.survey.edge_slots, Heap):
+            # The server does not count fetches by ctid.
+            full = (self.survey.stored or 0) / max(self.survey.edge_slots.count, 1)
+            filtered = self._tables.where is not None
+            self._reader.examined += max(len(found), int(len(slots) * min(full, 1) * filtered))
         return found, self._ids.unpack(answer, 1), self._ids.unpack(answer, 2)
 
     def _vertex_rows(self, numbering: Numbering, slots: list[int]) -> dict[int, Id]:
@@ -176,46 +222,57 @@ class PostgresAdapter(SqlAdapter[Numbering]):
                 match += "part = q.part AND "
                 parameters.append(pack_oids(parts))
         # OFFSET forces one lookup for each slot, where a join could scan.
-        answer = self._ask(
-            f"SELECT array_agg(q.n), {self._arrays(columns)} "
-            f"FROM unnest({arrays}) WITH ORDINALITY q({names}, n), "
-            f"LATERAL (SELECT {', '.join(columns)} FROM {match}place = q.place OFFSET 0) e",
-            *parameters,
-        )
+        with _by_ctid() if isinstance(numbering, Heap) else contextlib.nullcontext():
+            answer = self._look_up(
+                f"SELECT array_agg(q.n), {self._arrays(columns)} "
+                f"FROM unnest({arrays}) WITH ORDINALITY q({names}, n), "
+                f"LATERAL (SELECT {', '.join(columns)} FROM {match}place = q.place OFFSET 0) e",
+                *parameters,
+            )
         return ordered[unpack_integers(answer.cell()) - 1], answer
+
+    def renumber_slots(self, kind: Literal["edges", "vertices"]) -> bool:
+        return not self._snapshot_seconds and super().renumber_slots(kind)
+
+    def _widened(self, kind: Literal["edges", "vertices"], numbering: Numbering) -> Numbering:
+        source = self._tables.edges if kind == "edges" else self._tables.vertices
+        assert source is not None
+        if isinstance(numbering, KeyRange):
+            return numbering.around(*self._look_up(*key_range(source)).json())
+        if now := Heap.parse(self._ask(*measure(source.sql)).json()):
+            return numbering.around(now)
+        raise Stale("The table's rows can no longer be drawn by ctid.")
 
     def _arrays(self, columns: Sequence[str]) -> str:
         return ", ".join(self._ids.array(f"array_agg({self._ids.value(c)})") for c in columns)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
-        if self.survey.heap is not None:
-            heap, start = resume or (self.survey.heap, 0)
-            yield from self._scan_heap(heap, start, limit)
+        if heap := self.survey.heap:
+            start, end = resume or (0, heap.longest * heap.per_page)
+            yield from self._scan_heap(heap, start, end, limit)
             return
         query = f"SELECT {', '.join(map(self._ids.value, 'st'))} FROM {self._tables.rows()}"
-        for answer in self._reader.stream(self.timeout, query, limit):
+        reader = self._moment or self._reader
+        for answer in reader.stream(self.timeout, query, limit, self.survey.cursor_plans):
             yield self._ids.unpack_column(answer, 0), self._ids.unpack_column(answer, 1), None
 
-    def _scan_heap(self, heap: Heap, start: int, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
-        """Read ranges of ctids, the same range in every partition at once."""
+    def _scan_heap(
+        self, heap: Heap, start: int, end: int | None, limit: int
+    ) -> Iterator[tuple[Ids, Ids, Any]]:
+        """Read ranges of ctids, the same in every partition at once, until no row lies beyond."""
+        beyond = f"$3::bool AND EXISTS (SELECT FROM {self._tables.edges.sql} WHERE ctid >= $2::tid)"
         query = (
-            f"SELECT {self._arrays('st')}, {HEAP} FROM {self._tables.rows(PLACE)} "
-            "WHERE place >= $2::tid AND place < $3::tid"
+            f"SELECT {self._arrays('st')}, to_json({beyond}) FROM {self._tables.rows(PLACE)} "
+            "WHERE place >= $1::tid AND place < $2::tid"
         )
-        while start < heap.longest * heap.per_page:
-            parts = sum(pages * heap.per_page > start for pages in heap.pages)
-            stop = min(start + max(1, limit // parts), heap.longest * heap.per_page)
+        while end is not None:
+            parts = sum(pages * heap.per_page > start for pages in heap.pages) or len(heap.pages)
+            stop = start + max(1, limit // max(parts, 1))
             bounds = (divmod(slot, heap.per_page) for slot in (start, stop))
-            answer = self._ask(
-                query, self._tables.edges.sql, *(f"({page},{i + 1})" for page, i in bounds)
-            )
-            # Updated rows may move to new pages, and VACUUM FULL moves every row.
-            now = Heap.parse(answer.json(2)) or heap
-            rewritten = not set(now.files) <= set(heap.files) and not set(heap.files) <= set(
-                now.files
-            )
-            heap, start = now, 0 if rewritten else stop
-            yield self._ids.unpack(answer, 0), self._ids.unpack(answer, 1), (heap, start)
+            with _by_ctid():
+                answer = self._ask(query, *(f"({p},{i + 1})" for p, i in bounds), str(stop >= end))
+            start, end = stop, end if stop < end or answer.json(2) else None
+            yield self._ids.unpack(answer, 0), self._ids.unpack(answer, 1), (start, end)
 
     def find(self, name: Any) -> Id | None:
         if isinstance(self._ids, IntegerIds) and (name := as_integer(name)) is None:
@@ -224,15 +281,24 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         places = [f"{tables.rows()} WHERE {end}" for end in "st"]
         if tables.vertices:
             places = [f"{tables.vertex_rows()} WHERE id"]
-        known = " OR ".join(f"EXISTS (SELECT FROM {place} = q.v)" for place in places)
-        query = (
-            f"SELECT json_agg({self._ids.value('q.v')}) FROM (SELECT "
-            f"($1::json ->> 0)::{self._ids.type}) q(v) WHERE {known}"
-        )
+        given = f"(($1::json ->> 0)::{self._ids.type})"
+        known = " OR ".join(f"EXISTS (SELECT FROM {place} = {given})" for place in places)
+        query = f"SELECT json_agg({self._ids.value(given)}) WHERE {known}"
         try:
-            found = self._ask(query, json.dumps([str(name)])).json()
+            found = self._look_up(query, json.dumps([str(name)])).json()
         except Exception as error:
             if errors.sqlstate(error).startswith("22"):
                 return None
             raise
         return found[0] if found else None
+
+
+@contextlib.contextmanager
+def _by_ctid() -> Iterator[None]:
+    """An extension may take ctids away during a run, as by compressing a partition."""
+    try:
+        yield
+    except Exception as error:
+        if errors.sqlstate(error) in _NO_CTID:
+            raise Stale(f"The server no longer finds rows by ctid ({error}).") from None
+        raise

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from kclique_db.errors import InputError
 
+from ...waiting import within
 from ..errors import sqlstate
 from ..schema import Column, Layout, Relation, Spelling
 from .ids import TextIds, ids_of_type
@@ -49,7 +51,7 @@ def quote(name: str) -> str:
 def relations(reader: Reader, seconds: float, wanted: list[Spelling] | None) -> list[Relation]:
     names = json.dumps([name for _, name in wanted or []], ensure_ascii=False)
     statement = (_RELATIONS + _NAMED, names) if wanted else (_RELATIONS + _ALL,)
-    [answer] = reader.run(seconds, statement, scans=True)
+    [answer] = reader.run(seconds, statement, plans="any")
     return [
         Relation(schema, name, tuple(Column(*column) for column in columns), is_table, visible)
         for schema, name, is_table, visible, columns in answer.json() or []
@@ -84,6 +86,14 @@ class Tables:
         columns = f"{self.source} AS s, {self.target} AS t{extra}"
         return f"(SELECT {columns} FROM {self.edges.sql}{where}) e"
 
+    def judged(self) -> str:
+        """Return a FROM item ``e(place, kept)``: every row, and whether it passes ``where``."""
+        kept = f"({self.where or 'true'}\n)"
+        return f"(SELECT ctid AS place, {kept} AS kept FROM {self.edges.sql}) e"
+
+    def unfiltered(self) -> Tables:
+        return replace(self, where=None)
+
     def rows(self, extra: str = "") -> str:
         """Return the same for the rows that are edges: both ends are there, and are vertices."""
         tests = [
@@ -116,7 +126,7 @@ def _source(relation: Relation, link: PostgresLink) -> Source:
         sql = f"{quote(relation.schema or '')}.{quote(relation.name)}"
         return Source(sql, relation.is_table, relation.integer_key)
     # The dialect learns how this server reads string literals when it first connects.
-    link.engine.connect().close()
+    within(math.inf, lambda: link.engine.connect().close())
     compiled = relation.selectable.element.compile(
         link.engine, compile_kwargs={"literal_binds": True}
     )

@@ -14,22 +14,26 @@ import selectors
 import time
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import psycopg
 from psycopg import pq
 from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
+from kclique_db.inputs.allowance import allowance
+
+from ...waiting import GRACE_SECONDS, Silence, within
 from ..address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
 from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
 """SQL and its parameters: ``bytes`` in binary form, ``str`` in text form."""
+Plans: TypeAlias = Literal["index", "bitmap", "any"]
+"""The widest way to reach rows that the planner is allowed, where it has a choice."""
 
 LOCK_SECONDS = 2
 IDLE_SECONDS = 60
-_GRACE_SECONDS = 5
 
 
 def _at_most(setting: str, milliseconds: str) -> str:
@@ -38,17 +42,24 @@ def _at_most(setting: str, milliseconds: str) -> str:
     return f"set_config('{setting}', least({milliseconds}::int, {current})::int::text, true)"
 
 
-_SETTINGS = f"""SELECT {_at_most("statement_timeout", "$1")},
+_PLANS = "set_config('enable_seqscan', $1, true), set_config('enable_bitmapscan', $2, true)"
+# The last two could otherwise drop rows from a result, and digits from an id.
+_SETTINGS = f"""SELECT {_PLANS}, {_at_most("statement_timeout", "$3")},
     {_at_most("lock_timeout", str(LOCK_SECONDS * 1000))},
-    {_at_most("idle_in_transaction_session_timeout", "$2")},
+    {_at_most("idle_in_transaction_session_timeout", "$4")},
     set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true),
-    set_config('enable_seqscan', $3, true), set_config('enable_bitmapscan', $3, true)"""
+    set_config('gin_fuzzy_search_limit', '0', true), set_config('extra_float_digits', '3', true)"""
 
 
-def settings(seconds: float, *, scans: bool, idle: float = IDLE_SECONDS) -> Statement:
-    """Return the statement that limits a transaction. Without ``scans``, plans must seek."""
+def allow(plans: Plans) -> Statement:
+    """Return the statement that changes which plans the rest of a transaction may use."""
+    return f"SELECT {_PLANS}", str(plans == "any"), str(plans != "index")
+
+
+def settings(seconds: float, plans: Plans, idle: float = IDLE_SECONDS) -> Statement:
+    """Return the statement that limits a transaction."""
     busy, waiting = (str(min(math.ceil(limit * 1000), 2**31 - 1) or 1) for limit in (seconds, idle))
-    return (_SETTINGS, busy, waiting, "on" if scans else "off")
+    return (_SETTINGS, *allow(plans)[1:], busy, waiting)
 
 
 class Answer:
@@ -81,7 +92,11 @@ class Session:
         self._connection: psycopg.Connection[Any] = borrowed.driver_connection  # type: ignore[assignment]
         self._wire = self._connection.pgconn
         # An engine's checkout hook may have begun a transaction, which is not ours to commit.
-        self.ending: Statement = ("COMMIT" if self._is_idle() else "ROLLBACK",)
+        idle = self._is_idle()
+        # At a stricter level, a table that is emptied while we wait for its lock would look empty.
+        level = "ISOLATION LEVEL READ COMMITTED " if idle else ""
+        self.beginning: Statement = (f"BEGIN {level}READ ONLY",)
+        self.ending: Statement = ("COMMIT" if idle else "ROLLBACK",)
 
     def send(self, statements: Sequence[Statement], seconds: float) -> list[Answer]:
         """Run statements in one round trip, and raise the first error among them."""
@@ -96,7 +111,7 @@ class Session:
                     result_format=pq.Format.BINARY,
                 )
             wire.pipeline_sync()
-            results = _collect(wire, seconds + _GRACE_SECONDS)
+            results = _collect(wire, seconds + GRACE_SECONDS)
             wire.exit_pipeline_mode()
         except BaseException:
             self._abandon()
@@ -126,9 +141,11 @@ class Session:
             for _ in range(5):
                 if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
                     break
-                self._connection.cancel_safe(timeout=1)
+                within(1, lambda: self._connection.cancel_safe(timeout=1))
                 with contextlib.suppress(ConnectionError):
                     _collect(self._wire, 0.2)
+                    break
+                if allowance().is_overdue:
                     break
         except (psycopg.Error, OSError):
             pass
@@ -159,8 +176,8 @@ class PostgresLink:
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
-        own = self.address.engine is None
-        return Session(self._pool.connect() if own else self.engine.raw_connection())
+        connect = self._pool.connect if self.address.engine is None else self.engine.raw_connection
+        return Session(within(math.inf, connect, discard=lambda late: late.close()))
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -194,7 +211,8 @@ def _dispose(pool: QueuePool, owner: int) -> None:
 def _collect(wire: PGconn, patience: float) -> list[PGresult]:
     """Finish sending a pipeline, and return its results. Give up after a silence."""
     results: list[PGresult] = []
-    deadline = time.monotonic() + patience
+    heard = time.monotonic()
+    deadline = heard + allowance().patience(math.inf)
     with selectors.DefaultSelector() as selector:
         socket = selector.register(wire.socket, selectors.EVENT_READ).fd
         while True:
@@ -210,10 +228,10 @@ def _collect(wire: PGconn, patience: float) -> list[PGresult]:
                 else:
                     results.append(result)
             selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE * unsent))
-            if selector.select(0.1):
-                deadline = time.monotonic() + patience
-            elif time.monotonic() > deadline:
-                raise ConnectionError(f"The server has been silent for {patience:.3g} s.")
+            if selector.select(0.05):
+                heard = time.monotonic()
+            if time.monotonic() > min(heard + patience, deadline):
+                raise Silence(time.monotonic() - heard)
             wire.consume_input()
 
 

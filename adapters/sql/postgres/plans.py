@@ -9,8 +9,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .catalog import Tables, quote
 from .link import Statement
@@ -18,69 +17,138 @@ from .link import Statement
 Node: TypeAlias = dict[str, Any]
 
 _PROBE = "kclique_probe"
-_INDEXES = """SELECT json_agg(json_build_array(c.relname, c.oid::regclass::text,
+_TABLES = """SELECT json_agg(json_build_array(c.oid::bigint, c.relname, c.oid::regclass::text,
     coalesce(pg_partition_root(c.oid), c.oid::regclass)::text, c.relispartition,
     c.relkind = 'r' AND (c.relispartition OR c.relhassubclass) AND pg_relation_size(c.oid) = 0,
-    ARRAY(SELECT json_build_array(x.relname, i.indpred IS NOT NULL, ARRAY(
-            SELECT pg_get_indexdef(x.oid, k, false) FROM generate_series(1, i.indnkeyatts) k))
+    ARRAY(SELECT json_build_array(x.oid::bigint, x.relname, x.oid::regclass::text,
+            i.indpred IS NOT NULL, ARRAY(
+                SELECT pg_get_indexdef(x.oid, k, false) FROM generate_series(1, i.indnkeyatts) k))
         FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid
         WHERE i.indrelid = c.oid AND i.indisvalid)))
 FROM pg_class c WHERE c.oid = ANY(ARRAY(SELECT to_regclass(json_array_elements_text($1::json))))"""
+_LOST = "kclique-db lost an index: "
+# The failing cast stops the transaction before a lookup can scan. Names outlive a REINDEX.
+_CHECK = f"""SELECT ('{_LOST}' || min(pair ->> 1))::int FROM json_array_elements($1::json) pair
+WHERE to_regclass(pair ->> 0) IS NOT NULL AND NOT EXISTS (
+    SELECT FROM pg_index WHERE indexrelid = to_regclass(pair ->> 1) AND indisvalid)"""
+_NO_PLAN = "The server refuses to plan a batch of lookups here, so the table is read whole."
 
 
-@dataclass(frozen=True)
-class _Table:
+class _Index(NamedTuple):
+    oid: int
+    name: str
+    sql: str
+    is_partial: bool
+    keys: list[str]
+
+
+class _Table(NamedTuple):
+    oid: int
     name: str
     sql: str
     root: str
     is_partition: bool
     is_empty_part: bool
-    indexes: list[tuple[str, bool, list[str]]]
-    """Each valid index: its name, whether it is partial, and its keys."""
+    indexes: list[_Index]
 
 
-def explain_lookups(tables: Tables, id_type: str) -> list[Statement]:
+class Served(NamedTuple):
+    """The indexes that lookups rest on, with their tables, or advice if any would scan."""
+
+    by: list[tuple[_Table, _Index]]
+    by_id_alone: bool
+    advice: tuple[str, ...]
+
+
+def explain(query: str) -> Statement:
+    return (f"EXPLAIN (VERBOSE, FORMAT JSON) {query}",)
+
+
+def explain_lookups(tables: Tables, id_type: str) -> dict[str, Statement]:
     """Return statements that plan a lookup by source, by target, and in the vertex table."""
-    lookups = [f"t FROM {tables.stored()} WHERE s", f"s FROM {tables.stored()} WHERE t"]
+    lookups = {
+        "source": f"t FROM {tables.stored()} WHERE s",
+        "target": f"s FROM {tables.stored()} WHERE t",
+    }
     if tables.vertices:
-        lookups.append(f"1 FROM {tables.vertex_rows()} WHERE id")
-    return [
-        (
-            f"EXPLAIN (VERBOSE, FORMAT JSON) SELECT ARRAY(SELECT {lookup} = {_PROBE}.v) "
-            f"FROM unnest(NULL::{id_type}[]) {_PROBE}(v)",
-        )
-        for lookup in lookups
-    ]
+        lookups["vertex"] = f"1 FROM {tables.vertex_rows()} WHERE id"
+    probes = f"unnest(NULL::{id_type}[]) {_PROBE}(v)"
+    return {
+        name: explain(f"SELECT ARRAY(SELECT {lookup} = {_PROBE}.v) FROM {probes}")
+        for name, lookup in lookups.items()
+    }
 
 
-def list_indexes(plans: list[Node]) -> Statement:
-    """Return a statement that describes every table in these plans."""
+def describe_tables(plans: list[Node]) -> Statement:
+    """Return a statement that describes every table in these plans, for ``Indexes``."""
     names = {_qualified(node) for plan in plans for node in _table_scans(plan)}
-    return _INDEXES, json.dumps(sorted(names), ensure_ascii=False)
+    return _TABLES, json.dumps(sorted(names), ensure_ascii=False)
 
 
-def missing_indexes(tables: Tables, plans: list[Node], described: list[Any]) -> tuple[str, ...]:
-    """Return advice for each lookup that would scan."""
-    known = [_Table(*entry) for entry in described]
-    ends = [(tables.source, tables.target), (tables.target, tables.source), (tables.vertex,)]
-    advice = []
-    for plan, source, columns in zip(
-        plans, (tables.edges, tables.edges, tables.vertices), ends, strict=False
-    ):
-        scans = list(_table_scans(plan))
-        found = []
-        for node in scans:
-            table = _table_of(node, known)
-            if not (table.is_empty_part or _seeks(node, table)):
-                is_table = source is not None and source.is_table and _probed(node)
-                found.append(_advice(table, ", ".join(columns) if is_table else _probed(node)))
-        if not found and (_probe_escapes(plan) or not (scans or "One-Time Filter" in str(plan))):
-            found.append(f"No index can serve a lookup by {columns[0]}. Store the rows in a table.")
-        advice += [line for line in found if "CREATE" in line] or found
-    return tuple(dict.fromkeys(advice))
+def lost_index(error: Exception) -> str | None:
+    """Return the index that made ``Indexes.check`` fail, if that is this error."""
+    found = re.search(f"{_LOST}(.*).", str(error))
+    return found[1] if found else None
 
 
-def _advice(table: _Table, columns: str | None) -> str:
+class Indexes:
+    """The tables in some plans, and their valid indexes."""
+
+    def __init__(self, described: list[Any]) -> None:
+        tables = (_Table(*entry) for entry in described)
+        self._known = [t._replace(indexes=[_Index(*index) for index in t.indexes]) for t in tables]
+
+    @property
+    def relations(self) -> list[int]:
+        tables = self._known
+        return [table.oid for table in tables] + [i.oid for t in tables for i in t.indexes]
+
+    def tables_in(self, plan: Node) -> set[str]:
+        return {_qualified(node) for node in _table_scans(plan)}
+
+    def for_lookups(self, tables: Tables, plans: list[Node | None]) -> Served:
+        ends = [(tables.source, tables.target), (tables.target, tables.source), (tables.vertex,)]
+        used, advice, by_id_alone = [], [], True
+        for plan, source, columns in zip(
+            plans, (tables.edges, tables.edges, tables.vertices), ends, strict=False
+        ):
+            if plan is None:
+                return Served([], False, (_NO_PLAN,))
+            scans = list(_table_scans(plan))
+            found = []
+            for node in scans:
+                table = _table_of(node, self._known)
+                if index := _seeks(node, table):
+                    used.append((table, index))
+                    by_id_alone &= not index.is_partial and _bare(index.keys[0]) == _probed(node)
+                elif not table.is_empty_part:
+                    is_table = source is not None and source.is_table and _probed(node)
+                    keys = ", ".join(columns) if is_table else _probed(node)
+                    found.append(_advice(node, table, keys))
+            if not found and (_probe_escapes(plan) or not (scans or "One-Time" in str(plan))):
+                found = [f"No index can serve a lookup by {columns[0]}. Store the rows in a table."]
+            advice += [line for line in found if "CREATE" in line] or found
+        return Served(used, by_id_alone, tuple(dict.fromkeys(advice)))
+
+    def serve_filter(self, plan: Node) -> bool:
+        """Return whether every table is reached through part of an index, or a partial one."""
+        scans = [(node, _table_of(node, self._known)) for node in _table_scans(plan)]
+        return bool(scans) and all(t.is_empty_part or _is_narrow(node, t) for node, t in scans)
+
+    def check(self, used: list[tuple[_Table, _Index]], keys: list[str]) -> Statement:
+        """Return a statement that fails once one of these indexes is gone, or a key's index."""
+        spellings = [[spelling] for key in keys for spelling in (key, quote(key))]
+        used = used + [(t, i) for t in self._known for i in t.indexes if i.keys in spellings]
+        pairs = sorted({(table.sql, index.sql) for table, index in used})
+        return _CHECK, json.dumps(pairs, ensure_ascii=False)
+
+
+def _advice(node: Node, table: _Table, columns: str | None) -> str:
+    if node["Node Type"] in ("Foreign Scan", "Custom Scan"):
+        return (
+            f"{table.sql} is foreign or compressed, so no index here can serve a lookup. To sample "
+            "it, count where its rows are a plain table."
+        )
     if not columns:
         return f"Every lookup would scan {table.sql}. Index the columns that it is joined on."
     # A partitioned table cannot be indexed concurrently.
@@ -105,7 +173,7 @@ def _qualified(node: Node) -> str:
 def _table_of(node: Node, known: list[_Table]) -> _Table:
     namesakes = [table for table in known if table.name == node["Relation Name"]]
     qualified = [t for t in namesakes if t.sql.startswith((node["Schema"], quote(node["Schema"])))]
-    vanished = _Table(node["Relation Name"], _qualified(node), "", False, False, [])
+    vanished = _Table(0, node["Relation Name"], _qualified(node), "", False, False, [])
     return (qualified or namesakes or [vanished])[0]
 
 
@@ -115,12 +183,17 @@ def _probe_escapes(plan: Node) -> bool:
     return any(_PROBE in node.get("Filter", "") for node in above)
 
 
-def _equalities(node: Node, field: str) -> dict[str, str]:
-    """Return what each of this table's columns or expressions must equal."""
-    alias = node["Alias"]
-    condition = node.get(field, "")
+def _condition(node: Node, alias: str, field: str = "Index Cond") -> str:
+    """Return a condition without the table's name before its columns."""
+    condition: str = node.get(field, "")
     for spelling in (quote(alias), alias):
         condition = re.sub(rf"(?<![\w\"]){re.escape(spelling)}\.", "", condition)
+    return condition
+
+
+def _equalities(node: Node, field: str) -> dict[str, str]:
+    """Return what each of this table's columns or expressions must equal."""
+    condition = _condition(node, node["Alias"], field)
     terms = (term.partition(" = ") for term in condition.split(" AND "))
     return {_bare(left): right for left, equals, right in terms if equals}
 
@@ -139,17 +212,29 @@ def _probed(node: Node) -> str | None:
     return next((left for left, right in compared.items() if _PROBE in right), None)
 
 
-def _seeks(node: Node, table: _Table) -> bool:
+def _seeks(node: Node, table: _Table) -> _Index | None:
+    """Return an index that finds this scan's rows by the id."""
     fixed, probed = _equalities(node, "Index Cond"), _probed(node)
     if not fixed:
-        return False
+        return None
     # On a tiny table the planner takes any index, so one that it could have taken counts too.
-    for name, partial, keys in table.indexes:
-        if partial and name != node.get("Index Name"):
+    for index in sorted(table.indexes, key=lambda index: index.name != node.get("Index Name")):
+        if index.is_partial and index.name != node.get("Index Name"):
             continue
-        for key in map(_bare, keys):
+        for key in map(_bare, index.keys):
             if key == probed or (probed is None and key in fixed):
-                return True
+                return index
             if key not in fixed:
                 break
-    return False
+    return None
+
+
+def _is_narrow(scan: Node, table: _Table) -> bool:
+    """A condition on a later key of an index is tested on all of that index."""
+    indexes = {index.name: index for index in table.indexes}
+    steps = [node for node in _nodes(scan) if node.get("Index Name") in indexes]
+    return bool(steps) and all(
+        index.is_partial or re.search(rf"(?<!\w){re.escape(index.keys[0])}(?!\w)", condition)
+        for node in steps
+        for index, condition in [(indexes[node["Index Name"]], _condition(node, scan["Alias"]))]
+    )

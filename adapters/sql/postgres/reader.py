@@ -1,112 +1,91 @@
-"""Read-only transactions on Postgres: each on its own, or all in one snapshot."""
+"""Read-only transactions on Postgres, one for each request."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import psycopg
+from ..errors import StatementTimeout, is_refusal
+from .link import Answer, Plans, PostgresLink, Session, Statement, settings
 
-from kclique_db.errors import StoreError
+# These counters are the session's own, and only grow inside a transaction.
+_EXAMINED = """SELECT to_json(coalesce(sum(pg_stat_get_xact_tuples_returned(relation)), 0))
+FROM unnest($1::oid[]) relation"""
 
-from .link import Answer, PostgresLink, Session, Statement, settings
 
-_REPEATABLE = ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",)
-_EXPORT = "SELECT to_json(ARRAY[pg_export_snapshot(), pg_current_snapshot()::text])"
-# TRUNCATE and rewrites ignore snapshots. pg_class still shows the file that the snapshot knew.
-_VERIFY = """SELECT to_json(pg_current_snapshot()::text = $1 AND NOT EXISTS (
-    SELECT FROM pg_locks l LEFT JOIN pg_class c ON c.oid = l.relation
-    WHERE l.pid = pg_backend_pid() AND l.locktype = 'relation' AND CASE WHEN c.oid IS NULL
-        THEN pg_index_has_property(l.relation, 'index_scan') IS NULL
-        ELSE c.relkind IN ('r', 'm') AND c.relfilenode NOT IN (0, pg_relation_filenode(c.oid))
-    END))"""
+def count_examined(relations: Sequence[int]) -> Statement:
+    """Return a statement whose value rises with each row or entry that a scan of these meets."""
+    return _EXAMINED, f"{{{','.join(map(str, relations))}}}"
 
 
 class Reader:
-    """Runs each request as a transaction of its own."""
+    """Sends requests, and adds up in ``examined`` how far each moved the ``counter``."""
 
-    def __init__(self, link: PostgresLink) -> None:
+    def __init__(self, link: PostgresLink, counter: Statement | None = None) -> None:
         self.link = link
+        self.counter = counter
+        self.examined = 0
 
-    def run(self, seconds: float, *statements: Statement, scans: bool = False) -> list[Answer]:
+    def run(self, seconds: float, *statements: Statement, plans: Plans = "index") -> list[Answer]:
         with self.link.session() as session:
-            return self._send(session, seconds, statements, scans, begin=True, end=True)
+            head = self._opening(session, seconds, plans)
+            return self._send(session, seconds, head, statements, [session.ending])
 
-    def stream(self, seconds: float, query: str, limit: int) -> Iterator[Answer]:
-        """Yield a query's rows from a cursor, with the time limit on each fetch."""
+    def attempt(
+        self, seconds: float, probes: Mapping[str, Sequence[Statement]], brief: bool = False
+    ) -> dict[str, Any]:
+        """Return the JSON that each probe ends with, in one round trip if none of them fails.
+
+        A probe that the server refuses is left out, and so is a slow one if they are ``brief``.
+        """
+        if not probes:
+            return {}
+        try:
+            answers = iter(self.run(seconds, *(s for probe in probes.values() for s in probe)))
+        except Exception as error:
+            if not (is_refusal(error) or (brief and isinstance(error, StatementTimeout))):
+                raise
+            alone = [{name: probe} for name, probe in probes.items() if len(probes) > 1]
+            return {k: v for one in alone for k, v in self.attempt(seconds, one, brief).items()}
+        return {name: [next(answers) for _ in probe][-1].json() for name, probe in probes.items()}
+
+    def stream(self, seconds: float, query: str, limit: int, plans: Plans) -> Iterator[Answer]:
+        """Yield a query's rows, all of one moment, with the time limit on each fetch."""
         fetch = (f"FETCH {int(limit)} FROM kclique_db",)
-        statements = [(f"DECLARE kclique_db NO SCROLL CURSOR FOR {query}",), fetch]
+        declare = (f"DECLARE kclique_db NO SCROLL CURSOR FOR {query}",)
         with self.link.session() as session:
-            answer = self._send(session, seconds, statements, True, begin=True, end=False)[-1]
+            head = self._opening(session, seconds, plans)
+            answer = self._send(session, seconds, head, [declare, fetch])[-1]
             while len(answer) == limit:
                 yield answer
-                [answer] = self._send(session, seconds, [fetch], True, begin=False, end=False)
+                [answer] = self._send(session, seconds, [], [fetch])
             session.send([session.ending], seconds)
         yield answer
 
     def close(self) -> None:
         """Release the snapshot, if there is one."""
 
-    def _opening(self) -> list[Statement]:
-        return [("BEGIN READ ONLY",)]
+    def _opening(self, session: Session, seconds: float, plans: Plans) -> list[Statement]:
+        return [session.beginning, settings(seconds, plans)]
+
+    def _opened(self, last: Answer) -> None:
+        """Look at the answer to the last of the opening statements."""
 
     def _send(
-        self, session: Session, seconds: float, body: Any, scans: bool, *, begin: bool, end: bool
+        self,
+        session: Session,
+        seconds: float,
+        head: Sequence[Statement],
+        body: Sequence[Statement],
+        tail: Sequence[Statement] = (),
     ) -> list[Answer]:
-        head = [*self._opening(), settings(seconds, scans=scans)] if begin else []
-        answers = session.send([*head, *body, *([session.ending] if end else [])], seconds)
-        return answers[len(head) : len(head) + len(body)]
-
-
-class SnapshotReader(Reader):
-    """Runs every request in one exported snapshot, or not at all.
-
-    One idle connection holds the snapshot, and no lock on any table. The server ends that
-    connection at the time limit, even if this process is paused. A pickled copy joins the same
-    snapshot.
-    """
-
-    def __init__(self, link: PostgresLink, lifetime: float, seconds: float) -> None:
-        super().__init__(link)
-        self._lifetime = lifetime
-        self._expires = time.time() + lifetime
-        self._holder: Session | None = link.borrow()
-        try:
-            statements = [_REPEATABLE, settings(seconds, scans=True, idle=lifetime), (_EXPORT,)]
-            self._name, self._contents = self._holder.send(statements, seconds)[-1].json()
-        except BaseException:
-            self.close()
-            raise
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_holder": None}
-
-    def close(self) -> None:
-        holder, self._holder = self._holder, None
-        if holder is not None:
-            holder.release()
-
-    def _opening(self) -> list[Statement]:
-        return [_REPEATABLE, (f"SET TRANSACTION SNAPSHOT '{self._name}'",)]
-
-    def _send(
-        self, session: Session, seconds: float, body: Any, scans: bool, *, begin: bool, end: bool
-    ) -> list[Answer]:
-        if time.time() > self._expires:
-            raise StoreError(
-                f"The snapshot reached its limit of {self._lifetime:g} s. Ask for less precision, "
-                "or allow it longer with snapshot=SECONDS."
-            )
-        checked = [*body, (_VERIFY, self._contents)]
-        try:
-            *answers, same = super()._send(session, seconds, checked, scans, begin=begin, end=end)
-            if same.json():
-                return answers
-        except psycopg.Error as error:
-            if not (error.sqlstate in ("22023", "42704", "55000") and "napshot" in str(error)):
-                raise
-        raise StoreError(
-            "The snapshot is lost: its connection ended, or a table was truncated or rewritten. "
-            "Run again for a new one."
-        )
+        if self.counter:
+            body = [self.counter, *body, self.counter]
+        answers = session.send([*head, *body, *tail], seconds)
+        if head:
+            self._opened(answers[len(head) - 1])
+        answers = answers[len(head) : len(head) + len(body)]
+        if self.counter:
+            before, *answers, after = answers
+            self.examined += after.json() - before.json()
+        return answers

@@ -1,147 +1,198 @@
-"""Measures Postgres tables at the start of a run, and numbers their rows."""
+"""Measures Postgres tables at the start of a run, and chooses how to draw and read their rows.
+
+Every probe is optional: without its answer, the run takes a plainer route.
+"""
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from kclique_db.structures.arrays import Ints
-
-from ..base import KeyRange, Survey, spread_over
-from ..errors import StatementTimeout
+from ..base import COUNTED_ROWS, KeyRange, Survey, affordable, narrows, spread_over
 from .catalog import Source, Tables, quote
+from .heap import Heap, cross_examine, measure
 from .ids import IntegerIds, TextIds, pack_tids
-from .link import Statement
-from .plans import explain_lookups, list_indexes, missing_indexes
-from .reader import Reader
-
-PLACE = ", ctid AS place, tableoid AS part"
-_SAMPLED_PAGES = 128
-_RANGE_SECONDS = 2.0
-
-# Citus keeps an empty local heap for a table whose rows are elsewhere. Version 14 brought scans
-# of a range of ctids.
-HEAP = """(WITH RECURSIVE tree(oid) AS (SELECT $1::text::regclass::oid
-        UNION SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = tree.oid)
-    SELECT CASE WHEN coalesce(bool_and(c.relkind IN ('r', 'm') AND c.relam = 2), true)
-        AND has_column_privilege($1::text, 'ctid', 'SELECT')
-        AND has_column_privilege($1::text, 'tableoid', 'SELECT')
-        AND to_regclass('pg_catalog.pg_dist_partition') IS NULL
-        AND current_setting('server_version_num')::int >= 140000
-    THEN json_build_array(current_setting('block_size')::int, coalesce(json_agg(json_build_array(
-        c.oid::bigint, pg_relation_filenode(c.oid)::bigint,
-        pg_relation_size(c.oid) / current_setting('block_size')::int) ORDER BY c.oid), '[]')) END
-    FROM tree JOIN pg_class c USING (oid) WHERE c.relkind <> 'p')"""
-
-
-@dataclass(frozen=True)
-class Heap:
-    """One slot for each ctid that a table's pages can have, partition after partition."""
-
-    per_page: int
-    parts: tuple[int, ...]
-    files: tuple[int, ...]
-    pages: tuple[int, ...]
-
-    @staticmethod
-    def parse(answer: Any) -> Heap | None:
-        if answer is None:
-            return None
-        block_size, parts = answer
-        # MaxHeapTuplesPerPage, 291 for 8 kB. No smaller bound is safe, however wide the rows:
-        # dead line pointers take 4 bytes each, and push a live row's offset up to this.
-        per_page = (block_size - 24) // 28
-        return Heap(per_page, *(tuple(part[i] or 0 for part in parts) for i in range(3)))
-
-    @property
-    def count(self) -> int:
-        return sum(self.pages) * self.per_page
-
-    @property
-    def longest(self) -> int:
-        return max(self.pages, default=0)
-
-    def locate(self, slots: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return the table, the page and the offset of each slot."""
-        pages, offsets = np.divmod(slots, self.per_page)
-        starts = np.cumsum(self.pages) - self.pages
-        index = np.searchsorted(starts, pages, side="right") - 1
-        return np.array(self.parts)[index], pages - starts[index], offsets + 1
-
-    def __str__(self) -> str:
-        tables = f" in {len(self.parts)} tables" if len(self.parts) > 1 else ""
-        return f"by ctid, from {self.count:,} slots{tables}"
-
+from .link import Plans, Statement, allow
+from .plans import Indexes, Node, describe_tables, explain, explain_lookups
+from .reader import Reader, count_examined
 
 Numbering: TypeAlias = Heap | KeyRange
+Probes: TypeAlias = dict[str, list[Statement]]
+
+_SAMPLED_PAGES = range(16, 129)
+"""An eighth of a table's pages are sampled, within these bounds."""
+_PAGES_OF_A_PART = 8
+_TELLING_ROWS = 10
+"""A sample with fewer rows of a selection says less about its size than the planner does."""
+_BRIEF_SECONDS = 2.0
+_NARROW_PLANS: tuple[Plans, ...] = ("index", "bitmap")
 
 
 @dataclass(frozen=True, kw_only=True)
 class PostgresSurvey(Survey[Numbering]):
+    """Also how to read: by ranges of the ``heap`` if there is one, or else by a cursor."""
+
     heap: Heap | None
+    cursor_plans: Plans
+    index_check: Statement | None
 
 
 def take_survey(
     reader: Reader, seconds: float, tables: Tables, ids: TextIds, unique_vertices: bool
 ) -> PostgresSurvey:
-    """Take three round trips, none of which reads more than a few pages of a table."""
-    vertices = tables.vertices if unique_vertices else None
-    heap_row, key_row, vertex_heap_row, vertex_key_row, whole, *lookups = reader.run(
-        seconds,
-        *_measure(tables.edges),
-        *_measure(vertices),
-        (f"EXPLAIN (FORMAT JSON) SELECT FROM {tables.stored()}",),
-        *explain_lookups(tables, ids.type),
-    )
-    heap = Heap.parse(heap_row.json())
-    plans = [answer.json()[0]["Plan"] for answer in lookups]
-    pages = (
-        spread_over(heap.longest, max(8, _SAMPLED_PAGES // (len(heap.parts) or 1))) if heap else []
-    )
-    indexes, *sample = reader.run(
-        seconds, list_indexes(plans), *([_count_pages(tables, pages)] if pages else [])
-    )
-    if heap is None:
-        edges = int(whole.json()[0]["Plan"]["Plan Rows"])
-    elif len(pages) == heap.longest:
-        edges = sample[0].json() if sample else 0
-    else:
-        edges = max(sample[0].json(), 1) * heap.longest // len(pages)
-    missing = missing_indexes(tables, plans, indexes.json() or [])
-    id_range = None
-    if isinstance(ids, IntegerIds) and not missing:
-        id_range = _id_range(reader, seconds, tables)
+    """Take three round trips, or four behind a wide filter. None of them scans a table."""
+    sources = {"edges": tables.edges}
+    if tables.vertices and unique_vertices:
+        sources["vertices"] = tables.vertices
+    lookups = explain_lookups(tables, ids.type)
+    found = reader.attempt(seconds, _first_probes(tables, sources, lookups))
+    plans = {
+        name: found[name][0]["Plan"]
+        for name in (*lookups, *_NARROW_PLANS, "unfiltered")
+        if name in found
+    }
+    probes = {"tables": [describe_tables(list(plans.values()))]}
+    probes["counter"] = [count_examined([0])]
+    for name, source in sources.items():
+        if claimed := Heap.parse(found.get(f"pages of {name}")):
+            probes[f"heap of {name}"] = [cross_examine(source.sql, claimed)]
+    found |= reader.attempt(seconds, probes)
+    heaps = {name: Heap.confirmed(found.get(f"heap of {name}")) for name in sources}
+    indexes = Indexes(found.get("tables") or [])
+    reader.counter = count_examined(indexes.relations) if "counter" in found else None
+
+    served = indexes.for_lookups(tables, [plans.get(name) for name in lookups])
+    narrow = _narrow_plans(indexes, plans)
+    probes = {}
+    if isinstance(ids, IntegerIds) and not served.advice:
+        # Behind a filter that the index does not hold, even its first row may be far off.
+        probes["ids"] = [_id_range(tables.unfiltered() if served.by_id_alone else tables)]
+    size = _Size(reader, min(seconds, _BRIEF_SECONDS), tables, heaps["edges"], plans)
+    found |= size.measure(narrow, probes)
+    narrowed = size.examined if narrow and narrows(size.examined, size.stored) else None
+
+    id_range = KeyRange.between("id", *found["ids"]) if "ids" in found else None
+    slots = {
+        name: _numbering(heaps[name], source, found.get(f"keys of {name}"), size.stored or 0)
+        for name, source in sources.items()
+    }
+    keys = [numbering.column for numbering in slots.values() if isinstance(numbering, KeyRange)]
     return PostgresSurvey(
-        edges=edges,
+        edges=size.edges,
+        stored=size.stored,
+        narrowed=narrowed,
         integer_ids=isinstance(ids, IntegerIds),
         id_type=ids.type,
-        missing_indexes=missing,
-        heap=heap,
-        edge_slots=_numbering(heap, tables.edges, key_row.json(), edges),
-        id_range=id_range if id_range and id_range.is_modest(edges) else None,
-        vertex_slots=_numbering(
-            Heap.parse(vertex_heap_row.json()), vertices, vertex_key_row.json(), edges
-        ),
+        missing_indexes=served.advice,
+        heap=heaps["edges"] if narrowed is None else None,
+        cursor_plans=narrow if narrow and narrowed is not None else "any",
+        index_check=None if served.advice else indexes.check(served.by, keys),
+        edge_slots=slots["edges"],
+        id_range=id_range if id_range and id_range.is_modest(size.edges) else None,
+        vertex_slots=slots.get("vertices"),
     )
 
 
-def _measure(source: Source | None) -> list[Statement]:
-    """Return statements for a table's heap and for the range of its key. Each may give NULL."""
-    statements: list[Statement] = [("SELECT NULL::json",)] * 2
-    if source and source.is_table:
-        statements[0] = (f"SELECT {HEAP}", source.sql)
-    if source and source.key:
-        key = quote(source.key)
-        statements[1] = (f"SELECT json_build_array(min({key}), max({key})) FROM {source.sql}",)
-    return statements
+def key_range(source: Source) -> Statement:
+    key = quote(source.key or "")
+    return (f"SELECT json_build_array(min({key}), max({key})) FROM {source.sql}",)
 
 
-def _numbering(heap: Heap | None, source: Source | None, ends: Any, rows: int) -> Numbering | None:
+def _first_probes(
+    tables: Tables, sources: dict[str, Source], lookups: dict[str, Statement]
+) -> Probes:
+    probes = {name: [statement] for name, statement in lookups.items()}
+    for name, source in sources.items():
+        if source.is_table:
+            probes[f"pages of {name}"] = [measure(source.sql)]
+        if source.key:
+            probes[f"keys of {name}"] = [key_range(source)]
+    probes["unfiltered"] = [explain(f"SELECT FROM {tables.edges.sql}")]
+    for plans in _NARROW_PLANS:
+        probes[plans] = [allow(plans), explain(f"SELECT s, t FROM {tables.stored()}")]
+    return probes
+
+
+def _narrow_plans(indexes: Indexes, plans: dict[str, Node]) -> Plans | None:
+    """Return the plans under which a full read touches only part of the table, if any do."""
+    for name in _NARROW_PLANS:
+        if name in plans and indexes.serve_filter(plans[name]):
+            return name
+    if "index" in plans and "unfiltered" in plans:
+        read, every = (len(indexes.tables_in(plans[name])) for name in ("index", "unfiltered"))
+        if every and narrows(read, every):
+            return "any"
+    return None
+
+
+class _Size:
+    """The edges, the rows that are stored, and those that a narrow read examines.
+
+    The planner's figures are the last resort, since statistics may be stale or absent.
+    """
+
+    def __init__(
+        self,
+        reader: Reader,
+        seconds: float,
+        tables: Tables,
+        heap: Heap | None,
+        plans: dict[str, Node],
+    ) -> None:
+        self._reader, self._seconds, self._tables, self._heap = reader, seconds, tables, heap
+        self.edges, self.stored = (
+            int(plans[name]["Plan Rows"]) if name in plans else None
+            for name in ("index", "unfiltered")
+        )
+        self.examined = 0
+
+    def measure(self, narrow: Plans | None, probes: Probes) -> dict[str, Any]:
+        """Send the other probes along, and return their answers."""
+        if not narrow:
+            return self._sample(probes)
+        cap, before = affordable(COUNTED_ROWS), self._reader.examined
+        first = f"SELECT FROM {self._tables.stored()} LIMIT {cap}"
+        count = [allow(narrow), (f"SELECT to_json(count(*)) FROM ({first}) e",)]
+        found = self._reader.attempt(self._seconds, {**probes, "count": count}, brief=True)
+        counted, passed = found.get("count"), self._reader.examined - before
+        if counted is not None and counted < cap:
+            self.edges, self.examined = counted, max(counted, passed)
+            return found
+        planned = self.edges or 0
+        if self._sample({}).get("sample", [0])[0] < _TELLING_ROWS:
+            self.edges = planned
+        self.edges = max(self.edges or 0, counted or 0)
+        # An index may serve only part of a filter. A bitmap is built whole, whatever the limit.
+        overhead = passed / counted if counted and narrow != "bitmap" else 1
+        self.examined = int(self.edges * max(overhead, 1))
+        return found
+
+    def _sample(self, probes: Probes) -> dict[str, Any]:
+        """Count the rows on some pages, the same ones in each partition."""
+        heap, pages = self._heap, []
+        if heap:
+            parts = max(sum(map(bool, heap.pages)), 1)
+            wanted = min(max(heap.longest // 8, _SAMPLED_PAGES[0]), _SAMPLED_PAGES[-1])
+            rows = affordable(max(_PAGES_OF_A_PART * parts, wanted) * heap.per_page)
+            pages = spread_over(heap.longest, rows // heap.per_page // parts)
+            if not heap.longest:
+                self.edges = self.stored = 0
+        if pages:
+            probes = {**probes, "sample": [_count_pages(self._tables, pages)]}
+        found = self._reader.attempt(self._seconds, probes, brief=True)
+        if heap and "sample" in found:
+            least = int(len(pages) < heap.longest)
+            self.edges, self.stored = (
+                max(rows, least) * heap.longest // len(pages) for rows in found["sample"]
+            )
+        return found
+
+
+def _numbering(heap: Heap | None, source: Source, ends: Any, rows: int) -> Numbering | None:
     """Prefer ctids, which need no index, unless a key has far fewer holes, as for wide rows."""
-    if not (source and source.key):
+    if not (source.key and ends):
         return heap
     keys = KeyRange.between(source.key, *ends)
     if heap:
@@ -150,16 +201,16 @@ def _numbering(heap: Heap | None, source: Source | None, ends: Any, rows: int) -
 
 
 def _count_pages(tables: Tables, pages: list[int]) -> Statement:
-    """Count the rows on some pages. Statistics may be stale or absent, and change unprompted."""
     return (
-        "SELECT to_json(count(*)) FROM unnest($1::tid[], $2::tid[]) q(low, high), LATERAL ("
-        f"SELECT FROM {tables.stored(PLACE)} WHERE place >= q.low AND place < q.high OFFSET 0) e",
+        "SELECT json_build_array(count(*) FILTER (WHERE kept), count(*)) "
+        "FROM unnest($1::tid[], $2::tid[]) q(low, high), LATERAL ("
+        f"SELECT kept FROM {tables.judged()} WHERE place >= q.low AND place < q.high OFFSET 0) e",
         pack_tids(np.array(pages), 0),
         pack_tids(np.array(pages) + 1, 0),
     )
 
 
-def _id_range(reader: Reader, seconds: float, tables: Tables) -> KeyRange | None:
+def _id_range(tables: Tables) -> Statement:
     low, high = (
         ", ".join(
             f"(SELECT {end} FROM {tables.stored()} WHERE {end} IS NOT NULL "
@@ -168,9 +219,4 @@ def _id_range(reader: Reader, seconds: float, tables: Tables) -> KeyRange | None
         )
         for order in ("ASC", "DESC")
     )
-    # Behind a filter, or with a hash index, even this may take long. A run can do without.
-    with contextlib.suppress(StatementTimeout):
-        statement = (f"SELECT json_build_array(least({low}), greatest({high}))",)
-        [answer] = reader.run(min(seconds, _RANGE_SECONDS), statement)
-        return KeyRange.between("id", *answer.json())
-    return None
+    return (f"SELECT json_build_array(least({low}), greatest({high}))",)

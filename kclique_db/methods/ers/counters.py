@@ -65,7 +65,9 @@ class Counter(ABC):
                 "vertex_draws" if self.finding.path == "vertex_draws" else "read_then_count"
             )
             self._report(
-                **Interval(count, count, count, count)._asdict(), reason="exact", path=path
+                **Interval(count, count, count, count)._asdict(),
+                reason="converged" if queries.lookups.live else "exact",
+                path=path,
             )
         else:
             self._report(reason="converged")
@@ -76,7 +78,8 @@ class Counter(ABC):
 
     def _settle(self, queries: Queries) -> None:
         if queries.everything is not None and (self.k == 2 or not queries.edges):
-            raise _Settled
+            # Degrees asked one batch after another are of no single moment, as a read is.
+            raise TooCostly if queries.lookups.live and queries.can_read() else _Settled
 
     def _report(self, **fields: Any) -> None:
         self.finding = dataclasses.replace(self.finding, **fields)

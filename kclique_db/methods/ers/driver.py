@@ -47,9 +47,19 @@ def _sample(lookups: Lookups, job: Job, counters: list[Counter], path: Path) -> 
     due = 0
     for _ in _take_turns(queries, job, waiting, capped=path == "vertex_draws"):
         if queries.work >= due:
+            _check_slots(lookups)
             # Updates start close together, so that a run on a small budget ends with a recent one.
             due = queries.work + min(pace, queries.work // 8)
             yield _unfinished(counters)
+    _check_slots(lookups)
+
+
+def _check_slots(lookups: Lookups) -> None:
+    """The paper's n is fixed, so this method cannot follow vertices to new slots."""
+    if lookups.renumber("vertices"):
+        lookups.meter.load.warn(
+            "Vertices were added or moved during the run, and ers may miss them. Use the walk."
+        )
 
 
 def _take_turns(queries: Queries, job: Job, counters: list[Counter], capped: bool) -> Steps[None]:

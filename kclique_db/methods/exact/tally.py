@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ...structures.arrays import Floats
+from ...structures.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Tally:
         Modelled microseconds so far, without the loading of compiled code.
     per_vertex
         The cliques at each row of the graph by size, on the last tally of a count that asked.
+    leaders
+        In their place, by size, the rows that are in the most cliques, and their cliques.
     """
 
     counts: dict[int, int]
@@ -29,3 +31,4 @@ class Tally:
     progress: float
     work: float
     per_vertex: dict[int, Floats] | None = None
+    leaders: dict[int, tuple[Ints, Floats]] = field(default_factory=dict)

@@ -28,7 +28,6 @@ class Plan:
     seed: tuple[int, ...]
     sizes: tuple[int, ...]
     draws: int
-    slots: int
     stride: float | None
     worth: dict[int, float]
     yields: dict[tuple[int, int], float]
@@ -61,6 +60,8 @@ class Harvest:
 
     Attributes
     ----------
+    slots, hits
+        The slots that were drawn from, and the draws that found something in theirs.
     potentials
         By size and by the vertices chosen so far, the total that the walks could at most find.
     work
@@ -68,6 +69,8 @@ class Harvest:
     """
 
     draws: int
+    slots: int
+    hits: int
     leaves: dict[int, Leaves]
     potentials: dict[tuple[int, int], float] = field(default_factory=dict)
     work: float = 0.0

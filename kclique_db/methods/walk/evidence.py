@@ -14,7 +14,7 @@ from ...interval.sequence import (
 from ...interval.unseen import cliques_within_edges, cliques_within_vertices, unseen_slots
 from ...structures.arrays import Floats
 
-_USUAL_VARIANCE = 10
+USUAL_VARIANCE = 10
 """Relative variance per draw at which the interval is tightest. Real graphs lie within 1 to 100."""
 
 
@@ -46,9 +46,9 @@ class Evidence:
         self.k = k
         self.known = known
         self._job = job
-        self._frame = frame
+        self.frame = frame
         self._per_variance = samples_per_unit_variance(job.error, job.confidence)
-        self.sequence = ConfidenceSequence(job.confidence, _USUAL_VARIANCE * self._per_variance)
+        self.sequence = ConfidenceSequence(job.confidence, USUAL_VARIANCE * self._per_variance)
 
     def add(self, samples: Floats, draws: int) -> None:
         self.sequence.add(samples, draws)
@@ -96,4 +96,4 @@ class Evidence:
         return above + self._hidden(draws) <= allowed and below * (1 + self._job.error) <= allowed
 
     def _hidden(self, draws: float) -> float:
-        return self._frame.hidden(self.k, draws, self._job.confidence)
+        return self.frame.hidden(self.k, draws, self._job.confidence)

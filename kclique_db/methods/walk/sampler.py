@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,11 +16,15 @@ from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding
 from .batch import Harvest, Plan, pooled
+from .drift import Drift
 from .evidence import Evidence, Frame
 from .pocket import Pocket, grow_pocket, leads
+from .walker import NoEdgeDraws
 from .workers import Workers
 
 _FIRST_DRAWS = 128
+_FIRST_ROWS_PER_DRAW = 500
+"""A cautious guess, to fit the first batch to a budget. Counting lists takes four times as many."""
 _SLOW_START = 2048
 """Up to so many draws they only double, for callers who need just a rough answer."""
 _PILOT_DRAWS = 256
@@ -46,6 +51,7 @@ class Sampler:
         self._frame = _choose_frame(lookups, job, np.random.default_rng((*self._seed, 0)))
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
+        self._drift = Drift(lookups, job)
         self._batches = self._planned = self._restarts = 0
         self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
         self._bets = {k: BettingBound((1 + job.confidence) / 2) for k in job.sizes}
@@ -91,7 +97,7 @@ class Sampler:
     def step(self) -> None:
         """Run one batch."""
         self.lookups.trim(self._keys_in_use)
-        harvest = self._workers.next_harvest(self._plan)
+        harvest = self._next_harvest()
         self.draws += harvest.draws
         self.work += harvest.work
         self._potentials.update(harvest.potentials)
@@ -106,6 +112,25 @@ class Sampler:
         self._history.append(harvest)
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
+        self._drift.add(harvest, last=self.converged)
+
+    def _next_harvest(self) -> Harvest:
+        """Each batch is unbiased for its own slots, so the frame may change between them."""
+        while True:
+            try:
+                harvest = self._workers.next_harvest(self._plan)
+                break
+            except NoEdgeDraws:
+                self._workers.discard()
+                self._planned = self.draws
+                random = np.random.default_rng((*self._seed, 0))
+                self._frame = _choose_frame(self.lookups, self._job, random)
+                self._path = "vertex_draws"
+                self._drift.forget_sizes()
+        self._frame = replace(self._frame, slots=harvest.slots)
+        for evidence in self._evidence.values():
+            evidence.frame = self._frame
+        return harvest
 
     def found_pocket(self) -> bool:
         """Look for a pocket if the draws have doubled or the forecast has jumped.
@@ -183,7 +208,6 @@ class Sampler:
             seed=(*self._seed, self._batches),
             sizes=self._job.sizes,
             draws=draws,
-            slots=self._frame.slots,
             stride=self._frame.stride,
             worth=dict(self._worth),
             yields={
@@ -196,7 +220,8 @@ class Sampler:
         if not self.draws:
             meter = self.lookups.meter
             rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))
-            return int(min(_FIRST_DRAWS, max(4, rows / 500)))
+            per_draw = _FIRST_ROWS_PER_DRAW * (4 if self.lookups.profile.counts_lists else 1)
+            return int(min(_FIRST_DRAWS, max(4, rows / per_draw)))
         work = min(max(self.work / 2, _BATCH_WORK[0]), _BATCH_WORK[1])
         to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
         since_restart = self._evidence[self._job.sizes[0]].sequence.count

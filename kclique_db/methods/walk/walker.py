@@ -8,7 +8,9 @@ branched or thinned. Each clique is reached from all of its edges, which share i
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -22,6 +24,14 @@ _MOST_BRANCHES = 64.0
 """The most walks that one starting edge can grow into."""
 _LEAST_SURVIVAL = 0.02
 _SHARE_POWER = 2
+_MOST_RENUMBERINGS = 8
+"""Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
+
+_Drawn = TypeVar("_Drawn", tuple[Mask, Ints], tuple[Mask, Ints, Ints])
+
+
+class NoEdgeDraws(Exception):
+    """The store's edges have become too scattered to draw."""
 
 
 @dataclass(frozen=True)
@@ -55,33 +65,64 @@ class _Walker:
         self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
         self._potentials: dict[tuple[int, int], float] = {}
         self._work = 0.0
+        self._slots = self._hits = 0
 
     def run(self) -> Harvest:
         plan = self._plan
-        slots = np.sort(self._random.integers(plan.slots, size=plan.draws))
-        walks = self._from_edges(slots) if plan.stride is None else self._from_vertices(slots)
+        if plan.stride is None:
+            drawn = self._draw("edges", self._lookups.edge_slots, self._lookups.edges)
+            walks = self._from_edges(*drawn)
+        else:
+            met = self._draw("vertices", self._lookups.vertex_slots, self._lookups.vertices)
+            walks = self._from_vertices(*met)
         if plan.worth and 2 not in plan.sizes:
             walks = walks.take(self._thin(walks, walks.sizes[:, 0] - 1))
         for part in chunks(self._lookups.sizes(walks.members[:, 0], deep=True), _ENTRIES_AT_ONCE):
             self._start(walks.take(part))
         leaves = {k: Leaves.join(parts, k) for k, parts in self._leaves.items()}
         return Harvest(
-            draws=plan.draws, leaves=leaves, potentials=self._potentials, work=self._work
+            draws=plan.draws,
+            slots=self._slots,
+            hits=self._hits,
+            leaves=leaves,
+            potentials=self._potentials,
+            work=self._work,
         )
 
-    def _from_edges(self, slots: Ints) -> _Walks:
-        found, sources, targets = self._lookups.edges(slots)
-        self._work += len(sources) * self._costs.draw + len(slots) * self._costs.draw / 8
-        weights = np.full(len(sources), float(self._plan.slots))
+    def _draw(
+        self,
+        kind: Literal["edges", "vertices"],
+        count: Callable[[], int | None],
+        look_up: Callable[[Ints], _Drawn],
+    ) -> _Drawn:
+        """Draw until the slots are seen to have held every row meanwhile.
+
+        Whether they did depends on the writers alone, not on what was drawn, so this adds no bias.
+        """
+        for _ in range(_MOST_RENUMBERINGS):
+            if (slots := count()) is None:
+                raise NoEdgeDraws
+            self._slots = max(slots, 1)
+            drawn = look_up(np.sort(self._random.integers(self._slots, size=self._plan.draws)))
+            self._hits = int(drawn[0].sum())
+            if not self._lookups.renumber(kind):
+                return drawn
+        self._lookups.meter.load.warn(
+            "Rows moved faster than draws could follow them, so the estimate may be low."
+        )
+        return drawn
+
+    def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> _Walks:
+        self._work += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
+        weights = np.full(len(sources), float(self._slots))
         return self._on_edges(np.flatnonzero(found), sources, targets, weights)[0]
 
-    def _from_vertices(self, slots: Ints) -> _Walks:
+    def _from_vertices(self, found: Mask, vertices: Ints) -> _Walks:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
         assert self._plan.stride is not None
-        found, vertices = self._lookups.vertices(slots)
         expected = self._lookups.sizes(vertices) / self._plan.stride
         counts = self._round(expected)
-        self._work += len(slots) * self._costs.draw + len(vertices) * self._costs.size
+        self._work += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
         for part in chunks(self._lookups.sizes(vertices[active], deep=True), _ENTRIES_AT_ONCE):
@@ -89,7 +130,7 @@ class _Walker:
             rows, picks = self._pick(lists, counts[active[part]] * (lists.lengths > 0))
             owners.append(active[part][rows])
             targets.append(picks)
-            weights.append(self._plan.slots * (lists.lengths / expected[active[part]])[rows])
+            weights.append(self._slots * (lists.lengths / expected[active[part]])[rows])
         starts = np.concatenate(owners)
         walks, swapped = self._on_edges(
             np.flatnonzero(found)[starts],
@@ -157,9 +198,13 @@ class _Walker:
             weights = parents.weights * (options.lengths / expected[rows] / (level - 1))
             spare = parents.spare / np.maximum(expected[rows], 1)
             children = _Walks(parents.draws, members, sizes, weights, spare)
+            if not sizes[:, -1].all():  # A vertex that has left the graph, or was never in it.
+                children, options = children.take(sizes[:, -1] > 0), options.take(sizes[:, -1] > 0)
             self._record(children)
             if level + 1 < self._plan.sizes[-1]:
-                alive = self._thin(children, np.minimum(options.lengths - 1, sizes[:, -1] - level))
+                alive = self._thin(
+                    children, np.minimum(options.lengths - 1, children.sizes[:, -1] - level)
+                )
                 self._descend(children.take(alive), options.take(alive))
 
     def _record(self, walks: _Walks) -> None:

@@ -18,15 +18,16 @@ import numpy as np
 
 from ...adapter import Id, Profile
 from ...errors import InputError, KCliqueError
+from ...inputs.allowance import allowance
 from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...lookups.memory import MemoryLookups
 from ...lookups.meter import BudgetReached, Load, Meter
-from ...lookups.requests import Requests
+from ...lookups.requests import Outdated, Requests
 from ...lookups.store import StoreLookups
 from ...structures.simple_graph import SimpleGraph
 from .batch import Harvest, Plan
-from .walker import walk
+from .walker import NoEdgeDraws, walk
 
 _BATCHES_IN_FLIGHT = 4
 """For an executor whose size the caller did not state."""
@@ -86,13 +87,24 @@ class Workers:
         for future in list(self._rows_lent):
             self._collect(future)
 
+    def discard(self) -> None:
+        """Forget every batch that is planned. That favours no walk, as none has been looked at."""
+        self.settle()
+        self._queue.clear()
+
     def close(self) -> None:
         running = [future for future in self._rows_lent if not future.cancel()]
         self._queue.clear()
-        for future in running:
-            self._collect(future, patient=True)
+        with self._meter.allowing():
+            futures.wait(running, allowance().patience(self._job.statement_timeout))
+        for future in (future for future in running if future.done()):
+            self._collect(future, closing=True)
         self._rows_lent.clear()
         if self._owned is not None:
+            # A process that waits for a silent server would hold up this one's exit.
+            stuck = not all(future.done() for future in running)
+            for process in list(getattr(self._owned, "_processes", {}).values()) if stuck else ():
+                process.kill()
             self._owned.shutdown(cancel_futures=True)
 
     def _submit(self, store: SimpleGraph | bytes, plan: Plan) -> None:
@@ -125,17 +137,15 @@ class Workers:
         self._queue.append((plan, future))
         self._rows_lent[future] = rows
 
-    def _collect(self, future: futures.Future[_Reply], patient: bool = False) -> _Reply | None:
+    def _collect(self, future: futures.Future[_Reply], closing: bool = False) -> _Reply | None:
         """Wait for a batch, and count its load once."""
-        left = self._job.statement_timeout if patient else max(self._meter.seconds_left, 0)
+        left = max(self._meter.seconds_left, 0)
         try:
             reply = future.result(None if math.isinf(left) else left)
         except TimeoutError:
-            if not patient:
-                raise BudgetReached("max_seconds") from None
-            return None
+            raise BudgetReached("max_seconds") from None
         except Exception as error:
-            if not patient:
+            if not closing:
                 name = type(error).__name__
                 self._meter.load.warn(f"A worker failed ({name}), so its batch was run again here.")
             self._rows_lent.pop(future, None)
@@ -201,7 +211,7 @@ def _run_batch(
             harvest = walk(lookups, plan)
             if isinstance(lookups, StoreLookups):
                 meter.admit(0)  # Sit out the last request's share of the rate limit.
-        except BudgetReached:
+        except (BudgetReached, NoEdgeDraws, Outdated):
             return _Reply(None, meter.load, [])
         except KCliqueError as error:
             meter.load.warn(f"A batch failed in a worker, so it was run again here: {error}")

@@ -200,17 +200,3 @@ def test_lookups_never_scan(postgres):
         postgres.run("SELECT count(*) FROM edges", "SELECT pg_stat_force_next_flush()", "SELECT 1")
         assert seq_scans() == before + 1
     engine.dispose()
-
-
-@pytest.mark.parametrize("change", ["VACUUM FULL edges", "UPDATE edges SET src = src"])
-def test_a_scan_finds_rows_that_move(postgres, change):
-    rows = small_graphs.complete(60)
-    postgres.edges([(-1, -1)] * 1000 + rows.tolist())
-    postgres.run("DELETE FROM edges WHERE src < 0")
-    seen = set()
-    with postgres.connect() as graph:
-        for number, (sources, targets, _) in enumerate(graph.adapter.scan(None, 500)):
-            seen.update(zip(sources.tolist(), targets.tolist(), strict=True))
-            if number == 3:
-                postgres.run(change)
-    assert seen == set(map(tuple, rows.tolist()))

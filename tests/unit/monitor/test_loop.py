@@ -116,7 +116,7 @@ def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
 
     monkeypatch.setattr(loop, "stream_job", spy)
     next(watch(in_turn(complete(4)), 3, every=every, **options))
-    assert budgets == [budget]
+    assert budget / 2 < budgets[0] <= budget  # Connecting has used a little of it.
 
 
 def test_a_round_that_learns_nothing_within_its_budget_has_failed():

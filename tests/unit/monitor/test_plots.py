@@ -22,7 +22,7 @@ def history(tmp_path):
     old, new = sampled(100, 95, 105), sampled(130, 124, 136)
     file = History(tmp_path / "history.jsonl")
     for past in (
-        a_round(1, old, sampled(0, 0, None, k=4)),
+        a_round(1, old, sampled(0, 0, 9, k=4), sampled(0, 0, None, k=5)),
         a_round(2, error="down"),
         a_round(3, new, changes=(compare(old, new, since=START),)),
         a_round(1, exact(10**25), graph=r"$\cost$ <b>"),
@@ -49,6 +49,7 @@ def test_a_history_shows_changes_and_failures_and_names_stay_text(history):
     assert main(["plot", str(history), "-o", str(output)]) == 0
     for text in ("g: 3-cliques", "g: 4-cliques", "+30%", "failed round", r"$\cost$ &lt;b&gt;"):
         assert text in output.read_text()
+    assert "5-cliques" not in output.read_text()
 
 
 def test_the_default_picture_is_a_png_beside_the_history(history):

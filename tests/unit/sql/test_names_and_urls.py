@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kclique_db.adapters.sql.address import locate
 from kclique_db.adapters.sql.base import spread_over
+from kclique_db.adapters.sql.postgres.heap import Heap
 from kclique_db.adapters.sql.postgres.ids import pack_integers, unpack_integers
-from kclique_db.adapters.sql.postgres.survey import Heap
 from kclique_db.adapters.sql.schema import Column, Relation, find_layout, spellings
 
 import kclique_db as kc
@@ -82,7 +82,7 @@ def test_integers_survive_the_binary_form(values):
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=5))
 def test_slots_cover_each_ctid_once(pages):
-    heap = Heap.parse([8192, [(oid, oid, count) for oid, count in enumerate(pages)]])
+    heap = Heap.parse([8192, [(oid, count) for oid, count in enumerate(pages)]])
     places = list(zip(*(part.tolist() for part in heap.locate(np.arange(heap.count))), strict=True))
     assert places == [
         (oid, page, offset)

@@ -33,7 +33,6 @@ def worst_z(store, draw, worth, sizes=SIZES, draws=30_000):
             seed=(1,),
             sizes=sizes,
             draws=draws,
-            slots=lookups.edge_slots() if draw == "edges" else lookups.vertex_slots(),
             stride=None if draw == "edges" else 12.0,
             worth={k: worth * TRUTH[k] for k in sizes if worth},
             yields={},

@@ -1,0 +1,187 @@
+"""Counts and watches beside a writer that moves rows and changes no edge, then on silent servers.
+
+It exits with 1 if a promise is broken. With intervals that hold 95% of the time, that happens by
+chance in under 1% of soaks.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import functools
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy.stats import binom
+from support import sql_servers
+from support.disturbances import counting, holds, overstays, repeating
+from support.neo4j_graphs import Space
+from support.sql_databases import Database
+
+import kclique_db as kc
+from kclique_db.testing.neo4j import neo4j
+from kclique_db.testing.postgres import postgres
+
+from . import graphs
+from .records import log, print_machine, print_table
+
+_PARTS = 50
+"""One transaction of the writer rewrites one row in so many."""
+_LEAST_SHARE = 0.2
+_MOST_ALARMS = 0.02
+_MOST_OVERSTAY = 2.0
+
+
+class Store(NamedTuple):
+    url: str
+    names: dict[str, Any]
+    rewrite: Callable[[int], int]
+    """Rewrites one part of the rows, and returns how many that was."""
+
+
+@contextlib.contextmanager
+def in_postgres(edges: np.ndarray) -> Iterator[Store]:
+    with postgres(private=True) as server:
+        db = Database("postgres", server.url)
+        db.edges(edges, extra=", part INT")
+        db.run(
+            f"UPDATE edges SET part = (src * 31 + dst) % {_PARTS}", "CREATE INDEX ON edges (part)"
+        )
+
+        def rewrite(part: int) -> int:
+            if not part:
+                db.run("VACUUM edges")
+            change = f"UPDATE edges SET src = dst, dst = src WHERE part = {part} RETURNING 1"
+            return len(db.run(change))
+
+        yield Store(server.url, {}, rewrite)
+
+
+@contextlib.contextmanager
+def in_neo4j(edges: np.ndarray) -> Iterator[Store]:
+    with neo4j(full_jit=True) as server:
+        space = Space(server)
+        space.load(edges)
+
+        def rewrite(part: int) -> int:
+            statement = (
+                "MATCH (a:{V}) WHERE a.id % $parts = $part MATCH (a)-[r:{E}]->(b) "
+                "CREATE (a)-[:{E}]->(b) DELETE r RETURN count(*)"
+            )
+            return space.run(statement, parts=_PARTS, part=part)[0][0]
+
+        yield Store(server.url, {"labels": space.label, "types": space.type}, rewrite)
+        space.driver.close()
+
+
+@contextlib.contextmanager
+def in_mariadb(edges: np.ndarray) -> Iterator[str]:
+    with sql_servers.mariadb() as url:
+        Database("mariadb", url).edges(edges)
+        yield url
+
+
+def soak(store: Store, edges: int, truth: int, runs: int) -> Iterator[tuple[list[Any], bool]]:
+    """Yield the table's rows, each with whether it keeps the promise."""
+    parts = itertools.cycle(range(_PARTS))
+    with kc.connect(store.url, **store.names) as graph:
+        calm = {m: kc.estimate(graph, 3, method=m, seed=0).rows_read for m in ("walk", "exact")}
+        with repeating(lambda: store.rewrite(next(parts))) as writes:
+
+            def share_during(action: Callable[[], Any]) -> tuple[Any, float]:
+                start = len(writes) + 1  # The write under way may be nearly done.
+                return action(), sum(writes[start:]) / edges
+
+            _, per_second = share_during(lambda: time.sleep(5))
+            per_second /= 5
+
+            def slowly(rows: int, action: Callable[[float], Any]) -> tuple[Any, float]:
+                """Limit the rate, and lower it until the writer has had its share of a run."""
+                rate = rows * per_second / (2 * _LEAST_SHARE)
+                while (outcome := share_during(lambda: action(rate)))[1] < _LEAST_SHARE:  # noqa: B023
+                    rate /= 2
+                return outcome
+
+            for method in ("walk", "auto", "exact"):
+                rows, shares, results = calm.get(method, calm["exact"]), [], []
+
+                def count(seed: int, rate: float) -> None:
+                    options = {"method": method, "seed": seed, "max_rate": rate}  # noqa: B023
+                    results.append(kc.estimate(graph, 3, **options))  # noqa: B023
+
+                for seed in range(runs if method == "walk" else runs // 2):
+                    shares.append(slowly(rows, functools.partial(count, seed))[1])
+                yield _judge_counts(method, results, truth, min(shares))
+
+            rate = calm["walk"] * per_second / (3 * _LEAST_SHARE)
+            options = {"method": "walk", "seed": 1, "max_rate": rate}
+            rounds = kc.watch(graph, 3, every=0.001, rounds=runs + 1, **options)
+            watched = [share_during(lambda: next(rounds)) for _ in range(runs + 1)]
+    alarms = sum(bool(past.changed or past.error) for past, _ in watched)
+    least = min(share for _, share in watched)
+    yield ["watch", runs, f"{least:.0%}", "", "", "", "", alarms], alarms <= _MOST_ALARMS * runs
+
+
+def _judge_counts(
+    method: str, results: list[kc.Estimate], truth: int, share: float
+) -> tuple[list[Any], bool]:
+    """Runs that were repeated more slowly are all judged."""
+    held = sum(holds(result, truth) for result in results)
+    exact = [result.estimate for result in results if result.exact]
+    wrong = sum(count != truth for count in exact)
+    bias = np.mean([result.estimate for result in results]) / truth - 1
+    row = [method, len(results), f"{share:.0%}", held, f"{bias:+.2%}", len(exact), wrong, ""]
+    log(str(row))
+    return row, held >= binom.ppf(0.001, len(results), 0.95) and not wrong
+
+
+def worst_overstay(url: str, points: range, **names: Any) -> float:
+    late = []
+    for method, start in itertools.product(("walk", "exact"), range(0, len(points), 8)):
+        call = counting(method, **names)
+        call(url, 60)
+        late += overstays(url, call, 2, points[start : start + 8]).values()
+    return max(late)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=100, help="walks, other counts, and rounds")
+    parser.add_argument("--graph", help="a public graph, in place of a generated one with hubs")
+    stores = {"postgres": in_postgres, "neo4j": in_neo4j}
+    parser.add_argument("--stores", nargs="+", choices=stores, default=list(stores))
+    options = parser.parse_args()
+    if options.graph:
+        edges, truth = (known := graphs.public(options.graph)).edges, known.counts[3]
+    else:
+        made = nx.powerlaw_cluster_graph(6000, 6, 0.6, seed=1)
+        edges, truth = np.array(made.edges), sum(nx.triangles(made).values()) // 3
+
+    rows, late, kept = [], {}, True
+    for name in options.stores:
+        with stores[name](edges) as store:
+            late[name] = worst_overstay(store.url, range(24), **store.names)
+            if name == "postgres":
+                late["postgres, snapshot"] = worst_overstay(store.url, range(24), snapshot=True)
+                other = store.url.replace("postgresql:", "postgresql+psycopg2:")
+                late["postgres, psycopg2"] = worst_overstay(other, range(0, 96, 4))
+            for row, good in soak(store, len(edges), truth, options.runs):
+                rows.append([name, *row])
+                kept &= good
+    with in_mariadb(edges) as url:
+        late["mariadb"] = worst_overstay(url, range(0, 96, 4))
+    header = ["Store", "Method", "Runs", "Least rewritten", "Held", "Bias", "Exact", "Wrong"]
+    print_table(f"{len(edges):,} edges, {truth:,} triangles", [*header, "Alarms"], rows)
+    overstayed = [[name, f"{seconds:.2f} s"] for name, seconds in late.items()]
+    print_table("Silent servers", ["Store", "Longest past max_seconds"], overstayed)
+    print_machine()
+    return int(not kept or max(late.values()) > _MOST_OVERSTAY)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

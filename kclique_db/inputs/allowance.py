@@ -1,0 +1,52 @@
+"""What is left of the caller's limits, for code that waits or reads without seeing the run."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import NamedTuple
+
+_GRACE_SECONDS = 0.75
+"""How long past the deadline an answer is awaited. Hanging up must fit in the rest of 2 s."""
+_LEAST_SECONDS = 0.1
+"""Even long after the deadline, a server gets this long to acknowledge a rollback."""
+
+
+class Allowance(NamedTuple):
+    """``deadline`` is by ``time.monotonic``, and ``memory`` in bytes."""
+
+    deadline: float = math.inf
+    rows: float = math.inf
+    memory: float = math.inf
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() > self.deadline + _GRACE_SECONDS
+
+    def patience(self, seconds: float) -> float:
+        """Return how long to wait for something that may take ``seconds``."""
+        return min(seconds, max(self.deadline + _GRACE_SECONDS - time.monotonic(), _LEAST_SECONDS))
+
+
+_UNLIMITED = Allowance()
+_current = ContextVar("allowance", default=_UNLIMITED)
+
+
+def allowance() -> Allowance:
+    return _current.get()
+
+
+@contextlib.contextmanager
+def allowing(
+    seconds: float | None = None, rows: float = math.inf, memory: float | None = None
+) -> Iterator[None]:
+    """Narrow the allowance for a block. A generator must not yield inside it."""
+    deadline = math.inf if seconds is None else time.monotonic() + seconds
+    token = _current.set(Allowance(*map(min, allowance(), (deadline, rows, memory or math.inf))))
+    try:
+        yield
+    finally:
+        _current.reset(token)

@@ -1,0 +1,45 @@
+"""What can be said of a graph that kept changing while it was read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..inputs.job import Job
+from ..lookups.base import Lookups
+from ..lookups.reading import Unsteady
+from ..result import Reason
+from .finding import Counting, Finding, nothing_yet, relay
+
+
+def count_between(reads: Unsteady, job: Job, count: Callable[[Lookups, Job], Counting]) -> Counting:
+    """Count the edges seen in either of two reads, with the edges seen in both as the lower end.
+
+    An edge in both was there between the reads. One that both missed, because it moved twice, is
+    rarer than one that only one of them missed, so the upper end adds that gap again.
+    """
+    reads.either.meter.load.warn(
+        "The graph kept changing while it was read, and this store could not hold it still, so "
+        "the count is not exact. Count a copy at rest, or when nothing writes."
+    )
+    job = replace(job, method="exact" if job.method == "exact" else "auto", constants="practical")
+    waiting = nothing_yet(job.sizes, "exact", "read_then_count")
+    outer = yield from relay(count(reads.either, job), lambda _: waiting)
+    findings = [
+        replace(finding, low=0.0, high=None, guaranteed_low=0.0, reason="changing")
+        for finding in outer.findings
+    ]
+    if reads.both is not None:
+        shown = [replace(finding, reason=None) for finding in findings]
+        inner = yield from relay(count(reads.both, replace(job, top=0)), lambda _: shown)
+        pairs = zip(inner.findings, outer.findings, strict=True)
+        findings = [_between(low, high, job.error) for low, high in pairs]
+    return replace(outer, findings=findings, steady=False)
+
+
+def _between(inner: Finding, outer: Finding, error: float) -> Finding:
+    low, gap = min(inner.low, outer.estimate), max(outer.estimate - inner.estimate, 0)
+    high = None if outer.high is None else outer.high + gap
+    precise = high is not None and max(high - outer.estimate, outer.estimate - low) <= error * low
+    reason: Reason = "converged" if precise else "changing"
+    return replace(outer, low=low, high=high, guaranteed_low=0.0, reason=reason)

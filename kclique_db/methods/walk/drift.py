@@ -1,0 +1,64 @@
+"""Warns when the graph is seen to change by more than a run's error while it is sampled."""
+
+from __future__ import annotations
+
+import math
+
+from ...inputs.job import Job
+from ...lookups.base import Lookups
+from ...lookups.meter import BudgetReached
+from .batch import Harvest
+
+_FIRST_LOOK = 2048
+"""Draws before lists are first read again. Each later look waits for four times as many."""
+_DEVIATIONS = 5.5
+_LEAST_HITS = 100
+"""With these two, a batch on a graph at rest looks like growth less than once in a million."""
+
+
+class Drift:
+    """Two signs: old lists that have changed, and a number of stored rows that has."""
+
+    def __init__(self, lookups: Lookups, job: Job) -> None:
+        self._lookups = lookups
+        self._job = job
+        self._draws = 0
+        self._next_look = _FIRST_LOOK
+        self.forget_sizes()
+
+    def forget_sizes(self) -> None:
+        self._hits = 0
+        self._rate = 0.0
+        """The share of the stored rows that the draws so far were expected to find."""
+
+    def add(self, harvest: Harvest, last: bool) -> None:
+        if not self._lookups.live:
+            return
+        if self._has_grown_or_shrunk(harvest) or self._lists_have_changed(harvest, last):
+            self._lookups.meter.load.warn(
+                "The graph changed by more than the error during the run. The estimate mixes its "
+                "states, and the interval may hold none of their counts. Count again, or on "
+                "Postgres use a snapshot."
+            )
+
+    def _has_grown_or_shrunk(self, harvest: Harvest) -> bool:
+        """Compare this batch's share of all hits with its share of all chances."""
+        rate, earlier = harvest.draws / harvest.slots, self._rate
+        self._hits += harvest.hits
+        self._rate += rate
+        expected = self._hits * rate / self._rate
+        variance = expected * earlier / self._rate
+        excess = abs(harvest.hits - expected)
+        sure = variance >= _LEAST_HITS and excess > _DEVIATIONS * math.sqrt(variance)
+        return sure and excess > self._job.error * variance
+
+    def _lists_have_changed(self, harvest: Harvest, last: bool) -> bool:
+        self._draws += harvest.draws
+        if not (last or self._draws >= self._next_look):
+            return False
+        self._next_look = 4 * self._draws
+        try:
+            share = self._lookups.changed_share()
+        except BudgetReached:  # The batch is still good, and the next one will end the run.
+            return False
+        return 1 - (1 - share) ** math.comb(self._job.sizes[-1], 2) > self._job.error
