@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Unpack
 
+from .errors import LimitError
 from .graph import Graph
 from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
@@ -25,6 +26,16 @@ def inspect_graph(
 ) -> dict[str, str | list[str]]:
     """Return lines to print, by heading."""
     job = replace(make_job(k, options), executor=None, workers=None)
+    try:
+        return _report(graph, job)
+    except BudgetReached as budget:
+        raise LimitError(
+            f"The store could not be inspected within {budget.reason}. Raise that limit, or see "
+            "whether the store is answering."
+        ) from None
+
+
+def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
     with open_lookups(graph.adapter, job) as lookups:
         profile = lookups.profile
         report: dict[str, str | list[str]] = dict(profile.details)

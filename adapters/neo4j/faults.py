@@ -64,7 +64,7 @@ def explain(error: Exception, place: str) -> str:
     if isinstance(error, Neo4jError) and not _no_connection(error):
         message = " ".join(str(error.message).split())
         return f"{place} said: {message} ({error.code}) {_FIXES.get(_title(error), '')}".strip()
-    cause = " ".join(str(error).split())
+    cause = " ".join(str(error).split()).removesuffix(".")
     if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
         return (
             f"No secure connection to {place}: {cause}. For a private CA or a self-signed "

@@ -133,7 +133,7 @@ class SqlAdapter(Adapter, Generic[S]):
             cheap_vertices=vertex_slots is not None,
             integer_ids=survey.integer_ids,
             scanned_rows=survey.stored if survey.narrowed is None else survey.narrowed,
-            drawn_rows=survey.rows_per_edge if survey.edge_slots else 1.0,
+            drawn_rows=survey.rows_per_edge if survey.edge_slots or survey.narrowed else 1.0,
             counts_lists=True,
             costs=self.costs,
             details={

@@ -12,6 +12,8 @@ from ..inputs.allowance import allowing
 from ..inputs.job import Job
 from ..result import Reason
 
+_SECONDS_OF_RATE = 10
+
 
 class BudgetReached(Exception):
     """Unwinds a method, so that the run ends on its last complete estimate."""
@@ -78,8 +80,9 @@ class Meter:
         return math.inf if self.job.max_rows is None else self.job.max_rows - self.load.rows
 
     def allowing(self) -> AbstractContextManager[None]:
-        """Show what is left of the budgets to an adapter."""
-        return allowing(self.seconds_left, self.rows_left)
+        """Show what is left of the budgets to an adapter. A rate counts as a few seconds' rows."""
+        rows = min(self.rows_left, _SECONDS_OF_RATE * (self.job.max_rate or math.inf))
+        return allowing(self.seconds_left, rows)
 
     def check(self, rows: int = 0) -> None:
         """Raise ``BudgetReached`` if time is up, or if ``rows`` more would be too many."""

@@ -38,17 +38,26 @@ class Database:
         """Postgres scans a range of ctids from version 14."""
         return self.kind == "postgres" and int(self.run("SHOW server_version_num")[0][0]) >= 140000
 
-    def examined(self):
+    @property
+    def plain_path(self):
+        """How a table without a key of its own is sampled."""
+        return "vertex_draws" if self.is_postgres and not self.has_ctids else "edge_draws"
+
+    def terminate(self, condition):
+        """End the Postgres sessions that meet a condition, and wait until they are gone."""
+        sessions = f"FROM pg_stat_activity WHERE datname = current_database() AND {condition}"
+        for (pid,) in self.run(f"SELECT pid {sessions}"):
+            self.run(f"SELECT pg_terminate_backend({pid})")
+            wait_until(lambda: not self.run(f"SELECT FROM pg_stat_activity WHERE pid = {pid}"))  # noqa: B023
+
+    def examined(self, table_figure="seq_tup_read", index_figure="idx_tup_read"):
         """Return the rows and index entries that Postgres has counted, once every session ends."""
         self.engine.dispose()
-        others = (
-            "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
-        )
-        wait_until(lambda: not self.run(f"SELECT {others} AND backend_type = 'client backend'"))
+        self.terminate("pid <> pg_backend_pid() AND backend_type = 'client backend'")
         time.sleep(0.6)  # Before version 15, another process passes the counts on.
         return self.run(
-            "SELECT (SELECT sum(seq_tup_read) FROM pg_stat_user_tables) + "
-            "(SELECT coalesce(sum(idx_tup_read), 0) FROM pg_stat_user_indexes)"
+            f"SELECT (SELECT sum({table_figure}) FROM pg_stat_user_tables) + "
+            f"(SELECT coalesce(sum({index_figure}), 0) FROM pg_stat_user_indexes)"
         )[0][0]
 
     def quote(self, name):
@@ -87,9 +96,10 @@ class Database:
         return sa.make_url(self.url).set(**parts).render_as_string(hide_password=False)
 
     def check(self, triangles=TRIANGLES, path="edge_draws", **options):
-        """Count exactly and by sampling. DuckDB is always read whole."""
+        """Count exactly and by sampling. DuckDB is always read whole, and Postgres 13 may be."""
+        old = self.kind == "postgres" and not self.has_ctids and path == "edge_draws"
         with self.connect(**options) as graph:
-            check_counts(graph, triangles, None if self.kind == "duckdb" else path)
+            check_counts(graph, triangles, None if old or self.kind == "duckdb" else path)
 
     def our_sessions(self):
         """Return the state of each of the product's connections to this Postgres database."""

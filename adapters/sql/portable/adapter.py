@@ -126,11 +126,15 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             return reading.rows(query, **parameters)
 
     def _ask_among(self, queries: Sequence[sa.Select[Any]], ids: Sequence[Id]) -> list[Any]:
-        """Return the rows of each query for all the ids, in one transaction."""
+        """Return the rows of each query for all the ids.
+
+        One statement has all that concerns an id, so that a row which turns round is seen once.
+        """
+        query = sa.union_all(*queries) if len(queries) > 1 else queries[0]
         distinct, batch = list(map(spelling, dict.fromkeys(ids))), self._link.dialect.batch
         rows: list[Any] = []
         with self._read() as reading:
-            for query, start in itertools.product(queries, range(0, len(distinct), batch)):
+            for start in range(0, len(distinct), batch):
                 rows += reading.rows(query, ids=distinct[start : start + batch])
         return rows
 
@@ -260,7 +264,9 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             moment = None
         overhead = survey.rows_per_edge if survey.narrowed is None else 1
         with (moment or self._link).read(self.timeout, repeatable=True) as reading:
-            for rows in reading.stream(q.select(q.directions[0]), limit):
+            query = q.select(q.directions[0])
+            reading.rows(query.limit(0))  # A cursor's snapshot must not be older than its locks.
+            for rows in reading.stream(query, limit):
                 self._modelled += int(len(rows) * overhead)
                 sources, targets = q.columns(rows, 2)
                 yield sources, targets, None

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from .catalog import Tables, quote
+from .catalog import Source, Tables, quote
 from .link import Statement
 
 Node: TypeAlias = dict[str, Any]
@@ -20,6 +20,7 @@ _PROBE = "kclique_probe"
 _TABLES = """SELECT json_agg(json_build_array(c.oid::bigint, c.relname, c.oid::regclass::text,
     coalesce(pg_partition_root(c.oid), c.oid::regclass)::text, c.relispartition,
     c.relkind = 'r' AND (c.relispartition OR c.relhassubclass) AND pg_relation_size(c.oid) = 0,
+    greatest(c.reltuples, 0)::bigint, row_security_active(c.oid),
     ARRAY(SELECT json_build_array(x.oid::bigint, x.relname, x.oid::regclass::text,
             i.indpred IS NOT NULL, ARRAY(
                 SELECT pg_get_indexdef(x.oid, k, false) FROM generate_series(1, i.indnkeyatts) k))
@@ -49,6 +50,8 @@ class _Table(NamedTuple):
     root: str
     is_partition: bool
     is_empty_part: bool
+    rows: int
+    has_policy: bool
     indexes: list[_Index]
 
 
@@ -105,6 +108,12 @@ class Indexes:
 
     def tables_in(self, plan: Node) -> set[str]:
         return {_qualified(node) for node in _table_scans(plan)}
+
+    def rows_behind(self, source: Source, plan: Node | None) -> int:
+        """Return the rows on record, if a view or a row policy may hide some from other probes."""
+        behind = {t.oid: t for t in (_table_of(n, self._known) for n in _table_scans(plan or {}))}
+        hides = not source.is_table or any(table.has_policy for table in behind.values())
+        return sum(table.rows for table in behind.values()) if hides else 0
 
     def for_lookups(self, tables: Tables, plans: list[Node | None]) -> Served:
         ends = [(tables.source, tables.target), (tables.target, tables.source), (tables.vertex,)]
@@ -173,7 +182,7 @@ def _qualified(node: Node) -> str:
 def _table_of(node: Node, known: list[_Table]) -> _Table:
     namesakes = [table for table in known if table.name == node["Relation Name"]]
     qualified = [t for t in namesakes if t.sql.startswith((node["Schema"], quote(node["Schema"])))]
-    vanished = _Table(0, node["Relation Name"], _qualified(node), "", False, False, [])
+    vanished = _Table(0, node["Relation Name"], _qualified(node), "", False, False, 0, False, [])
     return (qualified or namesakes or [vanished])[0]
 
 

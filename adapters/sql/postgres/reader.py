@@ -53,9 +53,11 @@ class Reader:
         """Yield a query's rows, all of one moment, with the time limit on each fetch."""
         fetch = (f"FETCH {int(limit)} FROM kclique_db",)
         declare = (f"DECLARE kclique_db NO SCROLL CURSOR FOR {query}",)
+        # A cursor takes its snapshot before it locks partitions, so one being reloaded looks empty.
+        lock = (f"{query} LIMIT 0",)
         with self.link.session() as session:
             head = self._opening(session, seconds, plans)
-            answer = self._send(session, seconds, head, [declare, fetch])[-1]
+            answer = self._send(session, seconds, head, [lock, declare, fetch])[-1]
             while len(answer) == limit:
                 yield answer
                 [answer] = self._send(session, seconds, [], [fetch])

@@ -71,17 +71,18 @@ def take_survey(
         probes["ids"] = [_id_range(tables.unfiltered() if served.by_id_alone else tables)]
     size = _Size(reader, min(seconds, _BRIEF_SECONDS), tables, heaps["edges"], plans)
     found |= size.measure(narrow, probes)
-    narrowed = size.examined if narrow and narrows(size.examined, size.stored) else None
+    stored = max(size.stored or 0, indexes.rows_behind(tables.edges, plans.get("unfiltered")))
+    narrowed = size.examined if narrow and narrows(size.examined, stored or None) else None
 
     id_range = KeyRange.between("id", *found["ids"]) if "ids" in found else None
     slots = {
-        name: _numbering(heaps[name], source, found.get(f"keys of {name}"), size.stored or 0)
+        name: _numbering(heaps[name], source, found.get(f"keys of {name}"), stored)
         for name, source in sources.items()
     }
     keys = [numbering.column for numbering in slots.values() if isinstance(numbering, KeyRange)]
     return PostgresSurvey(
         edges=size.edges,
-        stored=size.stored,
+        stored=stored,
         narrowed=narrowed,
         integer_ids=isinstance(ids, IntegerIds),
         id_type=ids.type,

@@ -76,3 +76,11 @@ def role(postgres):
     postgres.run(f"CREATE ROLE {name} LOGIN PASSWORD '{password}'")
     yield name, postgres.url_with(username=name, password=password)
     postgres.run(f"DROP OWNED BY {name}", f"DROP ROLE {name}")
+
+
+@pytest.fixture
+def ctids(postgres):
+    """Postgres, for a test of what only draws and reads by ctid do."""
+    if not postgres.has_ctids:
+        pytest.skip("This Postgres cannot scan a range of ctids.")
+    return postgres

@@ -81,10 +81,7 @@ def test_no_failure_shows_the_password(reader, form, fault, caplog, tmp_path):
 
 def test_a_password_that_stops_working_is_not_retried(postgres, reader):
     with kc.connect(spell(FORMS[0], reader)) as graph:
-        postgres.run(
-            f"ALTER ROLE {reader.username} PASSWORD 'changed'",
-            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
-            f"WHERE usename = '{reader.username}'",
-        )
+        postgres.run(f"ALTER ROLE {reader.username} PASSWORD 'changed'")
+        postgres.terminate(f"usename = '{reader.username}'")
         with pytest.raises(kc.StoreError, match=r"^connection failed.*password authentication"):
             kc.estimate(graph, 3)

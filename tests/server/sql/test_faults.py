@@ -235,8 +235,7 @@ def test_a_snapshot_hides_later_changes(postgres):
 @pytest.mark.parametrize(
     "mishap",
     [
-        "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
-        "WHERE state = 'idle in transaction' AND datname = current_database()",
+        None,
         "TRUNCATE edges",
         "CREATE TABLE other (LIKE edges INCLUDING ALL); DROP TABLE edges; "
         "ALTER TABLE other RENAME TO edges",
@@ -244,10 +243,13 @@ def test_a_snapshot_hides_later_changes(postgres):
     ids=["holder killed", "truncated", "replaced"],
 )
 def test_a_lost_snapshot_ends_the_run(postgres, mishap):
+    def happen():
+        return postgres.run(mishap) if mishap else postgres.terminate("state ~ 'in transaction'")
+
     postgres.edges(SPARSE)
     with postgres.connect(snapshot=True) as graph:
         with pytest.raises(kc.StoreError, match="snapshot is lost") as caught:
-            disturbed(graph, lambda: postgres.run(mishap))
+            disturbed(graph, happen)
         assert caught.value.estimate is not None
 
 

@@ -22,7 +22,7 @@ def test_a_loaded_table_is_ready_to_sample(db):
     name = 'x"; DROP `t`; -- 5%'
     assert load_sql(db.url, NUMBERS, table=name) == len(GRAPH)
     assert rows(db, name) == list(map(tuple, GRAPH.tolist()))
-    db.check(path="vertex_draws" if db.kind == "psycopg2" else "edge_draws")
+    db.check(path=db.plain_path)
 
 
 def test_an_existing_table_is_kept_replaced_or_extended(db):

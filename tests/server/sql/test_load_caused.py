@@ -116,3 +116,27 @@ def test_a_walk_reports_the_entries_that_it_counts(postgres, budget):
     caused = postgres.examined() - before
     assert 0.95 * float(caused) <= result.rows_read <= 1.5 * float(caused)
     assert budget is None or caused <= 1.05 * budget
+
+
+@pytest.mark.parametrize("hidden_by", ["a view", "a policy"])
+def test_a_filter_that_the_run_cannot_see(postgres, role, hidden_by):
+    name, url = role
+    fill(postgres, ())
+    postgres.run(
+        "ANALYZE edges",
+        "CREATE VIEW mine AS SELECT src, dst FROM edges WHERE tenant = 107",
+        "CREATE POLICY mine ON edges USING (tenant = 107)",
+        "ALTER TABLE edges ENABLE ROW LEVEL SECURITY",
+        f"GRANT SELECT ON edges, mine TO {name}",
+    )
+    with kc.connect(url, table="mine" if hidden_by == "a view" else "edges") as graph:
+        with pytest.raises(kc.LimitError, match="max_rows"):
+            kc.estimate(graph, 3, max_rows=10_000)
+        postgres.run("CREATE INDEX ON edges (tenant)")
+        assert kc.estimate(graph, 3, max_rows=10_000).estimate == TRIANGLES
+
+
+def test_a_survey_keeps_to_the_rate(postgres):
+    fill(postgres, ("src, dst", "dst, src"))
+    with postgres.connect(table="edges") as graph:
+        assert next(kc.stream(graph, 3, method="exact", max_rate=2000)).rows_read <= 2000

@@ -1,12 +1,12 @@
 """An exact count is of one moment, whatever happens between the pages of its read."""
 
 import itertools
+import threading
 
 import pytest
 import sqlalchemy as sa
 from support.disturbances import between_pages, walk_beside
 from support.small_graphs import cliques, random_graph
-from support.sql_databases import wait_until
 
 import kclique_db as kc
 
@@ -94,9 +94,8 @@ def test_a_sampled_snapshot_notices_a_detached_partition(postgres):
         walk_beside(graph, lambda: postgres.run(detach), error=0.01)
 
 
+@pytest.mark.usefixtures("ctids")
 def test_a_read_holds_no_lock_between_pages_and_nothing_afterwards(postgres, monkeypatch):
-    if not postgres.has_ctids:
-        pytest.skip("A cursor keeps its lock.")
     fill(postgres)
     locks = []
     query = "SELECT mode FROM pg_locks WHERE relation = 'edges'::regclass"
@@ -120,14 +119,10 @@ def test_a_long_read_renews_its_snapshot(postgres, monkeypatch, changed):
 
 def test_a_read_that_loses_its_connection(postgres, monkeypatch):
     fill(postgres)
-    kill = (
-        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
-        "WHERE application_name = 'kclique-db' AND datname = current_database()"
-    )
 
     def write():
-        postgres.run(f"DELETE FROM edges; {RELOAD}", kill)
-        wait_until(lambda: not postgres.our_sessions())
+        postgres.run(f"DELETE FROM edges; {RELOAD}")
+        postgres.terminate("application_name = 'kclique-db'")
 
     with postgres.connect(table="edges") as graph:
         result = count_beside(monkeypatch, graph, write)
@@ -200,3 +195,24 @@ def test_the_cliques_at_one_vertex(db, monkeypatch):
     assert next(calls) > 0
     assert result.exact
     assert result.estimate in truths
+
+
+@pytest.mark.parametrize("db", ["postgres", "psycopg2"], indirect=True)
+@pytest.mark.parametrize("table", ["edges", "links"])
+def test_a_partition_that_is_being_reloaded_as_the_read_begins(db, monkeypatch, table):
+    partition(db)
+    db.run("CREATE VIEW links AS SELECT * FROM edges", "CREATE TABLE copy AS SELECT * FROM p0")
+    with db.connect(table=table) as graph, db.engine.connect() as writer:
+        kind, commit = type(graph.adapter), threading.Timer(0.5, writer.exec_driver_sql, ["COMMIT"])
+        scan = kind.scan
+
+        def disturbed(self, resume, limit):
+            if not commit.ident:
+                writer.exec_driver_sql("BEGIN; TRUNCATE p0; INSERT INTO p0 SELECT * FROM copy")
+                commit.start()
+            return scan(self, resume, limit)
+
+        monkeypatch.setattr(kind, "scan", disturbed)
+        result = kc.estimate(graph, 3, **EXACT)
+        commit.join()
+    assert (result.estimate, result.exact) == (BEFORE, True)

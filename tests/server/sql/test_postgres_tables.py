@@ -16,6 +16,7 @@ def drawn_rows(graph):
     return sorted(np.column_stack(ends).tolist())
 
 
+@pytest.mark.usefixtures("ctids")
 def test_partitions_on_two_levels(postgres):
     postgres.run(
         "CREATE TABLE edges (src int, dst bigint) PARTITION BY RANGE (src)",
@@ -32,6 +33,7 @@ def test_partitions_on_two_levels(postgres):
         assert drawn_rows(graph) == GRAPH.tolist()
 
 
+@pytest.mark.usefixtures("ctids")
 def test_inherited_tables_each_need_their_indexes(postgres):
     postgres.edges(GRAPH[::2])
     postgres.run("CREATE TABLE older (note text) INHERITS (edges)")
@@ -44,6 +46,7 @@ def test_inherited_tables_each_need_their_indexes(postgres):
         assert drawn_rows(graph) == GRAPH.tolist()
 
 
+@pytest.mark.usefixtures("ctids")
 def test_rows_behind_dead_line_pointers_can_be_drawn(postgres):
     """A page holds at most 185 of these rows, yet their offsets go higher."""
     postgres.edges([(0, 0)] * 150, extra=", CHECK (true)")
@@ -101,6 +104,7 @@ def test_three_analyzed_rows_are_still_indexed(postgres):
     assert postgres.profile().indexed
 
 
+@pytest.mark.usefixtures("ctids")
 def test_size_is_known_without_statistics(postgres):
     postgres.run(
         "CREATE TABLE edges WITH (autovacuum_enabled = false) AS "
@@ -122,7 +126,7 @@ def test_a_role_with_select_on_two_columns(postgres, role):
         assert graph.adapter.edge_slots() is None
     postgres.run(f"GRANT SELECT (ctid, tableoid) ON edges TO {name}")
     with kc.connect(url) as graph:
-        check_counts(graph, TRIANGLES, "edge_draws")
+        check_counts(graph, TRIANGLES, postgres.plain_path)
 
 
 def test_row_security_applies(postgres, role):
@@ -134,7 +138,9 @@ def test_row_security_applies(postgres, role):
         "CREATE POLICY part ON edges USING (src + dst > 20)",
     )
     with kc.connect(url) as graph:
-        check_counts(graph, len(small_graphs.cliques(GRAPH[GRAPH.sum(1) > 20], 3)), "edge_draws")
+        check_counts(
+            graph, len(small_graphs.cliques(GRAPH[GRAPH.sum(1) > 20], 3)), postgres.plain_path
+        )
 
 
 def test_a_nondeterministic_collation_is_refused(postgres):
@@ -152,7 +158,7 @@ def test_pgbouncer_in_transaction_mode(postgres):
     with required(sql_servers.pgbouncer(postgres.url, pool_size=2)) as url:
         for snapshot in (False, True):
             with kc.connect(url.replace("postgresql:", "postgres:"), snapshot=snapshot) as graph:
-                check_counts(graph, TRIANGLES, "edge_draws")
+                check_counts(graph, TRIANGLES, postgres.plain_path)
         engine = sa.create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
         with engine.connect() as first, engine.connect() as second:
             left = [dict(other.exec_driver_sql(settings).all()) for other in (first, second)]
@@ -160,6 +166,7 @@ def test_pgbouncer_in_transaction_mode(postgres):
     assert {name for found in left for name in found} <= {"application_name", "client_encoding"}
 
 
+@pytest.mark.usefixtures("ctids")
 def test_each_call_is_one_round_trip(postgres):
     postgres.edges()
     server = sa.make_url(postgres.url)
@@ -182,21 +189,10 @@ def test_lookups_never_scan(postgres):
     """The planner would rather scan this small table, and most rows share one source."""
     postgres.edges(np.vstack([GRAPH, [(0, leaf) for leaf in range(100, 2000)]]))
     postgres.run("ANALYZE edges")
-    engine = sa.create_engine(postgres.driver_url, pool_size=1)
-    with kc.connect(engine) as graph:
-        scans = "SELECT seq_scan FROM pg_stat_user_tables WHERE relname = 'edges'"
-
-        def seq_scans():
-            with engine.begin() as connection:
-                connection.exec_driver_sql("SELECT pg_stat_force_next_flush()")
-            with engine.begin() as connection:
-                return connection.exec_driver_sql(scans).scalar()
-
-        postgres.run("SELECT pg_stat_force_next_flush()", "SELECT 1")
-        before = seq_scans()
-        check_counts(graph, TRIANGLES, "edge_draws")
+    before = postgres.examined("seq_scan", "0")
+    with postgres.connect() as graph:
+        assert kc.estimate(graph, 3, method="walk", error=0.1, seed=1).path == postgres.plain_path
         graph.adapter.pairs(list(range(2000)), list(range(1, 2001)))
-        assert seq_scans() == before
-        postgres.run("SELECT count(*) FROM edges", "SELECT pg_stat_force_next_flush()", "SELECT 1")
-        assert seq_scans() == before + 1
-    engine.dispose()
+    assert postgres.examined("seq_scan", "0") == before
+    postgres.run("SELECT count(*) FROM edges")
+    assert postgres.examined("seq_scan", "0") == before + 1

@@ -111,7 +111,7 @@ def test_k70_is_exact_past_64_bits(db):
 def test_two_hubs_are_paged_and_counted(db):
     load_sql(db.url, EdgeList(*small_graphs.two_hubs(100_000).T, None))
     with db.connect() as graph:
-        check_counts(graph, 100_000, "edge_draws")
+        check_counts(graph, 100_000, db.plain_path)
         pages = [len(ids) for ids, _ in graph.adapter.neighbor_pages(1, None, 30_000)]
         assert (max(pages), sum(pages)) == (30_000, 100_001)
         if db.kind != "mariadb":
@@ -143,6 +143,8 @@ def test_a_table_that_was_99_percent_deleted(db):
 @pytest.mark.parametrize("db", ["postgres", "sqlite"], indirect=True)
 def test_every_row_has_one_slot_however_rows_are_ordered(db):
     """Coverage cannot depend on the order of rows if every order gives each row one slot."""
+    if db.plain_path != "edge_draws":
+        pytest.skip("Rows cannot be drawn here.")
     rows = small_graphs.complete(50)
     for name, order in {
         "sorted": rows,

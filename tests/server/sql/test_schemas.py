@@ -15,10 +15,6 @@ seeking = pytest.mark.parametrize(
 )
 
 
-def plain_path(db):
-    return "vertex_draws" if db.kind == "psycopg2" else "edge_draws"
-
-
 @pytest.mark.parametrize(
     "name", ['x"; DROP TABLE t; --', "Mixed Case", "a.b", "%s %(x)s :x ? $1 {0}", "`\\u0060'é"]
 )
@@ -44,7 +40,7 @@ def test_names_with_a_schema(db):
     db.run('CREATE SCHEMA "My App"')
     db.edges(name='"My App".edges')
     for name in ("My App.edges", '"My App"."edges"', "my app.EDGES"):
-        db.check(table=name, source="SRC", path=plain_path(db))
+        db.check(table=name, source="SRC", path=db.plain_path)
 
 
 def test_view(db):
@@ -72,7 +68,7 @@ def test_selectable_with_parameters(db):
     expected = len(small_graphs.cliques(GRAPH[GRAPH[:, 0] > 4], 3))
     path = None if db.kind == "psycopg2" else "vertex_draws"
     db.check(expected, path, table=query.where(edges.c.kind == "it's 5%"))
-    db.check(TRIANGLES, plain_path(db), table=edges)
+    db.check(TRIANGLES, db.plain_path, table=edges)
 
 
 def test_where_and_vertex_table(db):
@@ -81,7 +77,7 @@ def test_where_and_vertex_table(db):
     db.insert("users", [(vertex, 0) for vertex in range(50) if vertex % 7])
     kept = [(u, v) for u, v in GRAPH.tolist() if u % 7 and v % 7 and u + v != 30]
     options = {"table": "edges", "where": "src + dst <> 30", "vertex_table": "users"}
-    for path in {plain_path(db), "vertex_draws"}:
+    for path in {db.plain_path, "vertex_draws"}:
         db.check(len(small_graphs.cliques(kept, 3)), path, **options)
 
 
@@ -98,7 +94,7 @@ def test_missing_indexes_are_named_and_never_scanned_for(db):
         with pytest.raises(kc.LimitError, match="CREATE INDEX"):
             kc.estimate(graph, 3, max_rows=10)
         db.run(second)
-        check_counts(graph, TRIANGLES, plain_path(db))
+        check_counts(graph, TRIANGLES, db.plain_path)
 
 
 @pytest.mark.parametrize("db", ["postgres", "sqlite"], indirect=True)
@@ -126,7 +122,7 @@ def test_a_vertex_table_needs_an_index_too(db):
     db.insert("users", [(vertex % 40,) for vertex in range(60)])
     [advice] = db.profile(table="edges", vertex_table="users").advice
     db.run(advice)
-    db.check(path=plain_path(db), table="edges", vertex_table="users")
+    db.check(path=db.plain_path, table="edges", vertex_table="users")
 
 
 @seeking

@@ -13,6 +13,7 @@ from support.disturbances import counting, overstays
 from support.small_graphs import random_graph
 
 import kclique_db as kc
+from kclique_db.inspection import inspect_graph
 from kclique_db.testing.proxy import Proxy
 
 EDGES = random_graph(80, 0.3, seed=1)
@@ -76,3 +77,12 @@ def test_an_sqlite_file_that_stays_locked(sqlite):
     locker.close()
     assert result.elapsed_seconds < SLACK
     assert (result.reason, result.has_estimate) == ("max_seconds", False)
+
+
+def test_inspect_names_the_limit_that_stopped_it(postgres):
+    postgres.edges(EDGES)
+    with Proxy("127.0.0.1", postgres.driver_url.port) as proxy:
+        graph = kc.connect(postgres.url_with(port=proxy.port))
+        proxy.fall_silent()
+        with graph, pytest.raises(kc.LimitError, match="within max_seconds"):
+            inspect_graph(graph, 3, max_seconds=0.1)
