@@ -156,8 +156,8 @@ class Adapter(ABC):
 
         A page has about ``limit`` edges. ``resume`` starts as ``None``. After a fault the scan is
         called again with the last page's token, and goes on after that page. A page with a token
-        also promises that no statement or transaction is open. A scan that streams one result
-        gives ``None`` for every token, and starts over after a fault.
+        also promises that nothing is open but what ``begin_moment`` took. A scan that streams one
+        result gives ``None`` for every token, and starts over after a fault.
         """
         raise NotImplementedError
 

@@ -39,7 +39,7 @@ _BY_GRAPH = {
     "rounds_total": "Rounds run, failed ones included.",
     "errors_total": "Rounds that failed.",
     "history_errors_total": "Rounds that could not be added to the history.",
-    "rows_read_total": "Ids and rows fetched from the store.",
+    "rows_read_total": "Rows and index entries that the store examined.",
     "round_trips_total": "Requests sent to the store.",
     "retries_total": "Requests sent again after a transient fault.",
 }

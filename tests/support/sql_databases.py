@@ -60,6 +60,9 @@ class Database:
             f"(SELECT coalesce(sum({index_figure}), 0) FROM pg_stat_user_indexes)"
         )[0][0]
 
+    def atomically(self, *statements):
+        self.run("BEGIN IMMEDIATE" if self.kind == "sqlite" else "BEGIN", *statements, "COMMIT")
+
     def quote(self, name):
         mark = "`" if self.kind == "mariadb" else '"'
         return mark + name.replace(mark, mark * 2) + mark

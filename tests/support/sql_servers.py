@@ -60,6 +60,7 @@ def mariadb():
         options = [
             "--no-defaults",
             f"--datadir={folder}/data",
+            f"--tmpdir={folder}",  # A server that starts clears it, whoever else is using it.
             "--innodb-log-file-size=16M",
             "--innodb-flush-log-at-trx-commit=0",
             "--skip-name-resolve",
@@ -125,7 +126,7 @@ def primary_and_standby():
         urls = []
         for name, port in ports.items():
             settings = [f"listen_addresses={LOOPBACK}", f"port={port}", "unix_socket_directories="]
-            settings += ["fsync=off", "max_standby_streaming_delay=0"]
+            settings += ["fsync=off", "autovacuum=off", "max_standby_streaming_delay=0"]
             settings += [f"primary_conninfo={upstream}"] * (name == "standby")
             command = [programs / "postgres", "-D", name, *(f"--{s}" for s in settings)]
             place = f"kclique:{password}@{LOOPBACK}:{port}/postgres"

@@ -49,9 +49,11 @@ class Link:
             watchdog.expect(seconds)
             try:
                 with self.dialect.read_only(reading):
-                    yield reading
+                    try:
+                        yield reading
+                    finally:
+                        watchdog.expect(0)
             finally:
-                watchdog.expect(0)
                 sa.event.remove(connection, "before_cursor_execute", tag)
 
     def _connect(self) -> sa.Connection:

@@ -50,8 +50,10 @@ class MariaDb(Dialect):
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
-        if reading.repeatable:  # The pool restores the caller's level.
-            reading.connection.execution_options(isolation_level="REPEATABLE READ")
+        if reading.repeatable:
+            # The level is for the next transaction only, and cannot be set inside one.
+            reading.connection.exec_driver_sql("COMMIT")
+            reading.connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         reading.connection.exec_driver_sql("START TRANSACTION READ ONLY")
         yield
 
@@ -62,7 +64,7 @@ class MariaDb(Dialect):
             if sql.startswith("SELECT") and not re.search(r"\sLIMIT \S+\s*$", sql):
                 sql += f" LIMIT {_ALL_ROWS}"
             return sql.replace("SELECT", f"SELECT /*+ MAX_EXECUTION_TIME({milliseconds}) */", 1)
-        if sql.startswith("START"):
+        if sql.startswith(("COMMIT", "SET", "START")):
             return sql
         limits = f"max_statement_time = {milliseconds / 1000}, sql_select_limit = {_ALL_ROWS}"
         return f"SET STATEMENT {limits} FOR {sql}"

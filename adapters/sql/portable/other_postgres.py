@@ -33,18 +33,26 @@ class OtherPostgresDriver(Dialect):
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
-        # Under autocommit the settings would lapse at once. The pool restores the caller's level.
-        reading.connection.execution_options(isolation_level="READ COMMITTED")
+        # Under autocommit the settings would lapse at once. SQLAlchemy's own switch would not do:
+        # early 2.0 releases do not turn it back on, and the caller's writes would then be lost.
+        connection, autocommit = reading.connection, reading.driver.autocommit
         limit = min(math.ceil(reading.seconds * 1000), 2**31 - 1)
-        reading.connection.exec_driver_sql(
-            "SELECT set_config('transaction_read_only', 'on', true), "
-            f"set_config('statement_timeout', '{limit}', true), "
-            "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true), "
-            "set_config('gin_fuzzy_search_limit', '0', true), "
-            "set_config('extra_float_digits', '3', true), "
-            "set_config('cursor_tuple_fraction', '1', true)"
-        )
-        yield
+        try:
+            if autocommit:
+                reading.driver.autocommit = False
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED READ ONLY")
+            connection.exec_driver_sql(
+                f"SELECT set_config('statement_timeout', '{limit}', true), "
+                "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true), "
+                "set_config('gin_fuzzy_search_limit', '0', true), "
+                "set_config('extra_float_digits', '3', true), "
+                "set_config('cursor_tuple_fraction', '1', true)"
+            )
+            yield
+        finally:
+            if autocommit and not connection.invalidated:
+                connection.rollback()
+                reading.driver.autocommit = True
 
     @contextlib.contextmanager
     def limited(self, reading: Reading) -> Iterator[None]:

@@ -113,8 +113,12 @@ class Session:
             wire.pipeline_sync()
             results = _collect(wire, seconds + GRACE_SECONDS)
             wire.exit_pipeline_mode()
-        except BaseException:
-            self._abandon()
+        except BaseException as error:
+            # Before libpq 17, a cancel blocks every thread until the server answers. After a
+            # silence it may never do so, and the statement has its own time limit.
+            self._abandon(
+                psycopg.capabilities.has_cancel_safe() or not isinstance(error, Exception)
+            )
             raise
         for result in results:
             if result.status == pq.ExecStatus.FATAL_ERROR:
@@ -134,11 +138,11 @@ class Session:
     def _is_idle(self) -> bool:
         return self._wire.transaction_status == pq.TransactionStatus.IDLE
 
-    def _abandon(self) -> None:
+    def _abandon(self, cancel: bool) -> None:
         """Stop what is running, and hang up. A closed socket alone does not stop a statement."""
         try:
             # A cancel that arrives between two statements is lost, so it may take several.
-            for _ in range(5):
+            for _ in range(5 if cancel else 0):
                 if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
                     break
                 within(1, lambda: self._connection.cancel_safe(timeout=1))

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 from kclique_db.adapters.sql import load_sql, writers
 from support import real_graphs
 from support.sql_databases import GRAPH
@@ -85,3 +86,13 @@ def test_real_graphs(db, name):
         assert {k: exact[k].estimate for k in sizes} == {k: truth[k] for k in sizes}
         for k, result in kc.estimate(graph, [3, 4], method="walk", error=0.03, seed=1).items():
             assert result.estimate == pytest.approx(truth[k], rel=0.05)
+
+
+@pytest.mark.parametrize("db", ["postgres", "mariadb"], indirect=True)
+def test_an_engine_that_commits_by_itself_still_does_afterwards(db):
+    engine = sa.create_engine(db.driver_url, isolation_level="AUTOCOMMIT", pool_size=1)
+    load_sql(engine, NUMBERS)
+    with engine.connect() as connection:
+        connection.exec_driver_sql("DELETE FROM edges")
+    engine.dispose()
+    assert db.run("SELECT count(*) FROM edges") == [(0,)]

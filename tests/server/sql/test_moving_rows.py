@@ -23,14 +23,11 @@ def fill(db, rows=EDGES, id_type="BIGINT"):
 
 def move(db, where):
     """Delete rows and insert them again, in one transaction."""
-    with db.engine.connect().execution_options(isolation_level="SERIALIZABLE") as connection:
-        for sql in (
-            f"INSERT INTO edges (src, dst, note) SELECT dst, src, -1 FROM edges WHERE {where}",
-            f"DELETE FROM edges WHERE note >= 0 AND {where}",
-            "UPDATE edges SET note = 0 WHERE note < 0",
-        ):
-            connection.exec_driver_sql(sql, execution_options={"no_parameters": True})
-        connection.commit()
+    db.atomically(
+        f"INSERT INTO edges (src, dst, note) SELECT dst, src, -1 FROM edges WHERE {where}",
+        f"DELETE FROM edges WHERE note >= 0 AND {where}",
+        "UPDATE edges SET note = 0 WHERE note < 0",
+    )
 
 
 @pytest.mark.parametrize("share", [20, 100])

@@ -28,13 +28,7 @@ def count_beside(monkeypatch, graph, write, reads=1, **options):
 
 
 def transaction(db, *statements):
-    def write():
-        with db.engine.connect().execution_options(isolation_level="SERIALIZABLE") as connection:
-            for sql in statements:
-                connection.exec_driver_sql(sql, execution_options={"no_parameters": True})
-            connection.commit()
-
-    return write
+    return lambda: db.atomically(*statements)
 
 
 @pytest.mark.parametrize("db", ["postgres", "psycopg2"], indirect=True)

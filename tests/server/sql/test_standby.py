@@ -1,6 +1,9 @@
 """Counts on a real hot standby. Each sampled check has a false-alarm rate of about 1e-4."""
 
+import contextlib
+
 import pytest
+import sqlalchemy as sa
 from support import sql_servers
 from support.disturbances import between_pages, holds, walk_beside
 from support.small_graphs import cliques, random_graph
@@ -13,6 +16,12 @@ EDGES = random_graph(150, 0.3, seed=5)
 TRIANGLES = len(cliques(EDGES, 3))
 
 
+def has_replayed(standby, place):
+    with contextlib.suppress(sa.exc.OperationalError):  # This too can conflict with recovery.
+        return standby.run(f"SELECT pg_last_wal_replay_lsn() >= '{place}'")[0][0]
+    return False
+
+
 @pytest.fixture(scope="module")
 def servers():
     with required(sql_servers.primary_and_standby()) as urls:
@@ -23,8 +32,7 @@ def servers():
             # A commit makes the primary send all that came before it.
             primary.run(*statements, "CREATE TABLE mark (); DROP TABLE mark")
             [(place,)] = primary.run("SELECT pg_current_wal_lsn()::text")
-            standby.engine.dispose()
-            wait_until(lambda: standby.run(f"SELECT pg_last_wal_replay_lsn() >= '{place}'")[0][0])
+            wait_until(lambda: has_replayed(standby, place))
 
         replay()
         yield standby, lambda: replay("UPDATE edges SET src = dst, dst = src", "VACUUM edges")

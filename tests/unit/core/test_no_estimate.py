@@ -10,7 +10,8 @@ import kclique_db as kc
 from kclique_db.monitor import watch
 
 EDGES = random_graph(300, 0.05, seed=1)
-STARVED = ("--max-rows", 3, "--seed", 1)
+STARVED = ("-k", 5, "--method", "walk", "--max-rows", 2000, "--seed", 1)
+"""Enough for some walks, none of which can find a clique."""
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", "walk", "exact", "ers"])
-@pytest.mark.parametrize("rows", [3, 200])
+@pytest.mark.parametrize("rows", [3, 2000])
 def test_a_result_says_so(method, rows):
     result = kc.estimate(kc.connect(RowStore(EDGES)), 5, method=method, max_rows=rows, seed=1)
     assert str(result) == "5-cliques: no estimate"
@@ -35,7 +36,7 @@ def test_a_true_zero_is_an_estimate():
 def test_count_prints_it_and_draws_nothing(path):
     picture = path.with_suffix(".svg")
     outcome = command_line.run("count", path, *STARVED, "--plot", picture)
-    assert "3-cliques: no estimate\n" in outcome.out
+    assert "5-cliques: no estimate\n" in outcome.out
     assert "Raise max_rows" in outcome.err.replace("--max-rows", "max_rows")
     assert not picture.exists()
     assert command_line.run("count", path, *STARVED, "--json").records[-1]["has_estimate"] is False
@@ -65,9 +66,9 @@ def test_watch_exports_no_count_and_no_success(path):
 def test_the_next_round_is_compared_with_the_last_that_knew(tmp_path):
     def one_round(**options):
         history = tmp_path / "history.jsonl"
-        return next(watch(kc.connect(RowStore(EDGES)), 3, every=1, history=history, **options))
+        return next(watch(kc.connect(RowStore(EDGES)), 5, every=1, history=history, **options))
 
-    first, starved, third = one_round(), one_round(max_rows=3), one_round()
+    first, starved, third = one_round(), one_round(method="walk", max_rows=2000), one_round()
     assert (starved.changes, starved.estimates) == ((), ())
     assert "before it had any estimate" in starved.error
     assert (third.changes[0].direction, third.changes[0].since) == ("indistinct", first.time)
