@@ -65,7 +65,12 @@ class Connection:
 
     def identify(self, timeout: float) -> None:
         """Refuse any server but a Neo4j that is recent enough, and settle the database's name."""
-        agent = within(timeout, self._pool.driver().get_server_info).agent
+        try:
+            agent = within(timeout, self._pool.driver().get_server_info).agent
+        except Exception as error:
+            if type(error).__name__ != "UnsupportedServerProduct":  # Only driver 5 has this.
+                raise
+            agent = str(error)
         release = re.fullmatch(r"Neo4j/((\d+)\.(\d+)[\w.-]*)", agent)
         if release is None or (int(release[2]), int(release[3])) < _OLDEST:
             raise _unsupported(agent)

@@ -72,9 +72,11 @@ def explain(error: Exception, place: str) -> str:
             "out +s."
         )
     if classify(error) is Fault.TRANSIENT:
+        # Driver 5 does not say why it found no router, and a certificate may be the cause.
+        trust = " For a private CA, set SSL_CERT_FILE." * ("routing information" in cause)
         return (
             f"Cannot reach {place}: {cause}. Check the host, the Bolt port and the scheme "
-            "(+s for TLS, and bolt:// through a tunnel)."
+            f"(+s for TLS, and bolt:// through a tunnel).{trust}"
         )
     return f"{place}: {type(error).__name__}: {cause}"
 

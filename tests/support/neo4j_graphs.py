@@ -44,6 +44,10 @@ class Space:
         with self.driver.session() as session:
             return session.run(statement, values).values()
 
+    def language(self):
+        with self.driver.session() as session:
+            return session.run("EXPLAIN RETURN 1").consume().plan["args"]["version"]
+
     def load(self, edges, names=None, **options):
         options = {"label": self.label, "type": self.type} | options
         return load_neo4j(self.url, edge_list(edges, names), **options)

@@ -3,6 +3,7 @@ import secrets
 
 import pytest
 from kclique_db.adapters.neo4j import connection
+from support.monitoring import wait_for
 from support.neo4j_graphs import Space
 
 from kclique_db.testing.fixtures import required
@@ -40,6 +41,7 @@ def each_space(request):
     language = request.param.removeprefix("current-cypher")
     with space.driver.session(database="system") as session:
         session.run(f"ALTER DATABASE neo4j SET DEFAULT LANGUAGE CYPHER {language}").consume()
+    wait_for(lambda: space.language() == language, seconds=30)  # It takes effect a little later.
     return space
 
 

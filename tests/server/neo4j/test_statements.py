@@ -121,12 +121,6 @@ def test_no_notice_reaches_the_log(each_space, caplog, recwarn):
     assert "deprecated" in caplog.text
 
 
-def test_the_current_release_runs_each_language(each_space, request):
-    with each_space.driver.session() as session:
-        plan = session.run("EXPLAIN RETURN 1").consume().plan
-    assert plan["args"]["version"] == ("25" if "cypher25" in request.node.name else "5")
-
-
 def test_counting_cannot_write(space, monkeypatch):
     graph = space.graph(complete(4))
     monkeypatch.setattr(cypher, "CATALOG", f"CREATE (:{space.label})")
