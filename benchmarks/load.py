@@ -55,7 +55,9 @@ def main() -> None:
         before = totals(url)
         for name, run in runs.items():
             reported, after = run(url), totals(url)
-            rows.append([name, *(f"{n:,}" for n in after - before), f"{reported or 0:,}"])
+            rows.append(
+                [name, *(f"{n:,}" for n in after - before), f"{reported:,}" if reported else ""]
+            )
             before = after
     header = ["Run", "Buffers", "Rows scanned", "Index tuples", "`rows_read`"]
     print_table(f"{len(graph.edges):,} edges of {options.graph}", header, rows)

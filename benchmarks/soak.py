@@ -124,18 +124,30 @@ def soak(store: Store, edges: int, truth: int, runs: int) -> Iterator[tuple[list
             watched = [share_during(lambda: next(rounds)) for _ in range(runs + 1)]
     alarms = sum(bool(past.changed or past.error) for past, _ in watched)
     least = min(share for _, share in watched)
-    yield ["watch", runs, f"{least:.0%}", "", "", "", "", alarms], alarms <= _MOST_ALARMS * runs
+    yield ["watch", runs, f"{least:.0%}", *[""] * 5, alarms], alarms <= _MOST_ALARMS * runs
 
 
 def _judge_counts(
     method: str, results: list[kc.Estimate], truth: int, share: float
 ) -> tuple[list[Any], bool]:
     """Runs that were repeated more slowly are all judged."""
+    open_ended = [result for result in results if result.high is None]
     held = sum(holds(result, truth) for result in results)
+    held += sum(result.low <= truth and bool(result.warnings) for result in open_ended)
     exact = [result.estimate for result in results if result.exact]
     wrong = sum(count != truth for count in exact)
     bias = np.mean([result.estimate for result in results]) / truth - 1
-    row = [method, len(results), f"{share:.0%}", held, f"{bias:+.2%}", len(exact), wrong, ""]
+    row = [
+        method,
+        len(results),
+        f"{share:.0%}",
+        held,
+        len(open_ended),
+        f"{bias:+.2%}",
+        len(exact),
+        wrong,
+        "",
+    ]
     log(str(row))
     return row, held >= binom.ppf(0.001, len(results), 0.95) and not wrong
 
@@ -175,8 +187,10 @@ def main() -> int:
                 kept &= good
     with in_mariadb(edges) as url:
         late["mariadb"] = worst_overstay(url, range(0, 96, 4))
-    header = ["Store", "Method", "Runs", "Least rewritten", "Held", "Bias", "Exact", "Wrong"]
-    print_table(f"{len(edges):,} edges, {truth:,} triangles", [*header, "Alarms"], rows)
+    header = ["Store", "Method", "Runs", "Least rewritten", "Held", "No upper end", "Bias"]
+    print_table(
+        f"{len(edges):,} edges, {truth:,} triangles", [*header, "Exact", "Wrong", "Alarms"], rows
+    )
     overstayed = [[name, f"{seconds:.2f} s"] for name, seconds in late.items()]
     print_table("Silent servers", ["Store", "Longest past max_seconds"], overstayed)
     print_machine()

@@ -32,7 +32,7 @@ class Unsteady(Exception):
     ----------
     either, both
         The edges seen in either of the last two reads, and those seen in both. ``both`` is
-        ``None`` if the limits allowed only one read.
+        ``None`` if the limits allowed only one read, or rows had outrun a read.
     """
 
     def __init__(self, either: Resident, both: Resident | None) -> None:
@@ -45,6 +45,13 @@ class _Read(NamedTuple):
     graph: SimpleGraph
     digest: bytes | None
     """Of the rows in the order they came, if the store could not vouch for them."""
+    outrun: bool
+    """True if rows moved to where this read did not look. Another may miss the very same ones."""
+
+    def is_confirmed(self, earlier: _Read | None) -> bool:
+        if self.digest is None or earlier is None:
+            return self.digest is None
+        return self.digest == earlier.digest and not (self.outrun or earlier.outrun)
 
 
 def read_pages(
@@ -55,11 +62,11 @@ def read_pages(
     # One passing change spoils at most one read. The other methods can sample instead.
     tries = 3 if job.method == "exact" else 2
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
-    while last.digest is not None and (earlier is None or earlier.digest != last.digest):
+    while not last.is_confirmed(earlier):
         tries -= 1
         cramped = _ROOM_TO_COMPARE * lookups.read_bytes() > job.max_memory
         if not tries or cramped or lookups.read_obstacle():
-            if earlier is None:
+            if earlier is None or earlier.outrun or last.outrun:
                 raise Unsteady(_resident(lookups, last.graph), None)
             both, either = shared_and_joined(earlier.graph, last.graph)
             raise Unsteady(_resident(lookups, either), _resident(lookups, both))
@@ -90,7 +97,8 @@ def _read_once(
                 yield edges / max(lookups.profile.edges or 2 * edges, edges, 1)
     meter.check()
     digest = None if moment.steady else _digest(kept)
-    return _Read(SimpleGraph.from_pages(kept), digest)
+    outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
+    return _Read(SimpleGraph.from_pages(kept), digest, outrun)
 
 
 def _digest(pages: list[tuple[Ints, Ints]]) -> bytes:

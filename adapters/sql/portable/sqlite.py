@@ -44,7 +44,9 @@ class Sqlite(Dialect):
         if address.url.query.get("uri"):
             return address.create_engine()
         uri = f"{address.existing_file().resolve().as_uri()}?mode=ro"
-        connect = functools.partial(sqlite3.connect, uri, 2, uri=True, check_same_thread=False)
+        connect = functools.partial(
+            sqlite3.connect, uri, timeout=2, uri=True, check_same_thread=False
+        )
         return address.create_engine(creator=connect, **POOL)
 
     @contextlib.contextmanager

@@ -86,6 +86,22 @@ def test_a_graph_that_is_never_still_is_not_called_exact(alone, monkeypatch, met
     assert holds(result, len(cliques(EDGES[EDGES[:, 1] < 198], 3)))
 
 
+def test_two_reads_that_miss_the_same_rows_are_not_believed(alone, monkeypatch):
+    """Each time, every relationship gets a new id between the survey and the first page."""
+    monkeypatch.setattr(survey, "_SCATTERED", 2)
+    graph = alone.connect()
+    scan = type(graph.adapter).scan
+
+    def disturbed(self, resume, limit):
+        alone.run(RECREATE, fifths=5)
+        return scan(self, resume, limit)
+
+    monkeypatch.setattr(type(graph.adapter), "scan", disturbed)
+    result = kc.estimate(graph, 3, method="exact")
+    assert not result.exact
+    assert result.high is None or holds(result, TRIANGLES)
+
+
 def test_each_statement_follows_the_last_one_s_bookmark(alone, monkeypatch):
     graph, given, session = alone.connect(), [], neo4j.Driver.session
 
