@@ -97,6 +97,20 @@ tests:
             exp_annotations:
               summary: There is no estimate of the 6-cliques of follows
 
+  - name: a selection that cannot hold a clique fires
+    interval: 1m
+    input_series:
+      - {series: 'kclique_no_edges{graph="follows", k="3"}', values: 0 1}
+      - {series: 'kclique_two_sided{graph="follows", k="3"}', values: 0 0}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: CliqueSelectionVoid}
+      - eval_time: 1m
+        alertname: CliqueSelectionVoid
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: follows}
+            exp_annotations:
+              summary: follows has no edge, or is two-sided. The monitor's log says which.
+
   - name: a monitor that stays away fires
     interval: 1m
     input_series:

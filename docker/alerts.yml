@@ -46,6 +46,14 @@ groups:
         annotations:
           summary: "There is no estimate of the {{ $labels.k }}-cliques of {{ $labels.graph }}"
 
+      # Such a count stays 0 whatever happens, so no other rule would ever fire.
+      - alert: CliqueSelectionVoid
+        expr: max by (graph) (kclique_no_edges + kclique_two_sided) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.graph }} has no edge, or is two-sided. The monitor's log says which."
+
       # A monitor that is gone exports nothing, so none of the rules above can fire.
       - alert: CliqueMonitorDown
         expr: up{job="kclique-db"} == 0

@@ -18,6 +18,8 @@ Ids: TypeAlias = Sequence[Id] | npt.NDArray[Any]
 
 Counts: TypeAlias = Sequence[int] | npt.NDArray[Any]
 
+End: TypeAlias = Literal["source", "target"]
+
 
 class Fault(enum.Enum):
     """What the lookup layer should do about an error."""
@@ -64,6 +66,11 @@ class Profile:
         About how many rows the store examines for each edge that draws find.
     counts_lists
         True if ``list_sizes`` examines the entries that it counts.
+    selection
+        Which graph of the store this is, in one line: its table, ends and filters.
+    two_sided
+        The reason, if no source is the same vertex as any target, whatever their ids. The adapter
+        must then offer ``one_way``.
     details
         Lines for ``inspect``, such as ``{"table": "public.follows"}``.
     advice
@@ -80,6 +87,8 @@ class Profile:
     drawn_rows: float = 1.0
     counts_lists: bool = False
     costs: Costs = Costs()
+    selection: str = ""
+    two_sided: str | None = None
     details: Mapping[str, str] = field(default_factory=dict)
     advice: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -92,9 +101,10 @@ class Adapter(ABC):
     undirected* graph: direction is ignored, parallel edges count once, and loops not at all.
     Each answer has one item per question, in order. A vertex that has vanished has no neighbours.
 
-    The other methods are optional. Overriding ``neighbor_lists``, ``edge_slots`` or ``scan``
-    switches that ability on. A store that is written to during runs should also override
-    ``renumber_slots``, ``begin_moment`` and ``end_moment``: without them it is taken to be at rest.
+    The other methods are optional. Overriding ``neighbor_lists``, ``edge_slots``, ``scan`` or
+    ``one_way`` switches that ability on. A store that is written to during runs should also
+    override ``renumber_slots``, ``begin_moment`` and ``end_moment``: without them it is taken to be
+    at rest.
     """
 
     timeout: float = 30.0
@@ -158,6 +168,16 @@ class Adapter(ABC):
         called again with the last page's token, and goes on after that page. A page with a token
         also promises that nothing is open but what ``begin_moment`` took. A scan that streams one
         result gives ``None`` for every token, and starts over after a fault.
+        """
+        raise NotImplementedError
+
+    def one_way(self, end: End) -> Adapter:
+        """Return a view that follows stored edges from this end only. Projections need it.
+
+        The view's vertices are the ids at that end. Its lists hold the ids at the other, loops
+        included. It must offer ``neighbor_lists``, ``list_sizes`` and ``one_way``. The view from
+        the kept end also needs ``scan``, which like ``edges`` gives that end first. This is called
+        on the object that ``start_run`` returned, and must send no request.
         """
         raise NotImplementedError
 

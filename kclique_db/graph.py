@@ -5,24 +5,32 @@ from __future__ import annotations
 import os
 import re
 import time
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeAlias
 from urllib.parse import quote
 
-from .adapter import Adapter
+from .adapter import Adapter, Profile
 from .errors import InputError
 from .inputs.allowance import allowing
 from .inputs.job import Job, make_job
+from .inputs.projecting import Projecting, make_projecting
 from .inputs.redact import redact_url
-from .inputs.registry import OPENING_LIMITS, call_registered, scheme_of
+from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, scheme_of
+from .lookups.base import Lookups
+from .lookups.meter import Meter
+from .lookups.session import check_projectable, open_lookups
 
 _SQLITE_HEADER = b"SQLite format 3\0"
+_SQL_PACKAGES = {"sqlalchemy", "psycopg", "psycopg2", "sqlite3", "pymysql", "duckdb", "_duckdb"}
 
 
 class Graph:
     """A handle on a graph, from ``connect``. It keeps no data from one run to the next."""
+
+    _projecting: Projecting | None = None
 
     def __init__(self, adapter: Adapter, name: str, owned: bool) -> None:
         self._adapter: Adapter | None = adapter
@@ -52,17 +60,25 @@ class Graph:
         return f"<Graph {self._name}>"
 
 
+Opener: TypeAlias = Callable[[Job], AbstractContextManager[tuple[Graph, Job]]]
+"""Gives a job its graph, and the time that is left after connecting."""
+
+
 def connect(store: Any, /, **options: Any) -> Graph:
     """Open a graph for counting. Nothing is ever written to it.
 
     Parameters
     ----------
     store
-        A database URL, the path of an edge list or an SQLite file, an SQLAlchemy engine, a Neo4j
-        driver, a NetworkX graph, an (m, 2) array, or an ``Adapter`` of your own.
+        A database URL or a file's path; an SQLAlchemy engine, a psycopg connection or a Neo4j
+        driver; a pandas, Polars or Arrow table, or a list of dicts or pairs; a graph of NetworkX
+        or igraph, a sparse matrix or an (m, 2) array; or an ``Adapter`` of your own.
     **options
         Where the graph is in that store: ``table``, ``source`` and ``target`` for SQL, or
         ``labels`` and ``types`` for Neo4j, for example. ``None`` is the same as leaving one out.
+
+        With ``project="source"`` or ``"target"``, the vertices are that side's, and two are joined
+        if they share a neighbour. ``max_sharers`` ignores neighbours that more than so many share.
 
         Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
 
@@ -74,17 +90,57 @@ def connect(store: Any, /, **options: Any) -> Graph:
     """
     options = {name: value for name, value in options.items() if value is not None}
     limits = {name: options[name] for name in OPENING_LIMITS if name in options}
+    projecting = make_projecting(options.get("project"), options.pop("max_sharers", None))
     if isinstance(store, Adapter):
-        if options := {name: options[name] for name in options if name not in limits}:
-            raise InputError(f"An adapter is already set up: leave out {', '.join(options)}.")
-        return Graph(store, type(store).__name__, owned=False)
-    if isinstance(store, os.PathLike):
-        store = os.fspath(store)
-    name = redact_url(store) if isinstance(store, str) else type(store).__name__
-    scheme, store = _route(store)
-    with _limited(limits):
-        adapter = call_registered("adapters", scheme, store, **options)
-    return Graph(adapter, name, owned=True)
+        if unknown := [name for name in options if name not in SHARED_OPTIONS]:
+            raise InputError(f"An adapter is already set up: leave out {', '.join(unknown)}.")
+        graph = Graph(store, type(store).__name__, owned=False)
+    else:
+        if isinstance(store, os.PathLike):
+            store = os.fspath(store)
+        name = _name(store)
+        scheme, store = _route(store)
+        with _limited(limits):
+            graph = Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
+    if projecting:
+        with ExitStack() as undo:
+            check_projectable(undo.enter_context(graph).adapter)
+            undo.pop_all()
+        graph._projecting = projecting
+    return graph
+
+
+@contextmanager
+def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[Lookups]:
+    """Begin a run on a graph."""
+    if graph._projecting:
+        graph._projecting.check(job)
+    with open_lookups(graph.adapter, job, meter, graph._projecting) as lookups:
+        yield lookups
+
+
+def describe(graph: Graph, profile: Profile | None = None) -> str:
+    """Name the graph in one line: its store and, once that has answered, what is selected."""
+    parts = [graph._name, profile and profile.selection, graph._projecting]
+    return " ".join(", ".join(map(str, filter(None, parts))).split())
+
+
+def split_options(
+    store: Any, options: Mapping[str, Any], of_run: Collection[str]
+) -> tuple[Opener, dict[str, Any]]:
+    """Part the options of a run from those for connecting, if the store is not a graph yet."""
+    if isinstance(store, Graph):
+        return lambda job: nullcontext((store, job)), dict(options)
+    for_run = {name: value for name, value in options.items() if name in of_run}
+    opener = partial(connect, store, **{n: v for n, v in options.items() if n not in of_run})
+
+    @contextmanager
+    def opened(job: Job) -> Iterator[tuple[Graph, Job]]:
+        graph, job = connect_within(opener, job, for_run)
+        with graph:
+            yield graph, job
+
+    return opened, for_run
 
 
 def connect_within(
@@ -108,23 +164,23 @@ def _limited(limits: Mapping[str, Any]) -> AbstractContextManager[None]:
     return allowing(job.max_seconds, memory=limits.get("max_memory"))
 
 
-def check_graph(graph: object) -> None:
-    """Refuse a URL or an array where a graph from ``connect`` belongs."""
-    if not isinstance(graph, Graph):
-        raise InputError(
-            f"Expected a graph, not a {type(graph).__name__}. Open it with kclique_db.connect()."
-        )
-
-
 def sqlite_url(path: str | os.PathLike[str]) -> str:
     """Return the URL of an SQLite file, whose name may hold a ``?`` or a ``%``."""
     return "sqlite:///" + quote(os.fspath(path))
 
 
+def _name(store: Any) -> str:
+    if isinstance(store, str):
+        return redact_url(store)
+    url = getattr(store, "url", None) if "sqlalchemy" in type(store).__module__ else None
+    return type(store).__name__ if url is None else redact_url(str(url))
+
+
 def _route(store: Any) -> tuple[str, Any]:
     if not isinstance(store, str):
         packages = {kind.__module__.partition(".")[0] for kind in type(store).__mro__}
-        return next((name for name in ("sqlalchemy", "neo4j") if name in packages), "memory"), store
+        is_sql = packages & _SQL_PACKAGES and not hasattr(store, "__arrow_c_stream__")
+        return "sqlalchemy" if is_sql else "neo4j" if "neo4j" in packages else "memory", store
     if scheme := scheme_of(store):
         return scheme, store
     if not os.path.exists(store) and re.search(r"@|password\s*=", store, re.IGNORECASE):

@@ -8,12 +8,12 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Unpack
 
+from .ends.kinds import PROJECT
 from .errors import LimitError
-from .graph import Graph
+from .graph import Graph, describe, lookups_of
 from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
-from .lookups.session import open_lookups
 from .methods.auto import draws_are_wasteful, reads_at_once
 from .methods.walk.sampler import Sampler, can_sample
 
@@ -36,9 +36,9 @@ def inspect_graph(
 
 
 def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
-    with open_lookups(graph.adapter, job) as lookups:
+    with lookups_of(graph, job) as lookups:
         profile = lookups.profile
-        report: dict[str, str | list[str]] = dict(profile.details)
+        report: dict[str, str | list[str]] = {"graph": describe(graph, profile), **profile.details}
         report.setdefault("edges", f"about {_rough(lookups.expected_edges())}")
         obstacle = lookups.read_obstacle()
         report["full read"] = (
@@ -46,6 +46,10 @@ def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
             f"and {_rough(lookups.read_bytes() / 2**20)} MB"
         ) + (f", which {obstacle} does not allow" if obstacle else "")
         report["rows examined"] = f"about {_rough(lookups.read_rows())} for a full read"
+        if profile.two_sided and job.sizes[0] > 2:
+            report["plan"] = f"answer 0, as the graph is two-sided: {profile.two_sided}"
+            report["advice"] = [PROJECT]
+            return report
         if can_sample(lookups, job):
             report |= _pilot(lookups, job)
         else:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Generator, Iterator
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from .errors import InputError, KCliqueError, LimitError
-from .graph import Graph, check_graph
-from .inputs.job import Job, LimitOptions, make_job
+from .graph import Opener, lookups_of, split_options
+from .inputs.job import Job, LimitOptions, Options, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
 from .lookups.reading import Unsteady
-from .lookups.session import open_lookups
 from .methods.ers.queries import finish
 from .methods.ers.rounds import cliques_by_rounds
 from .methods.ers.shadow import uniform_cliques
@@ -26,7 +25,7 @@ _MOST_NAMED = 1024
 
 
 def sample_cliques(
-    graph: Graph, k: int, *, seed: int | None = None, **limits: Unpack[LimitOptions]
+    graph: Any, k: int, *, seed: int | None = None, **limits: Any
 ) -> Generator[tuple[Any, ...], None, None]:
     """Yield random k-cliques for ever, each a tuple of the graph's own ids. One may come up twice.
 
@@ -38,7 +37,7 @@ def sample_cliques(
     Parameters
     ----------
     graph
-        From ``connect``.
+        From ``connect``; or whatever that takes, with its options among the keywords.
     k
         The size, from 2 to 100.
     seed
@@ -63,20 +62,20 @@ def sample_cliques(
     ...     next(sample_cliques(graph, 3))
     (1, 2, 3)
     """
-    check_graph(graph)
+    opened, limits = split_options(graph, limits, Options.__annotations__)
     if not isinstance(k, numbers.Integral):
         raise InputError(f"Cliques are sampled one size at a time: give k as a number, not {k!r}.")
     if unknown := [name for name in limits if name not in LimitOptions.__annotations__]:
         known = ", ".join(["seed", *LimitOptions.__annotations__])
         raise InputError(f"Sampling has no option {unknown[0]!r}. Its options are {known}.")
-    return _sample(graph, make_job(k, {**limits, "seed": seed}))
+    return _sample(opened, make_job(k, {**limits, "seed": seed, "draw": "vertices"}))
 
 
-def _sample(graph: Graph, job: Job) -> Generator[tuple[Any, ...], None, None]:
+def _sample(opened: Opener, job: Job) -> Generator[tuple[Any, ...], None, None]:
     (k,) = job.sizes
     rng = np.random.default_rng(job.seed)
     try:
-        with open_lookups(graph.adapter, job) as lookups:
+        with opened(job) as (graph, job), lookups_of(graph, job) as lookups:
             if lookups.profile.cheap_vertices and lookups.profile.indexed:
                 yield from _named(lookups, cliques_by_rounds(lookups, k, rng))
             else:
@@ -84,7 +83,7 @@ def _sample(graph: Graph, job: Job) -> Generator[tuple[Any, ...], None, None]:
             try:
                 memory = finish(lookups.read())
             except Unsteady as reads:
-                memory = reads.both or reads.either
+                memory = finish((reads.both or reads.either).read())
             yield from _named(memory, uniform_cliques(memory, k, rng))
     except BudgetReached as budget:
         raise LimitError(

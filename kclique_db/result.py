@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ Reason: TypeAlias = Literal[
     "interrupted",
 ]
 Path: TypeAlias = Literal["edge_draws", "vertex_draws", "read_then_sample", "read_then_count"]
+ZeroCause: TypeAlias = Literal["no_edges", "two_sided"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,8 @@ class Estimate:
 
     Attributes
     ----------
+    graph
+        What was counted, in one line: the store, the two ends and any filters.
     estimate
         The best guess so far; an ``int`` of any size when ``exact``.
     has_estimate
@@ -74,6 +78,8 @@ class Estimate:
         Rows and index entries that the store examined, whether or not it returned them.
     top
         The vertices in the most k-cliques, on the last update of a run that asked for them.
+    zero_cause
+        Why the count is 0, where the graph's shape tells. A warning then says so too.
     """
 
     k: int
@@ -99,6 +105,8 @@ class Estimate:
     warnings: tuple[str, ...]
     top: tuple[VertexCount, ...]
     has_estimate: bool = True
+    graph: str = ""
+    zero_cause: ZeroCause | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
@@ -121,6 +129,31 @@ class Estimate:
             self.samples and self.has_estimate
         )
         return f"{self.k}-cliques: {count}{level}"
+
+    def _repr_html_(self) -> str:
+        return _as_html([self])
+
+
+class BySize(dict[int, Estimate]):
+    """The last estimate for each size, which a notebook shows as one table."""
+
+    def _repr_html_(self) -> str:
+        return _as_html(list(self.values()))
+
+
+def _as_html(updates: list[Estimate]) -> str:
+    lines = [line for u in updates for line in (u, *(f"at vertex {row}" for row in u.top))]
+    last = updates[-1]
+    ending = (
+        f"{last.reason or 'running'}, {last.rows_read:,} rows read, {last.elapsed_seconds:.2f} s"
+    )
+    warnings = dict.fromkeys(f"Warning: {text}" for update in updates for text in update.warnings)
+    rows = "".join(
+        f'<tr><{tag} style="text-align: left">{html.escape(str(line))}</{tag}></tr>'
+        for line in (*lines, f"Graph: {last.graph}", ending, *warnings)
+        for tag in ["th" if isinstance(line, Estimate) else "td"]
+    )
+    return f"<table>{rows}</table>"
 
 
 def caveats(update: Estimate) -> tuple[str, ...]:

@@ -6,24 +6,21 @@ import itertools
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
-from typing import Unpack, overload
+from typing import Any, overload
 
 from .errors import KCliqueError, StoreError
-from .graph import Graph, check_graph
+from .graph import Graph, Opener, describe, lookups_of, split_options
 from .inputs.job import Job, Options, make_job
 from .lookups.meter import BudgetReached, Meter
 from .lookups.requests import Outdated
-from .lookups.session import open_lookups
 from .methods import dispatch
 from .methods.finding import Finding, Updates, nothing_yet
-from .result import Estimate, Queries, caveats
+from .result import BySize, Estimate, Queries, caveats
 
 _MOST_RESTARTS = 3
 
 
-def stream(
-    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
-) -> Generator[Estimate, None, None]:
+def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
     """Yield ever better estimates of the number of k-cliques. Stop whenever you like.
 
     All k-cliques count, not only maximal ones. Direction is ignored, parallel edges count once,
@@ -32,7 +29,8 @@ def stream(
     Parameters
     ----------
     graph
-        From ``connect``.
+        From ``connect``; or whatever that takes, with its options among these. It is then opened
+        for this run alone.
     k
         The size, from 2 to 100, or several sizes to estimate from one run.
     error : default 0.05
@@ -84,19 +82,28 @@ def stream(
     ...         print(update)
     3-cliques: 10 (exact)
     """
-    check_graph(graph)
-    return stream_job(graph, make_job(k, options))
+    opened, options = split_options(graph, options, Options.__annotations__)
+    return _stream_on(opened, make_job(k, options))
+
+
+def _stream_on(opened: Opener, job: Job) -> Generator[Estimate, None, None]:
+    finals = []
+    with opened(job) as (graph, job), closing(stream_job(graph, job)) as updates:
+        for update in updates:
+            if update.done:
+                finals.append(update)
+            else:
+                yield update
+    yield from finals
 
 
 @overload
-def estimate(graph: Graph, k: int, **options: Unpack[Options]) -> Estimate: ...
+def estimate(graph: Any, k: int, **options: Any) -> Estimate: ...
 @overload
-def estimate(graph: Graph, k: Iterable[int], **options: Unpack[Options]) -> dict[int, Estimate]: ...
-def estimate(
-    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
-) -> Estimate | dict[int, Estimate]:
+def estimate(graph: Any, k: Iterable[int], **options: Any) -> dict[int, Estimate]: ...
+def estimate(graph: Any, k: int | Iterable[int], **options: Any) -> Estimate | dict[int, Estimate]:
     """Run ``stream`` to its end, and return the last estimate: by size, if given several."""
-    last = {update.k: update for update in stream(graph, k, **options)}
+    last = BySize((update.k, update) for update in stream(graph, k, **options))
     return last if isinstance(k, Iterable) else last[k]
 
 
@@ -105,6 +112,7 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     meter = Meter(job)
     findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
     latest: tuple[Estimate, ...] = ()
+    meter.graph = describe(graph)
     try:
         with closing(_updates(graph, job, meter)) as updates:
             for findings in updates:
@@ -128,7 +136,8 @@ def _updates(graph: Graph, job: Job, meter: Meter) -> Updates:
     """Run the method, and start over if the store's layout changes under it."""
     for restarts in itertools.count():
         try:
-            with open_lookups(graph.adapter, job, meter) as lookups:
+            with lookups_of(graph, job, meter) as lookups:
+                meter.graph = describe(graph, lookups.profile)
                 for warning in lookups.profile.warnings:
                     meter.load.warn(warning)
                 yield from dispatch.run(lookups, job)
@@ -142,7 +151,8 @@ def _updates(graph: Graph, job: Job, meter: Meter) -> Updates:
 def _estimate(finding: Finding, meter: Meter) -> Estimate:
     load = meter.load
     return Estimate(
-        **vars(finding),
+        **vars(replace(finding, warnings=(*load.warnings, *finding.warnings))),
+        graph=meter.graph,
         confidence=meter.job.confidence,
         exact=finding.reason == "exact",
         done=finding.reason is not None,
@@ -153,5 +163,4 @@ def _estimate(finding: Finding, meter: Meter) -> Estimate:
         cache_hits=load.cache_hits,
         retries=load.retries,
         elapsed_seconds=meter.elapsed,
-        warnings=tuple(load.warnings),
     )

@@ -1,6 +1,6 @@
 """Neo4j, through the official driver. ``docs/neo4j.md`` lists every statement that is sent."""
 
-from .adapter import open_neo4j
 from .load import load_neo4j
+from .opening import open_neo4j
 
 __all__ = ["load_neo4j", "open_neo4j"]

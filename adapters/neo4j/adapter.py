@@ -5,21 +5,19 @@ from __future__ import annotations
 import contextlib
 import copy
 import itertools
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
-import neo4j
 import numpy as np
 
-from kclique_db.adapter import Adapter, Costs, Fault, Profile
+from kclique_db.adapter import Adapter, Costs, End, Fault, Profile
 from kclique_db.errors import InputError
 from kclique_db.structures.arrays import Ints, Mask, chunks
 
 from . import cypher, faults
 from .connection import Connection
-from .survey import Kind, Slots, Survey, read_catalog, require_names
+from .survey import Kind, Slots, Survey
 
 MAX_SLICE = 2**20
 """The most neighbours that one statement collects for a hub."""
@@ -27,65 +25,17 @@ _NODES_PER_WINDOW = 20_000
 _NO_IDS: Ints = np.empty(0, np.int64)
 
 
-def open_neo4j(
-    url_or_driver: str | neo4j.Driver,
-    *,
-    labels: str | Iterable[str] | None = None,
-    types: str | Iterable[str] | None = None,
-    database: str | None = None,
-    id_property: str | None = None,
-    password_file: str | os.PathLike[str] | None = None,
-) -> Neo4jAdapter:
-    """Open the relationships of any of ``types`` whose two ends each have any of ``labels``.
-
-    Parameters
-    ----------
-    url_or_driver
-        A ``neo4j://`` or ``bolt://`` URL, with ``+s`` or ``+ssc`` for TLS; or a driver, which
-        stays open.
-    labels, types
-        One name or several. Left out, every node or relationship counts.
-    database
-        By default the URL's path, ``NEO4J_DATABASE``, or the user's home database.
-    id_property
-        The node property that names vertices in results. By default, element ids.
-    password_file
-        A file whose first line is the password.
-    """
-    selection = checked_names("labels", labels), checked_names("types", types)
-    checked_names("database", database if database is None else [database])
-    keys = checked_names("id_property", id_property if id_property is None else [id_property])
-    connection = Connection(url_or_driver, database, password_file)
-    with connection.opening():
-        connection.identify(Adapter.timeout)
-        read_catalog(connection, Adapter.timeout, *selection)
-        if keys:
-            (known,) = connection.rows(cypher.PROPERTY_KEYS, Adapter.timeout)[0]
-            require_names("property", keys, known, connection.database)
-    return Neo4jAdapter(connection, *selection, id_property)
-
-
-def checked_names(option: str, value: str | Iterable[str] | None) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    for name in names:
-        if not (isinstance(name, str) and name):
-            raise InputError(f"{option} takes text that is not empty, not {name!r}.")
-    return tuple(sorted(set(names)))
-
-
 class Neo4jAdapter(Adapter):
     def __init__(
         self,
         connection: Connection,
-        labels: tuple[str, ...],
-        types: tuple[str, ...],
+        selection: cypher.Statements,
         id_property: str | None,
+        warnings: tuple[str, ...],
     ) -> None:
         self._connection = connection
-        self._labels = labels
-        self._types = types
+        self._selection = selection
+        self._warnings = warnings
         self._id_property = id_property
         self._survey: Survey
         self._in_moment = False
@@ -98,13 +48,19 @@ class Neo4jAdapter(Adapter):
         return run
 
     def _take_survey(self) -> None:
-        self._survey = Survey(self._connection, self.timeout, self._labels, self._types)
+        self._survey = Survey(self._connection, self.timeout, self._selection)
 
     @property
     def _statements(self) -> cypher.Statements:
         """An exact count takes no label on trust."""
-        statements = self._survey.statements
-        return replace(statements, closed=False) if self._in_moment else statements
+        return replace(
+            self._selection, closed=self._survey.statements.closed and not self._in_moment
+        )
+
+    def one_way(self, end: End) -> Self:
+        view = copy.copy(self)
+        view._selection = replace(self._selection, start=end)
+        return view
 
     def begin_moment(self) -> bool:
         self._row(cypher.PING)
@@ -128,14 +84,16 @@ class Neo4jAdapter(Adapter):
 
     def profile(self) -> Profile:
         survey, sizes, space = self._survey, self._survey.sizes, self._scans_edge_slots()
-        tested = bool(self._labels) and not survey.statements.closed
+        selection, tested = self._selection, survey.statements.tests_far_ends
         scanned, rows = 3.0, sizes.typed + sizes.nodes if sizes else None
         if space:
             scanned, rows = 2.0, self._relationships_in(space.count)
         counts = {"counts": "not available to this user, so sizes are sampled"}
-        if sizes:
+        if selection.pattern:
+            scanned, rows, counts = 3 * scanned, None, {}
+        elif sizes:
             counts = {
-                "nodes": f"{'up to ' if len(self._labels) > 1 else ''}{sizes.nodes:,}",
+                "nodes": f"{'up to ' if len(selection.labels) > 1 else ''}{sizes.nodes:,}",
                 "relationships": f"{'up to ' if tested else ''}{sizes.edges:,}",
             }
         return Profile(
@@ -143,19 +101,23 @@ class Neo4jAdapter(Adapter):
             scanned_rows=rows,
             cheap_vertices=survey.cheap_vertices,
             integer_ids=True,
+            counts_lists=bool(selection.pattern),
+            drawn_rows=survey.drawn_rows,
+            selection=f"database {self._connection.database}, {_in_words(selection)}",
+            warnings=self._warnings,
             costs=Costs(
                 round_trip=2000.0,
                 draw=10.0,
-                size=13.0,
-                entry=2.2 if tested else 1.3,
+                size=45.0 if selection.pattern else 13.0,
+                entry=4.0 if selection.pattern else 2.2 if tested else 1.3,
                 pair=45.0,
                 scanned_edge=scanned + (1.0 if tested else 0.0),
             ),
             details={
                 "server": self._connection.server,
                 "database": str(self._connection.database),
-                "labels": ", ".join(self._labels) or "any, or none",
-                "types": ", ".join(self._types) or "any",
+                "labels": ", ".join(selection.labels) or "any, or none",
+                "types": ", ".join(selection.types) or "any",
                 **counts,
                 "read by": f"a scan of the selected {'relationships' if space else 'nodes'}",
                 "relationship draws": str(survey.edge_slots or "no dense range of ids"),
@@ -193,15 +155,15 @@ class Neo4jAdapter(Adapter):
         return joined
 
     def list_sizes(self, vertices: list[int], cap: int) -> list[int]:
-        sizes = self._by_id(self._statements.sizes(), vertices)
+        sizes = self._sizes(self._statements, vertices, cap)
         return [sizes.get(vertex, 0) for vertex in vertices]
 
     def neighbor_lists(self, vertices: list[int]) -> list[Ints]:
-        lists = self._lists(vertices)
+        lists = self._lists(self._statements, vertices)
         return [_array(lists.get(vertex, [])) for vertex in vertices]
 
     def neighbor_pages(self, vertex: int, resume: Any, limit: int) -> Iterator[tuple[Ints, int]]:
-        return self._pages(vertex, "-", resume or 0, limit)
+        return self._pages(self._statements, vertex, resume or 0, limit)
 
     def edge_slots(self) -> int | None:
         return None if self._survey.edge_slots is None else self._survey.edge_slots.count
@@ -254,8 +216,17 @@ class Neo4jAdapter(Adapter):
         ids, answers = self._row(statement, ids=_distinct(vertices), **values)
         return dict(zip(ids, answers, strict=True))
 
-    def _lists(self, vertices: list[int], arrow: str = "-") -> dict[int, list[int]]:
-        ids, lists, walked = self._row(self._statements.lists(arrow), ids=_distinct(vertices))
+    def _sizes(
+        self, statements: cypher.Statements, vertices: list[int], cap: int
+    ) -> dict[int, int]:
+        if not statements.pattern:
+            return self._by_id(statements.sizes(), vertices)
+        sizes = self._by_id(statements.sizes(), vertices, cap=cap)
+        self._examined += sum(sizes.values())
+        return sizes
+
+    def _lists(self, statements: cypher.Statements, vertices: list[int]) -> dict[int, list[int]]:
+        ids, lists, walked = self._row(statements.lists(), ids=_distinct(vertices))
         self._examined += walked
         return dict(zip(ids, lists, strict=True))
 
@@ -266,10 +237,12 @@ class Neo4jAdapter(Adapter):
             return slots
         return min(slots, slots * sizes.all_relationships // max(space.count, 1))
 
-    def _pages(self, vertex: int, arrow: str, skip: int, limit: int) -> Iterator[tuple[Ints, int]]:
+    def _pages(
+        self, statements: cypher.Statements, vertex: int, skip: int, limit: int
+    ) -> Iterator[tuple[Ints, int]]:
         # SKIP walks all that it skips, so a statement fetches many pages. Streaming one result
         # instead would take a row per neighbour, and hold a transaction open between pages.
-        statement = self._statements.slice(arrow)
+        statement = statements.slice()
         size = max(limit, min(16 * limit, MAX_SLICE))
         while True:
             others = _array(self._row(statement, ids=[vertex], skip=skip, limit=size)[0])
@@ -283,7 +256,10 @@ class Neo4jAdapter(Adapter):
     def _scans_edge_slots(self) -> Slots | None:
         """Relationships are read in the order of the store, unless most ids would be misses."""
         space = self._survey.edge_slots
-        dense = space is not None and (self._survey.edges or 0) * 4 >= space.count
+        dense = (
+            space is not None
+            and (self._survey.edges or 0) * self._survey.drawn_rows * 4 >= space.count
+        )
         return space if dense or not self._survey.cheap_vertices else None
 
     def _scan_relationships(
@@ -306,25 +282,42 @@ class Neo4jAdapter(Adapter):
         self, space: Slots, start: int, skip: int, limit: int
     ) -> Iterator[tuple[Ints, Ints, tuple[int, int]]]:
         """Read outgoing lists. A token is the next slot, and how much of its list is done."""
-        window = min(limit, _NODES_PER_WINDOW)
+        window, forward = min(limit, _NODES_PER_WINDOW), self._statements.forward
         for first in range(start, space.count, window):
             ids = space.ids(np.arange(first, min(first + window, space.count))).tolist()
-            found = self._by_id(self._statements.sizes("->"), ids)
+            found = self._sizes(forward, ids, limit + 1)
             self._examined += len(found)
             sizes = _array([found.get(i, 0) for i in ids])
             for part in chunks(sizes, limit):
                 slot, after = first + part.start, (first + part.stop, 0)
                 if sizes[part.start] > limit:
                     hub = ids[part.start]
-                    for page, done in self._pages(hub, "->", skip if slot == start else 0, limit):
+                    for page, done in self._pages(
+                        forward, hub, skip if slot == start else 0, limit
+                    ):
                         yield np.full(len(page), hub, np.int64), page, (slot, done)
                 elif owners := list(itertools.compress(ids[part], sizes[part])):
-                    lists = self._lists(owners, "->")
+                    lists = self._lists(forward, owners)
                     lengths = _array([len(others) for others in lists.values()])
                     targets = np.fromiter(itertools.chain.from_iterable(lists.values()), np.int64)
                     yield np.repeat(_array(list(lists)), lengths), targets, after
                 else:
                     yield _NO_IDS, _NO_IDS, after
+
+
+def _in_words(selection: cypher.Statements) -> str:
+    labels, types = (
+        f":{'|'.join(names)}" * bool(names) for names in (selection.labels, selection.types)
+    )
+    source, target = (labels * (selection.kept != other) for other in ("target", "source"))
+    parts = {
+        "relationships": None if selection.pattern else f"({source})-[{types}]->({target})",
+        "pattern": selection.pattern,
+        "labels": selection.pattern and labels,
+        "where": selection.where,
+        "vertex where": selection.vertex_where,
+    }
+    return ", ".join(f"{name} {part}" for name, part in parts.items() if part)
 
 
 def _array(values: list[int]) -> Ints:

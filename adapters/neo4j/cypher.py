@@ -2,12 +2,19 @@
 
 Each lookup unwinds its ids and seeks one at a time, since ``id(n) IN $ids`` may be planned as a
 scan. Each answers with a single row of lists, since a row costs the driver far more than an item.
+Our variables begin with an underscore, so that a caller's text cannot capture one by accident.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from kclique_db.adapter import End
+
+from ..conditions import Condition
 
 CATALOG = (
     "RETURN COLLECT { CALL db.labels() YIELD label RETURN label }, "
@@ -15,9 +22,12 @@ CATALOG = (
 )
 PING = "RETURN 1"
 PROPERTY_KEYS = "CALL db.propertyKeys() YIELD propertyKey RETURN collect(propertyKey)"
-_SEEK = "UNWIND $ids AS i MATCH (n) WHERE id(n) = i"
-NAMES = f"{_SEEK} RETURN collect(i), collect(coalesce(n[$key], elementId(n)))"
-ELEMENT_IDS = f"{_SEEK} RETURN collect(i), collect(elementId(n))"
+_SEEK = "UNWIND $ids AS _i MATCH (_n) WHERE id(_n) = _i"
+NAMES = f"{_SEEK} RETURN collect(_i), collect(coalesce(_n[$key], elementId(_n)))"
+ELEMENT_IDS = f"{_SEEK} RETURN collect(_i), collect(elementId(_n))"
+_ENDS = {"source": ("a", "b"), "target": ("b", "a")}
+_LABELLED = r"\(\s*%s\s*:\s*(\w+|`[^`]+`)\s*(?:[:&][^|)]*\)|[){]|WHERE\b)"
+"""A node that must have this label, whatever else is asked of it."""
 
 
 def quote(name: str) -> str:
@@ -70,7 +80,7 @@ def id_list(pattern: str) -> str:
 
 @dataclass(frozen=True)
 class Statements:
-    """The lookups on one selection of labels and types.
+    """The lookups on one selection of nodes and relationships.
 
     Attributes
     ----------
@@ -78,71 +88,215 @@ class Statements:
         The server's counts say that every relationship of these types has one of these labels at
         each end. Lists then skip the test of each far end, which is most of their cost. Should a
         stranger get in, its size is 0, and a walk drops it.
+    kept
+        In a projection, the end that the labels and ``vertex_where`` apply to.
+    start
+        The one end that lookups start from, if they do not ignore direction.
     """
 
     labels: tuple[str, ...]
     types: tuple[str, ...]
+    where: Condition | None = None
+    vertex_where: Condition | None = None
+    pattern: Condition | None = None
+    kept: End | None = None
+    start: End | None = None
     closed: bool = False
 
-    def vertices(self) -> str:
-        return f"{_SEEK}{self._test('n')} RETURN collect(i)"
+    @property
+    def parameters(self) -> dict[str, Any]:
+        given = filter(None, (self.where, self.vertex_where, self.pattern))
+        return {f"given_{name}": value for text in given for name, value in text.values.items()}
 
-    def sizes(self, arrow: str = "-") -> str:
-        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({self._degree(arrow)})"
+    @property
+    def is_filtered(self) -> bool:
+        return bool(self.where or self.vertex_where)
+
+    @property
+    def tests_far_ends(self) -> bool:
+        return bool(self._far_test)
+
+    @property
+    def forward(self) -> Self:
+        """The statements whose lists have each edge once."""
+        return replace(self, start=self.start or "source")
+
+    def checks(self) -> dict[str, str]:
+        """Return a statement for each of the caller's texts, with only its variables in scope."""
+        found = {}
+        if self.where:
+            found["where"] = f"MATCH ()-[r]->() WHERE ({_text(self.where)}) RETURN 1"
+        if self.vertex_where:
+            found["vertex_where"] = f"MATCH (n) WHERE ({_text(self.vertex_where)}) RETURN 1"
+        return found
+
+    def vertices(self) -> str:
+        return f"{self._seek} RETURN collect(_i)"
+
+    def sizes(self) -> str:
+        return f"{self._seek} RETURN collect(_i), collect({self._size})"
 
     def degrees(self) -> str:
-        degree = f"COUNT {{ MATCH {self._step('-')} WHERE m <> n RETURN DISTINCT m }}"
-        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({degree})"
+        others = f"MATCH {self._step} WHERE _m <> _n{self._far_test} RETURN DISTINCT _m"
+        return f"{self._seek} RETURN collect(_i), collect(COUNT {{ {others} }})"
 
-    def lists(self, arrow: str = "-") -> str:
-        """The third column is the relationships that were walked, where labels may hide some."""
-        far_ends = f"[{self._step(arrow)} | id(m)]"
-        walked = f"sum({self._degree(arrow)})" if self.labels and not self.closed else "0"
-        return f"{_SEEK}{self._test('n')} RETURN collect(i), collect({far_ends}), {walked}"
+    def lists(self) -> str:
+        """The third column is the relationships that were walked, where tests may hide some."""
+        walked = f"sum({self._size})" if self._far_test else "0"
+        far_ends = f"[{self._step}{_where(self._far_test)} | id(_m)]"
+        return f"{self._seek} RETURN collect(_i), collect({far_ends}), {walked}"
 
-    def slice(self, arrow: str = "-") -> str:
+    def slice(self) -> str:
         return (
-            f"{_SEEK}{self._test('n')} MATCH {self._step(arrow)} "
-            "WITH id(m) AS far SKIP $skip LIMIT $limit RETURN collect(far)"
+            f"{self._seek} MATCH {self._step}{_where(self._far_test)} "
+            "WITH id(_m) AS far SKIP $skip LIMIT $limit RETURN collect(far)"
         )
 
     def pairs(self) -> str:
         # With each end bound in a MATCH of its own, the server walks the shorter list.
         return (
-            "UNWIND range(0, size($sources) - 1) AS i "
-            f"MATCH (n) WHERE id(n) = $sources[i]{self._test('n')} "
-            f"MATCH (m) WHERE id(m) = $targets[i]{self._test('m')} "
-            f"WITH i, n, m WHERE EXISTS {{ (n)-[{any_of(self.types)}]-(m) }} RETURN collect(i)"
+            "UNWIND range(0, size($sources) - 1) AS _i "
+            f"MATCH (_n) WHERE id(_n) = $sources[_i]{self._test('_n')} "
+            f"MATCH (_m) WHERE id(_m) = $targets[_i]{self._test('_m')} "
+            f"WITH _i, _n, _m WHERE {self._joined} RETURN collect(_i)"
         )
 
     def edges(self) -> str:
-        return (
-            f"UNWIND $ids AS i {self._edge('= i')} "
-            "RETURN collect(i), collect(id(n)), collect(id(m))"
-        )
+        return f"UNWIND $ids AS _i {self._edge('= _i')} RETURN collect(_i), {self._ends}"
 
     def edge_range(self) -> str:
-        return f"{self._edge('IN range($first, $last)')} RETURN collect(id(n)), collect(id(m))"
+        return f"{self._edge('IN range($first, $last)')} RETURN {self._ends}"
 
     def find(self, key: str | None) -> str:
         if key is None:
-            match = f"MATCH (n) WHERE elementId(n) = $name{self._test('n')}"
+            match = "MATCH (_n) WHERE elementId(_n) = $name"
         else:
-            match = f"MATCH (n{any_of(self.labels)}) WHERE n.{quote(key)} IN $name"
-        return f"{match} RETURN id(n) LIMIT 2"
+            match = f"MATCH (_n{any_of(self.node_labels)}) WHERE _n.{quote(key)} IN $name"
+        return f"{match}{self._test('_n')} RETURN id(_n) LIMIT 2"
+
+    @property
+    def node_labels(self) -> tuple[str, ...]:
+        """Labels of which every vertex has one, if any are known."""
+        return self.labels
+
+    @property
+    def _seek(self) -> str:
+        return _SEEK + self._test("_n") * (self.kept in (None, self.start))
+
+    @property
+    def _arrow(self) -> tuple[str, str]:
+        return {None: ("-", "-"), "source": ("-", "->"), "target": ("<-", "-")}[self.start]
+
+    @property
+    def _step(self) -> str:
+        left, right = self._arrow
+        return f"(_n){left}[{'_r' * bool(self.where)}{any_of(self.types)}]{right}(_m)"
+
+    @property
+    def _size(self) -> str:
+        # With a test of the relationship or its far end, this would walk the list.
+        left, right = self._arrow
+        return f"COUNT {{ (_n){left}[{any_of(self.types)}]{right}() }}"
+
+    @property
+    def _joined(self) -> str:
+        return f"EXISTS {{ {self._step}{_where(self._edge_test)} }}"
+
+    @property
+    def _far_test(self) -> str:
+        is_vertex = self.kept is None or self.kept != self.start
+        return self._edge_test + self._test("_m", self.closed) * is_vertex
+
+    @property
+    def _edge_test(self) -> str:
+        return _holds(self.where, "r", "_r")
+
+    @property
+    def _ends(self) -> str:
+        near, far = ("_m", "_n") if self.kept == "target" else ("_n", "_m")
+        return f"collect(id({near})), collect(id({far}))"
 
     def _edge(self, condition: str) -> str:
+        tests = self._test("_n") * (self.kept != "target") + self._test("_m") * (
+            self.kept != "source"
+        )
+        match = f"MATCH (_n)-[_r{any_of(self.types)}]->(_m)"
+        return f"{match} WHERE id(_r) {condition}{tests}{self._edge_test}"
+
+    def _test(self, node: str, trusted: bool = False) -> str:
+        labelled = f" AND {node}{any_of(self.labels)}" if self.labels and not trusted else ""
+        return labelled + _holds(self.vertex_where, "n", node)
+
+
+class PatternStatements(Statements):
+    """The same where ``a`` and ``b`` are joined by each match of a pattern. No edge has an id."""
+
+    def checks(self) -> dict[str, str]:
+        found = {"pattern": f"MATCH {_text(self.pattern)} RETURN labels(a), labels(b)"}
+        found |= super().checks()
+        if self.where:
+            found["where"] = f"{self._match} RETURN 1"
+        return found
+
+    def degrees(self) -> str:
+        others = f"UNWIND {self._list} AS _j WITH DISTINCT _j WHERE _j <> _i RETURN _j"
+        return f"{self._seek} RETURN collect(_i), collect(COUNT {{ {others} }})"
+
+    def lists(self) -> str:
+        return f"{self._seek} RETURN collect(_i), collect({self._list}), 0"
+
+    def slice(self) -> str:
         return (
-            f"MATCH (n)-[r{any_of(self.types)}]->(m) "
-            f"WHERE id(r) {condition}{self._test('n')}{self._test('m')}"
+            f"{self._seek} UNWIND {self._list} AS _j "
+            "WITH _j SKIP $skip LIMIT $limit RETURN collect(_j)"
         )
 
-    def _step(self, arrow: str) -> str:
-        return f"(n)-[{any_of(self.types)}]{arrow}(m{'' if self.closed else any_of(self.labels)})"
+    @property
+    def node_labels(self) -> tuple[str, ...]:
+        ends = [_ENDS[self.kept][0]] if self.kept else ["a", "b"]
+        found = [re.search(_LABELLED % end, _text(self.pattern)) for end in ends]
+        return self.labels or (tuple(sorted({m[1].strip("`") for m in found if m})) * all(found))
 
-    def _degree(self, arrow: str) -> str:
-        # With a label on the far end this would walk the list.
-        return f"COUNT {{ (n)-[{any_of(self.types)}]{arrow}() }}"
+    @property
+    def _match(self) -> str:
+        where = f" WITH * WHERE ({_text(self.where)})" if self.where else ""
+        return f"MATCH {_text(self.pattern)}{where}"
 
-    def _test(self, variable: str) -> str:
-        return f" AND {variable}{any_of(self.labels)}" if self.labels else ""
+    @property
+    def _directions(self) -> list[tuple[str, str]]:
+        return [_ENDS[self.start]] if self.start else list(_ENDS.values())
+
+    @property
+    def _list(self) -> str:
+        is_vertex = self.kept is None or self.kept != self.start
+        test = _where(self._test("_m")) * is_vertex
+        return " + ".join(
+            f"COLLECT {{ WITH _n AS {near} {self._match} WITH {far} AS _m{test} RETURN id(_m) }}"
+            for near, far in self._directions
+        )
+
+    @property
+    def _size(self) -> str:
+        return " + ".join(
+            f"COUNT {{ WITH _n AS {near} {self._match} RETURN 1 LIMIT $cap }}"
+            for near, _ in self._directions
+        )
+
+    @property
+    def _joined(self) -> str:
+        return " OR ".join(
+            f"EXISTS {{ WITH _n AS {near}, _m AS {far} {self._match} RETURN 1 }}"
+            for near, far in self._directions
+        )
+
+
+def _text(condition: Condition | None) -> str:
+    return condition.written(lambda name: f"$given_{name}") if condition else ""
+
+
+def _holds(condition: Condition | None, name: str, variable: str) -> str:
+    return f" AND any({name} IN [{variable}] WHERE ({_text(condition)}))" if condition else ""
+
+
+def _where(tests: str) -> str:
+    return tests.replace(" AND ", " WHERE ", 1)

@@ -58,6 +58,10 @@ def is_wrong_input(error: Exception) -> bool:
     return isinstance(error, Neo4jError) and _title(error) in _WRONG_INPUT
 
 
+def is_wrong_text(error: Neo4jError) -> bool:
+    return ".ClientError.Statement." in str(error.code)
+
+
 def explain(error: Exception, place: str) -> str:
     if isinstance(error, Stale):
         return str(error)

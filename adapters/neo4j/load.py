@@ -18,8 +18,8 @@ from kclique_db.errors import InputError, StoreError
 from kclique_db.structures.arrays import Ints
 
 from . import cypher
-from .adapter import checked_names
 from .connection import Connection
+from .opening import checked_names
 
 if TYPE_CHECKING:
     from kclique_db.files import EdgeList

@@ -10,6 +10,8 @@ from .connection import Connection
 FEW = 100_000
 """Among so few nodes and relationships, it hardly matters if each count is a scan."""
 _MAX_END_COUNTS = 32
+_SIDES = {None: ("start", "end"), "source": ("start",), "target": ("end",)}
+"""The ends that are vertices, by the side that a projection keeps."""
 _BRIEF_SECONDS = 3.0
 _KEPT_COUNT_SECONDS = 0.03
 """A count that is kept takes a millisecond. A scan of more than a few takes longer than this."""
@@ -68,18 +70,18 @@ def _in_detail(
     all_types: list[str],
     totals: dict[str, int],
 ) -> Sizes:
-    labels, types = selection.labels, selection.types
+    labels, types = selection.node_labels, selection.types
     candidates = labels or tuple(all_labels)
     groups: list[tuple[str, ...]] = [(name,) for name in types or all_types]
     if not types and not 0 < 2 * len(groups) * len(candidates) <= _MAX_END_COUNTS:
         groups = [()]
     # Each count takes the server a few milliseconds to plan.
-    if 2 * len(groups) * len(candidates) > _MAX_END_COUNTS:
+    if 2 * len(groups) * len(candidates) > _MAX_END_COUNTS or selection.pattern:
         candidates = ()
     ends = {
         group: [
-            {label: cypher.relationships(group, start=[label]) for label in candidates},
-            {label: cypher.relationships(group, end=[label]) for label in candidates},
+            {label: cypher.relationships(group, **{side: [label]}) for label in candidates}
+            for side in _SIDES[selection.kept]
         ]
         for group in groups
     }

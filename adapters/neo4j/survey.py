@@ -90,6 +90,8 @@ class Survey:
         ``None`` if the server's counts are not to be had.
     edges
         About how many relationships are selected, if that is known.
+    drawn_rows
+        About how many relationships the conditions are tested on, for each that passes.
     edge_slots
         ``None`` if the relationship ids are sparse, or their range cannot be had cheaply.
     cheap_vertices
@@ -99,24 +101,21 @@ class Survey:
     """
 
     def __init__(
-        self,
-        connection: Connection,
-        timeout: float,
-        labels: tuple[str, ...],
-        types: tuple[str, ...],
+        self, connection: Connection, timeout: float, selection: cypher.Statements
     ) -> None:
+        labels, types = selection.node_labels, selection.types
         self._connection = connection
         self._vertex_slots: Slots | None = None
         self.advice: list[str] = []
         self.examined = 0
-        all_labels, all_types = read_catalog(connection, timeout, labels, types)
+        self.drawn_rows = 1.0
+        all_labels, all_types = read_catalog(connection, timeout, selection.labels, types)
         self.as_of = connection.bookmarks
         self._checked = {"edges": connection.bookmarks, "vertices": connection.bookmarks}
-        selection = cypher.Statements(labels, types)
         sizes = self.sizes = read_sizes(connection, timeout, selection, all_labels, all_types)
-        cover = sizes.cover if sizes else ()
-        self.edges = sizes.edges if sizes else None
-        self.statements = replace(selection, closed=bool(labels and cover))
+        cover = sizes.cover if sizes and not selection.pattern else ()
+        self.edges = sizes.edges if sizes and not selection.pattern else None
+        self.statements = replace(selection, closed=bool(labels and cover) and not selection.kept)
         # Nodes outside labels that cover every edge are isolated, and need not be drawn.
         self._nodes = cypher.nodes(labels or cover)
         self._relationships = cypher.relationships(types or all_types)
@@ -129,7 +128,7 @@ class Survey:
                 "Name the labels to count with --label: without one, Neo4j cannot tell the range "
                 "of its node ids, so vertices cannot be drawn."
             )
-        self.edge_slots = self._find_edge_slots(timeout)
+        self.edge_slots = None if selection.pattern else self._find_edge_slots(timeout)
 
     def vertex_slots(self, timeout: float) -> Slots:
         """Asked for only when needed: a run that draws edges never pays for it."""
@@ -154,7 +153,7 @@ class Survey:
             return False
         if kind == "vertices":
             self._vertex_slots = slots
-        elif (self.edges or 0) >= slots.count * DENSE:
+        elif (self.edges or 0) * self.drawn_rows >= slots.count * DENSE:
             self.edge_slots = slots
         elif self.cheap_vertices:
             self.edge_slots = None
@@ -189,7 +188,14 @@ class Survey:
         edges = self._sample(timeout, slots) if self.edges is None else self.edges
         if edges < slots.count * DENSE:
             return None
-        self.edges = edges
+        if self.statements.is_filtered and self.edges:
+            # A sample that finds nothing shows only that edges are rare.
+            self.edges = min(
+                max(self._sample(timeout, slots), slots.count // _SAMPLED_IDS, 1), edges
+            )
+            self.drawn_rows = edges / self.edges
+        else:
+            self.edges = edges
         return slots
 
     def _sample(self, timeout: float, slots: Slots) -> int:

@@ -44,6 +44,7 @@ class Address:
     url: sa.URL = field(repr=False)
     passwords: tuple[str, ...] = field(repr=False)
     engine: sa.Engine | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Address, (self.url, self.passwords)
@@ -96,8 +97,9 @@ def locate(
         url = store.set(drivername=_DRIVERS.get(name, name.replace("postgres+", "postgresql+")))
     else:
         raise InputError(
-            f"Pass a URL or an SQLAlchemy Engine, not a {type(store).__name__}. "
-            "A Connection has one as .engine, and a Session as .get_bind()."
+            "Pass a URL, an SQLAlchemy Engine or a psycopg 3 connection, not a "
+            f"{type(store).__name__}. SQLAlchemy's Connection has an engine as .engine, and a "
+            "Session as .get_bind()."
         )
     passwords += [url.password or "", os.environ.get("PGPASSWORD", "")]
     for name, values in url.query.items():

@@ -10,7 +10,9 @@ from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import numpy as np
 
-from kclique_db.adapter import Adapter, Costs, Id, Ids, Profile
+from kclique_db.adapter import Adapter, Costs, End, Id, Ids, Profile
+from kclique_db.ends.kinds import PROJECT
+from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints
 
@@ -96,6 +98,8 @@ class SqlAdapter(Adapter, Generic[S]):
     layout: Layout
     costs: Costs
     store: str
+    sides: tuple[int, ...] = (0, 1)
+    """The ends that lookups start from, with 0 for the layout's source."""
 
     @abstractmethod
     def _take_survey(self) -> Survey[S]: ...
@@ -118,6 +122,11 @@ class SqlAdapter(Adapter, Generic[S]):
         run.survey = run._take_survey()
         return run
 
+    def one_way(self, end: End) -> Self:
+        view = copy.copy(self)
+        view.sides = (int(end != (self.layout.project or "source")),)
+        return view
+
     def profile(self) -> Profile:
         survey = self.survey
         vertex_slots = survey.id_range or survey.vertex_slots
@@ -136,6 +145,8 @@ class SqlAdapter(Adapter, Generic[S]):
             drawn_rows=survey.rows_per_edge if survey.edge_slots or survey.narrowed else 1.0,
             counts_lists=True,
             costs=self.costs,
+            selection=str(self.layout),
+            two_sided=self.layout.two_sided,
             details={
                 "store": self.store,
                 **self.layout.details(),
@@ -150,7 +161,7 @@ class SqlAdapter(Adapter, Generic[S]):
                 else "an index or partition that holds the selected rows",
             },
             advice=advice,
-            warnings=survey.warnings,
+            warnings=(*self.layout.warnings, *survey.warnings),
         )
 
     def edge_slots(self) -> int | None:
@@ -189,6 +200,13 @@ class SqlAdapter(Adapter, Generic[S]):
         for sources, targets, _ in self.scan(None, PAGE):
             found.update(as_list(sources), as_list(targets))
         return sorted(found, key=repr)
+
+
+def different_types(layout: Layout) -> InputError:
+    return InputError(
+        f"{layout.source.name} and {layout.target.name} hold different types of id, so they are "
+        f"not one kind of vertex. Name two columns of one type. {PROJECT}"
+    )
 
 
 def affordable(rows: int) -> int:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
-import sqlalchemy as sa
-
-from kclique_db.adapter import Adapter
+from kclique_db.adapter import Adapter, End
 from kclique_db.errors import InputError
 
+from ..conditions import conditions
 from .address import Address, locate
 from .errors import reported
+from .layout import Names
 from .portable.adapter import PortableAdapter
 from .portable.dialect import Dialect
 from .portable.duckdb import DuckDb
@@ -30,7 +31,7 @@ _DIALECTS: dict[str, type[Dialect]] = {
 
 
 def open_sql(
-    store: str | sa.URL | sa.Engine,
+    store: Any,
     *,
     table: Any = None,
     source: str | None = None,
@@ -38,6 +39,9 @@ def open_sql(
     where: str | None = None,
     vertex_table: Any = None,
     vertex_column: str | None = None,
+    vertex_where: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    project: End | None = None,
     snapshot: bool | float = False,
     password_file: str | os.PathLike[str] | None = None,
 ) -> Adapter:
@@ -46,7 +50,7 @@ def open_sql(
     Parameters
     ----------
     store
-        A database URL, or an SQLAlchemy engine, which is left open and unchanged.
+        A database URL; or an SQLAlchemy engine or a psycopg connection, which is left as it is.
     table, source, target
         The edges and their two ends. Each may be left out where only one choice makes sense.
         ``table`` is a name, with or without its schema, or an SQLAlchemy selectable.
@@ -54,29 +58,48 @@ def open_sql(
         A condition on that table's rows. It is trusted SQL, sent as it stands.
     vertex_table, vertex_column
         The vertices. An edge then counts only if both of its ends are among them.
+    vertex_where
+        A condition on that table's rows. A foreign key can stand in for ``vertex_table``.
+    parameters
+        The values that the conditions name as ``:name``. A list stands for ``(a, b, ...)``.
+    project
+        The side that a projection keeps. The vertex table is then of that side alone.
     snapshot
         On Postgres, give each run one consistent view, for at most 600 seconds or the number given.
     password_file
         A file whose first line is the password.
     """
-    address = locate(store, password_file)
-    names: dict[str, Any] = {
-        "table": table,
-        "source": source,
-        "target": target,
-        "where": where,
-        "vertex_table": vertex_table,
-        "vertex_column": vertex_column,
-    }
+    if hasattr(store, "pgconn"):
+        from .postgres.connection import locate_like
+
+        if password_file is not None:
+            raise InputError("A connection has its own credentials: leave out password_file.")
+        with reported("Cannot open the graph", ()):
+            address = locate_like(store)
+    else:
+        address = locate(store, password_file)
+    on_rows, on_vertices = conditions(
+        {"where": where, "vertex_where": vertex_where}, parameters, ":"
+    )
+    names = Names(
+        table=table,
+        source=source,
+        target=target,
+        where=on_rows,
+        vertex_table=vertex_table,
+        vertex_column=vertex_column,
+        vertex_where=on_vertices,
+        project=project,
+    )
     snapshot_seconds = _snapshot_seconds(snapshot, address)
     with reported("Cannot open the graph", address.passwords):
         if address.uses_psycopg:
             from .postgres.adapter import PostgresAdapter
 
-            return PostgresAdapter(address, snapshot_seconds, **names)
+            return PostgresAdapter(address, snapshot_seconds, names)
         if address.backend == "sqlite":
-            return SqliteAdapter(address, Sqlite(), **names)
-        return PortableAdapter(address, _DIALECTS.get(address.backend, Dialect)(), **names)
+            return SqliteAdapter(address, Sqlite(), names)
+        return PortableAdapter(address, _DIALECTS.get(address.backend, Dialect)(), names)
 
 
 def _snapshot_seconds(snapshot: bool | float, address: Address) -> float | None:

@@ -47,6 +47,7 @@ def add_parser(subparsers: Subparsers) -> None:
     group = parser.add_argument_group("the file")
     for name in _FILE_OPTIONS:
         group.add_argument(options.flag_of(name), **options.STORE_FLAGS[name])
+    group.add_argument("--member", metavar="NAME", help="the sheet, or the file in a zip archive")
     parser.set_defaults(run=run)
 
 
@@ -65,10 +66,17 @@ def run(arguments: argparse.Namespace) -> int:
             "sqlite:///graph.db."
         )
     edges = read_edge_list(
-        options.find_store(arguments.file), **options.given(arguments, _FILE_OPTIONS)
+        options.find_store(arguments.file),
+        table=arguments.member,
+        **options.given(arguments, _FILE_OPTIONS),
     )
     if not len(edges.sources) and arguments.if_exists == "replace":
         raise InputError("The file has no edges, so nothing was replaced. Check its export.")
+    if edges.two_sided:
+        raise InputError(
+            f"The file's ends are two kinds of vertex ({edges.two_sided}), which one table would "
+            "merge. Count the file with --project, or name --source and --target to load it."
+        )
     for warning in edges.warnings:
         tell("warning", warning)
     written = call_registered("loaders", scheme, url, edges, **keywords)

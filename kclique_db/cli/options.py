@@ -13,6 +13,7 @@ from typing import Any
 from ..errors import InputError
 from ..graph import Graph, connect, connect_within
 from ..inputs.job import CHOICES, Job
+from ..inputs.projecting import ENDS
 from . import values
 
 _Flags = dict[str, dict[str, Any]]
@@ -27,9 +28,18 @@ _STORE: dict[str, _Flags] = {
         "source": _flag("COLUMN", "the column with one end of each edge"),
         "target": _flag("COLUMN", "the column with the other end"),
     },
+    "filters, for SQL and Neo4j (sent as they are)": {
+        "where": _flag("CONDITION", "keep the rows, or the relationships r, that meet this"),
+        "vertex_where": _flag("CONDITION", "keep the edges whose two ends n each meet this"),
+    },
+    "projection": {
+        "project": _flag(None, "keep this side, and join two that share a neighbour", choices=ENDS),
+        "max_sharers": _flag(
+            "N", "ignore a neighbour that more than N share", type=values.whole_count
+        ),
+    },
     "SQL": {
-        "table": _flag("NAME", "the table or view of edges"),
-        "where": _flag("SQL", "keep only the rows that meet this condition (sent as it is)"),
+        "table": _flag("NAME", "the table or view of edges; or a sheet, or a file in a zip"),
         "vertex_table": _flag("NAME", "a table with one row for each vertex"),
         "vertex_column": _flag("COLUMN", "the id column of that table"),
         "snapshot": _flag(None, "read one consistent view (Postgres)", action="store_true"),
@@ -37,6 +47,7 @@ _STORE: dict[str, _Flags] = {
     "Neo4j": {
         "labels": _flag("LABEL", "keep nodes with this label; repeatable", action="append"),
         "types": _flag("TYPE", "keep relationships of this type; repeatable", action="append"),
+        "pattern": _flag("CYPHER", "join the nodes a and b wherever this pattern matches"),
         "database": _flag("NAME", "the database, if not the user's default"),
         "id_property": _flag("NAME", "the property that names a vertex (default: element ids)"),
     },
@@ -162,6 +173,7 @@ def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
     if sql and neo4j:
         for_sql = any(name in keywords for name in (*_STORE["SQL"], "source", "target"))
         for_neo4j = any(name in keywords for name in (*_STORE["Neo4j"], "label", "type"))
+        for_sql |= "where" in keywords and not for_neo4j
         if for_sql == for_neo4j:
             raise InputError(
                 "The environment names both an SQL database and Neo4j. "

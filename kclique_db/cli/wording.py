@@ -74,4 +74,5 @@ def summary(updates: Sequence[Estimate], vertex: object = None) -> list[str]:
     ending = f"{_ENDINGS.get(last.reason, 'Stopped after')} {clock(last.elapsed_seconds)}"
     load = load_text(last)
     how = f" Method {last.method}, seed {last.seed}." if last.samples and not last.exact else ""
+    lines += [f"Graph: {printable(last.graph)}"] * bool(last.graph)
     return [*lines, f"{ending}: {load}.{how}" if load else f"{ending}.{how}"]

@@ -1,4 +1,4 @@
-"""Reads edge lists from text files."""
+"""Reads edge lists from files and frames."""
 
 from .edge_list import EdgeList
 from .reader import read_edge_list

@@ -1,37 +1,20 @@
-"""Turns a file's bytes into blocks of whole lines. It never seeks, so pipes work too."""
+"""Turns a stream's bytes into blocks of whole lines."""
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import zlib
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, BinaryIO
+from collections.abc import Generator, Iterator
 
 from ..errors import InputError
+from .streams import Stream
 
 BLOCK_BYTES = 2**19
 MAX_LINE = 4_000_000
-_HEAD_BYTES = 512
 
-_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\0": lzma.open,
-}
-_NOT_TEXT = {
-    rb"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or pipe it in with zstdcat",
-    rb"PAR1\x15": "a Parquet file. Export its two columns as CSV",
-    rb"SQLite format 3\0": "an SQLite database, not an edge list",
-    rb".{8}DUCK.\0": "a DuckDB database. Name it by a URL: duckdb:///PATH",
-    rb".{257}ustar[\0 ]": "a tar archive. Unpack it first",
-}
+# Windows-1252, with its five gaps filled, so that any two byte strings stay apart.
+_LEGACY = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -42,53 +25,45 @@ _MARKS = {
 }
 
 
-class _Rewound:
-    """A stream whose first bytes have been looked at."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream = stream
-        self.head = stream.read(_HEAD_BYTES)
-
-    def read(self, size: int) -> bytes:
-        start, self.head = self.head[:size], self.head[size:]
-        return start + self._stream.read(size - len(start))
-
-
-def read_blocks(path: str, encoding: str | None) -> Generator[tuple[int, str]]:
+def read_blocks(
+    stream: Stream, encoding: str | None, warnings: list[str]
+) -> Generator[tuple[int, str]]:
     """Yield ``(number of the first line, text)``. Every line ends in a line feed."""
-    try:
-        with open(path, "rb") as file:
-            stream = _unpack(file)
-            yield from _whole_lines(_decode(stream, _choose_encoding(stream.head, encoding)))
-    except FileNotFoundError:
-        raise InputError(
-            "there is no such file. Give the path of an edge list, "
-            "or a URL such as postgresql://user@host/database."
-        ) from None
-    except IsADirectoryError:
-        raise InputError("this is a folder. Name a file in it.") from None
-    except EOFError:
-        raise InputError("the compressed data is cut short. Copy or download it again.") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        if reason := getattr(error, "strerror", None):
-            raise InputError(f"cannot be read: {reason}.") from None
-        raise InputError(
-            f"the compressed data is damaged ({error}). Copy or download it again."
-        ) from None
+    encoding = _choose_encoding(stream.head, encoding)
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else _Utf8OrLegacy(warnings)
+    yield from _whole_lines(_decode(stream, decoder, encoding or "utf-8"))
 
 
-def _unpack(file: BinaryIO) -> _Rewound:
-    stream = _Rewound(file)
-    for magic, opener in _COMPRESSIONS.items():
-        if re.match(magic, stream.head):
-            stream = _Rewound(opener(stream))
-    for magic, what in _NOT_TEXT.items():
-        if re.match(magic, stream.head, re.DOTALL):
-            raise InputError(f"this is {what}.")
-    return stream
+class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
+    """Ids need only be told apart, so one code page will do for any that extends ASCII."""
+
+    def __init__(self, warnings: list[str]) -> None:
+        super().__init__()
+        self._warnings = warnings
+        self._is_legacy = self._is_utf8 = False
+
+    def _buffer_decode(self, data: bytes, errors: str, final: bool) -> tuple[str, int]:  # type: ignore[override]
+        if not self._is_legacy:
+            try:
+                text, used = codecs.utf_8_decode(data, errors, final)
+            except UnicodeDecodeError:
+                # In a file that mixes the two, one id could have two spellings.
+                valid = data.decode(errors="ignore")
+                foreign = len(valid) - len(valid.encode("ascii", "ignore"))
+                if self._is_utf8 or foreign >= len(data) - len(valid.encode()):
+                    raise
+            else:
+                self._is_utf8 |= not text.isascii()
+                return text, used
+            self._is_legacy = True
+            self._warnings.append(
+                "the text is not UTF-8, so it was read as cp1252. That tells its ids apart in "
+                "any code page. To see them spelt right, give --encoding."
+            )
+        return codecs.charmap_decode(data, errors, _LEGACY)
 
 
-def _choose_encoding(head: bytes, given: str | None) -> str:
+def _choose_encoding(head: bytes, given: str | None) -> str | None:
     try:
         io.TextIOWrapper(io.BytesIO(), given or "utf-8")
     except (LookupError, ValueError):
@@ -104,11 +79,13 @@ def _choose_encoding(head: bytes, given: str | None) -> str:
                 raise InputError(
                     f"this looks like UTF-16 without a byte-order mark. Give --encoding {name}."
                 )
-    return given or "utf-8"
+    return given
 
 
-def _decode(stream: _Rewound, encoding: str) -> Iterator[tuple[int, str]]:
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), True)
+def _decode(
+    stream: Stream, letters: codecs.IncrementalDecoder, encoding: str
+) -> Iterator[tuple[int, str]]:
+    decoder = io.IncrementalNewlineDecoder(letters, True)
     line = 1
     while True:
         data = stream.read(BLOCK_BYTES)
@@ -128,8 +105,8 @@ def _decode(stream: _Rewound, encoding: str) -> Iterator[tuple[int, str]]:
         if (position := text.find("\0")) >= 0:
             line += text.count("\n", 0, position)
             raise InputError(
-                f"line {line} has a NUL character, so this is not plain text. "
-                "Remove it, or give the right --encoding."
+                f"line {line} has a NUL character, as a binary file would. Remove it, or write "
+                "the edges as text, Parquet or Feather."
             )
         # Files that were joined end to end have byte-order marks in the middle too.
         yield line, text.replace("\ufeff", "")

@@ -1,132 +1,112 @@
-"""Gathers edges in 16 bytes each, whether their ids turn out to be integers or text."""
+"""Gathers a text file's ids, and settles which of them are the same vertex."""
 
 from __future__ import annotations
 
+import bisect
 import functools
-from array import array
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ..ends.spelling import MISSING, is_int64, quoted
 from ..errors import InputError
-from ..structures.arrays import Ints, Mask, contains
+from ..structures.arrays import Ints, Mask
 from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
+from .codes import Codes, as_integers
 from .edge_list import EdgeList
-from .rows import quoted
-from .spelling import is_int64, respell
+from .spelling import respell
 
 MAX_ID = 4096
-_BYTES_PER_NAME = 300
-"""A text id's places in the tables here and in ``finish``, besides its own letters."""
+_PLAIN = r"^(0|-?[1-9][0-9]{0,17})$"
+_NOTABLE = rf"(?i)^([-+0-9.,'e ]*|\\N|{'|'.join(MISSING)})$|[^\x00-\x7f]"
+"""Ids that ``respell`` may change or speak of. Python need not look at the others."""
 
 
 class Collector:
-    """Rows from the fast path are stored as their integers, and all others as codes for text."""
-
     def __init__(self) -> None:
-        self._sources, self._targets = array("q"), array("q")
-        self._integer_spans: list[slice] = []
-        self._codes: dict[str, int] = {}
-        self._first_lines = array("q")
-        self._skipped = 0
-        self._first_skipped = 0
-        self._name_bytes = 0
-
-    @property
-    def rows(self) -> int:
-        return len(self._sources) + self._skipped
+        self.rows = 0
+        self._codes = Codes(2)
+        self._first_rows: list[int] = []
+        self._lines: list[Sequence[int]] = []
 
     @property
     def size_in_bytes(self) -> int:
         """About the most memory that these rows take on their way to being counted."""
-        return len(self._sources) * PEAK_BYTES_PER_EDGE + self._name_bytes
+        return self.rows * PEAK_BYTES_PER_EDGE + self._codes.text_bytes
 
-    def add_integers(self, sources: Ints, targets: Ints) -> None:
-        start = len(self._sources)
-        self._sources.frombytes(sources.tobytes())
-        self._targets.frombytes(targets.tobytes())
-        self._integer_spans.append(slice(start, len(self._sources)))
+    def add(self, lines: Sequence[int], ends: Sequence[pa.Array]) -> None:
+        self._first_rows.append(self.rows)
+        self._lines.append(lines)
+        self._codes.add(ends)
+        self.rows += len(lines)
 
-    def add(self, line: int, source: str, target: str) -> None:
-        if source in ("", r"\N") or target in ("", r"\N"):
-            self._skipped += 1
-            self._first_skipped = self._first_skipped or line
-            return
-        code = self._codes.get(source)
-        self._sources.append(self._new_code(line, source) if code is None else code)
-        code = self._codes.get(target)
-        self._targets.append(self._new_code(line, target) if code is None else code)
-
-    def finish(self) -> EdgeList:
-        ends = [np.frombuffer(column, np.int64) for column in (self._sources, self._targets)]
-
-        @functools.cache
-        def integers() -> Ints:
-            parts = [np.unique(end[span]) for span in self._integer_spans for end in ends]
-            return np.unique(np.concatenate([np.empty(0, np.int64), *parts]))
-
-        def has_plain(name: str) -> bool:
-            if name in self._codes or not is_int64(name):
-                return name in self._codes
-            return bool(contains(integers(), np.array([int(name)]))[0])
-
-        lines = zip(self._codes, self._first_lines, strict=True)
-        odd = {name: line for name, line in lines if not is_int64(name)}
-        mostly_plain = bool(odd) and len(odd) <= len(self._codes) - len(odd) + len(integers())
-        changes, warnings = respell(odd, has_plain, mostly_plain)
-        spellings = [changes.get(name, name) for name in self._codes]
-
+    def finish(self) -> tuple[EdgeList, Mask | slice]:
+        """Return the edges, and which of the rows they are."""
+        ends, known = self._codes.finish()
+        if known is None:
+            return EdgeList(ends[0], ends[1]), slice(None)
+        spellings, warnings = self._respell(ends, known)
         names = None
-        if all(name is None or is_int64(name) for name in spellings):
-            values = np.array([int(name or 0) for name in spellings], np.int64)
+        if (numbers := as_integers(spellings.fill_null("0"))) is not None:
+            values = numbers.to_numpy()
+        elif spellings is known:
+            return EdgeList(ends[0], ends[1], known.to_pylist(), tuple(warnings)), slice(None)
         else:
-            index: dict[str, int] = {}
-            values = np.array([index.setdefault(n, len(index)) if n else 0 for n in spellings])
-            codes = np.array([index.setdefault(str(n), len(index)) for n in integers().tolist()])
-            for span in self._integer_spans:
-                for end in ends:
-                    end[span] = codes[integers().searchsorted(end[span])]
-            names = list(index)
-        sources, targets = self._decode(ends, values, np.array([not n for n in spellings], bool))
-        if self._skipped:
-            warnings.append(self._describe_skipped(len(sources)))
-        return EdgeList(sources, targets, names, tuple(warnings))
+            coded = spellings.dictionary_encode()
+            values = coded.indices.fill_null(0).to_numpy().astype(np.int64)
+            names = coded.dictionary.to_pylist()
+        missing = spellings.is_null().to_numpy(zero_copy_only=False)
+        kept = ~(missing[ends[0]] | missing[ends[1]])
+        if not kept.all():
+            warnings.append(self._describe_skipped(kept))
+        return EdgeList(values[ends[0][kept]], values[ends[1][kept]], names, tuple(warnings)), kept
 
-    def _new_code(self, line: int, name: str) -> int:
-        if len(name) > MAX_ID:
-            raise InputError(
-                f"line {line} has an id longer than {MAX_ID:,} characters: {quoted(name)}. "
-                "Check --delimiter, --source and --target."
-            )
-        if "\n" in name:
-            raise InputError(
-                f"line {line} has a line break inside the id {quoted(name)}. "
-                "Remove it, or close the quote."
-            )
-        self._first_lines.append(line)
-        self._name_bytes += _BYTES_PER_NAME + len(name)
-        return self._codes.setdefault(name, len(self._codes))
+    def _respell(self, ends: list[Ints], known: pa.Array) -> tuple[pa.Array, list[str]]:
+        def line_of(name: str) -> int:
+            code = known.index(name).as_py()
+            return self._line(int(((ends[0] == code) | (ends[1] == code)).argmax()))
 
-    def _decode(self, ends: list[Ints], values: Ints, missing: Mask) -> list[Ints]:
-        """Replace each code by its value, and drop the rows that have a missing one."""
-        keep = np.ones(len(ends[0]), bool)
-        starts = [0, *(span.stop for span in self._integer_spans)]
-        stops = [*(span.start for span in self._integer_spans), len(keep)]
-        for span in map(slice, starts, stops):
-            for end in ends:
-                keep[span] &= ~missing[end[span]]
-                end[span] = values[end[span]]
-        if not missing.any():
-            return ends
-        line = self._first_lines[int(missing.argmax())]
-        self._first_skipped = min(self._first_skipped or line, line)
-        self._skipped += int((~keep).sum())
-        return [end[keep] for end in ends]
+        _check_lengths(known, line_of)
+        odd = known.filter(pc.invert(pc.match_substring_regex(known, _PLAIN)))
+        notable = pc.match_substring_regex(odd, _NOTABLE)
+        looked_at = [name for name in odd.filter(notable).to_pylist() if not is_int64(name)]
+        words = odd.filter(pc.invert(notable))
+        everything = functools.cache(lambda: set(known.to_pylist()))
+        changes, warnings = respell(
+            words[:1].to_pylist() + looked_at,
+            lambda name: name in everything(),
+            line_of,
+            mostly_plain=2 * (len(words) + len(looked_at)) <= len(known),
+        )
+        if not changes:
+            return known, warnings
+        return pa.array([changes.get(n, n) for n in known.to_pylist()], known.type), warnings
 
-    def _describe_skipped(self, kept: int) -> str:
-        if not kept:
+    def _line(self, row: int) -> int:
+        block = bisect.bisect_right(self._first_rows, row) - 1
+        return self._lines[block][row - self._first_rows[block]]
+
+    def _describe_skipped(self, kept: Mask) -> str:
+        line, skipped = self._line(int(kept.argmin())), int((~kept).sum())
+        if not kept.any():
             raise InputError(
-                f"no row has both of its ends, from line {self._first_skipped} on. "
+                f"no row has both of its ends, from line {line} on. "
                 "Name the right columns with --source and --target."
             )
-        rows = "1 row" if self._skipped == 1 else f"{self._skipped:,} rows"
-        return f"skipped {rows} with an empty or NULL end, first on line {self._first_skipped}."
+        rows = "1 row" if skipped == 1 else f"{skipped:,} rows"
+        return f"skipped {rows} with an empty or NULL end, first on line {line}."
+
+
+def _check_lengths(known: pa.Array, line_of: Callable[[str], int]) -> None:
+    for name in known.filter(pc.greater(pc.utf8_length(known), MAX_ID))[:1].to_pylist():
+        raise InputError(
+            f"line {line_of(name)} has an id longer than {MAX_ID:,} characters: {quoted(name)}. "
+            "Check --delimiter, --source and --target."
+        )
+    for name in known.filter(pc.match_substring(known, "\n"))[:1].to_pylist():
+        raise InputError(
+            f"line {line_of(name)} has a line break inside the id {quoted(name)}. "
+            "Remove it, or close the quote."
+        )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 
+from ..ends.spelling import is_number, quoted
 from ..errors import InputError
-from .rows import SPACE, quoted, split, without_tail
-from .spelling import is_number
+from .rows import SPACE, split, without_tail
 
 _NAMES = {"tab": "\t", r"\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 _CANDIDATES = ("\t", ";", ",", "|", SPACE)

@@ -1,15 +1,49 @@
-"""The edges of a file."""
+"""The edges of a file or a frame, and what a caller can say about them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from ..ends.kinds import Kinds, settle
+from ..errors import InputError
 from ..structures.arrays import Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wanted:
+    """``read_edge_list`` describes these."""
+
+    source: str | int | None = None
+    target: str | int | None = None
+    table: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    projected: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.ends) == 1:
+            raise InputError("give both --source and --target, or neither.")
+        if self.header not in (None, True, False):
+            raise InputError(f"header must be true or false, not {self.header!r}.")
+
+    @property
+    def ends(self) -> list[str | int]:
+        return [column for column in (self.source, self.target) if column is not None]
+
+    def refuse(self, what: str, *options: str) -> None:
+        """Stop if any of these options was given, since this input has no use for it."""
+        for option in options:
+            if getattr(self, option) is not None:
+                raise InputError(f"this is {what}, so leave out --{option}.")
 
 
 @dataclass(frozen=True)
 class EdgeList:
-    """One edge per row of a file, in the file's order, with its repeats and loops.
+    """One edge per row, in the order of the input, with its repeats and loops.
 
     Attributes
     ----------
@@ -17,9 +51,35 @@ class EdgeList:
         ``None`` if the integers are the ids themselves. Otherwise they index this list.
     warnings
         What was skipped or assumed while reading.
+    selection
+        Which part of the input this is, such as its two columns.
+    two_sided
+        The reason, if no source is the same vertex as any target, whatever their ids.
     """
 
     sources: Ints
     targets: Ints
-    names: list[str] | None = None
+    names: list[Any] | None = None
     warnings: tuple[str, ...] = ()
+    selection: str = ""
+    two_sided: str | None = None
+
+    @property
+    def ends_meet(self) -> bool:
+        """Whether any id is found at both ends."""
+        return bool(np.isin(self.sources, self.targets).any())
+
+    def warned(self, *warnings: str) -> EdgeList:
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def of_kinds(self, kinds: Kinds | None, wanted: Wanted) -> EdgeList:
+        """Act on evidence of several kinds of vertex."""
+        if kinds is None or not (kinds.mixed or self.ends_meet):
+            return self
+        verdict = settle(
+            kinds,
+            named=bool(wanted.ends),
+            projected=wanted.projected,
+            narrow="keep only its rows, as --where does in a database",
+        )
+        return replace(self.warned(*verdict.warnings), two_sided=verdict.two_sided)

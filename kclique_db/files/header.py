@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
+from ..ends.names import Rank, locate, named_pairs, words
+from ..ends.spelling import is_missing, is_number, is_time, listed, quoted
 from ..errors import InputError
-from . import columns
-from .rows import quoted
-from .spelling import is_missing, is_number
 
 _MAX_ROWS_ABOVE = 20
 
@@ -33,14 +32,14 @@ def usual_width(rows: list[Row]) -> int:
 def find_named_header(rows: list[Row], names: list[str | int]) -> int:
     """Return the index of the row that has the columns which the caller named."""
     for index, row in enumerate(rows[:_MAX_ROWS_ABOVE]):
-        if all(columns.locate(name, row.fields) is not None for name in names):
+        if all(locate(name, row.fields) is not None for name in names):
             return index
     header, start = find_header(rows, None)
     row = rows[min(start, len(rows) - 1) if header is None else header]
-    unknown = next(name for name in names if columns.locate(name, row.fields) is None)
+    unknown = next(name for name in names if locate(name, row.fields) is None)
     raise InputError(
         f"there is no column {quoted(str(unknown))}. Line {row.line} has "
-        f"{columns.listed(row.fields)}. Give one of those names, or a column's number."
+        f"{listed(row.fields)}. Give one of those names, or a column's number."
     )
 
 
@@ -71,13 +70,17 @@ def after_units(rows: list[Row], start: int) -> int:
     return start + all(is_number(field) or is_missing(field) for r in below for field in r.fields)
 
 
+def has_end_names(fields: list[str]) -> bool:
+    return any(rank < Rank.NUMBERED for rank in named_pairs(fields).values())
+
+
 def _names_the_ends(rows: list[Row], index: int) -> bool:
     fields = rows[index].fields
     if len(fields) < usual_width(rows[index:]) - 1:
         return False
-    if columns.end_pairs(fields):
+    if has_end_names(fields):
         return True
-    pairs = columns.numbered_pairs(fields)
+    pairs = [pair for pair in named_pairs(fields) if len(words(fields[pair[0]])) > 1]
     below = [row for row in rows[index + 1 :] if row.fields != fields]
     if index or not pairs or not below:
         return False
@@ -128,14 +131,21 @@ def _count_titles(rows: list[Row]) -> int:
 
 
 def _differs_in_kind(first: Row, below: list[Row]) -> bool:
-    """Return whether a row has a word above a column of numbers, or is pandas's ``,0,1``."""
-    if first.fields[:3] == ["", "0", "1"]:
+    """Return whether a row has a word above numbers or times, or is pandas's ``,a,b``."""
+    indexed = len(first.fields) > 2 and not first.fields[0] and all(first.fields[1:])
+    if first.fields[:3] == ["", "0", "1"] or (
+        indexed
+        and not (first.numbers or _recurs(first.fields, below))
+        and all(row.fields[0].isdigit() for row in below)
+    ):
         return True
     if not below or first.numbers or _recurs(first.fields[:2], below):
         return False
     return any(
-        not is_missing(name) and all(is_number("".join(row.fields[at : at + 1])) for row in below)
+        not (is_missing(name) or test(name))
+        and all(test("".join(row.fields[at : at + 1])) for row in below)
         for at, name in enumerate(first.fields)
+        for test in (is_number, is_time)
     )
 
 

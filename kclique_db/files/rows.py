@@ -6,6 +6,7 @@ import functools
 import re
 from collections.abc import Iterator
 
+from ..ends.spelling import quoted
 from ..errors import InputError
 from .blocks import MAX_LINE
 
@@ -17,18 +18,13 @@ _MAX_BROKEN_FIELDS = 100
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _GAP = re.compile("[ \t]+")
 # What surrounds a table that was copied from Markdown or psql.
-_FRAME = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
+FRAME = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
 # A remark, or the attributes that NetworkX writes after an edge.
 _TAIL = re.compile(r"""[ \t](?:\{['"}]|#[ \t])""")
 
 
-def quoted(text: str) -> str:
-    """Show a piece of a file in a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
 def is_frame(line: str) -> bool:
-    return _FRAME.fullmatch(line.strip()) is not None
+    return FRAME.fullmatch(line.strip()) is not None
 
 
 def without_tail(line: str) -> str:
@@ -66,6 +62,16 @@ def _field_pattern(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf"{padding}(?:{_QUOTED}{padding}|{bare})({separator}|\Z)")
 
 
+def mark_advice(line: str) -> str:
+    return f"Put quotes around ids that begin with {line[0]}, and a space after a comment's mark."
+
+
+def mistakable(number: int, line: str) -> InputError:
+    return InputError(
+        f"line {number} could be a comment or an edge: {quoted(line)}. {mark_advice(line)}"
+    )
+
+
 class RowReader:
     """Splits blocks of lines into rows. A quoted field may run over several lines, or blocks."""
 
@@ -100,9 +106,11 @@ class RowReader:
                 yield number, fields
 
     def _note_comment(self, number: int, line: str) -> None:
-        undecided = self.doubtful_comment is None and line[1:2].isalnum()
-        if undecided and len(split(line, self._delimiter) or ()) > 1:
-            self.doubtful_comment = number, line
+        if not line[1:2].isalnum() or len(fields := split(line, self._delimiter) or []) < 2:
+            return
+        if len(fields[1]) > 1 and fields[1][0] == line[0] and fields[1][1].isalnum():
+            raise mistakable(number, line)
+        self.doubtful_comment = self.doubtful_comment or (number, line)
 
     def finish(self) -> None:
         if self._open:

@@ -7,81 +7,56 @@ import unicodedata
 from collections.abc import Callable, Collection
 from decimal import Decimal
 
+from ..ends.spelling import DECIMAL, DIGITS, is_int64, is_missing, is_number, is_whole, quoted
 from ..errors import InputError
-from .rows import quoted
 
-_PLAIN = re.compile(r"0|-?[1-9][0-9]{0,18}")
-_DIGITS = re.compile(r"[-+]?[0-9]+")
-_DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?)([eE][-+][0-9]{1,3})?")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,.' \xa0\u202f][0-9]{3})+")
-_MISSING = {"null", "none", "nan", "na", "n/a", "<na>", "#n/a", "#ref!", "#value!"}
 _LARGEST_EXACT_FLOAT = 2**53
 
 
-def is_int64(name: str) -> bool:
-    """Return whether an id survives the trip to a 64-bit integer and back."""
-    return _PLAIN.fullmatch(name) is not None and -(2**63) <= int(name) < 2**63
-
-
-def is_number(name: str) -> bool:
-    return bool(_DIGITS.fullmatch(name) or _DECIMAL.fullmatch(name))
-
-
-def is_whole(name: str) -> bool:
-    if _DIGITS.fullmatch(name):
-        return True
-    return bool(_DECIMAL.fullmatch(name)) and (value := Decimal(name)) == value.to_integral_value()
-
-
-def is_missing(name: str) -> bool:
-    """Return whether a field among numbers stands for no value."""
-    return not name or name == r"\N" or name.lower() in _MISSING
-
-
 def respell(
-    odd: dict[str, int], has_plain: Callable[[str], bool], mostly_plain: bool
+    odd: list[str], has: Callable[[str], bool], line_of: Callable[[str], int], mostly_plain: bool
 ) -> tuple[dict[str, str | None], list[str]]:
     """Return the new spelling of each id that needs one (``None``: no id), and warnings.
 
-    ``odd`` has the first line of each id that is not a plain integer, and ``has_plain`` says
-    whether the file has a given plain one.
+    ``odd`` has the ids that are not plain integers. Of ordinary words it needs only the first.
     """
     words = [name for name in odd if not (is_whole(name) or is_missing(name))]
     if not words:
-        return {name: _as_number(name, line, has_plain) for name, line in odd.items()}, []
-    changes, warnings = _unify_text(odd)
+        return {name: _as_number(name, has, line_of) for name in odd}, []
+    changes, warnings = _unify_text(odd, has)
     if mostly_plain or all(map(is_number, words)):
         warnings.append(
-            f"line {odd[words[0]]} has the id {quoted(words[0])}, which is not a whole number, "
+            f"line {line_of(words[0])} has the id {quoted(words[0])}, which is not a whole number, "
             "so all ids are compared as text. If that is wrong, mend the line, "
             "or name the right columns with --source and --target."
         )
-    for name, line in odd.items():
+    for name in odd:
         plain = re.sub("[^-0-9]", "", name) if _GROUPED.fullmatch(name) else name.removesuffix(".0")
-        if plain != name and is_int64(plain) and has_plain(plain):
+        if plain != name and is_int64(plain) and has(plain):
             raise InputError(
-                f"line {line} has the id {quoted(name)}, and the file also has {plain}. Not all "
-                "ids are whole numbers, so the two may or may not be one vertex. "
+                f"line {line_of(name)} has the id {quoted(name)}, and the file also has {plain}. "
+                "Not all ids are whole numbers, so the two may or may not be one vertex. "
                 "Spell each id in one way."
             )
         if name in ("NULL", "NaN", "#N/A"):
             warnings.append(
-                f"line {line} has {name}, which was read as an id. "
+                f"line {line_of(name)} has {name}, which was read as an id. "
                 "Leave the field empty if it means no value."
             )
-    return changes, warnings
+    return changes | {name: None for name in ("", r"\N") if name in odd}, warnings
 
 
-def _as_number(name: str, line: int, has_plain: Callable[[str], bool]) -> str | None:
+def _as_number(name: str, has: Callable[[str], bool], line_of: Callable[[str], int]) -> str | None:
     if is_missing(name):
         return None
-    if _DIGITS.fullmatch(name) or not (match := _DECIMAL.fullmatch(name)):
+    if DIGITS.fullmatch(name) or not (match := DECIMAL.fullmatch(name)):
         return name
     value = int(Decimal(name))
-    if _THOUSANDS.fullmatch(name) and (has_plain(str(value)) or has_plain(str(value * 1000))):
+    if _THOUSANDS.fullmatch(name) and (has(str(value)) or has(str(value * 1000))):
         raise InputError(
-            f"line {line} has the id {name}, which could be {value} or {value * 1000}. "
+            f"line {line_of(name)} has the id {name}, which could be {value} or {value * 1000}. "
             "Write ids without separators or decimals."
         )
     written = sum(map(str.isdigit, match[1]))
@@ -89,20 +64,22 @@ def _as_number(name: str, line: int, has_plain: Callable[[str], bool]) -> str | 
     is_round = "e" in name and written <= 3
     if abs(value) > _LARGEST_EXACT_FLOAT or (written < len(str(abs(value))) and not is_round):
         raise InputError(
-            f"line {line} has the id {quoted(name)}, whose last digits may have been rounded away. "
-            "Export the ids again, as text or integers."
+            f"line {line_of(name)} has the id {quoted(name)}, whose last digits may have been "
+            "rounded away. Export the ids again, as text or integers."
         )
     return str(value)
 
 
-def _unify_text(names: Collection[str]) -> tuple[dict[str, str | None], list[str]]:
+def _unify_text(
+    names: Collection[str], has: Callable[[str], bool]
+) -> tuple[dict[str, str | None], list[str]]:
     """Join ids that differ only in how an accent or a space is encoded. Others stay as written."""
     changes: dict[str, str | None] = {}
     first_spelling: dict[str, str] = {}
     for name in names:
         if not name.isascii():
             form = unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", name))
-            kept = form if form in names else first_spelling.setdefault(form, name)
+            kept = form if form == name or has(form) else first_spelling.setdefault(form, name)
             if kept != name:
                 changes[name] = kept
     if not changes:

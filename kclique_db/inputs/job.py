@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -74,6 +74,8 @@ class Job:
     retries: int = 10
     recount_top: bool = True
     """Internal. Without it ``top`` is the walks' own rough tally, which costs no more lookups."""
+    shows_ids: bool = True
+    """Internal. Without it, no warning holds an id."""
     hurried: bool = False
     """Internal. The caller needs only a rough answer, so walk unless there are ``FEW_EDGES``."""
 
@@ -100,6 +102,10 @@ class Job:
             raise InputError(f"workers must be a whole number, 1 or more, not {self.workers!r}.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError("executor must be a concurrent.futures.Executor, or None.")
+        if not isinstance(self.vertex, Hashable):
+            raise InputError(
+                f"vertex takes one id, not a {type(self.vertex).__name__}. Count at each in turn."
+            )
         self._check_together()
 
     def _check_together(self) -> None:

@@ -11,8 +11,10 @@ from typing import Any, Literal
 from ..errors import InputError
 
 OPENING_LIMITS = ("max_seconds", "max_memory")
+SHARED_OPTIONS = (*OPENING_LIMITS, "project")
 """Options that every store takes. Its function gets them only if it asks."""
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
+_DATABASE_OPTIONS = {"where", "vertex_where", "pattern"}
 
 
 def scheme_of(text: str) -> str | None:
@@ -39,7 +41,7 @@ def call_registered(
     parameters = list(inspect.signature(function).parameters.values())[len(arguments) :]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         allowed = [parameter.name for parameter in parameters]
-        options = {n: v for n, v in options.items() if n in allowed or n not in OPENING_LIMITS}
+        options = {n: v for n, v in options.items() if n in allowed or n not in SHARED_OPTIONS}
         _check_options(scheme, options, allowed)
     return function(*arguments, **options)
 
@@ -51,4 +53,6 @@ def _check_options(scheme: str, options: dict[str, Any], allowed: list[str]) -> 
             hint = (
                 f"Did you mean {near[0]}?" if near else f"It takes {', '.join(allowed) or 'none'}."
             )
+            if name in _DATABASE_OPTIONS and scheme in ("file", "memory"):
+                hint = "That is for a database. Filter the rows first, or load them into one."
             raise InputError(f"A {scheme} graph has no option {name!r}. {hint}")

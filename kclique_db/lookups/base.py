@@ -45,6 +45,8 @@ class Lookups(ABC):
     profile: Profile
     live = False
     """True if the graph may change, and the store can tell whether it did."""
+    most_starts = math.inf
+    """The most walks that are worth starting from one drawn vertex."""
 
     @abstractmethod
     def vertex_slots(self) -> int:
@@ -89,6 +91,10 @@ class Lookups(ABC):
     @abstractmethod
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         """Return each sorted row of candidates without those not joined to that row's vertex."""
+
+    def slots_of(self, vertices: Ints) -> Ints | int:
+        """Return how many vertex slots hold each vertex. Only walks can do with more than one."""
+        return 1
 
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
         """Return True if the last draws are void, since rows had left the slots, now renewed."""
@@ -139,6 +145,10 @@ class Lookups(ABC):
         The result has keys of its own, and shares this object's meter. Raises ``Unsteady`` if
         the graph kept changing, and the store could not hold it still.
         """
+
+    def copy(self) -> Generator[float, None, Lookups]:
+        """Like ``read``, but keep only what it takes to answer lookups without the store."""
+        return self.read()
 
     @abstractmethod
     def names(self, vertices: Ints) -> list[Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..adapter import Adapter, Ids, Profile
 from ..structures.arrays import Ints, Mask, chunks, spread
+from .base import SHALLOW_CAP
 from .cache import NeighborList
 from .keys import Keys
 from .meter import BudgetReached
@@ -30,16 +31,23 @@ def offers(adapter: Adapter, method: str) -> bool:
 
 
 class Fetcher:
-    """Puts each question to the store, and accounts for its rows and its modelled cost."""
+    """Puts each question to the store, and accounts for its rows and its modelled cost.
 
-    def __init__(self, requests: Requests, profile: Profile) -> None:
-        self.adapter = requests.adapter
-        self.keys = Keys()
-        self.has_lists = offers(self.adapter, "neighbor_lists")
+    With ``one_way``, an id in a list is of another kind than its owner, so nothing is a loop.
+    """
+
+    def __init__(self, requests: Requests, profile: Profile, keys: Keys, one_way: bool) -> None:
+        self.keys = keys
         self._requests = requests
+        self._one_way = one_way
+        self.has_lists = offers(self.adapter, "neighbor_lists")
         self._meter = requests.meter
         self._costs = profile.costs
         self._counts_lists = profile.counts_lists
+
+    @property
+    def adapter(self) -> Adapter:
+        return self._requests.adapter
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
         order = _unrelated_order(len(slots))
@@ -88,7 +96,7 @@ class Fetcher:
             found[places] = True
             ends[:, places] = self.keys.encode(sources), self.keys.encode(targets)
         self._charge(len(slots) * self._costs.draw)
-        return found & (ends[0] != ends[1]), ends[0], ends[1]
+        return found & ((ends[0] != ends[1]) | self._one_way), ends[0], ends[1]
 
     def lists(self, vertices: Ints, sizes: Ints) -> Iterator[tuple[int, NeighborList]]:
         """Yield each vertex's position and list, holding one statement's worth at a time."""
@@ -111,7 +119,8 @@ class Fetcher:
             entries = sum(map(len, rows))
             self._meter.received(entries)
             self._meter.load.cost += entries * self._costs.entry + len(rows) * self._costs.pair
-            yield from zip(places[part].tolist(), _clean(vertices[places[part]], rows), strict=True)
+            owners = None if self._one_way else vertices[places[part]]
+            yield from zip(places[part].tolist(), clean(owners, rows), strict=True)
 
     def scan(self) -> Generator[tuple[Ints, Ints, bool] | None, None, None]:
         """Yield ``(sources, targets, safe to pause)``, or ``None`` if the scan starts over."""
@@ -123,6 +132,18 @@ class Fetcher:
                 self._charge(len(page[0]) * self._costs.scanned_edge)
                 yield self.keys.encode(page[0]), self.keys.encode(page[1]), page[2] is not None
 
+    def has_more_neighbors(self, vertex: Ints, most: int) -> bool:
+        """Read a long list only until that is clear."""
+        open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
+        seen = np.empty(0, np.int64)
+        size = max(most + 1, SHALLOW_CAP)
+        with closing(self._requests.pages("neighbor page", size, open_pages)) as pages:
+            for page in filter(None, pages):
+                self._charge(len(page[0]) * self._costs.entry)
+                if len(seen := np.union1d(seen, self.keys.encode(page[0]))) > most:
+                    return True
+        return False
+
     def _hub_list(self, vertex: Ints) -> NeighborList:
         open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
         parts: list[Ints] = []
@@ -132,7 +153,7 @@ class Fetcher:
                 self._check_room(sum(map(len, parts)))
         whole = np.concatenate([np.empty(0, np.int64), *parts])
         self._charge(len(whole) * self._costs.entry)
-        return _clean(vertex, [whole])[0]
+        return clean(None if self._one_way else vertex, [whole])[0]
 
     def _lists_by_index(self, vertices: Ints, degrees: Ints) -> Iterator[tuple[int, NeighborList]]:
         for part in chunks(degrees, MAX_ENTRIES):
@@ -140,7 +161,7 @@ class Fetcher:
             owners, indexes = spread(degrees[part])
             found = self.neighbors(vertices[part][owners], indexes)
             rows = np.split(found, np.cumsum(degrees[part])[:-1])
-            for offset, (ordered, _, _) in enumerate(_clean(vertices[part], rows)):
+            for offset, (ordered, _, _) in enumerate(clean(vertices[part], rows)):
                 yield part.start + offset, (ordered, 1, rows[offset].copy())
 
     def _check_room(self, entries: int) -> None:
@@ -209,8 +230,8 @@ def _unrelated_order(count: int) -> Ints:
     return np.random.default_rng(0).permutation(count)
 
 
-def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:
-    """Sort raw lists, drop loops, and fold parallel edges into a count."""
+def clean(vertices: Ints | None, rows: list[Ints]) -> list[NeighborList]:
+    """Sort raw lists, drop loops at their ``vertices``, and fold parallel edges into a count."""
     lengths = np.fromiter(map(len, rows), np.int64, len(rows))
     stops = np.cumsum(lengths)
     data = np.concatenate(rows)
@@ -219,7 +240,7 @@ def _clean(vertices: Ints, rows: list[Ints]) -> list[NeighborList]:
     first = np.ones(len(data), np.bool_)
     first[1:] = data[1:] != data[:-1]
     first[(stops - lengths)[lengths > 0]] = True
-    proper = data != np.repeat(vertices, lengths)
+    proper = np.ones_like(first) if vertices is None else data != np.repeat(vertices, lengths)
     copies = None
     if not (first.all() and proper.all()):
         places = np.flatnonzero(first)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,13 @@ class MemoryLookups(Resident):
         names: Callable[[Ints], list[Any]] | None = None,
         find: Callable[[Any], int | None] | None = None,
         metered: bool = False,
-        warnings: tuple[str, ...] = (),
+        profile: Profile | None = None,
     ) -> None:
         self.graph = graph
         self.meter = meter
         self.metered = metered
-        self.profile = Profile(
-            edges=graph.edge_count, integer_ids=True, costs=MEMORY_COSTS, warnings=warnings
+        self.profile = replace(
+            profile or Profile(), edges=graph.edge_count, integer_ids=True, costs=MEMORY_COSTS
         )
         self._names = names
         self._find = find

@@ -63,6 +63,8 @@ class Meter:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.load = Load()
+        self.graph = ""
+        """What the run counts, in one line."""
         self._started = time.monotonic()
         self._next_request = self._started
         self._examined = 0

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..structures.arrays import Ints, Mask, Ragged, chunks, contains
+from ..structures.arrays import Ints, Mask, Ragged, contains
 from .base import Lookups, Moment, Resident
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
-from .requests import MAX_ENTRIES
+from .view import View
 
 
-class Neighborhood(Lookups):
+class Neighborhood(View):
     """A view that every method can run on. Its keys are those of the whole graph.
 
     Without ``one_moment``, a read makes do with cached lists, as a walk does.
@@ -38,31 +38,8 @@ class Neighborhood(Lookups):
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
         return np.ones(len(slots), np.bool_), self._members[slots]
 
-    def degrees(self, vertices: Ints) -> Ints:
-        distinct, back = np.unique(vertices, return_inverse=True)
-        degrees = np.zeros(len(distinct), np.int64)
-        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
-            degrees[part] = self.lists(distinct[part]).lengths
-        return degrees[back]
-
-    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
-        distinct, back = np.unique(vertices, return_inverse=True)
-        answers = vertices.copy()
-        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
-            lists = self.lists(distinct[part])
-            rows = np.flatnonzero((back >= part.start) & (back < part.stop))
-            rows = rows[indexes[rows] < lists.lengths[back[rows] - part.start]]
-            answers[rows] = lists.pick(back[rows] - part.start, indexes[rows])
-        return answers
-
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         return self._whole.pairs(sources, targets)
-
-    def edge_slots(self) -> None:
-        return None
-
-    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
-        raise NotImplementedError
 
     def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
         return np.minimum(self._whole.sizes(vertices, deep), len(self._members))
@@ -83,9 +60,6 @@ class Neighborhood(Lookups):
         starts[short], lengths[short] = own.starts, own.lengths
         starts[~short], lengths[~short] = probed.starts + len(own.data), probed.lengths
         return Ragged(np.concatenate([own.data, probed.data]), starts, lengths).take(back)
-
-    def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
-        return self.lists(vertices), np.ones(len(vertices), np.int64)
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         return self._whole.keep_neighbors(candidates, vertices)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,10 +35,13 @@ class Unsteady(Exception):
         ``None`` if the limits allowed only one read, or rows had outrun a read.
     """
 
-    def __init__(self, either: Resident, both: Resident | None) -> None:
+    def __init__(self, either: Lookups, both: Lookups | None) -> None:
         super().__init__()
         self.either = either
         self.both = both
+
+    def viewed(self, view: Callable[[Any], Lookups]) -> Unsteady:
+        return Unsteady(view(self.either), self.both and view(self.both))
 
 
 class _Read(NamedTuple):

@@ -15,6 +15,7 @@ from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, gr
 from .base import SHALLOW_CAP, Lookups, Moment, Resident
 from .cache import Cache, NeighborList, NumberCache
 from .fetch import HUB_SIZE, Fetcher, offers
+from .keys import Keys
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
 from .requests import Requests
 from .witnesses import Witnesses
@@ -25,20 +26,24 @@ _LEAST_ROOM_FOR_IDS = 16 * 2**20
 class StoreLookups(Lookups):
     """One run's view of an adapter. A quarter of the cache is set aside for ids that are text."""
 
-    def __init__(self, requests: Requests, profile: Profile) -> None:
+    one_way = False
+
+    def __init__(
+        self, requests: Requests, profile: Profile, keys: Keys | None = None, room: float = 1.0
+    ) -> None:
         self.meter = requests.meter
         self.profile = profile
         self.adapter = requests.adapter
         self._requests = requests
-        self._fetch = Fetcher(requests, profile)
-        self.keys = self._fetch.keys
+        self.keys = keys or Keys()
+        self._fetch = Fetcher(requests, profile, self.keys, self.one_way)
         self.live = offers(self.adapter, "end_moment")
         self._witnesses = Witnesses(self._fetch, self.meter)
         if profile.scanned_rows and profile.edges:
             requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
-        room = self.meter.job.cache_size
-        self._cache = Cache(room if profile.integer_ids else room * 3 // 4)
+        size = int(room * self.meter.job.cache_size)
+        self._cache = Cache(size if profile.integer_ids else size * 3 // 4)
 
     @cached_property
     def _vertex_slots(self) -> int:
@@ -184,16 +189,15 @@ class StoreLookups(Lookups):
 
     def read(self) -> Generator[float, None, Resident]:
         self._cache.clear()
-
-        def pages() -> Pages:
-            return self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
-
         # A read meets each list once, so it makes do with a small cache.
         cache, self._cache = self._cache, Cache(min(self.meter.job.cache_size, 2**24))
         try:
-            return (yield from read_pages(self, pages, lambda: self.keys.size_in_bytes))
+            return (yield from read_pages(self, self._pages, lambda: self.keys.size_in_bytes))
         finally:
             self._cache = cache
+
+    def _pages(self) -> Pages:
+        return self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
 
     def names(self, vertices: Ints) -> list[Any]:
         ids = self.keys.decode(vertices)

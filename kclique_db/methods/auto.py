@@ -20,7 +20,7 @@ from ..lookups.reading import Unsteady
 from ..result import Path, Reason
 from .exact import Tally
 from .finding import Counting, Finding, Outcome, nothing_yet
-from .full_read import count_exactly, follow, read, refuse_if_too_large, tallies_of
+from .full_read import copy, count_exactly, follow, refuse_if_too_large, tallies_of
 from .walk.evidence import USUAL_VARIANCE
 from .walk.sampler import Sampler, can_sample
 
@@ -41,14 +41,14 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
         lookups.meter.load.warn("The graph could not be sampled in place, so it was read whole.")
         for line in lookups.profile.advice:
             lookups.meter.load.warn(line)
-        memory = yield from read(lookups, nothing_yet(job.sizes, "walk", "read_then_sample"))
+        memory = yield from copy(lookups, nothing_yet(job.sizes, "walk", "read_then_sample"))
         return (yield from _after_reading(memory, job, lookups.read_cost()))
 
     reader = _Reader(lookups)
     if reads_at_once(lookups, job):
-        copy = yield from reader.attempt(nothing_yet(job.sizes, "exact"))
-        if copy is not None:
-            return (yield from _after_reading(copy, job, lookups.read_cost()))
+        held = yield from reader.attempt(nothing_yet(job.sizes, "exact"))
+        if held is not None:
+            return (yield from _after_reading(held, job, lookups.read_cost()))
 
     with closing(Sampler(lookups, job, path)) as sampler:
         if sampler.empty:  # A count of slots may be wrong, and a read of nothing costs nothing.
@@ -65,7 +65,7 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                 continue
             if not reader.failed and _prefers_reading(sampler, job) and not lookups.read_obstacle():
                 sampler.settle()
-                if (copy := (yield from reader.attempt(shown))) is not None:
+                if (held := (yield from reader.attempt(shown))) is not None:
                     break
             elif sampler.hopeless and reader.unsteady:
                 raise reader.unsteady
@@ -75,9 +75,11 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                     "Raise them for an exact count."
                 )
                 return _sampled(sampler, "too_few_cliques")
+    if not isinstance(held, Resident):
+        return (yield from _after_reading(held, job, lookups.read_cost()))
     if job.method == "walk":
         lookups.meter.load.warn("Sampling would draw each edge many times, so all were counted.")
-    return (yield from _count_or_sample(copy, job, lookups.read_cost(), shown))
+    return (yield from _count_or_sample(held, job, lookups.read_cost(), shown))
 
 
 def least_walk_cost(lookups: Lookups, job: Job) -> float:
@@ -117,10 +119,10 @@ class _Reader:
         self.failed = False
         self.unsteady: Unsteady | None = None
 
-    def attempt(self, shown: list[Finding]) -> Generator[list[Finding], None, Resident | None]:
+    def attempt(self, shown: list[Finding]) -> Generator[list[Finding], None, Lookups | None]:
         """Return ``None`` if the graph keeps changing, or turns out too large for memory."""
         try:
-            return (yield from read(self._lookups, shown))
+            return (yield from copy(self._lookups, shown))
         except Unsteady as error:
             self.unsteady = error.with_traceback(None)
             self._lookups.meter.load.warn("The graph changed while it was read, so it was sampled.")
@@ -131,8 +133,8 @@ class _Reader:
         return None
 
 
-def _after_reading(memory: Resident, job: Job, read_cost: float) -> Counting:
-    if job.method == "walk":
+def _after_reading(memory: Lookups, job: Job, read_cost: float) -> Counting:
+    if job.method == "walk" or not isinstance(memory, Resident):
         return sample_or_read(memory, job, "read_then_sample")
     return _count_or_sample(memory, job, read_cost, None)
 

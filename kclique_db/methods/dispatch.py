@@ -7,18 +7,36 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from ..errors import InputError
 from ..inputs.job import FEW_EDGES, Job
 from ..lookups.base import Lookups
 from ..lookups.neighborhood import Neighborhood, Star
+from ..lookups.projection import Projection
 from ..lookups.reading import Unsteady
 from .auto import sample_or_read
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
-from .full_read import count_exactly, read, refuse_if_too_large
+from .full_read import copy, count_exactly, refuse_if_too_large
+from .remarks import two_sided, with_crowd, with_zero_cause
 from .top import with_top
 from .unsteady import count_between
 
+_NO_EDGES = "That vertex has no edges in this graph. Check its id."
+
 
 def run(lookups: Lookups, job: Job) -> Updates:
+    evidence = lookups.profile.two_sided
+    if evidence and job.sizes[0] > 2:
+        yield two_sided([counted(k, 0, None) for k in job.sizes], evidence)
+        return
+    with closing(_run(lookups, job)) as updates:
+        for findings in updates:
+            if isinstance(lookups, Projection):
+                yield with_crowd(findings, lookups, job)
+            else:
+                yield two_sided(findings, evidence) if evidence else findings
+
+
+def _run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers" and (job.executor is not None or (job.workers or 1) > 1):
         lookups.meter.load.warn("Only walks are spread over workers, so ers ran without them.")
     if job.hurried:
@@ -28,10 +46,10 @@ def run(lookups: Lookups, job: Job) -> Updates:
         yield (yield from _steadily(lookups, job, _at_named_vertex)).findings
         return
     outcome = yield from _count(lookups, job)
+    findings = with_zero_cause(outcome, lookups)
     if not job.top:
-        yield outcome.findings
+        yield findings
         return
-    findings = outcome.findings
     if job.method == "ers":
         # Its trials find too few cliques to rank vertices by, so walks nominate them.
         scouting = _count(lookups, replace(job, method="auto", constants="practical"))
@@ -68,16 +86,23 @@ def _by_method(lookups: Lookups, job: Job) -> Counting:
 
 
 def _at_named_vertex(lookups: Lookups, job: Job) -> Counting:
-    if not lookups.profile.indexed:
-        refuse_if_too_large(lookups)
-        lookups = yield from read(lookups, nothing_yet(job.sizes, "exact"))
-    return (yield from _at_vertex(lookups, job, lookups.find(job.vertex)))
+    if lookups.profile.indexed:
+        return (yield from _at_vertex(lookups, job, lookups.find(job.vertex)))
+    refuse_if_too_large(lookups)
+    memory = yield from copy(lookups, nothing_yet(job.sizes, "exact"))
+    try:
+        key = memory.find(job.vertex)
+    except InputError:
+        lookups.find(job.vertex)  # The store may know a vertex that has no edge.
+        lookups.meter.load.warn(_NO_EDGES)
+        return Outcome([counted(k, 0) for k in job.sizes], lookups)
+    return (yield from _at_vertex(memory, job, key))
 
 
 def _at_vertex(lookups: Lookups, job: Job, key: int, one_moment: bool = True) -> Counting:
     around = Neighborhood(lookups, key, one_moment)
     if not around.vertex_slots():
-        lookups.meter.load.warn("That vertex has no edges in this graph. Check its id.")
+        lookups.meter.load.warn(_NO_EDGES)
     degree = [counted(2, around.vertex_slots(), None)] if job.sizes[0] == 2 else []
     if degree and around.live:
         star = _count(Star(lookups, key), replace(job, sizes=(2,), method="exact"))

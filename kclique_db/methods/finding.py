@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
 from ..lookups.base import Lookups
-from ..result import Path, Reason, VertexCount
+from ..result import Path, Reason, VertexCount, ZeroCause
 from ..structures.arrays import Floats, Ints
 
 
@@ -27,6 +27,9 @@ class Finding:
     progress: float = 0.0
     reason: Reason | None = None
     top: tuple[VertexCount, ...] = ()
+    zero_cause: ZeroCause | None = None
+    warnings: tuple[str, ...] = ()
+    """Those that are about this figure. The meter has those about the run."""
 
 
 Updates: TypeAlias = Generator[list[Finding], None, None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import partial
 
 from ..errors import LimitError
 from ..inputs.job import Job
@@ -41,7 +42,16 @@ def count_exactly(lookups: Lookups, job: Job) -> Counting:
 
 def read(lookups: Lookups, shown: list[Finding]) -> Reading:
     """Read the graph, repeating the last update meanwhile with the progress of the read."""
-    return relay(lookups.read(), lambda share: [replace(f, progress=0.9 * share) for f in shown])
+    return relay(lookups.read(), partial(_with_progress, shown))
+
+
+def copy(lookups: Lookups, shown: list[Finding]) -> Generator[list[Finding], None, Lookups]:
+    """The same, but stop at a copy that can be sampled, which for a projection is far smaller."""
+    return relay(lookups.copy(), partial(_with_progress, shown))
+
+
+def _with_progress(shown: list[Finding], share: float) -> list[Finding]:
+    return [replace(finding, progress=0.9 * share) for finding in shown]
 
 
 def tallies_of(memory: Resident, job: Job) -> Iterator[Tally]:

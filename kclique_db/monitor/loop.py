@@ -101,7 +101,9 @@ class Watcher:
         self.sizes, self._top = job.sizes, job.top
         # A new clique's members need not lead the ranking: they show as gains in a long one.
         # Without recounts, a ranking comes from the walks that the round takes anyway.
-        self._job = dataclasses.replace(job, top=MAX_TOP if job.top else 0, recount_top=False)
+        self._job = dataclasses.replace(
+            job, top=MAX_TOP if job.top else 0, recount_top=False, shows_ids=bool(job.top)
+        )
         self._has_succeeded = False
         self.baseline = Baseline()
         self._history = None if history is None else History(history)

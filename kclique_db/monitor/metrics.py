@@ -26,6 +26,9 @@ _BY_SIZE = {
     "cliques_high": "Upper end of the interval for the number of k-cliques; +Inf if it has none.",
     "converged": "1 if the estimate is exact or as precise as was asked, else 0.",
     "exact": "1 if the count is exact, else 0.",
+    "warnings": "How many warnings the estimate carries. The log has their text.",
+    "no_edges": "1 if the count is 0 because the selection has no edge, else 0.",
+    "two_sided": "1 if the count is 0 because the graph is two-sided, else 0.",
     "change": "1 if the count rose since the round before, -1 if it fell, else 0.",
     "change_ratio": "The estimate over that of the round before.",
     "change_ratio_low": "Lower end of the interval for that ratio.",
@@ -97,6 +100,9 @@ class Metrics(Collector):
                 "converged": estimate.reason in ("converged", "exact"),
                 "exact": estimate.exact,
                 "change": 0,
+                "warnings": len(estimate.warnings),
+                "no_edges": estimate.zero_cause == "no_edges",
+                "two_sided": estimate.zero_cause == "two_sided",
             }
             if not estimate.has_estimate:
                 values = {"converged": 0}

@@ -14,7 +14,18 @@ from ..inputs.redact import redact_url
 from ..inputs.registry import scheme_of
 
 _SHOWN = ("database", "table", "labels", "types")
-_SELECTING = ("source", "target", "where", "vertex_table", "vertex_column", "vertex")
+_SELECTING = (
+    "source",
+    "target",
+    "where",
+    "vertex_table",
+    "vertex_column",
+    "vertex",
+    "vertex_where",
+    "pattern",
+    "project",
+    "max_sharers",
+)
 
 
 def checked_name(name: object) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import itertools
 import math
 import time
@@ -22,7 +21,8 @@ from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
-from ..schema import find_layout
+from ..layout import Names, find_layout
+from .catalog import PortableCatalog
 from .dialect import Dialect, Expression
 from .link import Link
 from .moment import Moment
@@ -39,21 +39,25 @@ _DENSE = 4
 class PortableAdapter(SqlAdapter[KeyRange]):
     """Looks rows up with ``IN`` lists, which every planner serves from an index."""
 
-    def __init__(self, address: Address, dialect: Dialect, **names: Any) -> None:
+    def __init__(self, address: Address, dialect: Dialect, names: Names) -> None:
         self._link = Link(address, dialect)
         self._moment: Moment | None = None
         self._checked_at = 0.0
         # Rows examined, by the server's count and by our own.
         self._measured = self._modelled = 0
         try:
+            self.layout = find_layout(PortableCatalog(self._link, self.timeout), names)
             with self._link.read(self.timeout) as reading:
-                self.layout = find_layout(functools.partial(dialect.relations, reading), **names)
                 self._queries = prepare(dialect, reading, self.layout)
         except BaseException:
             self._link.close()
             raise
         self.costs = dialect.costs
         self.store = f"{address.backend} through {self._link.engine.driver}"
+
+    @property
+    def _directions(self) -> list[tuple[Expression, Expression]]:
+        return [self._queries.directions[side] for side in self.sides]
 
     def _take_survey(self) -> Survey[KeyRange]:
         survey, self._modelled = take_survey(self._link, self.timeout, self._queries)
@@ -142,7 +146,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         q = self._queries
         queries = [
             q.select([end], sa.func.count()).where(among(end)).group_by(end)
-            for end in (q.stored.c.s, q.stored.c.t)
+            for end in ((q.stored.c.s, q.stored.c.t)[side] for side in self.sides)
         ]
         sizes: Counter[Id] = Counter()
         for count, vertex in zip(*q.columns(self._ask_among(queries, vertices), 1, 1), strict=True):
@@ -152,7 +156,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
 
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
         q = self._queries
-        queries = [q.select([near, far]).where(among(near)) for near, far in q.directions]
+        queries = [q.select([near, far]).where(among(near)) for near, far in self._directions]
         lists = defaultdict(list)
         for near, far in zip(*q.columns(self._ask_among(queries, vertices), 2), strict=True):
             lists[near].append(far)
@@ -161,8 +165,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
     def neighbor_pages(self, vertex: Id, resume: Any, limit: int) -> Iterator[tuple[Ids, Any]]:
         q = self._queries
         side, after = resume or (0, None)
-        while side < 2:
-            near, far = q.directions[side]
+        while side < len(self.sides):
+            near, far = self._directions[side]
             # Grouping keeps parallel edges on one page.
             query = q.select([far], sa.func.count()).where(near == given(spelling(vertex)))
             if after is not None:
@@ -310,7 +314,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             guesses = [int(name)] if str(name).isdecimal() else []
         elif kind == "text":
             guesses = [str(name)]
-        columns = [q.members.c.id] if self.layout.vertices else [q.rows.c.s, q.rows.c.t]
+        columns = [q.members.c.id] if self.layout.vertices else [end for end, _ in self._directions]
+        absent = []
         for guess, column in itertools.product(dict.fromkeys(guesses), columns):
             if guess is None:
                 continue
@@ -321,6 +326,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
                 if isinstance(error, sa.exc.DataError | sa.exc.ProgrammingError):
                     continue
                 raise
+            absent.append(guess)
             if rows:
                 return q.columns(rows, 1)[0][0]
-        return None
+        # Without a vertex table, any id of the right type is a vertex, if only one without edges.
+        return absent[0] if absent and not self.layout.vertices else None

@@ -17,7 +17,7 @@ from kclique_db.errors import InputError
 
 from .. import errors
 from ..address import MAX_CONNECTIONS, Address
-from ..schema import Column, Layout, Relation, Spelling, kind_of
+from ..schema import Column, Key, Layout, Relation, Spelling, kind_of
 from .reading import Guard, Reading
 
 Expression: TypeAlias = sa.ColumnElement[Any]
@@ -93,7 +93,7 @@ class Dialect(Guard):
     def describe(self, reading: Reading, relation: Relation) -> Relation:
         """Return the relation with its columns."""
         inspector, place = sa.inspect(reading.connection), (relation.name, relation.schema)
-        described, keys, references = inspector.get_columns(*place), [], {}
+        described, keys = inspector.get_columns(*place), []
         if relation.is_table:
             keys = [inspector.get_pk_constraint(*place)["constrained_columns"]]
             with contextlib.suppress(NotImplementedError):
@@ -103,15 +103,22 @@ class Dialect(Guard):
                 keys += [
                     [c["name"]] for c in described if [c["name"]] in unique and not c["nullable"]
                 ]
-            references = {
-                foreign["constrained_columns"][0]: foreign["referred_table"]
-                for foreign in inspector.get_foreign_keys(*place)
-            }
-        columns = (
-            Column(c["name"], kind_of(c["type"]), [c["name"]] in keys, references.get(c["name"]))
-            for c in described
-        )
+        columns = (Column(c["name"], kind_of(c["type"]), [c["name"]] in keys) for c in described)
         return replace(relation, columns=tuple(columns))
+
+    def foreign_keys(
+        self, reading: Reading, schema: str | None, name: str
+    ) -> list[tuple[str, Key]]:
+        """Return each column that refers to another, with that one."""
+        try:
+            found = sa.inspect(reading.connection).get_foreign_keys(name, schema)
+        except (sa.exc.NoSuchTableError, NotImplementedError):
+            return []
+        return [
+            (column, (key["referred_schema"], key["referred_table"], to))
+            for key in found
+            for column, to in zip(key["constrained_columns"], key["referred_columns"], strict=False)
+        ]
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         """Return a unique, indexed integer column."""

@@ -15,7 +15,7 @@ from kclique_db.adapter import Costs, Fault
 
 from .. import errors
 from ..address import Address
-from ..schema import Column, Layout, Relation, Spelling
+from ..schema import Column, Key, Layout, Relation, Spelling
 from .dialect import POOL, Dialect, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading, T
 
@@ -23,6 +23,10 @@ _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FRO
     schema_name = current_schema(), column_name, data_type
 FROM duckdb_columns() WHERE NOT internal AND database_name = current_database()
 ORDER BY schema_name, table_name, column_index"""
+_FOREIGN_KEYS = """SELECT unnest(constraint_column_names), lower(referenced_table),
+    lower(unnest(referenced_column_names))
+FROM duckdb_constraints() WHERE constraint_type = 'FOREIGN KEY' AND schema_name = :schema
+AND database_name = current_database() AND lower(table_name) = lower(:name)"""
 _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _KINDS = {"VARCHAR": "text", **dict.fromkeys(_INTEGERS, "integer")}
 
@@ -81,6 +85,12 @@ class DuckDb(Dialect):
             for (schema, name, is_table, visible), rows in tables
             if wanted is None or name.lower() in names
         ]
+
+    def foreign_keys(
+        self, reading: Reading, schema: str | None, name: str
+    ) -> list[tuple[str, Key]]:
+        rows = reading.rows(sa.text(_FOREIGN_KEYS), schema=schema, name=name)
+        return [(column, (schema, table, to)) for column, table, to in rows]
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         shadowed = any(column.name.lower() == "rowid" for column in relation.columns)

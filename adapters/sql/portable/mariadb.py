@@ -20,7 +20,7 @@ from ...waiting import within
 from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
 from ..base import MOMENT_SECONDS
-from ..schema import Column, Layout, Relation
+from ..schema import Column, Key, Layout, Relation
 from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold
 from .reading import Reading
 
@@ -112,6 +112,12 @@ class MariaDb(Dialect):
         )
         return replace(relation, columns=tuple(columns))
 
+    def foreign_keys(
+        self, reading: Reading, schema: str | None, name: str
+    ) -> list[tuple[str, Key]]:
+        rows = reading.rows(sa.text(_FOREIGN_KEYS), schema=schema, name=name)
+        return [(column, (other or schema, table, to)) for column, other, table, to in rows]
+
     def row_estimate(self, reading: Reading, relation: Relation) -> int | None:
         query = sa.text(f"SELECT table_rows FROM information_schema.tables WHERE {_THIS_TABLE}")
         rows: int | None = reading.value(query, schema=relation.schema, name=relation.name)
@@ -176,6 +182,9 @@ _COLUMNS = f"""SELECT column_name, data_type, column_type, collation_name, is_nu
 FROM information_schema.columns WHERE {_THIS_TABLE} ORDER BY ordinal_position"""
 _KEYS = f"""SELECT min(column_name) FROM information_schema.statistics
 WHERE {_THIS_TABLE} AND non_unique = 0 GROUP BY index_name HAVING count(*) = 1"""
+_FOREIGN_KEYS = f"""SELECT column_name, nullif(referenced_table_schema, table_schema),
+referenced_table_name, referenced_column_name FROM information_schema.key_column_usage
+WHERE {_THIS_TABLE} AND referenced_table_name IS NOT NULL"""
 _LEADING = f"""SELECT 1 FROM information_schema.statistics
 WHERE {_THIS_TABLE} AND column_name = :column AND seq_in_index = 1 AND index_type = 'BTREE'"""
 _PROBES = {"uuid": "'00000000-0000-0000-0000-000000000000'"}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from kclique_db.adapter import Id
 
-from ..schema import Layout, Relation
+from ...conditions import Condition
+from ..schema import Column, Layout, Relation
 from .dialect import Expression, Fold
 
 
@@ -44,16 +45,18 @@ class Queries:
         layout: Layout,
         key: str | None = None,
         vertex_key: str | None = None,
-        fold: Fold | None = None,
+        folds: Mapping[str, Fold] | None = None,
     ) -> None:
-        self.layout, self.key, self.vertex_key, self.fold = layout, key, vertex_key, fold
+        self.layout, self.key, self.vertex_key = layout, key, vertex_key
+        self.folds = folds or {}
+        """For those of ``s``, ``t`` and ``id`` whose ids have many spellings."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Queries, (self.layout, self.key, self.vertex_key, self.fold)
+        return Queries, (self.layout, self.key, self.vertex_key, self.folds)
 
     @functools.cached_property
     def unfiltered(self) -> Queries:
-        return Queries(replace(self.layout, where=None), self.key, self.vertex_key, self.fold)
+        return Queries(replace(self.layout, where=None), self.key, self.vertex_key, self.folds)
 
     @functools.cached_property
     def table(self) -> sa.FromClause:
@@ -65,8 +68,7 @@ class Queries:
         names = {"s": self.layout.source.name, "t": self.layout.target.name, "place": self.key}
         query = sa.select(*(_untyped(self.table.c[n]).label(as_) for as_, n in names.items() if n))
         if self.layout.where:
-            # The line break ends a comment in the filter.
-            query = query.where(sa.literal_column(f"({self.layout.where}\n)"))
+            query = query.where(bound(self.layout.where))
         return query.correlate(None).subquery("stored")
 
     @functools.cached_property
@@ -76,7 +78,8 @@ class Queries:
         tests: list[Expression] = [end.is_not(None) for end in ends]
         if self.layout.vertices:
             members = self.members
-            tests = [sa.exists().where(members.c.id == end).correlate(self.stored) for end in ends]
+            for side, end in enumerate(ends[:1] if self.layout.project else ends):
+                tests[side] = sa.exists().where(members.c.id == end).correlate(self.stored)
         return sa.select(self.stored).where(*tests).correlate(None).subquery("e")
 
     @functools.cached_property
@@ -86,9 +89,17 @@ class Queries:
         assert relation is not None
         assert vertex is not None
         table = _from(relation, self.vertex_key)
+        if (alias := self.layout.vertex_alias) and relation.selectable is None:
+            table = table.alias(alias)
+        where = self.layout.vertex_where
         names = {"id": vertex.name, "place": self.vertex_key}
         columns = (_untyped(table.c[name]).label(as_) for as_, name in names.items() if name)
-        return sa.select(*columns).correlate(None).subquery("v")
+        return (
+            sa.select(*columns)
+            .where(*[bound(where)] if where else [])
+            .correlate(None)
+            .subquery("v")
+        )
 
     @property
     def directions(self) -> tuple[tuple[Expression, Expression], ...]:
@@ -96,7 +107,7 @@ class Queries:
 
     def select(self, ids: Sequence[Expression], *others: Expression) -> sa.Select[Any]:
         """Select other columns and then ids, in the form that ``columns`` reads."""
-        folded = [self.fold(column) for column in ids] if self.fold else []
+        folded = [self.folds.get(str(c.key), _as_it_is)(c) for c in ids] if self.folds else []
         return sa.select(*others, *ids, *folded)
 
     def columns(self, rows: Sequence[Any], ids: int, others: int = 0) -> list[list[Any]]:
@@ -105,9 +116,34 @@ class Queries:
             return [[] for _ in range(others + ids)]
         columns = list(zip(*rows, strict=True))
         found = [_canonical(column) for column in columns[others:]]
-        if self.fold:
+        if self.folds:
             found = [list(map(Collated, found[i], found[i + ids])) for i in range(ids)]
         return [*map(list, columns[:others]), *found]
+
+
+def first_rows(
+    relation: Relation, columns: Sequence[Column], where: Condition | None, limit: int
+) -> sa.Select[Any]:
+    table = _from(relation, None)
+    query = sa.select(*(_untyped(table.c[column.name]) for column in columns)).limit(limit)
+    return query.where(bound(where)) if where else query
+
+
+def bound(condition: Condition) -> Any:
+    """Return a caller's condition, with its values as parameters."""
+    if not condition.values:
+        return sa.literal_column(f"({condition.written(str)})")
+    text = condition.written(lambda name: f" :given_{name} ", lambda sql: sql.replace(":", r"\:"))
+    return sa.text(f"({text})").bindparams(
+        *(
+            sa.bindparam(f"given_{name}", value, expanding=isinstance(value, list | tuple))
+            for name, value in condition.values.items()
+        )
+    )
+
+
+def _as_it_is(column: Expression) -> Expression:
+    return column
 
 
 def among(column: Expression, name: str = "ids") -> Expression:

@@ -23,7 +23,7 @@ from kclique_db.structures.arrays import Ints, Mask
 from .. import errors
 from ..address import Address
 from ..base import MOMENT_SECONDS, as_list, split
-from ..schema import Column, Layout, Relation
+from ..schema import Column, Key, Layout, Relation
 from .adapter import PortableAdapter
 from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading
@@ -34,6 +34,10 @@ _LOCK_SECONDS = 1.0
 """Without a write-ahead log a reader keeps writers waiting, so a full read lets go this often."""
 _PARTIAL_INDEXES = """SELECT i.name FROM sqlite_master t, pragma_index_list(t.name) i
 WHERE t.type = 'table' AND i.partial"""
+# A key may spell its table and column in any case, or leave the column out.
+_FOREIGN_KEYS = """SELECT k."from", t.name, c.name FROM pragma_foreign_key_list(:name, :schema) k
+JOIN sqlite_master t ON t.name = k."table" COLLATE NOCASE JOIN pragma_table_info(t.name) c
+ON CASE WHEN k."to" IS NULL THEN c.pk = k.seq + 1 ELSE c.name = k."to" COLLATE NOCASE END"""
 
 
 class Sqlite(Dialect):
@@ -108,6 +112,12 @@ class Sqlite(Dialect):
             replace(c, kind="integer") if c.kind in numeric else c for c in described.columns
         )
         return replace(described, columns=tuple(columns))
+
+    def foreign_keys(
+        self, reading: Reading, schema: str | None, name: str
+    ) -> list[tuple[str, Key]]:
+        rows = reading.rows(sa.text(_FOREIGN_KEYS), name=name, schema=schema or "main")
+        return [(column, (schema, table, to)) for column, table, to in rows]
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         taken = {column.name.lower() for column in relation.columns}
@@ -219,15 +229,15 @@ class SqliteAdapter(PortableAdapter):
         if not self.survey.integer_ids:
             return super().list_sizes(vertices, cap)
         row = self._queries.stored.c
-        outward, inward = (
+        counts = [
             sa.select(sa.func.count())
             .select_from(
                 sa.select(end).where(end == _ASKED.c.value).correlate(_ASKED).limit(cap).subquery()
             )
             .scalar_subquery()
-            for end in (row.s, row.t)
-        )
-        sizes = [size for (size,) in self._each(as_list(vertices), outward + inward)]
+            for end in ((row.s, row.t)[side] for side in self.sides)
+        ]
+        sizes = [size for (size,) in self._each(as_list(vertices), sum(counts[1:], counts[0]))]
         self._modelled += sum(sizes)
         return sizes
 
@@ -236,7 +246,7 @@ class SqliteAdapter(PortableAdapter):
             return super().neighbor_lists(vertices)
         sides = (
             sa.select(_joined(far)).where(near == _ASKED.c.value).scalar_subquery()
-            for near, far in self._queries.directions
+            for near, far in self._directions
         )
         texts = [",".join(filter(None, row)) for row in self._each(as_list(vertices), *sides)]
         lengths = [text.count(",") + 1 if text else 0 for text in texts]

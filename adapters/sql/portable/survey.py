@@ -14,10 +14,10 @@ import sqlalchemy as sa
 from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 
-from ..base import COUNTED_ROWS, KeyRange, Survey, affordable, narrows, spread_over
+from ..base import COUNTED_ROWS, KeyRange, Survey, affordable, different_types, narrows, spread_over
 from ..errors import StatementTimeout
-from ..schema import Column, Layout, Relation
-from .dialect import Dialect, Expression, Fold
+from ..schema import BRIEF_SECONDS, Column, Layout, Relation
+from .dialect import Dialect, Expression
 from .link import Link
 from .queries import Queries, among
 from .reading import Reading
@@ -25,7 +25,6 @@ from .reading import Reading
 _SAMPLED_KEYS = 900
 _FEW_KEYS = 16
 _SLOTS_PER_ROW = 200
-_OPTIONAL_SECONDS = 2.0
 _COUNT = sa.select(sa.func.count())
 
 
@@ -36,16 +35,23 @@ def prepare(dialect: Dialect, reading: Reading, layout: Layout) -> Queries:
     ends = [(layout.source, plain.stored.c.s), (layout.target, plain.stored.c.t)]
     kinds = {column.kind.replace("unsigned bigint", "integer") for column, _ in ends} - {""}
     folds = [dialect.fold(reading, column, value) for column, value in ends]
-    if len(kinds) > 1 or len({fold and fold[0] for fold in folds}) > 1:
+    if len(kinds) > 1 and not layout.is_apart:
+        raise different_types(layout)
+    if len({fold and fold[0] for fold in folds}) > 1 and not layout.is_apart:
         raise InputError(
-            f"{layout.source.name} and {layout.target.name} hold different types of id, or differ "
-            "in collation. Name two columns that are alike, or count a view that casts one."
+            f"{layout.source.name} and {layout.target.name} differ in collation, so one id could "
+            "be two vertices. Count a view that gives both the same one."
         )
-    fold: Fold | None = folds[0][1] if folds[0] else None
+    named = zip(("s", "t", "id"), (*folds, folds[0]), strict=True)
     # A vertex table gives slots only if no vertex can be in two of its rows.
     numbered = layout.vertices if layout.vertex and layout.vertex.key else None
     vertex_key = dialect.row_key(reading, numbered) if numbered else None
-    return Queries(layout, dialect.row_key(reading, layout.edges), vertex_key, fold)
+    return Queries(
+        layout,
+        dialect.row_key(reading, layout.edges),
+        vertex_key,
+        {name: fold[1] for name, fold in named if fold},
+    )
 
 
 def take_survey(link: Link, seconds: float, queries: Queries) -> tuple[Survey[KeyRange], int]:
@@ -66,7 +72,7 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> tuple[Survey[Ke
 
     def optional(step: Callable[[Reading], None]) -> None:
         """Behind a filter or a view a step may take long. A run can do without."""
-        brief = min(seconds, _OPTIONAL_SECONDS)
+        brief = min(seconds, BRIEF_SECONDS)
         with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
             step(reading)
 
@@ -74,8 +80,13 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> tuple[Survey[Ke
         nonlocal integers, id_range
         for rows in [queries.unfiltered.stored] * bool(plain) + [queries.stored]:
             ends = [(layout.source, rows.c.s), (layout.target, rows.c.t)]
-            if integers := all(dialect.holds_integers(reading, *end) for end in ends):
-                id_range = None if missing else key_range(reading, "id", rows.c.s, rows.c.t)
+            whole = [
+                value for column, value in ends if dialect.holds_integers(reading, column, value)
+            ]
+            integers = len(whole) == 2
+            if integers or (layout.project and whole and whole[0] is rows.c.s):
+                vertices = whole[:1] if layout.project else whole
+                id_range = None if missing else key_range(reading, "id", *vertices)
                 return
 
     optional(look_at_ids)

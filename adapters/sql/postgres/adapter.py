@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import functools
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,10 +18,10 @@ from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import KeyRange, SqlAdapter, as_integer, as_list
-from ..schema import find_layout
-from .catalog import check_ids, quote, relations, tables_of
+from ..layout import Names, find_layout
+from .catalog import PostgresCatalog, check_ids, quote, tables_of
 from .heap import PLACE, Heap, measure
-from .ids import IntegerIds, pack_integers, pack_oids, pack_tids, unpack_integers
+from .ids import IntegerIds, TextIds, pack_integers, pack_oids, pack_tids, unpack_integers
 from .link import Answer, PostgresLink, Statement
 from .plans import lost_index
 from .reader import Reader
@@ -35,33 +35,47 @@ _NO_CTID = ("0A000", "42P10", "XX000")
 class PostgresAdapter(SqlAdapter[Numbering]):
     survey: PostgresSurvey
 
-    def __init__(self, address: Address, snapshot_seconds: float | None, **names: Any) -> None:
+    def __init__(self, address: Address, snapshot_seconds: float | None, names: Names) -> None:
         self._link = PostgresLink(address)
         self._reader = Reader(self._link)
         self._moment: MomentReader | None = None
         self._snapshot_seconds = snapshot_seconds
         self._has_run = False
         try:
-            catalog = functools.partial(relations, self._reader, self.timeout)
-            layout = find_layout(catalog, **names)
+            layout = find_layout(PostgresCatalog(self._reader, self.timeout), names)
             self._tables = tables_of(layout, self._link)
-            self._ids, version = check_ids(self._reader, self.timeout, self._tables)
+            self._types, version = check_ids(self._reader, self.timeout, self._tables, layout)
         except BaseException:
             self._link.close()
             raise
-        self.layout = layout.without_selectables()
+        self.layout = replace(
+            layout, warnings=address.warnings + layout.warnings
+        ).without_selectables()
         self.store = f"Postgres {version // 10000}"
         if snapshot_seconds:
             self.store += f", in a snapshot of at most {snapshot_seconds:g} s"
         self.costs = (
             Costs(round_trip=1000, draw=3, size=18, entry=0.45, pair=9, scanned_edge=0.3)
-            if isinstance(self._ids, IntegerIds)
+            if all(isinstance(ids, IntegerIds) for ids in self._types)
             else Costs(round_trip=1000, draw=3, size=18, entry=0.6, pair=10, scanned_edge=0.75)
         )
 
+    @property
+    def _ids(self) -> TextIds:
+        """The type of the ids that lookups start from."""
+        return self._types[self.sides[0]]
+
+    @property
+    def _far(self) -> TextIds:
+        return self._types[1 - self.sides[0]]
+
+    @property
+    def _directions(self) -> list[tuple[str, str]]:
+        return [_DIRECTIONS[side] for side in self.sides]
+
     def _take_survey(self) -> PostgresSurvey:
         unique = self.layout.vertex is not None and self.layout.vertex.key
-        return take_survey(self._reader, self.timeout, self._tables, self._ids, unique)
+        return take_survey(self._reader, self.timeout, self._tables, self._types, unique)
 
     def start_run(self) -> Self:
         run = copy.copy(self)
@@ -71,7 +85,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         try:
             # The columns' type may have been altered since the last run.
             if self._has_run:
-                run._ids, _ = check_ids(run._reader, self.timeout, self._tables)
+                run._types, _ = check_ids(run._reader, self.timeout, self._tables, self.layout)
             self._has_run = True
             return super(PostgresAdapter, run).start_run()
         except BaseException:
@@ -135,9 +149,9 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def _far_ends(self, *, simple: bool = False) -> str:
         """Return SQL for the far end of each edge at ``q.v``; if simple, of distinct edges."""
         return (" UNION " if simple else " UNION ALL ").join(
-            f"SELECT {self._ids.value(far)} FROM {self._tables.rows()} WHERE {near} = q.v"
+            f"SELECT {self._far.value(far)} FROM {self._tables.rows()} WHERE {near} = q.v"
             + (f" AND {far} <> q.v" if simple else "")
-            for near, far in _DIRECTIONS
+            for near, far in self._directions
         )
 
     def degrees(self, vertices: list[Id]) -> Counts:
@@ -166,28 +180,29 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         size = " + ".join(
             f"(SELECT count(*) FROM (SELECT FROM {self._tables.stored()} WHERE {end} = q.v "
             f"LIMIT {int(cap)}) e)"
-            for end in "st"
+            for end, _ in self._directions
         )
         answer = self._look_up(f"SELECT ARRAY({self._each(size)})", self._ids.pack(vertices))
         return unpack_integers(answer.cell())
 
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
-        query = self._each(self._ids.array(f"ARRAY({self._far_ends()})"))
-        return self._ids.unpack_lists(self._look_up(query, self._ids.pack(vertices)))
+        query = self._each(self._far.array(f"ARRAY({self._far_ends()})"))
+        return self._far.unpack_lists(self._look_up(query, self._ids.pack(vertices)))
 
     def neighbor_pages(self, vertex: Id, resume: Any, limit: int) -> Iterator[tuple[Ids, Any]]:
         side, after = resume or (0, ())
-        while side < len(_DIRECTIONS):
-            near, far = _DIRECTIONS[side]
-            given = f"({self._ids.parameter(1)})"
+        while side < len(self._directions):
+            near, far = self._directions[side]
+            later = f"AND {far} > ({self._far.parameter(2)})[1] " if after else ""
             # WITH TIES keeps parallel edges on one page.
             page = (
-                f"SELECT {self._ids.value(far)} FROM {self._tables.rows()} "
-                f"WHERE {near} = {given}[1] {f'AND {far} > {given}[2] ' if after else ''}"
+                f"SELECT {self._far.value(far)} FROM {self._tables.rows()} "
+                f"WHERE {near} = ({self._ids.parameter(1)})[1] {later}"
                 f"ORDER BY e.{far} FETCH FIRST {int(limit)} ROWS WITH TIES"
             )
-            query = f"SELECT {self._ids.array(f'ARRAY({page})')}"
-            ids = self._ids.unpack(self._look_up(query, self._ids.pack([vertex, *after])))
+            query = f"SELECT {self._far.array(f'ARRAY({page})')}"
+            given = [self._ids.pack([vertex]), *[self._far.pack(after)] * bool(after)]
+            ids = self._far.unpack(self._look_up(query, *given))
             side, after = (side, as_list(ids[-1:])) if len(ids) >= limit else (side + 1, ())
             yield ids, (side, tuple(after))
 
@@ -199,7 +214,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             full = (self.survey.stored or 0) / max(self.survey.edge_slots.count, 1)
             filtered = self._tables.where is not None
             self._reader.examined += max(len(found), int(len(slots) * min(full, 1) * filtered))
-        return found, self._ids.unpack(answer, 1), self._ids.unpack(answer, 2)
+        return found, self._ids.unpack(answer, 1), self._far.unpack(answer, 2)
 
     def _vertex_rows(self, numbering: Numbering, slots: list[int]) -> dict[int, Id]:
         found, answer = self._draw(numbering, slots, self._tables.vertex_rows, ["id"])
@@ -244,17 +259,18 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         raise Stale("The table's rows can no longer be drawn by ctid.")
 
     def _arrays(self, columns: Sequence[str]) -> str:
-        return ", ".join(self._ids.array(f"array_agg({self._ids.value(c)})") for c in columns)
+        typed = zip(self._types, columns, strict=False)
+        return ", ".join(ids.array(f"array_agg({ids.value(column)})") for ids, column in typed)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
         if heap := self.survey.heap:
             start, end = resume or (0, heap.longest * heap.per_page)
             yield from self._scan_heap(heap, start, end, limit)
             return
-        query = f"SELECT {', '.join(map(self._ids.value, 'st'))} FROM {self._tables.rows()}"
+        query = f"SELECT {self._ids.value('s')}, {self._far.value('t')} FROM {self._tables.rows()}"
         reader = self._moment or self._reader
         for answer in reader.stream(self.timeout, query, limit, self.survey.cursor_plans):
-            yield self._ids.unpack_column(answer, 0), self._ids.unpack_column(answer, 1), None
+            yield self._ids.unpack_column(answer, 0), self._far.unpack_column(answer, 1), None
 
     def _scan_heap(
         self, heap: Heap, start: int, end: int | None, limit: int
@@ -272,18 +288,16 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             with _by_ctid():
                 answer = self._ask(query, *(f"({p},{i + 1})" for p, i in bounds), str(stop >= end))
             start, end = stop, end if stop < end or answer.json(2) else None
-            yield self._ids.unpack(answer, 0), self._ids.unpack(answer, 1), (start, end)
+            yield self._ids.unpack(answer, 0), self._far.unpack(answer, 1), (start, end)
 
     def find(self, name: Any) -> Id | None:
         if isinstance(self._ids, IntegerIds) and (name := as_integer(name)) is None:
             return None
-        tables = self._tables
-        places = [f"{tables.rows()} WHERE {end}" for end in "st"]
-        if tables.vertices:
-            places = [f"{tables.vertex_rows()} WHERE id"]
         given = f"(($1::json ->> 0)::{self._ids.type})"
-        known = " OR ".join(f"EXISTS (SELECT FROM {place} = {given})" for place in places)
-        query = f"SELECT json_agg({self._ids.value(given)}) WHERE {known}"
+        query = f"SELECT json_agg({self._ids.value(given)})"
+        # Without a vertex table, any id of the right type is a vertex, if only one without edges.
+        if self._tables.vertices:
+            query += f" WHERE EXISTS (SELECT FROM {self._tables.vertex_rows()} WHERE id = {given})"
         try:
             found = self._look_up(query, json.dumps([str(name)])).json()
         except Exception as error:

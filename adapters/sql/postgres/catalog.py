@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
+from typing import Any
+
+from psycopg import sql
 
 from kclique_db.errors import InputError
 
+from ...conditions import Condition
 from ...waiting import within
+from ..base import different_types
 from ..errors import sqlstate
-from ..schema import Column, Layout, Relation, Spelling
+from ..schema import BRIEF_SECONDS, Column, Layout, Relation, Spelling
 from .ids import TextIds, ids_of_type
 from .link import PostgresLink
 from .reader import Reader
@@ -23,8 +30,15 @@ _RELATIONS = """SELECT json_agg(json_build_array(n.nspname, c.relname, c.relkind
             a.attnotnull AND (c.relkind = 'p' OR NOT c.relhassubclass) AND EXISTS (
                 SELECT FROM pg_index i WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid
                 AND i.indpred IS NULL AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum),
-            (SELECT min(k.confrelid::text) FROM pg_constraint k
-                WHERE k.conrelid = c.oid AND k.contype = 'f' AND k.conkey = ARRAY[a.attnum]))
+            ARRAY(WITH RECURSIVE up(relation, place, depth) AS (SELECT c.oid, a.attnum, 0
+                    UNION SELECT confrelid, confkey[array_position(conkey, place)], depth + 1
+                    FROM up JOIN pg_constraint ON conrelid = relation AND place = ANY(conkey)
+                    JOIN pg_class t ON t.oid = confrelid
+                    WHERE contype = 'f' AND depth < 5 AND (conparentid = 0 OR NOT t.relispartition))
+                SELECT json_build_array(nspname, relname, attname) FROM up
+                JOIN pg_class t ON t.oid = relation JOIN pg_namespace s ON s.oid = t.relnamespace
+                JOIN pg_attribute ON attrelid = relation AND attnum = place
+                WHERE depth > 0 ORDER BY depth, relname))
         FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
         AND has_column_privilege(c.oid, a.attnum, 'SELECT') ORDER BY a.attnum)
     ) ORDER BY n.nspname, c.relname)
@@ -37,7 +51,8 @@ _ALL = """n.nspname !~ '^(pg_|information_schema$)' AND has_schema_privilege(n.o
     AND NOT EXISTS (SELECT FROM pg_depend
         WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')"""
 # The NULL turns a domain into its base type.
-_ID_TYPE = """SELECT json_build_array(format_type(pg_typeof(coalesce(s, t, NULL)), -1),
+_ID_TYPE = """SELECT json_build_array(format_type(pg_typeof(coalesce({s}, NULL)), -1),
+    format_type(pg_typeof(coalesce({t}, NULL)), -1),
     (SELECT min(collname) FROM pg_collation WHERE NOT collisdeterministic AND oid IN (
         to_regcollation(pg_collation_for(s::text)), to_regcollation(pg_collation_for(t::text)))),
     current_setting('server_version_num')::int)
@@ -48,14 +63,33 @@ def quote(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def relations(reader: Reader, seconds: float, wanted: list[Spelling] | None) -> list[Relation]:
-    names = json.dumps([name for _, name in wanted or []], ensure_ascii=False)
-    statement = (_RELATIONS + _NAMED, names) if wanted else (_RELATIONS + _ALL,)
-    [answer] = reader.run(seconds, statement, plans="any")
-    return [
-        Relation(schema, name, tuple(Column(*column) for column in columns), is_table, visible)
-        for schema, name, is_table, visible, columns in answer.json() or []
-    ]
+class PostgresCatalog:
+    def __init__(self, reader: Reader, seconds: float) -> None:
+        self._reader, self._seconds = reader, seconds
+
+    def relations(self, wanted: list[Spelling] | None) -> list[Relation]:
+        names = json.dumps([name for _, name in wanted or []], ensure_ascii=False)
+        statement = (_RELATIONS + _NAMED, names) if wanted else (_RELATIONS + _ALL,)
+        [answer] = self._reader.run(self._seconds, statement, plans="any")
+        return [
+            Relation(schema, name, tuple(starmap(_column, columns)), is_table, visible)
+            for schema, name, is_table, visible, columns in answer.json() or []
+        ]
+
+    def rows(
+        self, relation: Relation, columns: Sequence[Column], where: Condition | None, limit: int
+    ) -> Sequence[Sequence[str]] | None:
+        table = _source(relation, self._reader.link).sql
+        texts = ", ".join(f"coalesce(left({quote(c.name)}::text, 100), '')" for c in columns)
+        query = (
+            f"SELECT to_json(ARRAY(SELECT ARRAY[{texts}] FROM {table} "
+            f"WHERE ({_bound(where) or 'true'}) LIMIT {limit}))"
+        )
+        return self._reader.attempt(BRIEF_SECONDS, {"rows": [(query,)]}, brief=True).get("rows")
+
+
+def _column(name: str, kind: str, key: bool, references: list[list[str]]) -> Column:
+    return Column(name, kind, key, tuple((schema, table, to) for schema, table, to in references))
 
 
 @dataclass(frozen=True)
@@ -78,17 +112,24 @@ class Tables:
     where: str | None
     vertices: Source | None
     vertex: str
+    vertex_where: str | None
+    vertex_alias: str
+    projected: bool
+    """If so, only ``s`` holds vertices."""
+
+    @property
+    def vertex_ends(self) -> str:
+        return "s" if self.projected else "st"
 
     def stored(self, extra: str = "") -> str:
         """Return a FROM item ``e(s, t)``: the rows that pass ``where``, with any extra columns."""
-        # The line break ends a comment in the filter.
-        where = f" WHERE ({self.where}\n)" if self.where else ""
+        where = f" WHERE ({self.where})" if self.where else ""
         columns = f"{self.source} AS s, {self.target} AS t{extra}"
         return f"(SELECT {columns} FROM {self.edges.sql}{where}) e"
 
     def judged(self) -> str:
         """Return a FROM item ``e(place, kept)``: every row, and whether it passes ``where``."""
-        kept = f"({self.where or 'true'}\n)"
+        kept = f"({self.where or 'true'})"
         return f"(SELECT ctid AS place, {kept} AS kept FROM {self.edges.sql}) e"
 
     def unfiltered(self) -> Tables:
@@ -98,7 +139,7 @@ class Tables:
         """Return the same for the rows that are edges: both ends are there, and are vertices."""
         tests = [
             f"EXISTS (SELECT FROM {self.vertex_rows()} WHERE v.id = e.{end})"
-            if self.vertices
+            if self.vertices and end in self.vertex_ends
             else f"{end} IS NOT NULL"
             for end in "st"
         ]
@@ -107,7 +148,9 @@ class Tables:
     def vertex_rows(self, extra: str = "") -> str:
         """Return a FROM item ``v(id)`` for the vertex table."""
         assert self.vertices is not None
-        return f"(SELECT {self.vertex} AS id{extra} FROM {self.vertices.sql}) v"
+        where = f" WHERE ({self.vertex_where})" if self.vertex_where else ""
+        table = f"{self.vertices.sql}{self.vertex_alias}"
+        return f"(SELECT {self.vertex} AS id{extra} FROM {table}{where}) v"
 
 
 def tables_of(layout: Layout, link: PostgresLink) -> Tables:
@@ -115,16 +158,36 @@ def tables_of(layout: Layout, link: PostgresLink) -> Tables:
         _source(layout.edges, link),
         quote(layout.source.name),
         quote(layout.target.name),
-        layout.where,
+        _bound(layout.where),
         _source(layout.vertices, link) if layout.vertices else None,
         quote(layout.vertex.name) if layout.vertex else "",
+        _bound(layout.vertex_where),
+        " n"
+        if layout.vertex_alias and layout.vertices and layout.vertices.selectable is None
+        else "",
+        bool(layout.project),
+    )
+
+
+def _bound(condition: Condition | None) -> str | None:
+    """The driver writes each value as a constant, so that plans can use partial indexes."""
+
+    def literal(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"({', '.join(map(literal, value)) or 'NULL'})"
+        return sql.Literal(value).as_string(None)
+
+    return (
+        None
+        if condition is None
+        else condition.written(lambda name: literal(condition.values[name]))
     )
 
 
 def _source(relation: Relation, link: PostgresLink) -> Source:
     if relation.selectable is None:
-        sql = f"{quote(relation.schema or '')}.{quote(relation.name)}"
-        return Source(sql, relation.is_table, relation.integer_key)
+        name = f"{quote(relation.schema or '')}.{quote(relation.name)}"
+        return Source(name, relation.is_table, relation.integer_key)
     # The dialect learns how this server reads string literals when it first connects.
     within(math.inf, lambda: link.engine.connect().close())
     compiled = relation.selectable.element.compile(
@@ -134,21 +197,21 @@ def _source(relation: Relation, link: PostgresLink) -> Source:
     return Source(f"({str(compiled).replace('%%', '%')}\n) selectable({names})", False, None)
 
 
-def check_ids(reader: Reader, seconds: float, tables: Tables) -> tuple[TextIds, int]:
-    """Have the server check the grants and the filter. Return the ids' type and its version."""
+def check_ids(
+    reader: Reader, seconds: float, tables: Tables, layout: Layout
+) -> tuple[tuple[TextIds, TextIds], int]:
+    """Have the server check the grants and filters. Return each end's type, and its version."""
+    ends = {end: end if layout.is_apart else "s, t" for end in "st"}
     try:
-        [answer] = reader.run(seconds, (_ID_TYPE.format(rows=tables.rows()),))
+        [answer] = reader.run(seconds, (_ID_TYPE.format(rows=tables.rows(), **ends),))
     except Exception as error:
         if sqlstate(error) in ("42804", "42846") and "COALESCE" in str(error):
-            raise InputError(
-                f"{tables.source} and {tables.target} hold different types of id. Name two "
-                "columns of one type, or count a view that casts one of them."
-            ) from None
+            raise different_types(layout) from None
         raise
-    name, loose_collation, version = answer.json()
+    source, target, loose_collation, version = answer.json()
     if loose_collation:
         raise InputError(
             f"Under the collation {loose_collation} one id has many spellings. Count a view that "
             f'gives each id one, such as lower({tables.source}) COLLATE "C".'
         )
-    return ids_of_type(name), version
+    return (ids_of_type(source), ids_of_type(target)), version

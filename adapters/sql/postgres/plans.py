@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from .catalog import Source, Tables, quote
@@ -67,7 +67,7 @@ def explain(query: str) -> Statement:
     return (f"EXPLAIN (VERBOSE, FORMAT JSON) {query}",)
 
 
-def explain_lookups(tables: Tables, id_type: str) -> dict[str, Statement]:
+def explain_lookups(tables: Tables, id_types: Sequence[str]) -> dict[str, Statement]:
     """Return statements that plan a lookup by source, by target, and in the vertex table."""
     lookups = {
         "source": f"t FROM {tables.stored()} WHERE s",
@@ -75,9 +75,9 @@ def explain_lookups(tables: Tables, id_type: str) -> dict[str, Statement]:
     }
     if tables.vertices:
         lookups["vertex"] = f"1 FROM {tables.vertex_rows()} WHERE id"
-    probes = f"unnest(NULL::{id_type}[]) {_PROBE}(v)"
+    probes = [f"unnest(NULL::{name}[]) {_PROBE}(v)" for name in id_types]
     return {
-        name: explain(f"SELECT ARRAY(SELECT {lookup} = {_PROBE}.v) FROM {probes}")
+        name: explain(f"SELECT ARRAY(SELECT {lookup} = {_PROBE}.v) FROM {probes[name == 'target']}")
         for name, lookup in lookups.items()
     }
 

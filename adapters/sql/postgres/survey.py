@@ -5,12 +5,14 @@ Every probe is optional: without its answer, the run takes a plainer route.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..base import COUNTED_ROWS, KeyRange, Survey, affordable, narrows, spread_over
+from ..schema import BRIEF_SECONDS
 from .catalog import Source, Tables, quote
 from .heap import Heap, cross_examine, measure
 from .ids import IntegerIds, TextIds, pack_tids
@@ -26,7 +28,6 @@ _SAMPLED_PAGES = range(16, 129)
 _PAGES_OF_A_PART = 8
 _TELLING_ROWS = 10
 """A sample with fewer rows of a selection says less about its size than the planner does."""
-_BRIEF_SECONDS = 2.0
 _NARROW_PLANS: tuple[Plans, ...] = ("index", "bitmap")
 
 
@@ -40,13 +41,13 @@ class PostgresSurvey(Survey[Numbering]):
 
 
 def take_survey(
-    reader: Reader, seconds: float, tables: Tables, ids: TextIds, unique_vertices: bool
+    reader: Reader, seconds: float, tables: Tables, ids: Sequence[TextIds], unique_vertices: bool
 ) -> PostgresSurvey:
     """Take three round trips, or four behind a wide filter. None of them scans a table."""
     sources = {"edges": tables.edges}
     if tables.vertices and unique_vertices:
         sources["vertices"] = tables.vertices
-    lookups = explain_lookups(tables, ids.type)
+    lookups = explain_lookups(tables, [end.type for end in ids])
     found = reader.attempt(seconds, _first_probes(tables, sources, lookups))
     plans = {
         name: found[name][0]["Plan"]
@@ -66,10 +67,14 @@ def take_survey(
     served = indexes.for_lookups(tables, [plans.get(name) for name in lookups])
     narrow = _narrow_plans(indexes, plans)
     probes = {}
-    if isinstance(ids, IntegerIds) and not served.advice:
+    if (
+        isinstance(ids[0], IntegerIds)
+        and (tables.projected or ids[0] == ids[1])
+        and not served.advice
+    ):
         # Behind a filter that the index does not hold, even its first row may be far off.
         probes["ids"] = [_id_range(tables.unfiltered() if served.by_id_alone else tables)]
-    size = _Size(reader, min(seconds, _BRIEF_SECONDS), tables, heaps["edges"], plans)
+    size = _Size(reader, min(seconds, BRIEF_SECONDS), tables, heaps["edges"], plans)
     found |= size.measure(narrow, probes)
     stored = max(size.stored or 0, indexes.rows_behind(tables.edges, plans.get("unfiltered")))
     narrowed = size.examined if narrow and narrows(size.examined, stored or None) else None
@@ -84,8 +89,8 @@ def take_survey(
         edges=size.edges,
         stored=stored,
         narrowed=narrowed,
-        integer_ids=isinstance(ids, IntegerIds),
-        id_type=ids.type,
+        integer_ids=all(isinstance(end, IntegerIds) for end in ids),
+        id_type=" and ".join(dict.fromkeys(end.type for end in ids)),
         missing_indexes=served.advice,
         heap=heaps["edges"] if narrowed is None else None,
         cursor_plans=narrow if narrow and narrowed is not None else "any",
@@ -216,7 +221,7 @@ def _id_range(tables: Tables) -> Statement:
         ", ".join(
             f"(SELECT {end} FROM {tables.stored()} WHERE {end} IS NOT NULL "
             f"ORDER BY {end} {order} LIMIT 1)"
-            for end in "st"
+            for end in tables.vertex_ends
         )
         for order in ("ASC", "DESC")
     )

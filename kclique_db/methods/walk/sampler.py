@@ -280,7 +280,8 @@ def _choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Fr
         return Frame(slots, None)
     slots = lookups.vertex_slots()
     pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
-    sizes = lookups.sizes(lookups.vertices(random.integers(max(slots, 1), size=pilot))[1])
+    _, met = lookups.vertices(random.integers(max(slots, 1), size=pilot))
+    sizes = lookups.sizes(met) / lookups.slots_of(met)
     mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
     # Where degrees are even, a long stride only wastes draws.
     stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))

@@ -120,7 +120,10 @@ class _Walker:
     def _from_vertices(self, found: Mask, vertices: Ints) -> _Walks:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
         assert self._plan.stride is not None
-        expected = self._lookups.sizes(vertices) / self._plan.stride
+        lookups = self._lookups
+        sizes, slots = lookups.sizes(vertices), lookups.slots_of(vertices)
+        expected = np.minimum(sizes / slots / self._plan.stride, lookups.most_starts)
+        chances = expected * slots
         counts = self._round(expected)
         self._work += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
@@ -130,7 +133,7 @@ class _Walker:
             rows, picks = self._pick(lists, counts[active[part]] * (lists.lengths > 0))
             owners.append(active[part][rows])
             targets.append(picks)
-            weights.append(self._slots * (lists.lengths / expected[active[part]])[rows])
+            weights.append(self._slots * (lists.lengths / chances[active[part]])[rows])
         starts = np.concatenate(owners)
         walks, swapped = self._on_edges(
             np.flatnonzero(found)[starts],

@@ -164,4 +164,4 @@ def test_the_docs_list_each_statement():
     texts += [cypher.NAMES, cypher.ELEMENT_IDS, cypher.id_range("(x:L)"), cypher.id_list("(x:L)")]
     texts += [cypher.id_range_by_scan("(x)"), cypher.counts(["(x:L)", "(:L)-[x:T]->()"])]
     flat = re.sub(r"\s+", " ", page)
-    assert [text for text in texts if text.replace("`", "") not in flat] == []
+    assert [text for text in texts if re.sub(r"`|\b_", "", text) not in flat] == []

@@ -95,7 +95,10 @@ def test_uuid_ids(db):
     db.check()
     with db.connect() as graph:
         assert str(graph.adapter.names([graph.adapter.find(ids[3])])[0]) == ids[3]
-        assert graph.adapter.find("no uuid") is None
+        if db.kind in ("sqlite", "mariadb"):  # They compare any text with a UUID.
+            assert "has no edges" in kc.estimate(graph, 3, vertex="no uuid").warnings[0]
+        else:
+            assert graph.adapter.find("no uuid") is None
 
 
 @pytest.mark.parametrize("db", ["postgres", "sqlite"], indirect=True)

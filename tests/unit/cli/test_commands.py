@@ -107,7 +107,9 @@ def test_a_signal_prints_the_estimate_so_far(dense, monkeypatch, number, code):
     assert outcome.code == code
     ends = [(record["k"], record["done"], record["reason"]) for record in outcome.records[-2:]]
     assert ends == [(3, True, "interrupted"), (4, True, "interrupted")]
-    assert re.search("3-cliques: .*\nInterrupted after", run("count", dense, *PRECISE).out)
+    assert re.search(
+        "3-cliques: .*\nGraph: .*\nInterrupted after", run("count", dense, *PRECISE).out
+    )
     assert signal.getsignal(signal.SIGTERM) is handler
 
 
@@ -120,7 +122,7 @@ def test_an_error_prints_the_estimates_that_it_carries(dense, monkeypatch):
     after_first_update(monkeypatch, fail)
     outcome = run("count", dense, *PRECISE)
     assert (outcome.code, outcome.err) == (1, "error: The server went away.\n")
-    assert re.search("3-cliques: 77 .*\nFailed after", outcome.out)
+    assert re.search("3-cliques: 77 .*\nGraph: .*\nFailed after", outcome.out)
     assert run("count", dense, *PRECISE, "--json").records[-1]["estimate"] == 77
 
 

@@ -45,9 +45,9 @@ def test_a_bad_argument_is_refused_before_the_first_update(k, options, message):
         ("ann:hunter22@db/x", {}, "neither a file nor a URL"),
         ("host=db password=hunter22", {}, "neither a file nor a URL"),
         (np.zeros((2, 5), int), {}, r"shape \(m, 2\), not \(2, 5\)"),
-        ([(1, 2), (1, 2, 3)], {}, "Edge 1 must be a pair"),
-        (["ab"], {}, "Edge 0 must be a pair"),
-        (7, {}, "Cannot read a graph from a int"),
+        ([(1, 2), (1, 2, 3)], {}, "edge 1 must be a pair"),
+        (["ab"], {}, "edge 0 must be a pair"),
+        (7, {}, "int: cannot read a graph"),
         (complete(3), {"table": "t"}, "no option 'table'"),
         (RequiredOnly([]), {"table": "t"}, "leave out table"),
     ],
@@ -73,11 +73,6 @@ def test_a_bad_store_is_refused(store, options, message):
 )
 def test_every_kind_of_graph_in_memory(store):
     assert kc.estimate(kc.connect(store), 3).estimate == 10
-
-
-def test_a_url_in_place_of_a_graph_says_to_connect():
-    with pytest.raises(kc.InputError, match="connect"):
-        kc.stream("postgresql://db/app", 3)
 
 
 def test_a_closed_graph_says_so_and_leaves_a_callers_adapter_open():

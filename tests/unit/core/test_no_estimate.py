@@ -29,7 +29,7 @@ def test_a_result_says_so(method, rows):
 
 
 def test_a_true_zero_is_an_estimate():
-    result = kc.estimate(kc.connect([(1, 2)]), 3)
+    result = kc.estimate(kc.connect([(i, (i + 1) % 5) for i in range(5)]), 3)
     assert (result.estimate, result.has_estimate, result.warnings) == (0, True, ())
 
 

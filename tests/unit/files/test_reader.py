@@ -1,18 +1,16 @@
 import bz2
 import gzip
-import io
 import lzma
 import os
 import random
 import threading
-import zipfile
 
 import numpy as np
 import pytest
 from support import real_graphs
 
 from kclique_db import InputError
-from kclique_db.files import blocks, read_edge_list, reader
+from kclique_db.files import blocks, read_edge_list
 
 NUMBERS = [(1, 2), (2, 3), (3, 1)]
 WORDS = [("ann", "bob"), ("bob", "cy"), ("cy", "ann")]
@@ -151,12 +149,6 @@ def test_options_settle_doubts(read, text, options, expected):
     assert (pairs(edges), edges.warnings) == (expected, ())
 
 
-def zipped():
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        archive.writestr("edges.txt", "1 2\n")
-    return buffer.getvalue()
-
-
 MATRIX = "%%MatrixMarket matrix coordinate pattern general\n"
 REFUSED = [
     ("1 2\n3\n4 5\n", {}, "line 2 has 1 field"),
@@ -168,7 +160,6 @@ REFUSED = [
     ("a b\nb c\nAnn Lee c\n", {}, "line 3 has 3 fields"),
     ("1 2 3 4\n2 3 4\n3 4\n", {}, "adjacency list"),
     ("0 1 1\n1 0 1\n1 1 0\n", {}, "adjacency matrix"),
-    ("0.5 1 2\n1.5 2 3\n", {}, "--source and --target"),
     ("id,p,q,r\n1,2,3,4\n", {}, "'id', 'p', 'q', 'r'"),
     ("Lee, A;Ray, B\nRay, B;Oz, C\n", {}, "--delimiter"),
     ("from,to\n,a\n,b\n", {}, "no row has both"),
@@ -182,14 +173,12 @@ REFUSED = [
     ("12 a\n12.0 b\n", {}, "line 2 has the id '12.0'"),
     ("a b\n" + "x" * 5000 + " b\n", {}, "line 2 has an id longer"),
     ("1 2\n" + "x" * 4_000_001, {}, "line 2 is longer"),
-    (b"a,b\r\nc,d\r\nJos\xe9,a\r\n", {}, "line 3 has the byte 0xe9.*--encoding"),
+    (b"a,\xc3\xa9\r\nc,d\r\nJos\xe9,a\r\n", {}, "line 3 has the byte 0xe9.*--encoding"),
     (b"a,b\nc\0,d\n", {}, "line 2 has a NUL"),
     ("1 2\n".encode("utf-16-le"), {}, "--encoding utf-16-le"),
     (gzip.compress(b"1 2\n" * 999)[:-9], {}, "cut short"),
     (gzip.compress(b"1 2\n")[:-8] + bytes(8), {}, "damaged"),
-    (zipped(), {}, "zip archive"),
     ('{"nodes": [], "links": []}', {}, "JSON"),
-    ("*Vertices 3\n1 2\n", {}, "Pajek"),
     (MATRIX + "3 3 2\n1 2\n", {}, "announces 2 entries, but there are 1"),
     (MATRIX + "3 4 1\n1 2\n", {}, "3 by 4"),
     (MATRIX + "1 2\n", {}, "line 2 should give"),
@@ -244,7 +233,7 @@ def test_random_files_read_back_over_many_blocks(read, monkeypatch, seed):
     with pytest.raises(InputError, match=f"line {len(lines) + 1} has 1 field"):
         read(end.join([*lines, "5"]))
     with pytest.raises(InputError, match=f"line {len(lines) + 1} has the byte"):
-        read(end.join([*lines, ""]).encode() + b"\xff 1")
+        read(end.join([*lines, ""]).encode() + b"\xff 1", encoding="utf-8")
 
 
 def test_arbitrary_text_is_read_or_refused(read):
@@ -272,7 +261,7 @@ def test_arbitrary_text_is_read_or_refused(read):
 
 
 def test_clean_rows_take_the_fast_path(read, monkeypatch):
-    monkeypatch.setattr(reader.Collector, "add", None)
+    monkeypatch.setattr("kclique_db.files.text._Table._split", None)
     assert pairs(read("# note\n# more\n1 2\n2 3\n3 1\n")) == NUMBERS
     assert pairs(read("src,dst,note\n1,2,é\n2,3,\n3,1,0.5\n")) == NUMBERS
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import sqlalchemy as sa
@@ -5,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kclique_db.adapters.sql.address import locate
 from kclique_db.adapters.sql.base import spread_over
+from kclique_db.adapters.sql.layout import Names, find_layout
 from kclique_db.adapters.sql.postgres.heap import Heap
 from kclique_db.adapters.sql.postgres.ids import pack_integers, unpack_integers
-from kclique_db.adapters.sql.schema import Column, Relation, find_layout, spellings
+from kclique_db.adapters.sql.schema import Column, Relation, spellings
 
 import kclique_db as kc
 
@@ -66,7 +69,8 @@ def test_any_name_can_be_quoted(schema, table):
 )
 def test_ends_are_guessed_only_where_one_choice_makes_sense(names, ends):
     table = Relation(None, "t", tuple(Column(name, "integer") for name in names.split()))
-    arguments = (lambda wanted: [table], *[None] * 6)
+    catalog = SimpleNamespace(relations=lambda wanted: [table], rows=lambda *_: [])
+    arguments = (catalog, Names())
     if ends is None:
         with pytest.raises(kc.InputError, match="Name the"):
             find_layout(*arguments)

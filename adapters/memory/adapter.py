@@ -1,0 +1,105 @@
+"""The adapter for a graph in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kclique_db.adapter import Adapter, End, Profile
+from kclique_db.structures.arrays import Ints, contains
+from kclique_db.structures.simple_graph import SimpleGraph
+
+if TYPE_CHECKING:
+    from kclique_db.files import EdgeList
+
+
+class MemoryAdapter(Adapter):
+    """Ids are the graph's row numbers. ``names`` gives the user's own.
+
+    Attributes
+    ----------
+    first_side
+        Where the two ends are kept apart, the number of vertices on the side that ``project``
+        names, or the sources. They come first.
+    """
+
+    def __init__(self, edges: EdgeList, project: End | None = None) -> None:
+        ends = [edges.sources, edges.targets][:: -1 if project == "target" else 1]
+        self.first_side: int | None = None
+        if project or edges.two_sided:
+            (near, first), (far, second) = (np.unique(end, return_inverse=True) for end in ends)
+            self.first_side = len(near)
+            self.simple_graph = SimpleGraph.from_pages([(first, second + len(near))])
+            self._keys = np.concatenate([near, far])
+        else:
+            self.simple_graph = SimpleGraph.from_pages([(ends[0], ends[1])])
+            self._keys = self.simple_graph.keys
+        self._labels = edges.names
+        self._profile = Profile(
+            edges=self.simple_graph.edge_count,
+            integer_ids=True,
+            selection=edges.selection,
+            two_sided=edges.two_sided,
+            warnings=edges.warnings,
+        )
+
+    def vertex_count(self) -> int:
+        return self.simple_graph.vertex_count
+
+    def vertices(self, slots: list[int]) -> list[int]:
+        return slots
+
+    def degrees(self, vertices: list[int]) -> list[int]:
+        return [len(self._row(vertex)) for vertex in vertices]
+
+    def neighbors(self, vertices: list[int], indexes: list[int]) -> list[int | None]:
+        rows = zip(map(self._row, vertices), indexes, strict=True)
+        return [int(row[index]) if index < len(row) else None for row, index in rows]
+
+    def pairs(self, sources: list[int], targets: list[int]) -> list[bool]:
+        ends = zip(sources, targets, strict=True)
+        return [bool(contains(self._row(u), np.array([v]))[0]) for u, v in ends]
+
+    def neighbor_lists(self, vertices: list[int]) -> list[Ints]:
+        return [self._row(vertex) for vertex in vertices]
+
+    def scan(self, resume: int | None, limit: int) -> Iterator[tuple[Ints, Ints, int]]:
+        graph = self.simple_graph
+        for start in range(resume or 0, len(graph.adjacent), 2 * limit):
+            targets = graph.adjacent[start : start + 2 * limit].astype(np.int64)
+            sources = graph.offsets.searchsorted(start + np.arange(len(targets)), "right") - 1
+            yield sources[sources < targets], targets[sources < targets], start + 2 * limit
+
+    def profile(self) -> Profile:
+        return self._profile
+
+    def names(self, vertices: list[int]) -> list[Any]:
+        keys: list[int] = self._keys[vertices].tolist()
+        return keys if self._labels is None else [self._labels[key] for key in keys]
+
+    def find(self, name: Any) -> int | None:
+        if self._labels is not None:
+            key = self._positions.get(name, self._positions.get(str(name)))
+        else:
+            try:
+                key = int(name) if isinstance(name, str) or name == int(name) else None
+            except (TypeError, ValueError, OverflowError):
+                key = None
+        if key is None or not -(2**63) <= key < 2**63:
+            return None
+        keys = self._keys[: self.first_side]
+        row = int(keys.searchsorted(key))
+        return row if row < len(keys) and keys[row] == key else None
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        """Find a label by itself or, since a command line has only text, by how it is written."""
+        labels = list(enumerate(self._labels or ()))
+        return {str(label): i for i, label in labels} | {label: i for i, label in labels}
+
+    def _row(self, vertex: int) -> Ints:
+        start, stop = self.simple_graph.offsets[vertex : vertex + 2]
+        return self.simple_graph.adjacent[start:stop].astype(np.int64)

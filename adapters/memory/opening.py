@@ -1,0 +1,56 @@
+"""Opens a file, or copies an object that holds edges."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from kclique_db.adapter import End
+from kclique_db.errors import InputError
+
+from .adapter import MemoryAdapter
+
+
+def open_file(
+    path: str,
+    *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    table: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    project: End | None = None,
+) -> MemoryAdapter:
+    """Read a file of edges."""
+    from kclique_db.files import read_edge_list
+
+    edges = read_edge_list(
+        path.removeprefix("file://"),
+        source=source,
+        target=target,
+        table=table,
+        delimiter=delimiter,
+        encoding=encoding,
+        header=header,
+        projected=project is not None,
+    )
+    return MemoryAdapter(edges, project)
+
+
+def open_edges(
+    edges: Any,
+    *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    project: End | None = None,
+) -> MemoryAdapter:
+    """Copy a frame, a graph of NetworkX or igraph, a sparse matrix, an array, or a list of rows."""
+    from kclique_db.files.edge_list import Wanted
+
+    from .objects import edges_of
+
+    try:
+        found = edges_of(edges, Wanted(source=source, target=target, projected=project is not None))
+    except InputError as error:
+        raise InputError(f"{type(edges).__name__}: {error}") from None
+    return MemoryAdapter(found, project)

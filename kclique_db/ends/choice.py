@@ -1,0 +1,262 @@
+"""Picks the two ends among a table's columns: by their names, then by their place and values."""
+
+from __future__ import annotations
+
+import itertools
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ..errors import InputError
+from .columns import TIMES, Column, Reading
+from .names import Rank, has_id, is_plain, named_pairs
+from .spelling import listed
+
+_MOST_COLUMNS = 24
+_MOST_CANDIDATES = 6
+_MUCH_BETTER = 4
+"""A reading whose columns overlap so many times more than another's has no rival in it."""
+_NEARLY = 0.75
+_SOME_OVERLAP = 0.1
+_FLAG_VALUES = 10
+"""Two columns of ratings or flags share up to so many values, and that means nothing."""
+
+
+class Choice(NamedTuple):
+    source: int
+    target: int
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass
+class Sample:
+    """A table's columns, with their first rows.
+
+    Attributes
+    ----------
+    is_whole
+        Whether those are all its rows. In a part, even true ends may share no id.
+    in_order
+        Whether the ends come first by custom, as in a file and unlike in a database.
+    apart
+        Whether the ends are expected to be two kinds, as for a projection.
+    """
+
+    columns: Sequence[Column]
+    is_whole: Callable[[], bool]
+    in_order: bool
+    apart: bool = False
+    _known: int | None = None
+
+    def choose(self, known: int | None = None) -> Choice:
+        """Return the plain reading, with a warning if it is a guess, or refuse.
+
+        ``known`` is a column that the caller named as one of the ends.
+        """
+        self._known = known
+        if len(self.columns) < 2:
+            raise InputError(f"an edge needs two columns, and there is {self._all or 'none'}.")
+        reading = self._by_name() or self._by_place() or self._by_values() or self._last_resort()
+        if reading is None:
+            raise self._refusal(self._contenders)
+        return Choice(reading.source.index, reading.target.index, self._warnings(reading))
+
+    @cached_property
+    def _ranks(self) -> dict[Reading, Rank]:
+        columns = self.columns
+        pairs = named_pairs([column.name or "" for column in columns])
+        keys = [column for column in columns if column.references and not column.is_key]
+        for a, b in itertools.combinations(keys, 2):
+            if a.references == b.references or len(keys) == 2:
+                rank = Rank.ONE_TABLE if a.references == b.references else Rank.TWO_TABLES
+                pair = (b.index, a.index) if (b.index, a.index) in pairs else (a.index, b.index)
+                pairs[pair] = min(rank, pairs.get(pair, rank))
+        return {
+            Reading(columns[a], columns[b]): rank
+            for (a, b), rank in pairs.items()
+            if self._known in (None, a, b)
+        }
+
+    def _is_sure(self, reading: Reading) -> bool:
+        name, rank = reading.source.name or "", self._ranks.get(reading)
+        return rank is not None and rank <= Rank.ROLES and (is_plain(name) or has_id(name))
+
+    @cached_property
+    def _is_settled(self) -> bool:
+        """Whether the names leave no need to look at a value. ``from`` and ``to`` may be times."""
+        if len(self._ranks) != 1:
+            return False
+        [reading] = self._ranks
+        typed_alike = reading.source.type == reading.target.type
+        return self._is_sure(reading) and typed_alike and not _may_be_span(reading)
+
+    def _by_name(self) -> Reading | None:
+        if self._is_settled or len(self.columns) == 2:
+            return next(iter(self._ranks), self._first)
+        named = [
+            reading
+            for reading, rank in self._ranks.items()
+            if not (reading.has_fault or self._is_span(reading))
+            and (reading.is_alike or self.apart or rank in (Rank.GRAPH, Rank.TWO_TABLES))
+        ]
+        tests: list[Callable[[Reading], bool]] = [
+            lambda reading: self.apart or not self._is_unrelated(reading),
+            lambda reading: self._ranks[reading] == min(map(self._ranks.__getitem__, named)),
+            lambda reading: is_plain(reading.source.name or ""),
+            lambda reading: has_id(reading.source.name or ""),
+            lambda reading: not any(column.oddity == TIMES for column in reading.columns),
+        ]
+        for test in tests:
+            named = list(filter(test, named)) or named
+        if len(named) > 1:
+            raise self._refusal(named)
+        return named[0] if named else None
+
+    def _is_span(self, reading: Reading) -> bool:
+        times = all(column.oddity == TIMES for column in reading.columns)
+        return (
+            times and (_may_be_span(reading) or not self._is_sure(reading)) and bool(self._free[1:])
+        )
+
+    def _is_unrelated(self, reading: Reading) -> bool:
+        telling = self.is_whole() or bool(reading.doubts) or not reading.is_alike
+        return telling and bool(reading.source.ids) and not reading.shared
+
+    @cached_property
+    def _first(self) -> Reading:
+        return Reading(*self.columns[:2])
+
+    @cached_property
+    def _free(self) -> list[Column]:
+        """The columns that nothing speaks against, or else those whose values do not."""
+        columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
+        for keep in (lambda c: not c.doubt, lambda c: not c.oddity):
+            if len(free := list(filter(keep, columns))) > 1:
+                return free
+        return []
+
+    @cached_property
+    def _readings(self) -> list[Reading]:
+        """Every reading that could be, the likeliest first."""
+        columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
+        readings = itertools.starmap(Reading, itertools.combinations(columns, 2))
+        fitting = [
+            reading
+            for reading in readings
+            if (self.apart or reading.is_alike)
+            and self._known in (None, reading.source.index, reading.target.index)
+        ]
+        return sorted(fitting, key=lambda r: (len(r.doubts), 0 if self.apart else -r.overlap))
+
+    @cached_property
+    def _contenders(self) -> list[Reading]:
+        """The readings without a doubt, or else those with the fewest that share ids."""
+        free = [r for r in self._readings if set(r.columns) <= set(self._free)]
+        if self.apart or any(reading.shared for reading in free):
+            return free
+        sharing = [reading for reading in self._readings if reading.overlap >= _NEARLY / 2]
+        return sorted(sharing, key=lambda r: (-r.overlap, len(r.doubts))) or free
+
+    def _by_place(self) -> Reading | None:
+        """Keep the first two columns unless something speaks against them, and for others."""
+        first = self._first
+        attribute = any(column.is_named_attribute for column in first.columns)
+        if not self.in_order or first.has_fault or (attribute and self._contenders):
+            return None
+        if self.apart:
+            return None if first.doubts and self._free else first
+        best = next((reading for reading in self._contenders if reading != first), None)
+        if best is None:
+            return first
+        if [column.oddity for column in first.columns].count(TIMES) == 1:
+            return None
+        margin = 1 if first.doubts else _MUCH_BETTER
+        if best.overlap < max(_SOME_OVERLAP, margin * first.overlap) or best.shared <= first.shared:
+            return first
+        if first.doubts or not all(column.is_integer for column in first.columns):
+            return None if first.doubts or self._is_unrelated(first) else first
+        if self.is_whole():  # Any numbers can be ids, so neither reading is plain.
+            raise self._refusal([*self._contenders[: _MOST_CANDIDATES - 1], first])
+        return first
+
+    def _by_values(self) -> Reading | None:
+        if len(self._contenders) < 2:
+            return next(iter(self._contenders), None)
+        best, *others = self._contenders
+        beaten = not set(self._rivals(best)).intersection(others)
+        return best if beaten and best.overlap >= _SOME_OVERLAP and not self.apart else None
+
+    def _last_resort(self) -> Reading | None:
+        """Dates and fractions can be ids too, where nothing else can."""
+        usual = [*self._ranks, *[self._first] * self.in_order]
+        alike = (r for r in usual if r.source.fault == r.target.fault and not self._contenders)
+        return next(alike, None)
+
+    def _rivals(self, chosen: Reading) -> list[Reading]:
+        def is_rival(other: Reading) -> bool:
+            flawed = len(other.doubts) > len(chosen.doubts) or other.has_loops > chosen.has_loops
+            least = chosen.overlap * (_NEARLY if flawed else 1 / _MUCH_BETTER)
+            slight = other.shared <= _FLAG_VALUES and _MUCH_BETTER * other.shared < chosen.shared
+            return bool(other.shared) and other.overlap >= least and not slight
+
+        taken = set(chosen.columns)
+        others = [reading for reading in self._readings if set(reading.columns) != taken]
+        if not any(column.is_named_attribute for column in taken):
+            others = [r for r in others if not any(c.is_named_attribute for c in r.columns)]
+        return list(filter(is_rival, others))
+
+    def _warnings(self, chosen: Reading) -> tuple[str, ...]:
+        if self._is_settled or len(self.columns) == 2:
+            return ()
+        named, sure = chosen in self._ranks, self._is_sure(chosen)
+        rivals = [] if self.apart else self._rivals(chosen)
+        if sure and not self._is_unrelated(chosen):
+            rivals = [
+                reading for reading in self._ranks if reading != chosen and self._is_sure(reading)
+            ]
+            rivals = [r for r in rivals if self._ranks[r] != self._ranks[chosen]]
+        odd = chosen.has_fault or (not named and chosen.doubts and chosen.overlap < 0.5)
+        moved = not named and (chosen != self._first or not self.in_order)
+        unsure = self.apart and not named and len(self._free) > 2
+        if not (rivals or odd or moved or unsure):
+            return ()
+        text = f"took the columns {chosen.source} and {chosen.target} as the ends of each edge"
+        against = [c.doubt for c in self._first.columns if c.doubt and c not in chosen.columns]
+        if odd:
+            text += f", though {chosen.doubts[0]}"
+        elif moved and against:
+            text += f", as {against[0]}"
+        if rivals:
+            return (f"{text}. Confirm that with {_flags(chosen)}, or give {_flags(rivals[0])}.",)
+        return (f"{text}. Confirm that with {_flags(chosen)}, or name others.",)
+
+    @property
+    def _all(self) -> str:
+        return listed([column.name or next(iter(column.ids), "") for column in self.columns])
+
+    def _refusal(self, candidates: Sequence[Reading]) -> InputError:
+        shown = list(dict.fromkeys(candidates or self._readings))[:_MOST_CANDIDATES]
+        has = "The columns are" if any(c.name for c in self.columns) else "The first row has"
+        doubts = [column.doubt for column in self.columns if column.fault or column.oddity]
+        text = f"cannot tell which columns are the ends of an edge. {has} {self._all}"
+        text += "".join(f"; {doubt}" for doubt in doubts[:_MOST_CANDIDATES])
+        text += ". Name the two ends with --source and --target (source=, target=)"
+        if shown:
+            text += f", such as: {'; or '.join(map(_flags, shown))}"
+        return InputError(f"{text}.")
+
+
+def _may_be_span(reading: Reading) -> bool:
+    return (reading.source.name or "").lower() == "from"
+
+
+def _flags(reading: Reading) -> str:
+    source, target = (
+        shlex.quote(c.name)
+        if c.name and c.name.isprintable() and not c.name.isdigit()
+        else c.index + 1
+        for c in reading.columns
+    )
+    return f"--source {source} --target {target}"

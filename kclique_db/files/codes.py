@@ -1,0 +1,83 @@
+"""Numbers the values of Arrow arrays."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..structures.arrays import Ints
+
+_LEAST_PENDING_BYTES = 2**27
+_BYTES_PER_NAME = 300
+"""A text id's places in Arrow's tables and in Python's, besides its own letters."""
+
+
+class Codes:
+    """Columns of text that draw on one set of values, in 8 bytes a cell.
+
+    While every value is a plain integer, it is its own code.
+    """
+
+    def __init__(self, columns: int) -> None:
+        self._codes = [array("q") for _ in range(columns)]
+        self._known: pa.Array | None = None
+        self._pending: list[Sequence[pa.Array]] = []
+        self._pending_bytes = 0
+
+    @property
+    def text_bytes(self) -> int:
+        known = self._known
+        held = 0 if known is None else known.nbytes + len(known) * _BYTES_PER_NAME
+        return int(held + self._pending_bytes)
+
+    def add(self, columns: Sequence[pa.Array]) -> None:
+        if self._known is None:
+            integers = [as_integers(column) for column in columns]
+            if all(column is not None for column in integers):
+                self._append(integers)
+                return
+            earlier = [pa.array(np.frombuffer(codes, np.int64)) for codes in self._codes]
+            self._pending = [[column.cast(pa.large_string()) for column in earlier]]
+            self._codes = [array("q") for _ in columns]
+            self._known = pa.array([], pa.large_string())
+        self._pending.append([column.cast(pa.large_string()) for column in columns])
+        self._pending_bytes += sum(column.nbytes for column in columns)
+        # The known values are hashed again each time, so there must be more that are new.
+        if self._pending_bytes > max(_LEAST_PENDING_BYTES, 2 * self._known.nbytes):
+            self._encode()
+
+    def finish(self) -> tuple[list[Ints], pa.Array | None]:
+        """Return each column's codes, and the values that they index, unless they are integers."""
+        if self._pending:
+            self._encode()
+        return [np.frombuffer(codes, np.int64) for codes in self._codes], self._known
+
+    def _encode(self) -> None:
+        blocks = [block for block in self._pending if len(block[0])]
+        cells = [column for block in blocks for column in block]
+        if cells:
+            coded = pa.chunked_array([self._known, *cells]).dictionary_encode().chunks
+            self._known = coded[-1].dictionary
+            indexes = iter(chunk.indices for chunk in coded[-len(cells) :])
+            for block in blocks:
+                self._append([next(indexes) for _ in block])
+        self._pending, self._pending_bytes = [], 0
+
+    def _append(self, columns: Sequence[pa.Array]) -> None:
+        for codes, column in zip(self._codes, columns, strict=True):
+            codes.frombytes(column.to_numpy().astype(np.int64, copy=False).tobytes())
+
+
+def as_integers(texts: pa.Array) -> pa.Array | None:
+    """Return the integers, if each is written just as ``str(int)`` writes it."""
+    try:
+        numbers = texts.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    return (
+        numbers if pc.all(pc.equal(numbers.cast(texts.type), texts), min_count=0).as_py() else None
+    )

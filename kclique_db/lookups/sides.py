@@ -1,0 +1,143 @@
+"""Stored edges whose two ends are different kinds of vertex: the kept side, and the shared one.
+
+The same key may stand for one vertex on each side. Which is meant follows from who is asked.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..adapter import End, Profile
+from ..structures.arrays import Ints, Mask, contains
+from .base import SHALLOW_CAP, Moment, Resident
+from .memory import MemoryLookups
+from .reading import Pages, Unsteady
+from .requests import Requests
+from .store import StoreLookups
+
+_SHARED_ROOM = 0.7
+"""The shared side has the long lists, and those that are met again."""
+_APART = 0x5BD1E9955BD1E995
+"""Flips a shared key's bits in a full read. It then meets a kept key only as two hashes might."""
+
+
+class MemorySides(MemoryLookups):
+    """A two-sided graph in memory, where a key has only one side. ``kept`` says which."""
+
+    kept: Mask
+
+    @staticmethod
+    def of(lookups: MemoryLookups, kept: Mask) -> MemorySides:
+        sides = MemorySides.__new__(MemorySides)
+        vars(sides).update(vars(lookups), kept=kept)
+        return sides
+
+    @property
+    def back(self) -> MemorySides:
+        return self
+
+    def has_more_neighbors(self, keys: Ints, most: int) -> Mask:
+        return self.degrees(keys) > most
+
+    def read(self) -> Generator[float, None, MemorySides]:
+        return MemorySides.of((yield from super().read()), self.kept)
+
+
+class _OneWay(StoreLookups):
+    one_way = True
+
+    def has_more_neighbors(self, keys: Ints, most: int) -> Mask:
+        """A size counts repeated rows, so it can only rule that out."""
+
+        def count(asked: Ints) -> Ints:
+            more, short = np.zeros(len(asked), np.int64), self.sizes(asked) < SHALLOW_CAP
+            places = np.flatnonzero(short)
+            for index, (ordered, _, _) in self._each_list(asked[short]):
+                more[places[index]] = len(ordered) > most
+            for place in np.flatnonzero(~short).tolist():
+                more[place] = self._fetch.has_more_neighbors(asked[place : place + 1], most)
+            return more
+
+        distinct, back = np.unique(keys, return_inverse=True)
+        more = self.sizes(distinct) >= min(most + 1, SHALLOW_CAP)
+        more[more] = self._cached(self._cache.degrees, distinct[more], count)
+        return more[back]
+
+    def turn_to(self, adapter: Any) -> None:
+        """Start afresh on another view of the same run."""
+        self.adapter = self._requests.adapter = adapter
+        self._cache.clear()
+
+
+class StoreSides(_OneWay):
+    """Lookups from the kept side of a store. ``back`` has those from the shared side."""
+
+    def __init__(self, requests: Requests, profile: Profile, kept: End) -> None:
+        super().__init__(requests, profile, room=1 - _SHARED_ROOM)
+        self._shared: End = "target" if kept == "source" else "source"
+        backward = Requests(self.adapter.one_way(self._shared), self.meter)
+        self.back = _OneWay(backward, profile, self.keys, _SHARED_ROOM)
+        self._seen: list[Ints] = []
+
+    def rows_at(self, vertices: Ints) -> Ints:
+        """Return how many stored edges each vertex has, repeats included."""
+        found, back = self._whole_lists(vertices)
+        if self.live:
+            self._witnesses.note(vertices, (found[place][0] for place in back))
+        rows = [len(ids) * n if isinstance(n, int) else n.sum() for ids, n, _ in found]
+        return np.array(rows, np.int64)[back]
+
+    @contextlib.contextmanager
+    def moment(self) -> Iterator[Moment]:
+        try:
+            with super().moment() as moment:
+                self._turn_back()
+                yield moment
+        finally:
+            self._turn_back()
+
+    def _turn_back(self) -> None:
+        self.back.turn_to(self.adapter.one_way(self._shared))
+
+    def trim(self, keep: Callable[[], Ints]) -> None:
+        before = self.keys.size_in_bytes
+        super().trim(keep)
+        if self.keys.size_in_bytes != before:
+            self._turn_back()
+
+    def read(self) -> Generator[float, None, MemorySides]:
+        try:
+            return self._sides((yield from super().read()))
+        except Unsteady as reads:
+            raise reads.viewed(self._sides) from None
+        finally:
+            self._seen = []
+
+    def _pages(self) -> Pages:
+        with contextlib.closing(super()._pages()) as pages:
+            for page in pages:
+                if page is not None:
+                    self._seen.append(np.unique(page[0]))
+                yield page and (page[0], page[1] ^ _APART, page[2])
+
+    def _sides(self, copy: Resident) -> MemorySides:
+        keys = copy.graph.keys
+        kept = contains(np.unique(np.concatenate([keys[:0], *self._seen])), keys)
+
+        def names(rows: Ints) -> list[Any]:
+            near = iter(self.names(keys[rows[kept[rows]]]))
+            far = iter(self.back.names(keys[rows[~kept[rows]]] ^ _APART))
+            return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
+
+        named = MemoryLookups(copy.graph, self.meter, names=names, find=copy.find)
+        return MemorySides.of(named, kept)
+
+
+def unprojected(requests: Requests, profile: Profile) -> StoreSides:
+    """Return a two-sided graph as it is. Only a full read can count its edges."""
+    return StoreSides(requests, replace(profile, indexed=False, advice=()), "source")

@@ -1,0 +1,39 @@
+"""A graph that is worked out from another, one list at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..structures.arrays import Ints, Mask, Ragged, chunks
+from .base import Lookups
+from .requests import MAX_ENTRIES
+
+
+class View(Lookups):
+    """Answers from its lists. Its edges are stored nowhere, so walks start from vertices."""
+
+    def degrees(self, vertices: Ints) -> Ints:
+        distinct, back = np.unique(vertices, return_inverse=True)
+        degrees = np.zeros(len(distinct), np.int64)
+        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+            degrees[part] = self.lists(distinct[part]).lengths
+        return degrees[back]
+
+    def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
+        distinct, back = np.unique(vertices, return_inverse=True)
+        answers = vertices.copy()
+        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+            lists = self.lists(distinct[part])
+            rows = np.flatnonzero((back >= part.start) & (back < part.stop))
+            rows = rows[indexes[rows] < lists.lengths[back[rows] - part.start]]
+            answers[rows] = lists.pick(back[rows] - part.start, indexes[rows])
+        return answers
+
+    def edge_slots(self) -> None:
+        return None
+
+    def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
+        raise NotImplementedError
+
+    def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
+        return self.lists(vertices), np.ones(len(vertices), np.int64)

@@ -1,0 +1,61 @@
+"""Says why a count is 0, or that one shared value makes most of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from ..ends.kinds import PROJECT
+from ..ends.spelling import quoted
+from ..inputs.job import Job
+from ..lookups.base import Lookups, Resident
+from ..lookups.projection import Projection
+from ..result import ZeroCause
+from .finding import Finding, Outcome
+
+
+def two_sided(findings: list[Finding], evidence: str) -> list[Finding]:
+    warning = f"The graph is two-sided, so it has no triangle: {evidence}. {PROJECT}"
+    return _explained(findings, "two_sided", warning, least_k=3)
+
+
+def with_zero_cause(outcome: Outcome, whole: Lookups) -> list[Finding]:
+    """Look at the graph that was counted, if that was read whole."""
+    findings, counted = outcome.findings, outcome.lookups
+    if not isinstance(counted, Resident) or all(finding.high != 0 for finding in findings):
+        return findings
+    if not counted.graph.edge_count:
+        cause = "Check its filters, and that the store holds what you expect"
+        if isinstance(whole, Projection):
+            cause = f"No two vertices share a neighbour, or no row is selected. {cause}"
+        return _explained(findings, "no_edges", f"The selection has no edge. {cause}.", least_k=2)
+    if whole.profile.two_sided or any(finding.high != 0 for finding in findings if finding.k > 2):
+        return findings
+    from ..structures.sides import is_two_sided
+
+    if isinstance(whole, Projection) or not is_two_sided(counted.graph):
+        return findings
+    return two_sided(findings, "its vertices fall into two sets, with no edge inside either")
+
+
+def _explained(findings: list[Finding], cause: ZeroCause, text: str, least_k: int) -> list[Finding]:
+    return [
+        replace(finding, zero_cause=cause, warnings=(text,)) if finding.k >= least_k else finding
+        for finding in findings
+    ]
+
+
+def with_crowd(findings: list[Finding], projection: Projection, job: Job) -> list[Finding]:
+    """Warn where the sharers of one value form over half of the cliques, as far as is known."""
+    crowd, at_vertex = projection.crowd, job.vertex is not None
+    value = f"One value, {quoted(str(crowd.name))}," if job.shows_ids else "One value"
+    warning = (
+        f"{value} is shared by {crowd.sharers:,} vertices, and makes most of the count. "
+        "If it is a placeholder, leave it out with --max-sharers."
+    )
+
+    def is_crowded(finding: Finding) -> bool:
+        own = math.comb(max(crowd.sharers - at_vertex, 0), finding.k - at_vertex)
+        return crowd.sharers > finding.k and 2 * own > finding.estimate
+
+    return [replace(f, warnings=(*f.warnings, warning)) if is_crowded(f) else f for f in findings]
