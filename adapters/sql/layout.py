@@ -63,12 +63,16 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
     edges = _only_table(catalog, names) if table is None else _relation(catalog, table)
     source, target, warnings = _ends(catalog, edges, names)
     layout = Layout(edges, source, target, names.where)
-    verdict = settle(
-        kinds_of(catalog, layout),
-        named=bool(names.source and names.target),
-        projected=bool(names.project),
-        narrow="keep its rows with --where",
-    )
+    kinds = kinds_of(catalog, layout)
+    try:
+        verdict = settle(
+            kinds,
+            named=bool(names.source and names.target),
+            projected=bool(names.project),
+            narrow="keep its rows with --where",
+        )
+    except InputError as error:
+        raise InputError(f"{edges}: {error}") from None
     notes = tuple(f"{edges}: {note}" for note in (*warnings, *verdict.warnings))
     layout = replace(layout, project=names.project, two_sided=verdict.two_sided, warnings=notes)
     if names.project == "target":

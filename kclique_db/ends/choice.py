@@ -138,16 +138,19 @@ class Sample:
         return []
 
     @cached_property
+    def _pairs(self) -> list[Reading]:
+        columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
+        pairs = itertools.combinations(columns, 2)
+        return [Reading(a, b) for a, b in pairs if self._known in (None, a.index, b.index)]
+
+    @cached_property
+    def _varying(self) -> list[Reading]:
+        return [r for r in self._pairs if not any(column.is_constant for column in r.columns)]
+
+    @cached_property
     def _readings(self) -> list[Reading]:
         """Every reading that could be, the likeliest first."""
-        columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
-        readings = itertools.starmap(Reading, itertools.combinations(columns, 2))
-        fitting = [
-            reading
-            for reading in readings
-            if (self.apart or reading.is_alike)
-            and self._known in (None, reading.source.index, reading.target.index)
-        ]
+        fitting = [reading for reading in self._pairs if self.apart or reading.is_alike]
         return sorted(fitting, key=lambda r: (len(r.doubts), 0 if self.apart else -r.overlap))
 
     @cached_property
@@ -189,7 +192,9 @@ class Sample:
         return best if beaten and best.overlap >= _SOME_OVERLAP and not self.apart else None
 
     def _last_resort(self) -> Reading | None:
-        """Dates and fractions can be ids too, where nothing else can."""
+        """Row numbers, dates and fractions can be ids too, where nothing else can."""
+        if self.apart and len(self._varying) == 1:
+            return self._varying[0]
         usual = [*self._ranks, *[self._first] * self.in_order]
         alike = (r for r in usual if r.source.fault == r.target.fault and not self._contenders)
         return next(alike, None)
@@ -237,14 +242,15 @@ class Sample:
         return listed([column.name or next(iter(column.ids), "") for column in self.columns])
 
     def _refusal(self, candidates: Sequence[Reading]) -> InputError:
-        shown = list(dict.fromkeys(candidates or self._readings))[:_MOST_CANDIDATES]
+        shown = list(dict.fromkeys(candidates or [r for r in self._readings if r in self._varying]))
+        flags = [*map(_flags, shown)] or [f"{_flags(r)} --project source" for r in self._varying]
         has = "The columns are" if any(c.name for c in self.columns) else "The first row has"
         doubts = [column.doubt for column in self.columns if column.fault or column.oddity]
         text = f"cannot tell which columns are the ends of an edge. {has} {self._all}"
         text += "".join(f"; {doubt}" for doubt in doubts[:_MOST_CANDIDATES])
         text += ". Name the two ends with --source and --target (source=, target=)"
-        if shown:
-            text += f", such as: {'; or '.join(map(_flags, shown))}"
+        if flags:
+            text += f", such as: {'; or '.join(flags[:_MOST_CANDIDATES])}"
         return InputError(f"{text}.")
 
 

@@ -97,6 +97,10 @@ class Column:
         return f"{self} names an attribute" if self.is_named_attribute else None
 
     @property
+    def is_constant(self) -> bool:
+        return len(self.ids) == 1 and self.oddity is not None
+
+    @property
     def is_named_attribute(self) -> bool:
         return self.name is not None and is_attribute(self.name)
 

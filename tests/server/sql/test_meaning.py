@@ -205,6 +205,14 @@ def test_ends_of_two_types_get_no_advice_to_cast(db):
     assert "cast" not in str(refusal.value)
 
 
+def test_a_constant_is_never_offered_as_an_end(postgres):
+    postgres.run("CREATE TABLE t (customer_id int, kind text, value text)")
+    postgres.insert("t", [(i, "phone", f"p{i // 3}") for i in range(60)])
+    with pytest.raises(kc.InputError, match=r"as: --source customer_id --target value --project"):
+        postgres.connect(table="t")
+    assert count(postgres, table="t", project="source").estimate == 20
+
+
 def test_a_psycopg_connection_lends_its_settings_and_keeps_its_transaction(postgres, role):
     postgres.run("CREATE SCHEMA app")
     postgres.edges(name="app.edges", extra=", tenant text DEFAULT 'a b'")
