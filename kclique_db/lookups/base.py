@@ -9,6 +9,8 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from ..adapter import Profile
 from ..result import Reason
 from ..structures.arrays import Ints, Mask, Ragged
@@ -95,6 +97,10 @@ class Lookups(ABC):
     def slots_of(self, vertices: Ints) -> Ints | int:
         """Return how many vertex slots hold each vertex. Only walks can do with more than one."""
         return 1
+
+    def known_clique(self) -> Ints:
+        """Return the largest set of vertices known to be all joined, in rising order."""
+        return np.empty(0, np.int64)
 
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
         """Return True if the last draws are void, since rows had left the slots, now renewed."""

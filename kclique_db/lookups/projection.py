@@ -55,6 +55,7 @@ class Projection(View):
         self.crowd = crowd
         self._sides = sides
         self.max_sharers = max_sharers
+        self._clique = np.empty(0, np.int64)
 
     def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -79,6 +80,9 @@ class Projection(View):
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         alone = Ragged.packed(targets, np.ones(len(targets), np.int64))
         return self.keep_neighbors(alone, sources).lengths > 0
+
+    def known_clique(self) -> Ints:
+        return self._clique
 
     def names(self, vertices: Ints) -> list[Any]:
         return self._sides.names(vertices)
@@ -108,22 +112,22 @@ class Projection(View):
                 self.meter.check()
                 entries = slice(starts[run.start], starts[run.stop])
                 lists = self._sides.back.lists(values[entries])
-                self._note_crowd(values[entries], lists.lengths)
+                self._note_crowd(values[entries], lists)
                 stops = np.append(0, np.cumsum(lists.lengths))[
                     starts[run.start + 1 : run.stop] - entries.start
                 ]
                 merged = np.split(np.concatenate([values[:0], *lists.rows()]), stops)
                 yield from (ordered for ordered, _, _ in clean(vertices[part][run], merged))
 
-    def _note_crowd(self, values: Ints, sharers: Ints) -> None:
+    def _note_crowd(self, values: Ints, sharers: Ragged) -> None:
         crowd = self.crowd
-        if (
-            self.max_sharers is None
-            and not crowd.is_final
-            and sharers.max(initial=0) > crowd.sharers
-        ):
-            [crowd.name] = self._sides.back.names(values[[sharers.argmax()]])
-            crowd.sharers = int(sharers.max())
+        if sharers.lengths.max(initial=0) > len(self._clique):
+            largest = int(sharers.lengths.argmax())
+            self._clique = sharers.row(largest).copy()
+            is_news = len(self._clique) > crowd.sharers and not crowd.is_final
+            if is_news and self.max_sharers is None:
+                [crowd.name] = self._sides.back.names(values[[largest]])
+                crowd.sharers = len(self._clique)
         crowd.is_final = self.meter.job.vertex is not None  # Its own list is the first.
 
     def _with_costs(self, values: float) -> None:
@@ -143,12 +147,13 @@ class MemoryProjection(Projection):
 
     def __init__(self, sides: MemorySides, max_sharers: int | None, crowd: Crowd) -> None:
         super().__init__(sides, max_sharers, crowd)
-        degrees = np.diff(sides.graph.offsets)
+        offsets, adjacent = sides.graph.offsets, sides.graph.adjacent
+        degrees = np.diff(offsets)
         self._members = np.flatnonzero(sides.kept)
         self._shared = np.flatnonzero(~sides.kept & (degrees <= (max_sharers or math.inf)))
         self._sharers = degrees[self._shared]
         if self.meter.job.vertex is None:
-            self._note_crowd(self._shared, self._sharers)
+            self._note_crowd(self._shared, Ragged(adjacent, offsets[self._shared], self._sharers))
         self._with_costs(sides.graph.edge_count / max(len(self._members), 1))
         pairs = float((self._sharers * (self._sharers - 1.0)).sum() / 2)
         edges = min(pairs, len(self._members) ** 2 / 2)
@@ -232,7 +237,7 @@ class StoreProjection(Projection):
         return self._sides.moment()
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        self._sides.trim(keep)
+        self._sides.trim(lambda: np.append(keep(), self._clique))
 
     def expected_edges(self) -> float:
         return self._sides.expected_edges()

@@ -101,7 +101,7 @@ def _read_once(
     meter.check()
     digest = None if moment.steady else _digest(kept)
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
-    return _Read(SimpleGraph.from_pages(kept), digest, outrun)
+    return _Read(SimpleGraph.from_pages(kept, meter.check), digest, outrun)
 
 
 def _digest(pages: list[tuple[Ints, Ints]]) -> bytes:

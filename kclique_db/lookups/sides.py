@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..adapter import End, Profile
-from ..structures.arrays import Ints, Mask, contains
+from ..structures.arrays import Ints, Mask, contains, sorted_distinct
 from .base import SHALLOW_CAP, Moment, Resident
 from .memory import MemoryLookups
 from .reading import Pages, Unsteady
@@ -22,8 +22,7 @@ from .store import StoreLookups
 
 _SHARED_ROOM = 0.7
 """The shared side has the long lists, and those that are met again."""
-_APART = 0x5BD1E9955BD1E995
-"""Flips a shared key's bits in a full read. It then meets a kept key only as two hashes might."""
+_SCATTER = 0x5BD1E9955BD1E995
 
 
 class MemorySides(MemoryLookups):
@@ -122,20 +121,33 @@ class StoreSides(_OneWay):
         with contextlib.closing(super()._pages()) as pages:
             for page in pages:
                 if page is not None:
-                    self._seen.append(np.unique(page[0]))
-                yield page and (page[0], page[1] ^ _APART, page[2])
+                    page = _scattered(page[0]), ~_scattered(page[1]), page[2]
+                    self._seen.append(sorted_distinct(page[0]))
+                yield page
 
     def _sides(self, copy: Resident) -> MemorySides:
         keys = copy.graph.keys
-        kept = contains(np.unique(np.concatenate([keys[:0], *self._seen])), keys)
+        kept = contains(np.sort(np.concatenate([keys[:0], *self._seen])), keys)
 
         def names(rows: Ints) -> list[Any]:
-            near = iter(self.names(keys[rows[kept[rows]]]))
-            far = iter(self.back.names(keys[rows[~kept[rows]]] ^ _APART))
+            near = iter(self.names(_scattered(keys[rows[kept[rows]]])))
+            far = iter(self.back.names(_scattered(~keys[rows[~kept[rows]]])))
             return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
 
-        named = MemoryLookups(copy.graph, self.meter, names=names, find=copy.find)
-        return MemorySides.of(named, kept)
+        def find(name: Any) -> int | None:
+            key = _scattered(np.array([self.find(name)]))
+            return int(keys.searchsorted(key[0])) if contains(keys, key)[0] else None
+
+        return MemorySides.of(MemoryLookups(copy.graph, self.meter, names=names, find=find), kept)
+
+
+def _scattered(keys: Ints) -> Ints:
+    """Move negative keys far away, or back again.
+
+    A full read puts the shared side below 0, where ids stay dense and so are quick to number. A
+    kept key then meets a shared one only as two hashes might.
+    """
+    return np.where(keys < 0, keys ^ _SCATTER, keys)
 
 
 def unprojected(requests: Requests, profile: Profile) -> StoreSides:

@@ -108,7 +108,8 @@ def _prefers_reading(sampler: Sampler, job: Job) -> bool:
     cost = sampler.lookups.read_cost()
     # An early forecast rests on a few walks, so some of the read's cost is spent on checking it.
     trusted = sampler.work >= cost / 6 or not sampler.starved
-    return sampler.hopeless or (job.method == "auto" and trusted and sampler.work_left > cost)
+    cheaper = trusted and sampler.work_left > cost and not sampler.in_crowd
+    return sampler.hopeless or (job.method == "auto" and cheaper)
 
 
 class _Reader:

@@ -88,6 +88,12 @@ def leading(values: Floats, count: int) -> Ints:
     return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
+def sorted_distinct(values: Ints) -> Ints:
+    """Like ``np.unique``, which from NumPy 2.3 hashes and is then many times slower."""
+    ordered = np.sort(values)
+    return ordered[_differs(ordered)]
+
+
 def grouped(values: Ints) -> tuple[Ints, Ragged]:
     """Return the distinct values, and the positions at which each one stands."""
     order = np.argsort(values)

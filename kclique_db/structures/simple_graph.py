@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import numpy.typing as npt
 
-from .arrays import Ints
+from .arrays import Ints, sorted_distinct
 
 PEAK_BYTES_PER_EDGE = 48
 """The most that reading, building and counting hold at once, per stored edge.
@@ -46,8 +46,13 @@ class SimpleGraph:
         return len(self.adjacent) // 2
 
     @staticmethod
-    def from_pages(pages: list[tuple[Ints, Ints]]) -> SimpleGraph:
-        """Build from pages of ``(sources, targets)``, less loops and repeats. Empties the list."""
+    def from_pages(
+        pages: list[tuple[Ints, Ints]], check: Callable[[], object] = lambda: None
+    ) -> SimpleGraph:
+        """Build from pages of ``(sources, targets)``, less loops and repeats. Empties the list.
+
+        ``check`` is called between steps, and may raise to keep a time limit.
+        """
         pieces = [
             (sources[at : at + _CHUNK], targets[at : at + _CHUNK])
             for sources, targets in pages
@@ -57,9 +62,10 @@ class SimpleGraph:
         if not pieces:
             return SimpleGraph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.int64))
         keys, rank = _number_vertices(pieces)
-        codes = _encode(pieces, rank)
+        codes = _encode(pieces, rank, check)
         del rank
         _keep_distinct(codes)
+        check()
         offsets = np.empty(len(keys) + 1, np.int64)
         for at in range(0, len(offsets), _CHUNK):
             rows = np.arange(at, min(at + _CHUNK, len(offsets)))
@@ -74,7 +80,7 @@ class SimpleGraph:
 
 def shared_and_joined(first: SimpleGraph, second: SimpleGraph) -> tuple[SimpleGraph, SimpleGraph]:
     """Return the graphs of the edges in both, and in either. Each has the vertices of either."""
-    keys = np.union1d(first.keys, second.keys)
+    keys = sorted_distinct(np.concatenate([first.keys, second.keys]))
 
     def encoded(graph: SimpleGraph) -> Ints:
         ranks = keys.searchsorted(graph.keys)
@@ -120,11 +126,12 @@ def _number_vertices(pieces: list[tuple[Ints, Ints]]) -> tuple[Ints, _Rank]:
     return keys, rank
 
 
-def _encode(pieces: list[tuple[Ints, Ints]], rank: _Rank) -> Ints:
+def _encode(pieces: list[tuple[Ints, Ints]], rank: _Rank, check: Callable[[], object]) -> Ints:
     """Return ``row << 32 | neighbour`` for both ends of every edge but loops. Empties the list."""
     codes = np.empty(2 * sum(len(sources) for sources, _ in pieces), np.int64)
     filled = 0
     while pieces:
+        check()
         u, v = map(rank, pieces.pop())
         if not (proper := u != v).all():
             u, v = u[proper], v[proper]

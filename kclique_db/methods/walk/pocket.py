@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...inputs.job import Job
 from ...interval.unseen import cliques_within_vertices
 from ...lookups.base import Lookups
 from ...lookups.meter import Meter
@@ -27,21 +28,31 @@ LEADS = 8
 _MOST_VERTICES = 2000
 _OUTSTANDING = 8
 """A lead is worth at least so many times the estimate."""
+_LEFT_TO_WALKS = 16
+"""One part in so many of a crowd's cliques is still sampled. Were none, and the crowd held them
+all, no walk would find anything, and the interval would have no upper end."""
+_LARGEST_COUNT = 1e250
 
 
 @dataclass(frozen=True)
 class Pocket:
-    """Sorted vertices, and the cliques among them: in all, and if asked at each."""
+    """Sorted vertices, and the cliques among them: in all, and if asked at each.
+
+    The counts leave out the share ``sampled`` of each clique.
+    """
 
     vertices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     counts: dict[int, int] = field(default_factory=dict)
     per_vertex: dict[int, Floats] | None = None
+    sampled: float = 0.0
 
     def outside(self, leaves: Leaves) -> Leaves:
-        """Drop the cliques that lie wholly in the pocket."""
+        """Take out what is counted of the cliques that lie wholly in the pocket."""
         if not len(self.vertices):
             return leaves
         kept = ~contains(self.vertices, leaves.members).all(axis=1)
+        if self.sampled:
+            return replace(leaves, values=leaves.values * np.where(kept, 1, self.sampled))
         return Leaves(leaves.draws[kept], leaves.members[kept], leaves.values[kept])
 
 
@@ -51,6 +62,22 @@ def leads(leaves: Leaves) -> Ints:
     best = np.argsort(-samples, kind="stable")[:LEADS]
     rows = [np.flatnonzero(leaves.draws == draw) for draw in best[samples[best] > 0]]
     return np.array([row[leaves.values[row].argmax()] for row in rows], np.int64)
+
+
+def crowd_pocket(lookups: Lookups, pocket: Pocket, evidence: Evidence, job: Job) -> Pocket | None:
+    """Return a pocket for a known clique that matters, and is too large to grow a pocket in."""
+    crowd = lookups.known_clique()
+    size, counted = len(crowd), _LEFT_TO_WALKS - 1
+    if size <= max(_MOST_VERTICES, len(pocket.vertices)):
+        return None
+    cliques = {k: math.comb(size, k) * counted // _LEFT_TO_WALKS for k in job.sizes}
+    if (
+        cliques[evidence.k] < job.error * evidence.estimate
+        or max(cliques.values()) > _LARGEST_COUNT
+    ):
+        return None
+    at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if job.top}
+    return Pocket(crowd, cliques, at_each or None, 1 / _LEFT_TO_WALKS)
 
 
 def grow_pocket(

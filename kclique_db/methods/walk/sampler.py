@@ -18,7 +18,7 @@ from ..finding import Finding
 from .batch import Harvest, Plan, pooled
 from .drift import Drift
 from .evidence import Evidence, Frame
-from .pocket import Pocket, grow_pocket, leads
+from .pocket import Pocket, crowd_pocket, grow_pocket, leads
 from .walker import NoEdgeDraws
 from .workers import Workers
 
@@ -83,6 +83,11 @@ class Sampler:
         return any(evidence.starved for evidence in self._evidence.values())
 
     @property
+    def in_crowd(self) -> bool:
+        """Whether the work is on the long lists of a crowd, which cost as much in memory."""
+        return bool(self._pocket.sampled)
+
+    @property
     def work_left(self) -> float:
         """The modelled microseconds that convergence is expected to take from here."""
         return self._draws_left * self.work / self.draws if self.draws else 0.0
@@ -108,7 +113,8 @@ class Sampler:
             self._bets[k].add(samples, harvest.draws, float(evidence.known))
             self._needed[k] = evidence.draws_needed()
             if evidence.estimate:
-                self._worth[k] = _WORTH * max(evidence.sequence.typical_value, evidence.estimate)
+                typical = evidence.sequence.typical_value / (self._pocket.sampled or 1)
+                self._worth[k] = _WORTH * max(typical, evidence.estimate)
         self._history.append(harvest)
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
@@ -138,6 +144,9 @@ class Sampler:
         A find starts the evidence over: there are no findings or forecasts until the next step.
         """
         evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
+        if crowd := crowd_pocket(self.lookups, self._pocket, evidence, self._job):
+            self._start_over(crowd)
+            return True
         count, needed = evidence.sequence.count, self._needed[evidence.k]
         if (
             self.draws < _DRAWS_BEFORE_POCKETS

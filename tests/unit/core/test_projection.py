@@ -80,6 +80,25 @@ def test_a_crowd_is_sampled_though_its_pairs_do_not_fit_in_memory():
     assert not kc.estimate(Rows(rows), 3, vertex=6000, **options).warnings
 
 
+@pytest.mark.parametrize(("store", "second", "error"), [(Rows, 0, 0.025), (list, 2200, 0.06)])
+def test_a_large_crowd_is_mostly_counted_by_formula(store, second, error):
+    """An unbiased run fails once in five thousand. The share left to the walks is 6%."""
+    rows = [(i, -1) for i in range(2500)] + [(i, i) for i in range(5000)]
+    rows += [(2000 + i, -2) for i in range(second)]
+    options = {"method": "walk", "error": error, "confidence": 0.9999, "seed": 1}
+    for k, result in kc.estimate(store(rows), [2, 3], project="source", **options).items():
+        truth = math.comb(2500, k) + (math.comb(second, k) - math.comb(500, k)) * bool(second)
+        assert result.reason == "converged"
+        assert result.low <= truth <= result.high
+        assert result.guaranteed_low >= math.comb(2500, k) * 15 // 16
+
+
+def test_negative_ids_stay_apart_in_a_full_read():
+    rows = [(u - 75, v - 45) for u, v in ROWS]
+    with kc.connect(Rows(rows), project="source") as graph:
+        layouts.check(graph, layouts.projected(rows))
+
+
 def test_many_rows_of_one_sharer_are_no_crowd():
     rows = [(1, 9)] * 3000 + [(2, 9), (3, 9)]
     assert kc.estimate(Rows(rows), 3, project="source", max_sharers=3, vertex=2).estimate == 1
