@@ -6,10 +6,10 @@ import argparse
 import math
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..files import EdgeList
 from ..graph import connect, sqlite_url
 from ..inputs.job import make_job
 from ..inputs.registry import call_registered
@@ -18,6 +18,9 @@ from ..structures.arrays import Ints, spread
 from . import options
 from .parser import Subparsers
 from .terminal import text_display
+
+if TYPE_CHECKING:
+    from ..files import EdgeList
 
 _K = 4
 _ERROR = 0.02
@@ -56,6 +59,8 @@ def true_count(reaches: Ints, k: int) -> int:
 
 
 def make_edges(reaches: Ints) -> EdgeList:
+    from ..files import EdgeList  # It loads Arrow, which other commands can do without.
+
     later, steps = spread(reaches)
     return EdgeList(later, later - steps - 1)
 

@@ -69,10 +69,10 @@ class Collector:
             return self._line(int(((ends[0] == code) | (ends[1] == code)).argmax()))
 
         _check_lengths(known, line_of)
-        odd = known.filter(pc.invert(pc.match_substring_regex(known, _PLAIN)))
-        notable = pc.match_substring_regex(odd, _NOTABLE)
-        looked_at = [name for name in odd.filter(notable).to_pylist() if not is_int64(name)]
-        words = odd.filter(pc.invert(notable))
+        notable = pc.match_substring_regex(known, _NOTABLE)
+        words, others = known.filter(pc.invert(notable)), known.filter(notable)
+        odd = others.filter(pc.invert(pc.match_substring_regex(others, _PLAIN)))
+        looked_at = [name for name in odd.to_pylist() if not is_int64(name)]
         everything = functools.cache(lambda: set(known.to_pylist()))
         changes, warnings = respell(
             words[:1].to_pylist() + looked_at,
