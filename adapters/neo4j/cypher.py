@@ -142,7 +142,7 @@ class Statements:
 
     def lists(self) -> str:
         """The third column is the relationships that were walked, where tests may hide some."""
-        walked = f"sum({self._size})" if self._far_test else "0"
+        walked = f"sum({self._size if self._far_test else 0})"  # A bare 0 would group the rows.
         far_ends = f"[{self._step}{_where(self._far_test)} | id(_m)]"
         return f"{self._seek} RETURN collect(_i), collect({far_ends}), {walked}"
 
@@ -243,7 +243,7 @@ class PatternStatements(Statements):
         return f"{self._seek} RETURN collect(_i), collect(COUNT {{ {others} }})"
 
     def lists(self) -> str:
-        return f"{self._seek} RETURN collect(_i), collect({self._list}), 0"
+        return f"{self._seek} RETURN collect(_i), collect({self._list}), sum(0)"
 
     def slice(self) -> str:
         return (

@@ -120,3 +120,10 @@ def test_a_pattern_cannot_write(space):
     with pytest.raises(kc.KCliqueError):
         kc.estimate(space.connect(types=None, pattern=pattern), 3)
     assert space.run("MATCH (n:{V} {land: 99}) RETURN count(n)") == [[0]]
+
+
+@pytest.mark.parametrize("options", [{}, {"types": None, "pattern": "(a)--(b)"}])
+def test_a_batch_of_nodes_that_are_all_gone_has_empty_lists(space, options):
+    people(space)
+    running = space.connect(**options).adapter.start_run()
+    assert [len(ids) for ids in running.neighbor_lists([2**40])] == [0]
