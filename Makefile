@@ -34,7 +34,7 @@ test: $(VENV)/developing
 test-install: $(VENV)/developing
 	$(BIN)/pytest tests/install $(ARGS)
 
-test-versions: test-floors test-python test-postgres
+test-versions: test-floors test-python test-postgres test-install
 
 # Every dependency at the lowest version that pyproject.toml allows.
 test-floors:

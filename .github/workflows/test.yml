@@ -25,3 +25,4 @@ jobs:
           docker compose -f docker/compose.yaml --profile monitor build
           docker compose -f docker/compose.yaml run --rm --no-deps monitor --version
       - run: .ci/run
+      - run: make test-install

@@ -9,6 +9,7 @@ import kclique_db as kc
 
 EDGES = random_graph(40, 0.5, seed=1).tolist()
 ROWS = layouts.memberships()
+BOTH_RELEASES = pytest.mark.parametrize("each_space", ["5.26", "current-cypher25"], indirect=True)
 
 
 def people(space, edges=EDGES):
@@ -31,6 +32,7 @@ def named(space, text):
     return text.format(**{letter: f"`{name}`" for letter, name in space.names.items()})
 
 
+@BOTH_RELEASES
 def test_filters(each_space):
     people(each_space)
     graph = each_space.connect(
@@ -48,6 +50,7 @@ def test_filters(each_space):
     assert "where r.amount > 20" in result.graph
 
 
+@BOTH_RELEASES
 def test_a_pattern_through_other_nodes(each_space):
     each_space.run(
         "UNWIND $rows AS row MERGE (a:{V} {id: row[0]}) MERGE (b:{V} {id: row[1]}) "
@@ -63,6 +66,7 @@ def test_a_pattern_through_other_nodes(each_space):
     layouts.check(graph, layouts.projected([*EDGES, (3, 3)], "target"))
 
 
+@BOTH_RELEASES
 def test_a_pattern_of_mutual_edges(each_space):
     mutual = [(u, v) for u, v in EDGES if (u * v) % 4 != 1]
     people(each_space, EDGES + [(v, u) for u, v in mutual])
@@ -74,6 +78,7 @@ def test_a_pattern_of_mutual_edges(each_space):
 
 
 @pytest.mark.parametrize(("side", "label"), [("source", "V"), ("target", "W")])
+@BOTH_RELEASES
 def test_projections(each_space, side, label):
     members(each_space)
     options = {"labels": each_space.names[label], "project": side, "id_property": "id"}

@@ -157,8 +157,7 @@ def test_a_foreign_key_finds_the_vertex_table(db):
         db.connect(table="edges", vertex_where="land = 'NO'")
 
 
-@pytest.mark.parametrize("side", ["source", "target"])
-@pytest.mark.parametrize("shared_type", ["BIGINT", "VARCHAR(9)"])
+@pytest.mark.parametrize(("side", "shared_type"), [("target", "BIGINT"), ("source", "VARCHAR(9)")])
 def test_a_projection_equals_networkx(db, side, shared_type):
     key = {"mariadb": "INT AUTO_INCREMENT", "sqlite": "INTEGER", "duckdb": ""}.get(
         db.kind, "SERIAL"

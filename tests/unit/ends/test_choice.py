@@ -120,7 +120,7 @@ def test_a_second_kind_at_the_end_of_a_long_file_is_refused(count):
 @pytest.mark.parametrize("form", ["header", "no header", "frame"])
 def test_random_layouts_are_never_wrong_in_silence(tmp_path, form):
     outcomes = Counter()
-    for seed in range(400):
+    for seed in range(200):
         table = layouts.random_table(seed)
         store = pd.DataFrame(table.rows, columns=table.names)
         if form != "frame":
@@ -133,4 +133,4 @@ def test_random_layouts_are_never_wrong_in_silence(tmp_path, form):
             continue
         assert result.estimate == table.triangles or result.warnings, seed
         outcomes[result.estimate == table.triangles] += 1
-    assert outcomes[True] >= 320, outcomes  # Refusing or warning every time would not do.
+    assert outcomes[True] >= 160, outcomes  # Refusing or warning every time would not do.

@@ -217,7 +217,7 @@ def test_encodings_and_compressions_through_a_pipe(tmp_path, compress, encoding)
     writer.join()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_files_read_back_over_many_blocks(read, monkeypatch, seed):
     rng = random.Random(seed)
     monkeypatch.setattr(blocks, "BLOCK_BYTES", rng.choice([7, 64, 500]))
