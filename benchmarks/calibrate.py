@@ -16,7 +16,7 @@ from pathlib import Path
 
 import kclique_db as kc
 
-from . import graphs
+from . import graphs, hanging
 
 ERROR = 0.05
 CONFIDENCE = 0.95
@@ -32,6 +32,8 @@ def _background(edges: int) -> graphs.Known:
 def build(name: str, k: int, edges: int) -> graphs.Known:
     if name == "two-hubs":
         return graphs.two_hubs(50_000)
+    if name in hanging.FAMILIES:
+        return hanging.build(name, k)
     if name in PLANTED:
         background = _background(edges)
         return graphs.with_clique(background, graphs.clique_size(background, k, PLANTED[name]))
@@ -99,7 +101,7 @@ def main() -> int:
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--results", type=Path, default=Path("build/calibration.jsonl"))
     options = parser.parse_args()
-    names = options.graphs or [*graphs.public_names(), "two-hubs", *PLANTED]
+    names = options.graphs or [*graphs.public_names(), "two-hubs", *PLANTED, *hanging.FAMILIES]
     wanted = [(name, k, options.seeds, options.edges) for name in names for k in options.k]
 
     options.results.parent.mkdir(parents=True, exist_ok=True)

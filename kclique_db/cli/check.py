@@ -72,7 +72,9 @@ def _check(arguments: argparse.Namespace) -> int:
     if not (warn or critical):
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
     keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
-    job = dataclasses.replace(make_job(sizes, keywords), hurried="method" not in keywords)
+    job = dataclasses.replace(
+        make_job(sizes, keywords), hurried="method" not in keywords, stops_early=True
+    )
     opener = functools.partial(connect, settings["url"], **pick(settings, options.STORE_FLAGS))
     graph, job = connect_within(opener, job, keywords)
     with graph, contextlib.closing(stream_job(graph, job)) as updates:

@@ -7,6 +7,7 @@ allows for the skew of heavy tails.
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -60,32 +61,52 @@ class ConfidenceSequence:
         """The mean sample, if each is weighted by its share of the sum."""
         return float(self._sums[1] / self._sums[0] * self._unit) if self._unit else 0.0
 
-    def margins(self, count: float | None = None) -> tuple[float, float]:
+    @property
+    def largest(self) -> float:
+        return self._unit
+
+    def margins(self, count: float | None = None, risk: float | None = None) -> tuple[float, float]:
         """Return how far the interval reaches below and above the mean.
 
-        With ``count``, predict that for so many samples like the present ones.
+        With ``count``, predict that for so many samples like the present ones. With ``risk``, the
+        interval is for one look alone, which only the variance and the mean may have timed.
         """
         if not self._unit:
             return 0.0, 0.0
         count = count or self.count
         first, second, third = (self._sums / self.count).tolist()
-        spread = count * self._rate + 1
-        scale = 2 * spread / (count * count * self._rate) * math.log(spread**0.5 / self._alpha)
         variance = max(second - first * first, 0.0)
-        # A mean that is higher by d needs more large samples, which add d * jump to the variance.
-        # The upper end solves d * d = scale * (variance + d * jump), as Wilson's interval does.
-        half_jump = scale * third / second / 2
-        above = half_jump + math.sqrt(half_jump * half_jump + scale * variance)
+        scale = self._scale(count, risk)
         below = max(math.sqrt(scale * variance), scale * first)
-        return below * self._unit, above * self._unit
+        return below * self._unit, _reach(scale, variance, third / second) * self._unit
 
-    def ends(self) -> tuple[float, float | None]:
+    def margin_for(self, part: float, value: float, count: float, risk: float | None) -> float:
+        """Return how far the mean may fall short, if samples of this value make a part of it."""
+        return min(part, _reach(self._scale(count, risk), part / value, 1.0) * value)
+
+    def _scale(self, count: float, risk: float | None) -> float:
+        """The squared margin for a variance of 1."""
+        if risk is not None:
+            return NormalDist().inv_cdf(risk / 2) ** 2 / count
+        spread = count * self._rate + 1
+        return 2 * spread / (count * count * self._rate) * math.log(spread**0.5 / self._alpha)
+
+    def ends(self, risk: float | None = None) -> tuple[float, float | None]:
         """Return the interval, with no upper end while too few samples carry the sum."""
-        below, above = self.margins()
+        below, above = self.margins(risk=risk)
         if self.effective_size < LEAST_EFFECTIVE_SIZE:
             # The variance is not to be trusted yet, so allow for twice the error.
             return max(self.mean - 2 * below, 0.0), None
         return max(self.mean - below, 0.0), self.mean + above
+
+
+def _reach(scale: float, variance: float, jump: float) -> float:
+    """Return the upper margin d that solves d * d = scale * (variance + d * jump), after Wilson.
+
+    A mean that is higher by d needs more large samples, which add d * jump to the variance.
+    """
+    half_jump = scale * jump / 2
+    return half_jump + math.sqrt(half_jump * half_jump + scale * variance)
 
 
 def samples_per_unit_variance(error: float, confidence: float) -> float:

@@ -77,9 +77,10 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                 return _sampled(sampler, "too_few_cliques")
     if not isinstance(held, Resident):
         return (yield from _after_reading(held, job, lookups.read_cost()))
+    outcome = yield from _count_or_sample(held, job, lookups.read_cost(), shown)
     if job.method == "walk":
-        lookups.meter.load.warn("Sampling would draw each edge many times, so all were counted.")
-    return (yield from _count_or_sample(held, job, lookups.read_cost(), shown))
+        lookups.meter.load.warn("Sampling would look at each edge many times, so all were read.")
+    return outcome
 
 
 def least_walk_cost(lookups: Lookups, job: Job) -> float:
@@ -151,7 +152,7 @@ def _count_or_sample(
         nonlocal exact_work_left
         exact_work_left = tally.work * (1 / max(tally.progress, 1e-12) - 1)
         allowance = min(max(_TRIFLE, read_cost / 2), memory.meter.seconds_left * 1e6 / 3)
-        return job.method == "auto" and exact_work_left > allowance
+        return exact_work_left > allowance
 
     outcome = yield from follow(memory, tallies, shown, too_slow)
     if outcome is None:

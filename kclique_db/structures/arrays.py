@@ -47,7 +47,7 @@ class Ragged:
     def take(self, rows: Ints | Mask | slice) -> Ragged:
         return Ragged(self.data, self.starts[rows], self.lengths[rows])
 
-    def pick(self, rows: Ints, indexes: Ints) -> Ints:
+    def pick(self, rows: Ints, indexes: Ints | int) -> Ints:
         """Return one item from each of ``rows``."""
         return np.asarray(self.data[self.starts[rows] + indexes], np.int64)
 

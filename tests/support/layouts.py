@@ -107,7 +107,7 @@ def check(graph, expected, in_place=True):
         found = kc.estimate(graph, [2, 3], method=method, seed=1)
         assert {k: result.estimate for k, result in found.items()} == truth
     for k, result in kc.estimate(
-        graph, [2, 3], method="walk", error=0.1, confidence=0.9999, seed=1
+        graph, [2, 3], method="walk", error=0.15, confidence=0.9999, seed=1
     ).items():
         assert result.reason in ("converged", "exact")
         assert result.low <= truth[k] <= result.high

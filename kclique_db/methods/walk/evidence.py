@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from ...inputs.job import Job
 from ...interval.sequence import (
@@ -15,7 +18,31 @@ from ...interval.unseen import cliques_within_edges, cliques_within_vertices, un
 from ...structures.arrays import Floats
 
 USUAL_VARIANCE = 10
-"""Relative variance per draw at which the interval is tightest. Real graphs lie within 1 to 100."""
+"""Relative variance per draw. Real graphs lie within 1 to 100."""
+_AUDITS_PER_ROOT = 2
+"""Audits for each square root of the effective sample size. A part of the count as large as the
+interval's margin is then met about seven times."""
+_AUDITS_AHEAD = 3
+"""So many times the need are taken at once, since each audit costs round trips."""
+_UNLIKE = 2
+"""A draw that is worth over so many times the largest sample is beyond the allowance for skew."""
+_CAUTION = 2
+"""The cliques with most to miss are found least, and so are audited least."""
+_LEAST_RISK = 1e-15
+
+
+class Risks(NamedTuple):
+    """How a run spends its chance to miss: on its last update, on the others, and on the bets."""
+
+    last: float
+    earlier: float
+    bets: float
+
+
+def risks_of(job: Job) -> Risks:
+    """Most goes to the update that is likely to end the run, since that decides its length."""
+    shares = (0.1, 0.7, 0.2) if job.stops_early else (0.7, 0.2, 0.1)
+    return Risks(*(max(share * (1 - job.confidence), _LEAST_RISK) for share in shares))
 
 
 @dataclass(frozen=True)
@@ -42,16 +69,31 @@ class Frame:
 class Evidence:
     """The count is ``known``, which was counted exactly, plus the mean of the samples."""
 
-    def __init__(self, job: Job, k: int, frame: Frame, known: int = 0) -> None:
+    def __init__(self, job: Job, k: int, frame: Frame, known: float = 0, restarts: int = 0) -> None:
         self.k = k
         self.known = known
         self._job = job
         self.frame = frame
         self._per_variance = samples_per_unit_variance(job.error, job.confidence)
-        self.sequence = ConfidenceSequence(job.confidence, USUAL_VARIANCE * self._per_variance)
+        risks = risks_of(job)
+        self._last_risk = risks.last
+        # The starts share their risk: 3/4, 3/16, 3/64 and so on.
+        confidence = 1 - max(risks.earlier * 3 / 4 ** (restarts + 1), _LEAST_RISK)
+        self.sequence = ConfidenceSequence(confidence, self._per_variance)
+        self._audits = np.empty(0)
 
     def add(self, samples: Floats, draws: int) -> None:
         self.sequence.add(samples, draws)
+
+    @property
+    def audits_due(self) -> int:
+        needed = _AUDITS_PER_ROOT * math.sqrt(self.sequence.effective_size)
+        if self.k == 2 or self.starved or len(self._audits) >= needed:
+            return 0
+        return math.ceil(_AUDITS_AHEAD * needed) - len(self._audits)
+
+    def add_audits(self, samples: Floats) -> None:
+        self._audits = np.append(self._audits, samples)
 
     @property
     def estimate(self) -> float:
@@ -62,10 +104,11 @@ class Evidence:
         """Whether too few walks have found anything for there to be an upper end."""
         return self.sequence.effective_size < LEAST_EFFECTIVE_SIZE
 
-    def ends(self) -> tuple[float, float | None]:
-        low, high = self.sequence.ends()
+    def ends(self, last: bool) -> tuple[float, float | None]:
+        risk = self._last_risk if last else None
+        low, high = self.sequence.ends(risk)
         if high is not None:
-            high += self.known + self._hidden(self.sequence.count)
+            high += self.known + self._hidden(self.sequence.count, risk)
         return self.known + low, high
 
     @property
@@ -90,10 +133,18 @@ class Evidence:
         return high
 
     def _enough(self, draws: float) -> bool:
-        """Whether the estimate is within the error of every count that the interval allows."""
-        below, above = self.sequence.margins(draws)
+        """Whether the estimate is within the error of every count that a last update allows."""
+        below, above = self.sequence.margins(draws, self._last_risk)
+        above += self._hidden(draws, self._last_risk)
         allowed = self._job.error * self.estimate
-        return above + self._hidden(draws) <= allowed and below * (1 + self._job.error) <= allowed
+        return above <= allowed and below * (1 + self._job.error) <= allowed
 
-    def _hidden(self, draws: float) -> float:
-        return self.frame.hidden(self.k, draws, self._job.confidence)
+    def _hidden(self, draws: float, risk: float | None) -> float:
+        """The cliques where no draw has been, and those that only audits have shown the way to."""
+        hidden = self.frame.hidden(self.k, draws, self._job.confidence)
+        unlike = self._audits[self._audits > _UNLIKE * self.sequence.largest]
+        if not len(unlike):
+            return hidden
+        odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
+        part, value = odds * self.sequence.mean, float((unlike / len(unlike)).sum())
+        return hidden + self.sequence.margin_for(part, value, draws, risk)

@@ -28,8 +28,8 @@ LEADS = 8
 _MOST_VERTICES = 2000
 _OUTSTANDING = 8
 """A lead is worth at least so many times the estimate."""
-_LEFT_TO_WALKS = 16
-"""One part in so many of a crowd's cliques is still sampled. Were none, and the crowd held them
+_LEFT_TO_WALKS = 1 / 16
+"""This share of a pocket's cliques may still be sampled. Were none, and the pocket held them
 all, no walk would find anything, and the interval would have no upper end."""
 _LARGEST_COUNT = 1e250
 
@@ -38,13 +38,20 @@ _LARGEST_COUNT = 1e250
 class Pocket:
     """Sorted vertices, and the cliques among them: in all, and if asked at each.
 
-    The counts leave out the share ``sampled`` of each clique.
+    The share ``sampled`` of each clique is left to the walks.
     """
 
     vertices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     counts: dict[int, int] = field(default_factory=dict)
     per_vertex: dict[int, Floats] | None = None
     sampled: float = 0.0
+
+    @property
+    def is_crowd(self) -> bool:
+        return len(self.vertices) > _MOST_VERTICES
+
+    def known(self, k: int) -> float:
+        return self.counts.get(k, 0) * (1 - self.sampled)
 
     def outside(self, leaves: Leaves) -> Leaves:
         """Take out what is counted of the cliques that lie wholly in the pocket."""
@@ -67,17 +74,17 @@ def leads(leaves: Leaves) -> Ints:
 def crowd_pocket(lookups: Lookups, pocket: Pocket, evidence: Evidence, job: Job) -> Pocket | None:
     """Return a pocket for a known clique that matters, and is too large to grow a pocket in."""
     crowd = lookups.known_clique()
-    size, counted = len(crowd), _LEFT_TO_WALKS - 1
+    size = len(crowd)
     if size <= max(_MOST_VERTICES, len(pocket.vertices)):
         return None
-    cliques = {k: math.comb(size, k) * counted // _LEFT_TO_WALKS for k in job.sizes}
+    cliques = {k: math.comb(size, k) for k in job.sizes}
     if (
         cliques[evidence.k] < job.error * evidence.estimate
         or max(cliques.values()) > _LARGEST_COUNT
     ):
         return None
     at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if job.top}
-    return Pocket(crowd, cliques, at_each or None, 1 / _LEFT_TO_WALKS)
+    return Pocket(crowd, cliques, at_each or None, _LEFT_TO_WALKS)
 
 
 def grow_pocket(
@@ -85,7 +92,7 @@ def grow_pocket(
     pocket: Pocket,
     history: Sequence[Harvest],
     evidence: Evidence,
-    afresh: Callable[[int], Evidence],
+    afresh: Callable[[float], Evidence],
     per_vertex: bool,
 ) -> Pocket | None:
     """Return a larger pocket, if starting over with it should end the run sooner than going on.
@@ -94,19 +101,23 @@ def grow_pocket(
     same size, given a known count.
     """
     k, costs = evidence.k, lookups.profile.costs
-    leaves, draws = pooled(history, k)
-    leaves = pocket.outside(leaves)
+    everything, draws = pooled(history, k)
+    leaves = pocket.outside(everything)
     work_per_draw = sum(harvest.work for harvest in history) / draws
     rows = leads(leaves)
     rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
     vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)
     if len(vertices) == len(pocket.vertices):
         return None
-    rest = Pocket(vertices).outside(leaves)
-    credited = float(leaves.values.sum() - rest.values.sum()) / draws
-    trial = afresh(round(evidence.known + credited))
-    trial.add(rest.samples(), draws)
-    needed, needed_then = evidence.draws_needed(), trial.draws_needed()
+    credited = float(leaves.values.sum() - Pocket(vertices).outside(leaves).values.sum()) / draws
+
+    def forecast(sampled: float) -> float:
+        trial = afresh((evidence.known + credited) * (1 - sampled))
+        trial.add(Pocket(vertices, sampled=sampled).outside(everything).samples(), draws)
+        return trial.draws_needed()
+
+    needed = evidence.draws_needed()
+    needed_then, sampled = min((forecast(share), share) for share in (0.0, _LEFT_TO_WALKS))
 
     def saving(cliques: float) -> float:
         # If the walks credit these vertices with more than they hold, they stand for others like
@@ -130,7 +141,9 @@ def grow_pocket(
     owners, targets = later.flatten()
     graph = SimpleGraph.from_pages([(vertices[owners], targets)])
     grown = _count(graph, lookups.meter, sorted(history[0].leaves), allowance, per_vertex)
-    return grown if grown and saving(grown.counts[k] - evidence.known) else None
+    if not (grown and saving(grown.counts[k] - evidence.known)):
+        return None
+    return replace(grown, sampled=sampled)
 
 
 def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, float]:

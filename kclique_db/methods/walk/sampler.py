@@ -15,9 +15,10 @@ from ...lookups.base import Lookups
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding
+from .audit import audit
 from .batch import Harvest, Plan, pooled
 from .drift import Drift
-from .evidence import Evidence, Frame
+from .evidence import Evidence, Frame, risks_of
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads
 from .walker import NoEdgeDraws
 from .workers import Workers
@@ -37,6 +38,10 @@ _WORTH = 0.2
 _STRIDE_PER_DEGREE = 4
 _HISTORY_LEAVES = 200_000
 _MOST_RESTARTS = 8
+_MOST_READS = 64
+"""A caller who asks for walks may pay for some full reads' worth of them, but not for more."""
+_LEAST_HOPELESS_WORK = 6e7
+"""A modelled minute. In memory a read costs nothing, and walks are still worth their while."""
 
 
 class Sampler:
@@ -52,15 +57,16 @@ class Sampler:
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
         self._drift = Drift(lookups, job)
-        self._batches = self._planned = self._restarts = 0
+        self._batches = self._planned = self._starts = 0
         self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
-        self._bets = {k: BettingBound((1 + job.confidence) / 2) for k in job.sizes}
+        self._bets = {k: BettingBound(1 - risks_of(job).bets) for k in job.sizes}
         self._found = dict.fromkeys(job.sizes, 0.0)
         self._potentials: Counter[tuple[int, int]] = Counter()
         self._worth: dict[int, float] = {}
         self._needed = dict.fromkeys(job.sizes, math.inf)
         self._evidence: dict[int, Evidence]
         self._looked_at: tuple[int, float]
+        self._history: deque[Harvest] = deque()
         self._start_over(Pocket())
 
     def settle(self) -> None:
@@ -85,7 +91,7 @@ class Sampler:
     @property
     def in_crowd(self) -> bool:
         """Whether the work is on the long lists of a crowd, which cost as much in memory."""
-        return bool(self._pocket.sampled)
+        return self._pocket.is_crowd
 
     @property
     def work_left(self) -> float:
@@ -94,10 +100,13 @@ class Sampler:
 
     @property
     def hopeless(self) -> bool:
-        """Whether the run would need to draw every edge several times over."""
-        limit = max(4 * self._frame.edge_slots, 2**21)
-        tried = self.draws >= limit / 64 or self.work >= self.lookups.read_cost() / 2
-        return self.draws >= 2**14 and tried and self.draws + self._draws_left > limit
+        """Whether the run would draw every edge several times, or cost very many full reads."""
+        draws = max(4 * self._frame.edge_slots, 2**21)
+        work = max(_MOST_READS * self.lookups.read_cost(), _LEAST_HOPELESS_WORK)
+        tried = self.draws >= draws / 64 or self.work >= self.lookups.read_cost() / 2
+        too_many = self.draws >= 2**14 and self.draws + self._draws_left > draws
+        too_long = self.work >= work / 16 and self.work + self.work_left > work
+        return tried and (too_many or too_long)
 
     def step(self) -> None:
         """Run one batch."""
@@ -110,15 +119,26 @@ class Sampler:
             self._found[k] += float(harvest.leaves[k].values.sum())
             samples = self._pocket.outside(harvest.leaves[k]).samples()
             evidence.add(samples, harvest.draws)
-            self._bets[k].add(samples, harvest.draws, float(evidence.known))
-            self._needed[k] = evidence.draws_needed()
-            if evidence.estimate:
-                typical = evidence.sequence.typical_value / (self._pocket.sampled or 1)
-                self._worth[k] = _WORTH * max(typical, evidence.estimate)
+            self._bets[k].add(samples, harvest.draws, evidence.known)
+            self._set_worth(evidence)
         self._history.append(harvest)
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
+        self._audit(harvest)
+        self._needed = {k: evidence.draws_needed() for k, evidence in self._evidence.items()}
         self._drift.add(harvest, last=self.converged)
+
+    def _audit(self, harvest: Harvest) -> None:
+        if any(evidence.audits_due for evidence in self._evidence.values()):
+            if self._job.max_rows is not None:
+                self.settle()
+            plan = self._plan_of(0)
+            self.work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+
+    def _set_worth(self, evidence: Evidence) -> None:
+        if evidence.estimate:
+            typical = evidence.sequence.typical_value / (self._pocket.sampled or 1)
+            self._worth[evidence.k] = _WORTH * max(typical, evidence.estimate)
 
     def _next_harvest(self) -> Harvest:
         """Each batch is unbiased for its own slots, so the frame may change between them."""
@@ -151,7 +171,7 @@ class Sampler:
         if (
             self.draws < _DRAWS_BEFORE_POCKETS
             or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
-            or self._restarts >= _MOST_RESTARTS
+            or self._starts > _MOST_RESTARTS
             or evidence.k == 2
             or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
         ):
@@ -159,21 +179,22 @@ class Sampler:
         self._looked_at = count, needed
         if self._job.max_rows is not None:
             self.settle()
-        afresh = partial(Evidence, self._job, evidence.k, self._frame)
+        afresh = partial(Evidence, self._job, evidence.k, self._frame, restarts=self._starts)
         per_vertex = bool(self._job.top)
         pocket = grow_pocket(
             self.lookups, self._pocket, self._history, evidence, afresh, per_vertex
         )
         if pocket is not None:
-            self._restarts += 1
             self._start_over(pocket)
         return pocket is not None
 
     def findings(self, reason: Reason | None = None) -> list[Finding]:
+        """With a ``reason``, this is the run's last update."""
         found = []
         for k, evidence in self._evidence.items():
-            low, high = evidence.ends()
-            certain = min(max(self._bets[k].low(), float(evidence.known)), evidence.estimate)
+            converged = reason is not None and evidence.converged
+            low, high = evidence.ends(last=converged)
+            certain = min(max(self._bets[k].low(), evidence.known), evidence.estimate)
             found.append(
                 Finding(
                     k=k,
@@ -185,7 +206,7 @@ class Sampler:
                     guaranteed_low=certain,
                     samples=self.draws,
                     progress=min(1.0, evidence.sequence.count / self._needed[k]),
-                    reason="converged" if reason and evidence.converged else reason,
+                    reason="converged" if converged else reason,
                 )
             )
         return found
@@ -201,7 +222,7 @@ class Sampler:
         np.add.at(support, distinct_pairs(rows, np.repeat(leaves.draws, k))[0], 1)
         if pocket.per_vertex is not None:
             inside = vertices.searchsorted(pocket.vertices)
-            cliques[inside] += pocket.per_vertex[k]
+            cliques[inside] += pocket.per_vertex[k] * (1 - pocket.sampled)
             support[inside] = np.inf
         return vertices, cliques, support
 
@@ -213,6 +234,9 @@ class Sampler:
         draws = self._batch_size()
         self._batches += 1
         self._planned += draws
+        return self._plan_of(draws)
+
+    def _plan_of(self, draws: int) -> Plan:
         return Plan(
             seed=(*self._seed, self._batches),
             sizes=self._job.sizes,
@@ -261,10 +285,15 @@ class Sampler:
         """Drop the samples so far. They chose the pocket, so keeping them would bias the rest."""
         self._pocket = pocket
         self._looked_at = 0, 0.0
-        self._history: deque[Harvest] = deque()
-        self._evidence = {
-            k: Evidence(self._job, k, self._frame, pocket.counts.get(k, 0)) for k in self._job.sizes
-        }
+        self._evidence = {}
+        for k in self._job.sizes:
+            terms = self._job, k, self._frame, pocket.known(k), self._starts
+            self._evidence[k], hindsight = Evidence(*terms), Evidence(*terms)
+            for harvest in self._history:  # They may still tune the next batch.
+                hindsight.add(pocket.outside(harvest.leaves[k]).samples(), harvest.draws)
+            self._set_worth(hindsight)
+        self._history.clear()
+        self._starts += 1
 
     def _keys_in_use(self) -> Ints:
         keys = [self._pocket.vertices]

@@ -17,13 +17,13 @@ import numpy as np
 from ...lookups.base import SHALLOW_CAP, Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
 from .batch import Harvest, Leaves, Plan
+from .shares import choose_routes, starting_share
 
 _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds."""
 _MOST_BRANCHES = 64.0
 """The most walks that one starting edge can grow into."""
 _LEAST_SURVIVAL = 0.02
-_SHARE_POWER = 2
 _MOST_RENUMBERINGS = 8
 """Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
 
@@ -36,13 +36,17 @@ class NoEdgeDraws(Exception):
 
 @dataclass(frozen=True)
 class _Walks:
-    """One row per walk. ``spare`` is how many walks it may still branch into."""
+    """One row per walk. ``spare`` is how many walks it may still branch into.
+
+    A ``guided`` walk belongs to an audit, and must go on along its draw's route.
+    """
 
     draws: Ints
     members: Ints
     sizes: Ints
     weights: Floats
     spare: Floats
+    guided: Mask
 
     def take(self, rows: Ints | Mask | slice) -> _Walks:
         if isinstance(rows, np.ndarray):
@@ -56,6 +60,14 @@ def walk(lookups: Lookups, plan: Plan) -> Harvest:
     return _Walker(lookups, plan).run()
 
 
+def retrace(lookups: Lookups, plan: Plan, cliques: list[Ints]) -> Harvest:
+    """Run a draw for each of these cliques, as it would go given that it finds that clique.
+
+    The arrays differ in their clique size. Draws are numbered through them in order.
+    """
+    return _Walker(lookups, plan).retrace(cliques)
+
+
 class _Walker:
     def __init__(self, lookups: Lookups, plan: Plan) -> None:
         self._lookups = lookups
@@ -66,6 +78,7 @@ class _Walker:
         self._potentials: dict[tuple[int, int], float] = {}
         self._work = 0.0
         self._slots = self._hits = 0
+        self._routes = Ragged.of([])
 
     def run(self) -> Harvest:
         plan = self._plan
@@ -75,6 +88,33 @@ class _Walker:
         else:
             met = self._draw("vertices", self._lookups.vertex_slots, self._lookups.vertices)
             walks = self._from_vertices(*met)
+        return self._finish(walks)
+
+    def retrace(self, cliques: list[Ints]) -> Harvest:
+        self._routes = Ragged.of([row for part in cliques for row in self._choose_routes(part)])
+        found = np.ones(len(self._routes), np.bool_)
+        first, second = (self._routes.pick(np.flatnonzero(found), at) for at in (0, 1))
+        if self._plan.stride is None:
+            self._slots = self._lookups.edge_slots() or 1
+            return self._finish(self._from_edges(found, first, second))
+        self._slots = self._lookups.vertex_slots()
+        return self._finish(self._from_vertices(found, first))
+
+    def _choose_routes(self, cliques: Ints) -> Ints:
+        sizes = self._lookups.sizes(cliques.ravel()).reshape(cliques.shape)
+        self._tell_hubs_apart(cliques, sizes)
+        return choose_routes(cliques, sizes, self._random)
+
+    def _guide(self, rows: Ints, picks: Ints, guided: Mask, draws: Ints, level: int) -> Mask:
+        """Put the first pick of each guided row on its route, and say which stay guided."""
+        led: Mask = guided[rows] & (np.diff(rows, prepend=-1) != 0)
+        routes = draws[rows[led]]
+        picks[led] = self._routes.pick(routes, level)
+        led[led] = self._routes.lengths[routes] > level + 1
+        return led
+
+    def _finish(self, walks: _Walks) -> Harvest:
+        plan = self._plan
         if plan.worth and 2 not in plan.sizes:
             walks = walks.take(self._thin(walks, walks.sizes[:, 0] - 1))
         for part in chunks(self._lookups.sizes(walks.members[:, 0], deep=True), _ENTRIES_AT_ONCE):
@@ -115,7 +155,8 @@ class _Walker:
     def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> _Walks:
         self._work += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
         weights = np.full(len(sources), float(self._slots))
-        return self._on_edges(np.flatnonzero(found), sources, targets, weights)[0]
+        guided = np.full(len(sources), bool(self._routes))
+        return self._on_edges(np.flatnonzero(found), sources, targets, weights, guided)[0]
 
     def _from_vertices(self, found: Mask, vertices: Ints) -> _Walks:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
@@ -124,7 +165,8 @@ class _Walker:
         sizes, slots = lookups.sizes(vertices), lookups.slots_of(vertices)
         expected = np.minimum(sizes / slots / self._plan.stride, lookups.most_starts)
         chances = expected * slots
-        counts = self._round(expected)
+        guided = np.full(len(vertices), bool(self._routes))
+        counts = self._round(expected, guided)
         self._work += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
@@ -134,16 +176,20 @@ class _Walker:
             owners.append(active[part][rows])
             targets.append(picks)
             weights.append(self._slots * (lists.lengths / chances[active[part]])[rows])
-        starts = np.concatenate(owners)
-        walks, swapped = self._on_edges(
-            np.flatnonzero(found)[starts],
-            vertices[starts],
+        starts, others, draws = (
+            np.concatenate(owners),
             np.concatenate(targets),
-            np.concatenate(weights),
+            np.flatnonzero(found),
+        )
+        guided = self._guide(starts, others, guided, draws, 1)
+        walks, swapped = self._on_edges(
+            draws[starts], vertices[starts], others, np.concatenate(weights), guided
         )
         return walks.take(~swapped)
 
-    def _on_edges(self, draws: Ints, u: Ints, v: Ints, weights: Floats) -> tuple[_Walks, Mask]:
+    def _on_edges(
+        self, draws: Ints, u: Ints, v: Ints, weights: Floats, guided: Mask
+    ) -> tuple[_Walks, Mask]:
         """Put each edge's smaller end first, and say where that swapped them."""
         members = np.column_stack([u, v])
         sizes = self._lookups.sizes(members.ravel()).reshape(-1, 2)
@@ -153,7 +199,9 @@ class _Walker:
         self._tell_hubs_apart(members, sizes)
         swapped = (sizes[:, 0] > sizes[:, 1]) | ((sizes[:, 0] == sizes[:, 1]) & (u > v))
         members[swapped], sizes[swapped] = members[swapped, ::-1], sizes[swapped, ::-1]
-        return _Walks(draws, members, sizes, weights, np.full(len(u), _MOST_BRANCHES)), swapped
+        return _Walks(
+            draws, members, sizes, weights, np.full(len(u), _MOST_BRANCHES), guided
+        ), swapped
 
     def _tell_hubs_apart(self, members: Ints, sizes: Ints) -> None:
         """Count further where a walk has two capped sizes. Only the smaller of two ever matters."""
@@ -186,12 +234,13 @@ class _Walker:
         self._work += float(np.minimum(listed, candidates.lengths * costs.pair).sum())
         candidates = self._lookups.keep_neighbors(candidates, walks.members[:, -1])
         expected = self._branches(walks, candidates.lengths)
-        counts = self._round(expected)
+        counts = self._round(expected, walks.guided)
         for part in chunks(counts * candidates.lengths, _ENTRIES_AT_ONCE):
             rows, picks = self._pick(candidates.take(part), counts[part])
             if not len(rows):
                 continue
             rows += part.start
+            guided = self._guide(rows, picks, walks.guided, walks.draws, level)
             parents, options = walks.take(rows), candidates.take(rows)
             members = np.column_stack([parents.members, picks])
             sizes = np.column_stack([parents.sizes, self._lookups.sizes(picks)])
@@ -200,7 +249,7 @@ class _Walker:
             # The members after the first two can be chosen in any order, hence the last divisor.
             weights = parents.weights * (options.lengths / expected[rows] / (level - 1))
             spare = parents.spare / np.maximum(expected[rows], 1)
-            children = _Walks(parents.draws, members, sizes, weights, spare)
+            children = _Walks(parents.draws, members, sizes, weights, spare, guided)
             if not sizes[:, -1].all():  # A vertex that has left the graph, or was never in it.
                 children, options = children.take(sizes[:, -1] > 0), options.take(sizes[:, -1] > 0)
             self._record(children)
@@ -212,7 +261,9 @@ class _Walker:
 
     def _record(self, walks: _Walks) -> None:
         if (leaves := self._leaves.get(walks.members.shape[1])) is not None:
-            leaves.append(Leaves(walks.draws, walks.members, walks.weights * _share(walks.sizes)))
+            leaves.append(
+                Leaves(walks.draws, walks.members, walks.weights * starting_share(walks.sizes))
+            )
 
     def _branches(self, walks: _Walks, room: Ints) -> Floats:
         """Return the expected number of next members for each walk."""
@@ -241,7 +292,7 @@ class _Walker:
         for k, potential in self._potential(walks, room).items():
             possible = np.maximum(possible, self._against_worth(potential, k))
         survival = _survival(possible)
-        alive: Mask = self._random.random(len(room)) < survival
+        alive: Mask = self._round(survival, walks.guided) > 0
         walks.weights[alive] /= survival[alive]
         return alive
 
@@ -252,7 +303,7 @@ class _Walker:
     def _potential(self, walks: _Walks, room: Ints) -> dict[int, Floats]:
         """Return, by size, about what each walk would find if its candidates formed a clique."""
         level = walks.members.shape[1]
-        value = walks.weights * _share(walks.sizes)
+        value = walks.weights * starting_share(walks.sizes)
         potentials = {}
         for k in range(level + 1, self._plan.sizes[-1] + 1):
             with np.errstate(over="ignore"):
@@ -261,8 +312,9 @@ class _Walker:
                 potentials[k] = value * (math.comb(level, 2) / math.comb(k, 2))
         return potentials
 
-    def _round(self, expected: Floats) -> Ints:
-        return np.floor(expected + self._random.random(len(expected))).astype(np.int64)
+    def _round(self, expected: Floats, guided: Mask) -> Ints:
+        counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)
+        return np.maximum(counts, guided & (expected > 0))
 
     def _pick(self, lists: Ragged, counts: Ints) -> tuple[Ints, Ints]:
         """Choose evenly spaced items from a random start: each is equally likely, few repeat."""
@@ -275,18 +327,3 @@ class _Walker:
 
 def _survival(possible: Floats) -> Floats:
     return np.where(possible > 0, possible.clip(_LEAST_SURVIVAL, 1), 0.0)
-
-
-def _share(sizes: Ints) -> Floats:
-    """Return the starting edge's share of each clique.
-
-    An edge's claim falls with the size of its smaller end. An edge between two hubs is in very
-    many cliques and is rarely drawn, so it must claim little of each.
-    """
-    if sizes.shape[1] == 2:
-        return np.ones(len(sizes))
-    claims = np.maximum(sizes, 1).astype(np.float64) ** -_SHARE_POWER
-    # In rising order, the i-th claim is that of the i edges to the larger members.
-    total = np.sort(claims, axis=1) @ np.arange(sizes.shape[1], dtype=np.float64)
-    share: Floats = np.maximum(claims[:, 0], claims[:, 1]) / total
-    return share

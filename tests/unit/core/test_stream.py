@@ -94,9 +94,9 @@ def test_auto_samples_a_large_graph_and_reads_a_small_one():
 
 
 def test_auto_turns_to_reading_when_sampling_proves_dear():
-    edges = np.vstack([[(u, u + 1) for u in range(10, 5000)], complete(4)])
+    edges = np.vstack([[(u, u + 1) for u in range(10, 5000)], complete(3)])
     result = kc.estimate(kc.connect(RowStore(edges, edges=2 * 10**6)), 4, seed=1)
-    assert (result.estimate, result.exact) == (1, True)
+    assert (result.estimate, result.exact) == (0, True)
     assert result.queries.edge > 0
 
 

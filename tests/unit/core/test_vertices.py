@@ -72,5 +72,7 @@ def test_top_warns_where_no_vertex_stands_out():
 
 
 def test_a_budget_leaves_room_for_the_top():
-    result = kc.estimate(kc.connect(EDGES), 4, top=1, method="walk", max_rows=10**5, seed=1)
+    result = kc.estimate(
+        kc.connect(EDGES), 4, top=1, method="walk", error=0.01, max_rows=10**5, seed=1
+    )
     assert (result.reason, len(result.top)) == ("max_rows", 1)

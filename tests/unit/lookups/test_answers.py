@@ -108,10 +108,11 @@ def test_a_hub_is_probed_for_a_few_pairs_and_paged_for_its_list():
     assert max(size for _, size in store.calls) <= HUB_SIZE
 
 
-def test_forgetting_text_ids_changes_no_estimate(monkeypatch):
+@pytest.mark.parametrize("top", [0, 2])
+def test_forgetting_text_ids_changes_no_estimate(monkeypatch, top):
     edges = np.vstack([random_graph(300, 0.05, seed=1), random_graph(25, 1, seed=1) + 300])
     graph = kc.connect(RowStore(messy(edges, 1, "v{}".format)))
-    options = {"method": "walk", "seed": 1, "top": 2, "error": 0.1}
+    options = {"method": "walk", "seed": 1, "top": top, "error": 0.1}
     kept = kc.estimate(graph, 4, **options)
     monkeypatch.setattr(store_module, "_LEAST_ROOM_FOR_IDS", 0)
     forgot = kc.estimate(graph, 4, cache_size=0, **options)

@@ -62,8 +62,8 @@ def test_walks_are_unbiased_when_sizes_are_capped(draw, monkeypatch):
 
 
 def test_the_check_sees_a_bias_of_five_percent(monkeypatch):
-    share = walker._share
-    monkeypatch.setattr(walker, "_share", lambda sizes: 1.05 * share(sizes))
+    share = walker.starting_share
+    monkeypatch.setattr(walker, "starting_share", lambda sizes: 1.05 * share(sizes))
     assert worst_z(EDGES, "edges", 1, (3,)) > 4.5
 
 

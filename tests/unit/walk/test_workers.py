@@ -68,7 +68,7 @@ def test_local_processes(undisturbed):
     updates = list(run())
     assert [update.estimate for update in updates] == undisturbed
     assert updates[-1].warnings == ()
-    assert updates[-1].queries.edge > 5000
+    assert updates[-1].queries.edge > 0.8 * updates[-1].samples
 
 
 def test_a_graph_in_memory_is_shared_by_threads_that_end_with_the_run():
