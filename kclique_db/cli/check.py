@@ -73,7 +73,7 @@ def _check(arguments: argparse.Namespace) -> int:
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
     keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
     job = dataclasses.replace(
-        make_job(sizes, keywords), hurried="method" not in keywords, stops_early=True
+        make_job(sizes, keywords), hurried="method" not in keywords, monitoring=True
     )
     opener = functools.partial(connect, settings["url"], **pick(settings, options.STORE_FLAGS))
     graph, job = connect_within(opener, job, keywords)

@@ -76,8 +76,8 @@ class Job:
     """Internal. Without it ``top`` is the walks' own rough tally, which costs no more lookups."""
     shows_ids: bool = True
     """Internal. Without it, no warning holds an id."""
-    stops_early: bool = False
-    """Internal. The caller will probably stop before the run converges."""
+    monitoring: bool = False
+    """Internal. The caller stops early, as ``check`` does, or needs many walks to rank vertices."""
     hurried: bool = False
     """Internal. The caller needs only a rough answer, so walk unless there are ``FEW_EDGES``."""
 

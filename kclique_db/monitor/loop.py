@@ -102,7 +102,11 @@ class Watcher:
         # A new clique's members need not lead the ranking: they show as gains in a long one.
         # Without recounts, a ranking comes from the walks that the round takes anyway.
         self._job = dataclasses.replace(
-            job, top=MAX_TOP if job.top else 0, recount_top=False, shows_ids=bool(job.top)
+            job,
+            top=MAX_TOP if job.top else 0,
+            recount_top=False,
+            shows_ids=bool(job.top),
+            monitoring=True,
         )
         self._has_succeeded = False
         self.baseline = Baseline()

@@ -28,6 +28,8 @@ _UNLIKE = 2
 """A draw that is worth over so many times the largest sample is beyond the allowance for skew."""
 _CAUTION = 2
 """The cliques with most to miss are found least, and so are audited least."""
+_PER_RESTART = 8
+"""Each restart may risk so many times less on its last update than the start before."""
 _LEAST_RISK = 1e-15
 
 
@@ -40,8 +42,8 @@ class Risks(NamedTuple):
 
 
 def risks_of(job: Job) -> Risks:
-    """Most goes to the update that is likely to end the run, since that decides its length."""
-    shares = (0.1, 0.7, 0.2) if job.stops_early else (0.7, 0.2, 0.1)
+    """A count spends most on its last update, since that decides its length."""
+    shares = (0.1, 0.7, 0.2) if job.monitoring else (0.7, 0.2, 0.1)
     return Risks(*(max(share * (1 - job.confidence), _LEAST_RISK) for share in shares))
 
 
@@ -76,7 +78,8 @@ class Evidence:
         self.frame = frame
         self._per_variance = samples_per_unit_variance(job.error, job.confidence)
         risks = risks_of(job)
-        self._last_risk = risks.last
+        # A start that meets a large sample is dropped, so the one that lasts is likelier to be low.
+        self._last_risk = max(risks.last / _PER_RESTART**restarts, _LEAST_RISK)
         # The starts share their risk: 3/4, 3/16, 3/64 and so on.
         confidence = 1 - max(risks.earlier * 3 / 4 ** (restarts + 1), _LEAST_RISK)
         self.sequence = ConfidenceSequence(confidence, self._per_variance)
