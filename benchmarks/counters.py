@@ -123,11 +123,17 @@ def saved(edges: Ints) -> Iterator[Path]:
 
 
 def time_counter(
-    name: str, edges: Path, k: int, expected: int, limit: float, threads: int, cpu: bool = False
+    name: str,
+    edges: Path,
+    k: int,
+    expected: int | None,
+    limit: float,
+    threads: int,
+    cpu: bool = False,
 ) -> Record:
-    """Time one count in a new process, by CPU time or the clock, and check its answer."""
+    """Time one count in a new process, by CPU time or the clock, and check it if it is known."""
     record = {"seconds": limit} | isolated(_time, name, edges, k, limit, threads, cpu)
-    if record.get("count", expected) != expected:
+    if expected is not None and record.get("count", expected) != expected:
         return {"failed": f"counted {record['count']:,} for {expected:,}"}
     return record
 
@@ -135,7 +141,7 @@ def time_counter(
 def _time(name: str, path: Path, k: int, limit: float, threads: int, cpu: bool) -> Record:
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY * 3 // 4,) * 2)
     clock, count = time.process_time if cpu else time.perf_counter, _COUNTERS[name]
-    edges = np.load(path)
+    edges = np.load(path).astype(np.int64, copy=False)
     # Enough small cliques that every counter loads all of its code.
     clique = np.column_stack(np.triu_indices(6, 1))
     warm_up = np.concatenate([clique + 6 * copy for copy in range(500)])

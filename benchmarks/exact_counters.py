@@ -53,6 +53,8 @@ def main() -> None:
     )
     options = parser.parse_args()
     options.graphs = options.graphs or graphs.public_names()
+    if not options.graphs:
+        raise SystemExit("The public graphs are missing: set KCLIQUE_GRAPHS to their folder.")
     counters.require_rivals()
     records = start(options)
     for name in options.graphs:

@@ -1,4 +1,4 @@
-"""Large graphs with known counts, made from public ones."""
+"""The public graphs, and ways to make larger ones whose counts are known."""
 
 from __future__ import annotations
 
@@ -7,20 +7,23 @@ import itertools
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import numpy.typing as npt
 
+import kclique_db as kc
 from kclique_db.structures.arrays import Ints
 
 FOLDER = Path(os.environ.get("KCLIQUE_GRAPHS", Path(__file__).parents[2] / "shared" / "graphs"))
+ROWS_AT_ONCE = 2**18
 _SUFFIX = ".txt.gz"
 
 
 @dataclass(frozen=True)
 class Known:
-    """A simple graph and its exact clique counts by size.
+    """A simple graph and those of its exact clique counts that are known, by size.
 
     ``edges`` has a row for each edge, the lower id first. Ids run from 0 to ``vertices - 1``.
     """
@@ -31,13 +34,15 @@ class Known:
 
 
 def public_names() -> list[str]:
-    """Return the names of the public graphs, the one with the fewest edges first."""
+    """Return the names of the public graphs that are present, the smallest first."""
     return [file.removesuffix(_SUFFIX) for file in _catalog() if file.endswith(_SUFFIX)]
 
 
 @functools.cache
 def public(name: str) -> Known:
     """Read a public graph, such as ``"email-Enron"``. The caller must not change it."""
+    if not public_names():
+        raise SystemExit(f"{name} needs the public graphs: set KCLIQUE_GRAPHS to their folder.")
     if name not in public_names():
         raise SystemExit(f"There is no graph {name!r}. Choose from {', '.join(public_names())}.")
     ids, ranks = np.unique(np.loadtxt(FOLDER / (name + _SUFFIX), np.int64), return_inverse=True)
@@ -50,26 +55,45 @@ def copies_needed(graph: Known, edges: int) -> int:
     return max(1, round(edges / len(graph.edges)))
 
 
-def shuffled_copies(graph: Known, edges: int, seed: int = 0) -> Known:
-    """Return disjoint copies with about ``edges`` edges in all, with ids and rows shuffled."""
-    copies = copies_needed(graph, edges)
+def copies(graph: Known, edges: int) -> Known:
+    """Return disjoint copies with about ``edges`` edges in all, one after the other."""
+    number = copies_needed(graph, edges)
+    shifts = np.arange(number, dtype=np.int32) * graph.vertices
+    rows = (shifts[:, None, None] + graph.edges.astype(np.int32)).reshape(-1, 2)
+    counts = {k: number * count for k, count in graph.counts.items()}
+    return Known(rows, number * graph.vertices, counts)
+
+
+def shuffled(graph: Known, seed: int = 0) -> Known:
+    """Permute the ids and the rows."""
     random = np.random.default_rng(seed)
-    ids = random.permutation(copies * graph.vertices).reshape(copies, -1)
-    codes = np.empty((copies, len(graph.edges)), np.int64)
-    for row, names in zip(codes, ids, strict=True):
-        row[:] = _pack(names[graph.edges])
-    counts = {k: copies * count for k, count in graph.counts.items()}
-    return Known(_shuffle_and_unpack(codes.ravel(), random), ids.size, counts)
+    codes = _renamed(graph.edges, random.permutation(graph.vertices))
+    random.shuffle(codes)
+    return replace(graph, edges=unpack(codes, graph.edges.dtype))
+
+
+def in_order(graph: Known) -> Known:
+    """Sort the rows."""
+    codes = _renamed(graph.edges, np.arange(graph.vertices))
+    codes.sort()
+    return replace(graph, edges=unpack(codes, graph.edges.dtype))
+
+
+def shuffled_copies(graph: Known, edges: int, seed: int = 0) -> Known:
+    return shuffled(copies(graph, edges), seed)
 
 
 def with_clique(graph: Known, size: int, seed: int = 0) -> Known:
     """Add a separate clique of ``size`` vertices, and shuffle ids and rows."""
-    random = np.random.default_rng(seed)
-    ids = random.permutation(graph.vertices + size)
     clique = graph.vertices + np.column_stack(np.triu_indices(size, 1))
-    codes = np.concatenate([_pack(ids[graph.edges]), _pack(ids[clique])])
     counts = {k: count + math.comb(size, k) for k, count in graph.counts.items()}
-    return Known(_shuffle_and_unpack(codes, random), len(ids), counts)
+    return shuffled(Known(np.vstack([graph.edges, clique]), graph.vertices + size, counts), seed)
+
+
+def counted(edges: Ints, k: int) -> Known:
+    """Count the k-cliques of a small graph."""
+    count = int(kc.estimate(edges, k, method="exact").estimate)
+    return Known(edges, int(edges.max()) + 1, {k: count})
 
 
 def clique_size(graph: Known, k: int, share: float) -> int:
@@ -86,26 +110,30 @@ def two_hubs(leaves: int) -> Known:
     return Known(np.vstack([[[0, 1]], *spokes]), leaves + 2, counts)
 
 
-def unpack(codes: Ints) -> Ints:
+def pack(edges: Ints) -> Ints:
+    """Turn each row of 64-bit ids into ``lower << 32 | higher``."""
+    return np.minimum(*edges.T) << 32 | np.maximum(*edges.T)
+
+
+def unpack(codes: Ints, dtype: npt.DTypeLike = np.int64) -> Ints:
     """Turn each ``source << 32 | target`` into a row."""
-    edges = np.empty((len(codes), 2), np.int64)
+    edges = np.empty((len(codes), 2), dtype)
     np.right_shift(codes, 32, out=edges[:, 0])
     np.bitwise_and(codes, 0xFFFFFFFF, out=edges[:, 1])
     return edges
 
 
-def _pack(edges: Ints) -> Ints:
-    return np.minimum(*edges.T) << 32 | np.maximum(*edges.T)
-
-
-def _shuffle_and_unpack(codes: Ints, random: np.random.Generator) -> Ints:
-    random.shuffle(codes)
-    return unpack(codes)
+def _renamed(edges: Ints, ids: Ints) -> Ints:
+    codes = np.empty(len(edges), np.int64)
+    for start in range(0, len(edges), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        codes[rows] = pack(ids.take(edges[rows]))
+    return codes
 
 
 @functools.cache
 def _catalog() -> dict[str, dict]:
     if not (FOLDER / "counts.json").exists():
-        raise SystemExit("The public graphs are missing: set KCLIQUE_GRAPHS to their folder.")
+        return {}
     entries = json.loads((FOLDER / "counts.json").read_text())
     return dict(sorted(entries.items(), key=lambda item: item[1]["edges"]))

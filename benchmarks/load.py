@@ -12,7 +12,7 @@ import psycopg
 import kclique_db as kc
 
 from . import graphs
-from .postgres_store import serve
+from .postgres_store import scan, serve
 from .records import amount, print_table
 
 _TOTALS = """SELECT heap_blks_read + heap_blks_hit + idx_blks_read + idx_blks_hit, seq_tup_read,
@@ -24,11 +24,6 @@ def totals(url: str) -> np.ndarray:
     time.sleep(1.5)  # A session reports its counts as it ends.
     with psycopg.connect(url) as connection:
         return np.array(connection.execute(_TOTALS).fetchone())
-
-
-def scan(url: str) -> None:
-    with psycopg.connect(url) as connection:
-        connection.execute("SELECT sum(src::bigint + dst) FROM edges")
 
 
 def count(k: int, method: str) -> Callable[[str], int]:

@@ -8,20 +8,24 @@ from contextlib import contextmanager
 
 import numpy as np
 import psycopg
+import pyarrow as pa
 
 from kclique_db.structures.arrays import Ints
 from kclique_db.testing.postgres import postgres
 
+from . import postgres_cache
 from .counters import self_join
-from .graphs import Known, unpack
+from .graphs import ROWS_AT_ONCE, Known, unpack
 from .records import CORES, MEMORY
 
-_BYTES_PER_EDGE = 85
+_BYTES_PER_EDGE = {"integer": 85, "uuid": 165}
 """The table and both indexes."""
-_ROWS_AT_ONCE = 2**20
 _PAGES_AT_ONCE = 4096
-_ROW = np.dtype([("fields", ">i2"), ("ends", [("length", ">i4"), ("id", ">i4")], 2)])
-_ELEMENT = np.dtype([("length", ">i4"), ("code", ">i8")])
+_EXPORTED = {
+    "integer": ("src::bigint << 32 | dst", ">i8"),
+    "uuid": ("uuid_send(src) || uuid_send(dst)", "V32"),
+}
+"""A row as one value, and that value's type in NumPy."""
 _BY_DEGREE = """
 WITH degrees AS (
     SELECT v, count(*) AS degree
@@ -35,10 +39,12 @@ WITH degrees AS (
 
 
 @contextmanager
-def serve(graph: Known) -> Iterator[str]:
-    """Yield the URL of a new server with ``edges(src integer, dst integer)``, indexed both ways."""
+def serve(graph: Known, uuids: bool = False) -> Iterator[str]:
+    """Yield the URL of a new server with ``edges(src, dst)``, indexed both ways."""
+    column = "uuid" if uuids else "integer"
+    size = len(graph.edges) * _BYTES_PER_EDGE[column]
     settings = {
-        "shared_buffers": _megabytes(min(len(graph.edges) * _BYTES_PER_EDGE + 2**28, MEMORY * 0.4)),
+        "shared_buffers": _megabytes(min(size + 2**28, MEMORY * 0.4)),
         "maintenance_work_mem": _megabytes(MEMORY / 12),
         "max_parallel_maintenance_workers": max(0, CORES // 2 - 1),
         "random_page_cost": 1.1,
@@ -47,17 +53,13 @@ def serve(graph: Known) -> Iterator[str]:
         "autovacuum": "off",
     }
     with postgres(settings=settings) as server:
-        _copy(server.url, graph.edges)
+        _copy(server.url, graph, column)
         del graph
         with ThreadPoolExecutor(2) as pool:
             indexes = [f"CREATE INDEX ON edges ({ends})" for ends in ("src, dst", "dst, src")]
             list(pool.map(_execute, [server.url] * 2, indexes))
         _execute(server.url, "VACUUM ANALYZE edges")
-        _execute(
-            server.url,
-            "CREATE EXTENSION pg_prewarm; "
-            "SELECT pg_prewarm(oid) FROM pg_class WHERE relname LIKE 'edges%'; CHECKPOINT",
-        )
+        postgres_cache.fill(server.url)
         yield server.url
 
 
@@ -84,39 +86,70 @@ def query(url: str, k: int, limit: float) -> int | None:
             return None
 
 
-def export(url: str) -> Ints:
-    """Read ranges of pages as binary arrays, over a connection for each core."""
+def scan(url: str) -> None:
+    """Read the table from end to end, in one process."""
+    _execute(
+        url,
+        "SET jit = off; SET max_parallel_workers_per_gather = 0; SET enable_indexscan = off; "
+        "SET enable_indexonlyscan = off; SET enable_bitmapscan = off; SELECT count(*) FROM edges",
+    )
 
-    def read(worker: int) -> list[Ints]:
+
+def export(url: str) -> Ints:
+    """Read ranges of pages as binary arrays, over a connection for each core. Number any UUIDs."""
+    with psycopg.connect(url) as connection:
+        ((pages, column),) = connection.execute(
+            "SELECT pg_relation_size('edges') / 8192, pg_typeof(src)::text FROM edges LIMIT 1"
+        )
+    value, dtype = _EXPORTED[column]
+    element = np.dtype([("length", ">i4"), ("row", dtype)])
+
+    def read(worker: int) -> list[np.ndarray]:
         with psycopg.connect(url) as connection:
             connection.execute("SET jit = off; SET max_parallel_workers_per_gather = 0")
-            ((pages,),) = connection.execute("SELECT pg_relation_size('edges') / 8192")
-            parts = [np.empty(0, np.int64)]
+            parts = []
             for page in range(worker * _PAGES_AT_ONCE, pages, CORES * _PAGES_AT_ONCE):
                 ((array,),) = connection.execute(
-                    "SELECT array_send(array(SELECT src::bigint << 32 | dst FROM edges "
+                    f"SELECT array_send(array(SELECT {value} FROM edges "
                     f"WHERE ctid >= '({page},0)' AND ctid < '({page + _PAGES_AT_ONCE},0)'))",
                     binary=True,
                 )
-                parts.append(np.frombuffer(array[20:], _ELEMENT)["code"].astype(np.int64))
+                rows = np.frombuffer(array[20:], element)["row"]
+                parts.append(rows.astype(rows.dtype.newbyteorder("=")))
             return parts
 
     with ThreadPoolExecutor(CORES) as pool:
-        return unpack(np.concatenate([p for parts in pool.map(read, range(CORES)) for p in parts]))
+        rows = np.concatenate([part for parts in pool.map(read, range(CORES)) for part in parts])
+    if column == "integer":
+        return unpack(rows)
+    ends = pa.Array.from_buffers(pa.binary(16), 2 * len(rows), [None, pa.py_buffer(rows)])
+    return ends.dictionary_encode().indices.to_numpy().reshape(-1, 2)
 
 
-def _copy(url: str, edges: Ints) -> None:
+def _copy(url: str, graph: Known, column: str) -> None:
+    uuids = _random_uuids(graph.vertices) if column == "uuid" else None
+    end = np.dtype(">i4") if uuids is None else uuids.dtype
+    row = np.dtype([("fields", ">i2"), ("ends", [("length", ">i4"), ("id", end)], 2)])
+    rows = np.empty(ROWS_AT_ONCE, row)
+    rows["fields"], rows["ends"]["length"] = 2, end.itemsize
     # In the transaction that made the table, COPY writes frozen pages and no log.
     with psycopg.connect(url) as connection:
-        connection.execute("CREATE TABLE edges (src integer NOT NULL, dst integer NOT NULL)")
+        connection.execute(f"CREATE TABLE edges (src {column} NOT NULL, dst {column} NOT NULL)")
         with connection.cursor().copy("COPY edges FROM STDIN (FORMAT binary, FREEZE)") as copy:
             copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8))
-            for start in range(0, len(edges), _ROWS_AT_ONCE):
-                part = edges[start : start + _ROWS_AT_ONCE]
-                rows = np.empty(len(part), _ROW)
-                rows["fields"], rows["ends"]["length"], rows["ends"]["id"] = 2, 4, part
-                copy.write(rows.tobytes())
+            for start in range(0, len(graph.edges), ROWS_AT_ONCE):
+                part = graph.edges[start : start + ROWS_AT_ONCE]
+                rows["ends"]["id"][: len(part)] = part if uuids is None else uuids.take(part)
+                copy.write(rows[: len(part)].view(np.uint8).data)
             copy.write(b"\xff\xff")
+
+
+def _random_uuids(count: int) -> np.ndarray:
+    """Return UUIDs of version 4 in rising order, so that each row keeps its lower end first."""
+    high, low = np.random.default_rng(0).integers(2**64, size=(2, count), dtype=np.uint64)
+    high = np.sort(high & ~np.uint64(0xF000) | np.uint64(0x4000))
+    low = low >> np.uint64(2) | np.uint64(2**63)
+    return np.column_stack([high, low]).astype(">u8").view("V16").ravel()
 
 
 def _execute(url: str, statement: str) -> None:

@@ -13,8 +13,12 @@ from typing import Any, TypeAlias
 
 Record: TypeAlias = dict[str, Any]
 
+ROOT = Path(__file__).resolve().parents[1]
+BUILD = ROOT / "build"
 CORES = os.cpu_count() or 1
 MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+_VERSION = 2
+"""Lines of any other version are measured again."""
 
 
 class Records:
@@ -28,7 +32,8 @@ class Records:
         path.parent.mkdir(parents=True, exist_ok=True)
         for line in path.read_text().splitlines() if path.exists() else ():
             entry = json.loads(line)
-            self._values[tuple(entry["key"])] = entry["value"]
+            if entry["version"] == _VERSION:
+                self._values[tuple(entry["key"])] = entry["value"]
 
     def get(self, *key: object) -> Record | None:
         return self._values.get(key)
@@ -44,7 +49,7 @@ class Records:
             self._values[key] = value = function(*arguments)
             self._fresh.add(key)
             with self.path.open("a") as file:
-                file.write(json.dumps({"version": 1, "key": key, "value": value}) + "\n")
+                file.write(json.dumps({"version": _VERSION, "key": key, "value": value}) + "\n")
             log(f"{' '.join(map(str, key))}: {seconds(value)}")
         return self._values[key]
 
@@ -54,7 +59,7 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    results = Path(__file__).parents[1] / "build" / "benchmarks" / "results.jsonl"
+    results = BUILD / "benchmarks" / "results.jsonl"
     parser.add_argument("--results", type=Path, default=results, help="where measurements go")
     parser.add_argument("--redo", action="store_true", help="measure again what is already there")
     return parser

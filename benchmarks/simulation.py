@@ -8,10 +8,14 @@ requests are counted, and the time on Postgres is modelled from them.
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Iterator
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
+from kclique_db.lookups.meter import Meter
 from kclique_db.methods.exact import count_cliques
 from kclique_db.structures.arrays import Ints
 from kclique_db.structures.simple_graph import SimpleGraph
@@ -30,7 +34,7 @@ from .records import (
     seconds,
     start,
 )
-from .runs import time_runs
+from .runs import SPARE_SEED, time_runs, worst_error
 
 
 def induced(graph: graphs.Known, edges: int) -> Ints:
@@ -47,7 +51,17 @@ def simulate(first: str, second: str, edges: int, k: int, seeds: int, limit: flo
     count = math.factorial(k) * whole.counts[k] * tally.counts[k]
     adapter = ProductGraph(*factors)
     facts = {"edges": adapter.edge_slots(), "vertices": adapter.vertex_count(), "count": count}
-    return facts | time_runs(adapter, k, count, seeds, {"method": "walk", "max_seconds": limit})
+    loads = []
+
+    def kept_meter(*arguments: Any) -> Meter:
+        meter = Meter(*arguments)
+        if meter.job.seed != SPARE_SEED:
+            loads.append(meter.load)
+        return meter
+
+    with mock.patch("kclique_db.run.Meter", kept_meter):
+        record = time_runs(adapter, k, seeds, {"method": "walk", "max_seconds": limit})
+    return facts | record | {"modelled": statistics.median(load.cost for load in loads) / 1e6}
 
 
 def _rows(records: Records) -> Iterator[list[object]]:
@@ -61,7 +75,7 @@ def _rows(records: Records) -> Iterator[list[object]]:
             *cells,
             figure(2 * record["edges"] / record["vertices"]),
             f"{record['count']:.3g}",
-            f"{record['worst_error']:.1%}",
+            f"{worst_error(record['runs'], record['count']):.1%}",
             figure(record["samples"]),
             figure(record["rows"]),
             f"{record['rows'] / (2 * record['edges']):.2%}",

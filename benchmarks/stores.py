@@ -10,8 +10,9 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,47 +20,38 @@ import psutil
 
 from kclique_db.testing.proxy import Proxy
 
-from . import graphs
+from . import graphs, speed_graphs
+from .baseline import Baseline
 from .isolation import isolated
 from .records import Record, Records, amount, log
 from .runs import time_runs
+from .speed_graphs import Recipe
 
 SIZES = {"postgres": [10**7, 10**8], "neo4j": [3 * 10**6, 3 * 10**7]}
+_LAYOUTS = {"postgres": ["shuffled", "natural", "uuid"], "neo4j": ["shuffled"]}
 
 
 class Store:
-    """``key`` names it in the records: its kind, its base graph and its true number of edges."""
+    """``key`` names it in the records: its kind and ids, its graph and its number of edges."""
 
-    def __init__(self, kind: str, name: str, edges: int, folder: Path, stack: ExitStack) -> None:
-        self._base = graphs.public(name)
-        self._copies = graphs.copies_needed(self._base, edges)
-        self.edges = self._copies * len(self._base.edges)
-        self.key = (kind, name, self.edges)
+    def __init__(self, kind: str, ids: str, recipe: Recipe, folder: Path, stack: ExitStack) -> None:
+        self.kind, self.edges, self.counts = kind, recipe.edges, recipe.counts
+        self.key = (kind if ids == "shuffled" else f"{kind}-{ids}", recipe.name, self.edges)
+        self._ids, self._recipe = ids, recipe
         self._module = importlib.import_module(f".{kind}_store", __package__)
-        self._note = folder / f"{kind}-{name}-{self.edges}.kept"
+        self._note = folder / f"{'-'.join(map(str, self.key))}.kept"
         self._stack = stack
-
-    def count(self, k: int) -> int:
-        return self._copies * self._base.counts[k]
+        self._maybe_cold = False
 
     def graph(self) -> graphs.Known:
-        return graphs.shuffled_copies(self._base, self.edges)
-
-    @cached_property
-    def url(self) -> str:
-        if url := self._kept_url():
-            return url
-        log(f"Building {self.edges:,} edges of {self.key[1]} in {self.key[0]}.")
-        began = time.perf_counter()
-        url = self._stack.enter_context(self._module.serve(self.graph()))
-        log(f"Built in {time.perf_counter() - began:.0f} s.")
-        return url
+        arrange = graphs.in_order if self._ids == "natural" else graphs.shuffled
+        return arrange(self._recipe.build())
 
     def keep(self) -> None:
         """Serve other benchmark processes until a signal ends this one."""
         if self._kept_url():
             return
-        note = json.dumps({"version": 1, "pid": os.getpid(), "url": self.url})
+        note = json.dumps({"version": 1, "pid": os.getpid(), "url": self._url})
         self._stack.callback(self._note.unlink, missing_ok=True)
         self._note.touch(0o600)
         self._note.write_text(note)
@@ -68,28 +60,76 @@ class Store:
             signal.pause()
 
     def time_runs(self, k: int, seeds: int, options: dict[str, Any], delay: float = 0) -> Record:
-        with _delayed(self.url, delay) as url:
-            return isolated(time_runs, url, k, self.count(k), seeds, options)
+        with _delayed(self._warm_url(), delay) as url:
+            return self._with_count(k, isolated(time_runs, url, k, seeds, options))
 
-    def time_query(self, k: int, limit: float) -> Record:
-        url, began = self.url, time.perf_counter()
+    def time_baseline(
+        self, baseline: Baseline, k: int, seeds: int, options: dict[str, Any]
+    ) -> Record:
+        return self._with_count(k, baseline.time_runs(self._warm_url(), k, seeds, options))
+
+    def time_cold_runs(self, k: int, seeds: int, options: dict[str, Any]) -> Record:
+        if obstacle := self._cache.obstacle(self._url):
+            return {"failed": obstacle}
+        self._maybe_cold = True
+        empty = partial(self._cache.empty, self._url)
+        return self._with_count(k, isolated(time_runs, self._url, k, seeds, options, empty))
+
+    def time_cold_scan(self) -> Record:
+        if obstacle := self._cache.obstacle(self._url):
+            return {"failed": obstacle}
+        self._maybe_cold = True
+        self._cache.empty(self._url)
+        began = time.perf_counter()
+        self._module.scan(self._url)
+        return {"seconds": time.perf_counter() - began}
+
+    def time_query(self, k: int, expected: int | None, limit: float) -> Record:
+        url, began = self._warm_url(), time.perf_counter()
         try:
             count = self._module.query(url, k, limit)
         except Exception as error:  # Such as a lack of memory or disk: a result, to be shown.
             return {"failed": f"{type(error).__name__} after {time.perf_counter() - began:.0f} s"}
         if count is None:
             return {"seconds": limit, "stopped": True}
-        if count != self.count(k):
-            raise AssertionError(f"The query counted {count:,} for {self.count(k):,}.")
-        return {"seconds": time.perf_counter() - began}
+        if expected not in (None, count):
+            raise AssertionError(f"The query counted {count:,} for {expected:,}.")
+        return {"seconds": time.perf_counter() - began, "count": count}
 
     def time_export(self) -> Record:
-        url, began = self.url, time.perf_counter()
+        url, began = self._warm_url(), time.perf_counter()
         edges = self._module.export(url)
         seconds = time.perf_counter() - began
         if len(edges) != self.edges:
             raise AssertionError(f"The export has {len(edges):,} edges of {self.edges:,}.")
         return {"seconds": seconds}
+
+    def _with_count(self, k: int, record: Record) -> Record:
+        return record | {"count": self.counts.get(k)}
+
+    @cached_property
+    def _cache(self) -> ModuleType:
+        # Imported at the top, its driver would be loaded in every timed process before the clock.
+        return importlib.import_module(".postgres_cache", __package__)
+
+    @cached_property
+    def _url(self) -> str:
+        if url := self._kept_url():
+            self._maybe_cold = self.kind == "postgres"
+            return url
+        log(f"Building {self.edges:,} edges of {self.key[1]} in {self.key[0]}.")
+        began = time.perf_counter()
+        keywords = {"uuids": True} if self._ids == "uuid" else {}
+        url = self._stack.enter_context(self._module.serve(self.graph(), **keywords))
+        log(f"Built in {time.perf_counter() - began:.0f} s.")
+        return url
+
+    def _warm_url(self) -> str:
+        url = self._url
+        if self._maybe_cold:
+            self._cache.fill(url)
+            self._maybe_cold = False
+        return url
 
     def _kept_url(self) -> str | None:
         if self._note.exists():
@@ -99,25 +139,48 @@ class Store:
         return None
 
 
-def add_options(parser: argparse.ArgumentParser, kinds: list[str], names: list[str]) -> None:
+def add_options(parser: argparse.ArgumentParser, kinds: list[str], names: list[str] | None) -> None:
     parser.add_argument("--stores", nargs="+", choices=SIZES, default=kinds, help="servers")
-    parser.add_argument("--graphs", nargs="+", default=names, help="public graphs to copy")
+    parser.add_argument(
+        "--graphs",
+        nargs="+",
+        default=names,
+        help="graph500-SCALE, enron-x-karate, or a public graph to copy. None stands for "
+        "graph500-21 in Postgres and graph500-20 in Neo4j, and where the public graphs are "
+        "present, enron-x-karate and email-Enron",
+    )
     parser.add_argument(
         "--edges",
         nargs="+",
         type=amount,
-        help="sizes, such as 100k; if left out, 10M 100M in Postgres and 3M 30M in Neo4j",
+        help="sizes of a public graph's copies, such as 100k. None stands for 10M 100M in "
+        "Postgres and 3M 30M in Neo4j",
+    )
+    parser.add_argument(
+        "--ids",
+        nargs="+",
+        choices=_LAYOUTS["postgres"],
+        default=["shuffled"],
+        help="shuffled: ids and rows in random order; natural: the generator's ids, and sorted "
+        "rows; uuid: random UUIDs. Neo4j takes only shuffled",
     )
     parser.add_argument("-k", nargs="+", type=int, default=[3, 4, 5], help="clique sizes")
     parser.add_argument("--seeds", type=int, default=3, help="runs behind each median")
 
 
-def selected(options: argparse.Namespace, records: Records) -> Iterator[tuple[str, str, int, Path]]:
-    """Yield the arguments of each ``Store`` that the options name, smaller sizes first."""
-    for kind in options.stores:
-        for name in options.graphs:
-            for edges in sorted(options.edges or SIZES[kind]):
-                yield kind, name, edges, records.path.parent
+def selected(options: argparse.Namespace, records: Records) -> list[tuple[str, str, Recipe, Path]]:
+    """Return the arguments of each ``Store`` that the options name, smaller sizes first."""
+    stores = [
+        (kind, ids, recipe, records.path.parent)
+        for kind in options.stores
+        for ids in options.ids
+        if ids in _LAYOUTS[kind]
+        for name in options.graphs or speed_graphs.default_names(kind)
+        for recipe in speed_graphs.recipes(name, options.edges or SIZES[kind])
+    ]
+    if not stores:
+        raise SystemExit("Neo4j takes only --ids shuffled.")
+    return stores
 
 
 @contextmanager
