@@ -7,7 +7,6 @@ stopped run resumes.
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 import math
 import statistics
@@ -16,17 +15,18 @@ from pathlib import Path
 
 import kclique_db as kc
 
-from . import graphs, hanging
+from . import coverage_plot, graph500, graphs, hanging
+from .records import BUILD, ROOT
 
 ERROR = 0.05
 CONFIDENCE = 0.95
 PLANTED = {"planted-10%": 0.1, "planted-50%": 0.5}
+WITH_HUBS = ("graph500-12", "graph500-14")
 DRAWS = ("edges", "vertices")
-
-
-@functools.cache
-def _background(edges: int) -> graphs.Known:
-    return graphs.shuffled_copies(graphs.public("email-Enron"), edges)
+_BACKGROUND_SCALE = 10
+"""A clique is planted among copies of the Graph500 graph of this scale."""
+_WORST_ROWS = 5
+_PROMISES = ("held", "within", "guaranteed")
 
 
 def build(name: str, k: int, edges: int) -> graphs.Known:
@@ -34,8 +34,11 @@ def build(name: str, k: int, edges: int) -> graphs.Known:
         return graphs.two_hubs(50_000)
     if name in hanging.FAMILIES:
         return hanging.build(name, k)
+    if scale := graph500.scale_of(name):
+        return graphs.counted(graphs.shuffled(graph500.generate(scale)).edges, k)
     if name in PLANTED:
-        background = _background(edges)
+        one = graphs.counted(graph500.generate(_BACKGROUND_SCALE).edges, k)
+        background = graphs.copies(one, edges)
         return graphs.with_clique(background, graphs.clique_size(background, k, PLANTED[name]))
     return graphs.public(name)
 
@@ -71,12 +74,12 @@ def _summary(runs: list[dict]) -> dict:
     return means | {"rows": statistics.median(run["rows"] for run in runs)}
 
 
-def least_share(seeds: int) -> float:
-    """Return the share below which a cell has failed: 2.5 standard errors under the confidence."""
-    return CONFIDENCE - 2.5 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / seeds)
+def margin(seeds: int) -> float:
+    """Return how far under the confidence a cell's share may fall: 2.5 standard errors."""
+    return 2.5 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / seeds)
 
 
-def table(cells: list[dict]) -> str:
+def table(pairs: list[list[dict]]) -> str:
     """One row per graph and size. Each entry is "from edges / from vertices"."""
     columns = {
         "Held at every update, %": lambda cell: f"{100 * cell['held']:g}",
@@ -86,10 +89,14 @@ def table(cells: list[dict]) -> str:
         "Ended exact, %": lambda cell: f"{100 * cell['exact']:g}",
     }
     lines = [f"| Graph | k | {' | '.join(columns)} |", "|---" * (len(columns) + 2) + "|"]
-    for pair in zip(cells[::2], cells[1::2], strict=True):
+    for pair in pairs:
         entries = [" / ".join(map(show, pair)) for show in columns.values()]
         lines.append(f"| {pair[0]['graph']} | {pair[0]['k']} | {' | '.join(entries)} |")
     return "\n".join(lines)
+
+
+def _lowest_shares(pair: list[dict]) -> list[float]:
+    return sorted(cell[field] for cell in pair for field in _PROMISES)
 
 
 def main() -> int:
@@ -99,9 +106,14 @@ def main() -> int:
     parser.add_argument("-k", type=int, nargs="+", default=[3, 4, 5, 6])
     parser.add_argument("--edges", type=int, default=10_000_000, help="around a planted clique")
     parser.add_argument("--processes", type=int, default=2)
-    parser.add_argument("--results", type=Path, default=Path("build/calibration.jsonl"))
+    parser.add_argument("--results", type=Path, default=BUILD / "calibration.jsonl")
+    parser.add_argument("--all-rows", action="store_true", help="print all, not only the worst")
+    parser.add_argument(
+        "--docs", action="store_true", help="write coverage.png to docs/images, not to build"
+    )
     options = parser.parse_args()
-    names = options.graphs or [*graphs.public_names(), "two-hubs", *PLANTED, *hanging.FAMILIES]
+    generated = [*WITH_HUBS, "two-hubs", *PLANTED, *hanging.FAMILIES]
+    names = options.graphs or [*graphs.public_names(), *generated]
     wanted = [(name, k, options.seeds, options.edges) for name in names for k in options.k]
 
     options.results.parent.mkdir(parents=True, exist_ok=True)
@@ -116,13 +128,19 @@ def main() -> int:
             done[key] = future.result()
             print(json.dumps(done[key]), file=file, flush=True)
 
-    cells = [cell for key in wanted for cell in done[key]]
-    print(table(cells), end="\n\n")
-    worst = {
-        field: min(cell[field] for cell in cells) for field in ("held", "within", "guaranteed")
-    }
-    print(", ".join(f"lowest {field}: {share:.1%}" for field, share in worst.items()))
-    return int(min(worst.values()) < least_share(options.seeds))
+    pairs = [done[key] for key in wanted]
+    shown = pairs if options.all_rows else sorted(pairs, key=_lowest_shares)[:_WORST_ROWS]
+    print(table(shown), end="\n\n")
+    cells = [cell for pair in pairs for cell in pair]
+    worst = {field: min(cell[field] for cell in cells) for field in _PROMISES}
+    lowest = ", ".join(f"{field} {share:.1%}" for field, share in worst.items())
+    print(f"Lowest of {len(cells)} cells: {lowest}")
+
+    picture = (ROOT / "docs" / "images" if options.docs else BUILD) / "coverage.png"
+    titles = {"held": "Interval held at every update", "within": f"Ended within {ERROR:.0%}"}
+    coverage_plot.draw(cells, titles, CONFIDENCE, margin(options.seeds), picture)
+    print(f"Wrote {picture.relative_to(ROOT)}")
+    return int(min(worst.values()) < CONFIDENCE - margin(options.seeds))
 
 
 if __name__ == "__main__":

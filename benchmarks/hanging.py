@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-import kclique_db as kc
 from kclique_db.structures.arrays import Ints
 
-from .graphs import Known
+from .graphs import Known, counted
 
 _PART = {3: 300, 4: 100, 5: 50, 6: 30}
 """The vertices in each of a block's k - 1 parts."""
@@ -30,7 +30,7 @@ def block_among_cliques(k: int) -> Ints:
     edges = block(k)
     size = 4 * k
     one = np.column_stack(np.triu_indices(size, 1))
-    copies = 2 * _count(edges, k) // _count(one, k)
+    copies = 2 * counted(edges, k).counts[k] // math.comb(size, k)
     shifts = edges.max() + 1 + size * np.arange(copies)
     return np.vstack([edges, (shifts[:, None, None] + one).reshape(-1, 2)])
 
@@ -68,13 +68,8 @@ FAMILIES: dict[str, Callable[[int], Ints]] = {
 
 
 def build(name: str, k: int) -> Known:
-    edges = FAMILIES[name](k)
-    return Known(edges, int(edges.max()) + 1, {k: _count(edges, k)})
+    return counted(FAMILIES[name](k), k)
 
 
 def _joined(first: Ints, second: Ints) -> Ints:
     return np.column_stack([np.repeat(first, len(second)), np.tile(second, len(first))])
-
-
-def _count(edges: Ints, k: int) -> int:
-    return int(kc.estimate(edges, k, method="exact").estimate)
