@@ -7,12 +7,18 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
-from kclique_db.methods.exact import count_cliques
-from kclique_db.structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
+import kclique_db as kc
+from kclique_db.files.edge_list import PEAK_BYTES_PER_ROW
+from kclique_db.structures.simple_graph import peak_bytes
 
 from . import graphs, stores
 from .isolation import isolated, peak_memory
@@ -20,29 +26,86 @@ from .records import Record, Records, amount, make_parser, print_machine, print_
 
 _LARGEST_READ = 2 * 10**7
 _PAGE = 200_000
+_WARM_UP = 300_000
+"""Enough edges to load all the compiled code before the measurement."""
 _HASH = np.int64(0x1E3779B97F4A7C15)
 """Odd, so multiplying by it maps 64-bit integers one to one."""
+_INPUTS = ("dense", "hashed", "hashed, both ways", "text", "dense file", "hashed file")
+"""A store's ids and rows, or the ids in a CSV file."""
 
 
-def read_and_count(name: str, edges: int, ids: str) -> Record:
-    """Build and count pages of copies, as a read would deliver them. Call it in a new process."""
+class _Copies(kc.Adapter):
+    """A store that makes each page of its interleaved copies of a graph when asked for it."""
+
+    def __init__(self, base: graphs.Known, copies: int, kind: str) -> None:
+        self._edges, self._copies, self._kind = base.edges, copies, kind
+        self.rows = len(base.edges) * copies * (2 if "both ways" in kind else 1)
+
+    def profile(self) -> kc.Profile:
+        return kc.Profile(edges=self.rows, indexed=False, integer_ids=self._kind != "text")
+
+    def scan(self, resume: Any, limit: int) -> Iterator[tuple[Any, Any, None]]:
+        for copy in range(self._copies):
+            for at in range(0, len(self._edges), _PAGE):
+                ends = self._edges[at : at + _PAGE].T * self._copies + copy
+                if "hashed" in self._kind:
+                    ends *= _HASH
+                if self._kind == "text":
+                    ends = [[f"user-{end}" for end in column] for column in ends.tolist()]
+                yield ends[0], ends[1], None
+                if "both ways" in self._kind:
+                    yield ends[1], ends[0], None
+
+    def _unused(self, *arguments: Any) -> Any:
+        raise NotImplementedError
+
+    vertex_count = vertices = degrees = neighbors = pairs = _unused
+
+
+def _source(store: _Copies, kind: str, folder: str) -> _Copies | Path:
+    if "file" not in kind:
+        return store
+    path = Path(folder, "edges.csv")
+    with path.open("wb") as file:
+        for sources, targets, _ in store.scan(None, _PAGE):
+            page = pa.table({"source": sources, "target": targets})
+            csv.write_csv(page, file, csv.WriteOptions(include_header=not file.tell()))
+    return path
+
+
+def _count(source: _Copies | Path) -> float:
+    with kc.connect(source) as graph:
+        return kc.estimate(graph, 4, method="exact", max_memory=2**40, max_seconds=3600).estimate
+
+
+def read_and_count(name: str, edges: int, kind: str) -> Record:
+    """Read and count copies of a graph. Call it in a new process."""
     base = graphs.public(name)
     copies = graphs.copies_needed(base, edges)
-    list(count_cliques(SimpleGraph.from_pages([tuple(base.edges[:20_000].T)]), [4]))
-    before = peak_memory()
-    pages = []
-    for copy in range(copies):
-        for at in range(0, len(base.edges), _PAGE):
-            ends = base.edges[at : at + _PAGE].T * copies + copy
-            pages.append(tuple(column * (_HASH if ids == "hashed" else 1) for column in ends))
-    began = time.process_time()
-    graph = SimpleGraph.from_pages(pages)
-    seconds = time.process_time() - began
-    *_, last = count_cliques(graph, [4])
-    if last.counts[4] != copies * base.counts[4]:
-        raise AssertionError("The count is wrong.")
-    per_edge = (peak_memory() - before) / graph.edge_count
-    return {"seconds": seconds, "peak_memory": peak_memory(), "per_edge": per_edge}
+    store = _Copies(base, copies, kind)
+    warm_up = _Copies(base, graphs.copies_needed(base, _WARM_UP), kind.replace("text", "hashed"))
+    with TemporaryDirectory() as folder:
+        _count(_source(warm_up, kind, folder))
+        source = _source(store, kind, folder)
+        before, began = _restart_peak(), time.process_time()
+        if _count(source) != copies * base.counts[4]:
+            raise AssertionError("The count is wrong.")
+        seconds, peak = time.process_time() - began, peak_memory()
+    vertices = copies * base.vertices
+    limit = store.rows * PEAK_BYTES_PER_ROW if "file" in kind else peak_bytes(store.rows, vertices)
+    return {
+        "seconds": seconds,
+        "peak_memory": peak,
+        "per_edge": (peak - before) / store.rows,
+        "assumed": limit / store.rows,
+    }
+
+
+def _restart_peak() -> int:
+    """Have Linux forget the peak so far, and return the peak from which the process goes on."""
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+    return peak_memory()
 
 
 def _megabytes(record: Record) -> str:
@@ -63,8 +126,8 @@ def _run_rows(records: Records) -> Iterator[list[object]]:
 def _read_rows(records: Records) -> Iterator[list[object]]:
     for name, edges, ids in records.keys("read"):
         record = records.get("read", name, edges, ids)
-        each = f"{record['per_edge']:.0f}" if "per_edge" in record else ""
-        yield [name, f"{edges:,}", ids, _megabytes(record), each]
+        each = [f"{record[key]:.1f}" if key in record else "" for key in ("per_edge", "assumed")]
+        yield [name, f"{edges:,}", ids, _megabytes(record), *each]
 
 
 def main() -> None:
@@ -90,7 +153,7 @@ def main() -> None:
                 key = ("run", *store.key, options.k[-1], "whole exact")
                 records.measure(key, store.time_runs, options.k[-1], 1, {"method": "exact"})
     for name in options.graphs if "read" in options.measure else ():
-        for ids in ("dense", "hashed"):
+        for ids in _INPUTS:
             case = (name, options.read_edges, ids)
             records.measure(("read", *case), isolated, read_and_count, *case)
     print_table(
@@ -99,8 +162,8 @@ def main() -> None:
         _run_rows(records),
     )
     print_table(
-        f"Holding, building and counting a full read (limits assume {PEAK_BYTES_PER_EDGE} bytes)",
-        ["Graph", "Edges", "Ids", "Peak", "Bytes an edge"],
+        "Holding, building and counting a full read (the limit adds what text ids take)",
+        ["Graph", "Edges", "Input", "Peak", "Bytes a stored edge", "The limit assumes"],
         _read_rows(records),
     )
     print_machine()

@@ -13,9 +13,8 @@ import pyarrow.compute as pc
 from ..ends.spelling import MISSING, is_int64, quoted
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask
-from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
 from .codes import Codes, as_integers
-from .edge_list import EdgeList
+from .edge_list import PEAK_BYTES_PER_ROW, EdgeList
 from .spelling import respell
 
 MAX_ID = 4096
@@ -34,7 +33,7 @@ class Collector:
     @property
     def size_in_bytes(self) -> int:
         """About the most memory that these rows take on their way to being counted."""
-        return self.rows * PEAK_BYTES_PER_EDGE + self._codes.text_bytes
+        return self.rows * PEAK_BYTES_PER_ROW + self._codes.text_bytes
 
     def add(self, lines: Sequence[int], ends: Sequence[pa.Array]) -> None:
         self._first_rows.append(self.rows)

@@ -11,6 +11,12 @@ from ..ends.kinds import Kinds, settle
 from ..errors import InputError
 from ..structures.arrays import Ints
 
+PEAK_BYTES_PER_ROW = 48
+"""An edge list's 16, which stay while its graph is built, and the builder's 8 and 24 a vertex.
+
+It covers graphs with up to one vertex for each row. ``benchmarks.memory`` measures it.
+"""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:

@@ -18,10 +18,9 @@ from ..ends.names import locate, type_column
 from ..ends.spelling import listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask
-from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
 from . import shapes
 from .codes import as_integers
-from .edge_list import EdgeList, Wanted
+from .edge_list import PEAK_BYTES_PER_ROW, EdgeList, Wanted
 from .streams import check_limits
 
 Values: TypeAlias = "pa.ChunkedArray | list[Any]"
@@ -56,7 +55,7 @@ def as_values(items: Any) -> Values:
 
 
 def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
-    check_limits(frame.height * PEAK_BYTES_PER_EDGE)
+    check_limits(frame.height * PEAK_BYTES_PER_ROW)
     names = list(map(str, frame.names))
     ends, warnings = _find_ends(frame, wanted)
     columns = [_plain(frame.column(at, frame.height), names[at]) for at in ends]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any, NamedTuple, TypeAlias
@@ -10,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..structures.arrays import Ints, chunks
-from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph, shared_and_joined
+from ..structures.comparison import shared_and_joined
+from ..structures.simple_graph import GraphBuilder, SimpleGraph, peak_bytes
 from .base import Lookups, Resident
 from .memory import MemoryLookups
 from .meter import BudgetReached
@@ -21,8 +21,10 @@ Page: TypeAlias = tuple[Ints, Ints, bool]
 Pages: TypeAlias = Generator[Page | None, None, None]
 """A page of ``None`` voids those before it."""
 
-_ROOM_TO_COMPARE = 2
+_ROOM_TO_COMPARE = 3
 """Comparing two reads takes so many times the memory of one."""
+_BYTES_TO_RANK = 8
+"""A vertex's count of cliques of one size, which is the least that ``top`` needs."""
 
 
 class Unsteady(Exception):
@@ -46,6 +48,8 @@ class Unsteady(Exception):
 
 class _Read(NamedTuple):
     graph: SimpleGraph
+    size: int
+    """Its ``peak_bytes``."""
     digest: bytes | None
     """Of the rows in the order they came, if the store could not vouch for them."""
     outrun: bool
@@ -67,7 +71,7 @@ def read_pages(
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
     while not last.is_confirmed(earlier):
         tries -= 1
-        cramped = _ROOM_TO_COMPARE * lookups.read_bytes() > job.max_memory
+        cramped = _ROOM_TO_COMPARE * last.size + id_bytes() > job.max_memory
         if not tries or cramped or lookups.read_obstacle():
             if earlier is None or earlier.outrun or last.outrun:
                 raise Unsteady(_resident(lookups, last.graph), None)
@@ -82,33 +86,33 @@ def _read_once(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int]
 ) -> Generator[float, None, _Read]:
     meter = lookups.meter
-    kept: list[tuple[Ints, Ints]] = []
-    edges = 0
+    builder = GraphBuilder()
+
+    def checked_size(vertices: int) -> int:
+        size = peak_bytes(builder.rows, vertices)
+        ranking = vertices * _BYTES_TO_RANK if meter.job.top else 0
+        if size + ranking + id_bytes() > meter.job.max_memory:
+            raise BudgetReached("max_memory")
+        return size
+
     if lookups.live:
         yield 0.0  # It may be the last chance to pause.
     with lookups.moment() as moment, closing(open_pages()) as pages:
         for page in pages:
             if page is None:
-                kept, edges = [], 0
+                builder = GraphBuilder()
                 continue
             sources, targets, idle = page
-            kept.append((sources, targets))
-            edges += len(sources)
-            if edges * PEAK_BYTES_PER_EDGE + id_bytes() > meter.job.max_memory:
-                raise BudgetReached("max_memory")
+            builder.add(sources, targets)
+            checked_size(builder.vertex_count)
             if idle and moment.may_pause:
+                edges = builder.rows
                 yield edges / max(lookups.profile.edges or 2 * edges, edges, 1)
     meter.check()
-    digest = None if moment.steady else _digest(kept)
+    digest = None if moment.steady else builder.digest()
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
-    return _Read(SimpleGraph.from_pages(kept, meter.check), digest, outrun)
-
-
-def _digest(pages: list[tuple[Ints, Ints]]) -> bytes:
-    digest = hashlib.sha256()
-    for page in pages:
-        digest.update(np.column_stack(page).tobytes())
-    return digest.digest()
+    graph = builder.finish(meter.check)
+    return _Read(graph, checked_size(graph.vertex_count), digest, outrun)
 
 
 def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:

@@ -59,18 +59,18 @@ class _OneWay(StoreLookups):
             for index, (ordered, _, _) in self._each_list(asked[short]):
                 more[places[index]] = len(ordered) > most
             for place in np.flatnonzero(~short).tolist():
-                more[place] = self._fetch.has_more_neighbors(asked[place : place + 1], most)
+                more[place] = self.fetch.has_more_neighbors(asked[place : place + 1], most)
             return more
 
         distinct, back = np.unique(keys, return_inverse=True)
         more = self.sizes(distinct) >= min(most + 1, SHALLOW_CAP)
-        more[more] = self._cached(self._cache.degrees, distinct[more], count)
+        more[more] = self.cached(self.cache.degrees, distinct[more], count)
         return more[back]
 
     def turn_to(self, adapter: Any) -> None:
         """Start afresh on another view of the same run."""
         self.adapter = self._requests.adapter = adapter
-        self._cache.clear()
+        self.cache.clear()
 
 
 class StoreSides(_OneWay):
@@ -85,9 +85,9 @@ class StoreSides(_OneWay):
 
     def rows_at(self, vertices: Ints) -> Ints:
         """Return how many stored edges each vertex has, repeats included."""
-        found, back = self._whole_lists(vertices)
+        found, back = self.whole_lists(vertices)
         if self.live:
-            self._witnesses.note(vertices, (found[place][0] for place in back))
+            self.witnesses.note(vertices, (found[place][0] for place in back))
         rows = [len(ids) * n if isinstance(n, int) else n.sum() for ids, n, _ in found]
         return np.array(rows, np.int64)[back]
 
@@ -122,8 +122,17 @@ class StoreSides(_OneWay):
             for page in pages:
                 if page is not None:
                     page = _scattered(page[0]), ~_scattered(page[1]), page[2]
-                    self._seen.append(sorted_distinct(page[0]))
+                    self._note_kept(page[0])
                 yield page
+
+    def _note_kept(self, keys: Ints) -> None:
+        """Merge the pages' keys now and then, so that they take room by the vertex, not the row."""
+        self._seen.append(sorted_distinct(keys))
+        if 2 * sum(map(len, self._seen[1:])) > len(self._seen[0]):
+            merged = np.concatenate(self._seen)
+            self._seen.clear()
+            merged.sort(kind="stable")  # This merges the sorted runs.
+            self._seen.append(merged[np.append(True, merged[1:] != merged[:-1])])
 
     def _sides(self, copy: Resident) -> MemorySides:
         keys = copy.graph.keys

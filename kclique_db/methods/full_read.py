@@ -10,7 +10,7 @@ from ..errors import LimitError
 from ..inputs.job import Job
 from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
-from ..structures.simple_graph import PEAK_BYTES_PER_EDGE
+from ..structures.simple_graph import peak_bytes
 from .exact import Tally, count_cliques
 from .exact.leaders import count_with_leaders
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
@@ -57,7 +57,7 @@ def _with_progress(shown: list[Finding], share: float) -> list[Finding]:
 def tallies_of(memory: Resident, job: Job) -> Iterator[Tally]:
     if not job.top:
         return count_cliques(memory.graph, job.sizes)
-    room = job.max_memory - memory.graph.edge_count * PEAK_BYTES_PER_EDGE
+    room = job.max_memory - peak_bytes(memory.graph.edge_count, memory.graph.vertex_count)
     return count_with_leaders(memory.graph, job.sizes, job.top, room / 2)
 
 

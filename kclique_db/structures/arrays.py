@@ -56,6 +56,16 @@ class Ragged:
         rows, indexes = spread(self.lengths)
         return rows, self.pick(rows, indexes)
 
+    def keep(self, rows: Ints, values: Ints, kept: Mask) -> Ragged:
+        """Return only some of the items that ``flatten`` gave."""
+        return Ragged.packed(values[kept], np.bincount(rows[kept], minlength=len(self)))
+
+    def with_rows(self, rows: Ints | Mask, others: Ragged) -> Ragged:
+        """Return a copy that has ``others`` in place of these rows."""
+        starts, lengths = self.starts.copy(), self.lengths.copy()
+        starts[rows], lengths[rows] = others.starts + len(self.data), others.lengths
+        return Ragged(np.concatenate([self.data, others.data]), starts, lengths)
+
 
 def spread(counts: Ints) -> tuple[Ints, Ints]:
     """Return ``(i, j)`` for every ``j`` below ``counts[i]``, in order."""
@@ -80,6 +90,12 @@ def contains(ordered: Ints, values: Ints) -> Mask:
         return np.zeros(values.shape, np.bool_)
     found: Mask = ordered.take(ordered.searchsorted(values), mode="clip") == values
     return found
+
+
+def shared(first: Ints, second: Ints) -> Ints:
+    """Return what two sorted arrays have in common."""
+    short, long = (first, second) if len(first) <= len(second) else (second, first)
+    return short[contains(long, short)]
 
 
 def leading(values: Floats, count: int) -> Ints:

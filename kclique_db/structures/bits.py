@@ -41,7 +41,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), emit
 
 
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 """Start to fetch an array's item into the processor's cache."""
 popcount: Callable[[int], int] = intrinsic(_popcount)
 lowest: Callable[[int], int] = intrinsic(_lowest)

@@ -16,3 +16,8 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:  # A read-only install with no home directory.
         return cast(Function, numba.njit(nogil=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the body of each compiled caller, so that a call costs nothing."""
+    return cast(Function, numba.njit(inline="always")(function))

@@ -1,28 +1,38 @@
-"""A simple undirected graph in memory."""
+"""A simple undirected graph in memory, and what it takes to build one."""
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
 
 from .arrays import Ints, sorted_distinct
 
-PEAK_BYTES_PER_EDGE = 48
-"""The most that reading, building and counting hold at once, per stored edge.
+if TYPE_CHECKING:
+    from .narrow_edges import NarrowEdges
 
-It covers graphs with up to one vertex for each edge. ``benchmarks.memory`` measures it.
-"""
+_BYTES_PER_EDGE = 13
+"""8 in the graph's rows and 4 in the exact count's, which also keeps a matrix of 2 bits an edge."""
+_BYTES_PER_VERTEX = 35
+"""16 in the graph, and 16 in the exact count, besides its passing masks."""
 
-_CHUNK = 2**18
-"""Items worked on at a time, which bounds every temporary array."""
+PEAK_BYTES_PER_EDGE = _BYTES_PER_EDGE + _BYTES_PER_VERTEX // 5
+"""A forecast of ``peak_bytes`` while the vertices are unknown: one for every five edges."""
 
-_LEAST_FOR_RADIX = 2**22
+_MOST_WITHOUT_NUMBA = 2**17
+"""So many edges take NumPy far less time and memory than importing Numba does."""
 
-_Rank: TypeAlias = Callable[[Ints], Ints]
+
+def peak_bytes(edges: int, vertices: int) -> int:
+    """Return the most that reading, building and counting hold at once, for so many stored edges.
+
+    Working space of a fixed size comes on top. ``benchmarks.memory`` measures the whole.
+    """
+    return edges * _BYTES_PER_EDGE + vertices * _BYTES_PER_VERTEX
 
 
 @dataclass(frozen=True)
@@ -53,107 +63,67 @@ class SimpleGraph:
 
         ``check`` is called between steps, and may raise to keep a time limit.
         """
-        pieces = [
-            (sources[at : at + _CHUNK], targets[at : at + _CHUNK])
-            for sources, targets in pages
-            for at in range(0, len(sources), _CHUNK)
-        ]
-        pages.clear()
-        if not pieces:
-            return SimpleGraph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.int64))
-        keys, rank = _number_vertices(pieces)
-        codes = _encode(pieces, rank, check)
-        del rank
-        _keep_distinct(codes)
+        builder = GraphBuilder()
+        pages.reverse()
+        while pages:
+            builder.add(*pages.pop(), check)
+        return builder.finish(check)
+
+
+class GraphBuilder:
+    """Takes pages of edges as they arrive. It keeps no page once there are many edges."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._pages = [np.empty((0, 2), np.int64)]
+        self._narrow: NarrowEdges | None = None
+
+    @property
+    def vertex_count(self) -> int:
+        """The vertices so far, or 0 while the edges are too few to have been numbered."""
+        return self._narrow.vertex_count if self._narrow else 0
+
+    def add(self, sources: Ints, targets: Ints, check: Callable[[], object] = lambda: None) -> None:
+        self.rows += len(sources)
+        if self.rows <= _MOST_WITHOUT_NUMBA:
+            self._pages.append(np.stack([sources, targets], axis=1, dtype=np.int64))
+            return
+        if self._narrow is None:
+            from .narrow_edges import NarrowEdges  # Imports Numba.
+
+            self._narrow = NarrowEdges()
+            earlier = np.concatenate(self._pages)
+            self._narrow.add(earlier[:, 0], earlier[:, 1], check)
+            self._pages.clear()
+        self._narrow.add(sources, targets, check)
+
+    def digest(self) -> bytes:
+        """Return a hash of the rows in their order, however they were cut into pages."""
+        digest = hashlib.sha256()
+        for array in self._narrow.contents() if self._narrow else self._pages:
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.digest()
+
+    def finish(self, check: Callable[[], object] = lambda: None) -> SimpleGraph:
+        """Return the graph, less loops and repeats. The builder is then used up."""
+        if self._narrow:
+            return SimpleGraph(*self._narrow.compress(check))
         check()
-        offsets = np.empty(len(keys) + 1, np.int64)
-        for at in range(0, len(offsets), _CHUNK):
-            rows = np.arange(at, min(at + _CHUNK, len(offsets)))
-            offsets[at : at + _CHUNK] = codes.searchsorted(rows << 32)
-        # The low halves move to the front of the same memory, and the rest is given back.
-        for at in range(0, len(codes), _CHUNK):
-            halves = codes[at : at + _CHUNK].astype(np.int32)
-            codes.view(np.int32)[at : at + len(halves)] = halves
-        codes.resize(len(codes) // 2, refcheck=False)
-        return SimpleGraph(offsets, codes.view(np.int32), keys)
-
-
-def shared_and_joined(first: SimpleGraph, second: SimpleGraph) -> tuple[SimpleGraph, SimpleGraph]:
-    """Return the graphs of the edges in both, and in either. Each has the vertices of either."""
-    keys = sorted_distinct(np.concatenate([first.keys, second.keys]))
-
-    def encoded(graph: SimpleGraph) -> Ints:
-        ranks = keys.searchsorted(graph.keys)
-        u, v = np.repeat(ranks, np.diff(graph.offsets)), ranks[graph.adjacent]
-        codes: Ints = u[u < v] << 32 | v[u < v]
-        return codes
-
-    def decoded(codes: Ints) -> SimpleGraph:
-        # A loop keeps its vertex.
-        return SimpleGraph.from_pages([(keys[codes >> 32], keys[codes & 2**32 - 1]), (keys, keys)])
-
-    edges = np.concatenate([encoded(first), encoded(second)])
-    edges.sort(kind="stable")
-    shared = edges[1:][edges[1:] == edges[:-1]]
-    _keep_distinct(edges)
-    return decoded(shared), decoded(edges)
-
-
-def _number_vertices(pieces: list[tuple[Ints, Ints]]) -> tuple[Ints, _Rank]:
-    """Return the distinct keys in rising order, and a function that finds keys among them."""
-    columns = [column for piece in pieces for column in piece]
-    low = min(int(column.min()) for column in columns)
-    span = max(int(column.max()) for column in columns) - low + 1
-    if span <= sum(map(len, columns)):
-        present = np.zeros(span, np.bool_)
-        for column in columns:
-            present[np.subtract(column, low, dtype=np.int64)] = True
-        places = np.flatnonzero(present)
-        table = np.empty(span, np.int32)
-        table[places] = np.arange(len(places), dtype=np.int32)
-        places += low
-        return places, lambda ends: table[np.subtract(ends, low, dtype=np.int64)].astype(np.int64)
-
-    keys = np.concatenate(columns, dtype=np.int64)
-    _keep_distinct(keys)
-
-    def rank(ends: Ints) -> Ints:
-        order = ends.argsort()  # Searches in rising order mostly hit the processor's cache.
-        ranks = np.empty(len(ends), np.int64)
-        ranks[order] = keys.searchsorted(ends[order])
-        return ranks
-
-    return keys, rank
-
-
-def _encode(pieces: list[tuple[Ints, Ints]], rank: _Rank, check: Callable[[], object]) -> Ints:
-    """Return ``row << 32 | neighbour`` for both ends of every edge but loops. Empties the list."""
-    codes = np.empty(2 * sum(len(sources) for sources, _ in pieces), np.int64)
-    filled = 0
-    while pieces:
-        check()
-        u, v = map(rank, pieces.pop())
+        keys, ranks = _rank(np.concatenate(self._pages))
+        self._pages.clear()
+        u, v = ranks.T
         if not (proper := u != v).all():
             u, v = u[proper], v[proper]
-        for row, neighbor in (u, v), (v, u):
-            np.bitwise_or(row << 32, neighbor, out=codes[filled : filled + len(row)])
-            filled += len(row)
-    codes.resize(filled, refcheck=False)
-    return codes
+        codes = sorted_distinct(np.concatenate([u << 32 | v, v << 32 | u]))
+        offsets = codes.searchsorted(np.arange(len(keys) + 1) << 32)
+        return SimpleGraph(offsets, codes.astype(np.int32), keys)
 
 
-def _keep_distinct(values: Ints) -> None:
-    """Sort an array and shrink it to its distinct values, in place. It must have no views."""
-    if len(values) < _LEAST_FOR_RADIX:
-        values.sort()
-    else:
-        from . import radix  # Imports Numba.
-
-        radix.sort(values)
-    kept = min(1, len(values))
-    for at in range(1, len(values), _CHUNK):
-        chunk = values[at - 1 : at + _CHUNK]
-        fresh = chunk[1:][chunk[1:] != chunk[:-1]]
-        values[kept : kept + len(fresh)] = fresh
-        kept += len(fresh)
-    values.resize(kept, refcheck=False)
+def _rank(ends: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct keys in rising order, and the position of each end among them."""
+    if ends.size and ends.min() >= 0 and ends.max() < ends.size:  # A table is faster than a sort.
+        present = np.zeros(ends.max() + 1, np.bool_)
+        present[ends] = True
+        return np.flatnonzero(present), (np.cumsum(present) - 1)[ends]
+    keys, ranks = np.unique(ends, return_inverse=True)
+    return keys, ranks.reshape(ends.shape)

@@ -11,6 +11,9 @@ from ...structures.simple_graph import SimpleGraph
 from . import count_cliques
 from .tally import Tally
 
+_CHUNK = 2**16
+"""Vertices ranked at a time, since ranking takes four times the memory of their counts."""
+
 
 def count_with_leaders(
     graph: SimpleGraph, sizes: Sequence[int], top: int, room: float
@@ -36,5 +39,7 @@ def count_with_leaders(
 
 
 def _leaders(cliques: Floats, top: int) -> tuple[Ints, Floats]:
-    rows = leading(cliques, top)
+    starts = range(0, max(len(cliques), 1), _CHUNK)
+    rows = np.concatenate([at + leading(cliques[at : at + _CHUNK], top) for at in starts])
+    rows = rows[leading(cliques[rows], top)]
     return rows, cliques[rows]

@@ -11,7 +11,7 @@ import numpy as np
 from ...structures.arrays import Floats, Ints
 from ...structures.simple_graph import SimpleGraph
 from .oriented import SIEVE_SIZE, Vertices, orient
-from .schedule import batches, stratify, work_left
+from .schedule import batches, lengths, stratify, work_left
 from .search import FIRST_SIZE, SIZE, search
 from .tally import Tally
 
@@ -52,7 +52,7 @@ def count_by_pivoting(
         if state.credits is not None:
             at_vertices = dict(zip(searched, state.credits, strict=True))
     if per_vertex and 2 in counts:
-        at_vertices[2] = np.diff(graph.offsets).astype(np.float64)
+        at_vertices[2] = lengths(graph.offsets).astype(np.float64)
     yield Tally(counts, True, 1.0, work / 1000, at_vertices if per_vertex else None)
 
 
@@ -61,8 +61,7 @@ def _orient(
 ) -> Generator[Tally, None, tuple[Ints, Vertices]]:
     """Return the out-neighbours of every vertex, as compressed rows."""
     offsets, adjacent = graph.offsets, graph.adjacent.view(np.uint32)
-    degrees = np.empty(graph.vertex_count, np.uint32)
-    np.subtract(offsets[1:], offsets[:-1], out=degrees, casting="unsafe")
+    degrees = lengths(offsets)
     starts = np.zeros(graph.vertex_count + 1, np.int64)
     out = np.empty(graph.edge_count + 1, np.uint32)
     first = 0
@@ -84,7 +83,7 @@ class _Search:
     def __init__(self, starts: Ints, out: Vertices, sizes: list[int], per_vertex: bool) -> None:
         vertices = len(starts) - 1
         # At most the square root of twice the edges, so the matrix takes 2 bits an edge.
-        widest = int(np.diff(starts).max(initial=0))
+        widest = int(lengths(starts).max(initial=0))
         words, depth = (widest + 63) // 64, sizes[-1] + 1
         self.credits = np.zeros((len(sizes), vertices)) if per_vertex else None
         self._graph = starts, out

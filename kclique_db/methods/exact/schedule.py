@@ -26,12 +26,19 @@ class Stratum:
     work: float = 0.0
 
 
+def lengths(starts: Ints) -> npt.NDArray[np.uint32]:
+    """Return the length of each compressed row, in half the memory of ``np.diff``."""
+    narrow = np.empty(len(starts) - 1, np.uint32)
+    np.subtract(starts[1:], starts[:-1], out=narrow, casting="unsafe")
+    return narrow
+
+
 def stratify(starts: Ints, least: int) -> list[Stratum]:
     """Group the vertices with ``least`` out-neighbours or more, in rising order of out-degree."""
-    degrees = np.empty(len(starts) - 1, np.uint32)
-    np.subtract(starts[1:], starts[:-1], out=degrees, casting="unsafe")
-    rest = np.flatnonzero(degrees >= least).astype(np.uint32)
-    degrees = degrees[rest]
+    degrees = lengths(starts)
+    wanted = degrees >= least
+    degrees = degrees[wanted]
+    rest = np.arange(len(wanted), dtype=np.uint32)[wanted]
     strata = []
     while len(rest):
         limit = least + 2 + least // 4

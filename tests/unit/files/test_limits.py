@@ -32,7 +32,7 @@ def test_a_file_stops_at_max_seconds(bomb, monkeypatch):
 
 
 def test_only_a_limit_that_was_given_binds_a_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("kclique_db.files.collector.PEAK_BYTES_PER_EDGE", 2**40)
+    monkeypatch.setattr("kclique_db.files.collector.PEAK_BYTES_PER_ROW", 2**40)
     path = command_line.write_edges(tmp_path / "edges.txt", complete(4))
     assert command_line.run("count", path, "--json").counts == {3: 4}
     assert command_line.run("count", path, "--max-memory", "1GB").code == 1
