@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .arrays import Ints
-from .jit import compiled
+from .jit import inlined
 
 
 def _popcount(typing_context: Any, word: Any) -> Any:
@@ -48,7 +48,7 @@ lowest: Callable[[int], int] = intrinsic(_lowest)
 """The position of a word's lowest set bit."""
 
 
-@compiled
+@inlined
 def overlap(first: Ints, i: int, second: Ints, j: int, words: int) -> int:
     """Count what the sets that start at ``first[i]`` and ``second[j]`` have in common."""
     # Most sets have a word or two, which take less time than entering a vectorized loop.

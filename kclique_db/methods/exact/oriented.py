@@ -6,19 +6,47 @@ goes to waiting for memory.
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 
 from ...structures.arrays import Ints, Mask
 from ...structures.bits import prefetch
-from ...structures.jit import compiled
+from ...structures.jit import borrowing, compiled, inlined
 
 Vertices: TypeAlias = npt.NDArray[np.uint32]
 
-SIEVE_SIZE = 2**15
+_SIEVE_SIZE = 2**15
 """Few enough flags to stay in the processor's nearest caches. A power of two."""
+_ENTRIES_AHEAD = 32
+"""An entry takes a few nanoseconds, so this many pass while a degree comes from memory."""
+
+
+class Oriented(NamedTuple):
+    """The graph, and the working space of ``link``, which leaves places and sieve all zeros."""
+
+    starts: Ints
+    out: Vertices
+    places: Vertices
+    """One more than each vertex's place among the root's out-neighbours."""
+    sieve: Mask
+    """By a vertex's last bits, whether it may have a place. It spares most reads of ``places``."""
+    hits: Ints
+    """The entries of one list that passed the sieve."""
+
+
+class Root(NamedTuple):
+    vertex: int
+    neighbors: Vertices
+    """Those that it points to."""
+    words: int
+    """The length of a set of them."""
+
+
+def new_oriented(starts: Ints, out: Vertices, widest: int) -> Oriented:
+    places, sieve = np.zeros(len(starts) - 1, np.uint32), np.zeros(_SIEVE_SIZE, np.bool_)
+    return Oriented(starts, out, places, sieve, np.empty(widest + 1, np.int64))
 
 
 @compiled
@@ -36,18 +64,27 @@ def orient(
     for v in range(first, stop):
         rank = np.int64(degrees[v]) << 32 | v
         for at in range(offsets[v], offsets[v + 1]):
-            prefetch(degrees, adjacent[np.uint64(min(at + 32, len(adjacent) - 1))])
+            prefetch(degrees, adjacent[np.uint64(min(at + _ENTRIES_AHEAD, len(adjacent) - 1))])
             w = adjacent[np.uint64(at)]
             out[np.uint64(end)] = w
             end += (np.int64(degrees[w]) << 32 | np.int64(w)) > rank
         starts[v + 1] = end
 
 
-@compiled
-def look_ahead(
-    starts: Ints, out: Vertices, roots: Vertices, position: int, places: Vertices
-) -> None:
-    """Prefetch what ``link`` will read for the next roots, one step of the way for each."""
+@inlined
+def root_at(graph: Oriented, vertex: int) -> Root:
+    neighbors = graph.out[graph.starts[vertex] : graph.starts[vertex + 1]]
+    return Root(vertex, neighbors, (len(neighbors) + 63) >> 6)
+
+
+@inlined
+def look_ahead(graph: Oriented, roots: Vertices, position: int) -> None:
+    """Prefetch what ``link`` will read for the next roots, one step of the way for each.
+
+    Each step reads what the one before it fetched. The first two fetch a single item, and so get a
+    lead of three roots. The others fetch many, which a long lead would push out of the cache.
+    """
+    starts, out, places = graph.starts, graph.out, graph.places
     if position + 8 >= len(roots):
         return
     prefetch(starts, roots[position + 8])
@@ -62,36 +99,24 @@ def look_ahead(
         prefetch(out, starts[out[at] + 1])
 
 
-@compiled
-def link(
-    starts: Ints,
-    out: Vertices,
-    root: int,
-    places: Vertices,
-    sieve: Mask,
-    hits: Ints,
-    matrix: Ints,
-    words: int,
-) -> tuple[int, int]:
-    """Fill the root's matrix, unless ``words`` is 0. Return its edges, and the entries read.
-
-    ``places`` and ``sieve`` are all zeros before and after.
-    """
-    first = starts[root]
-    size = starts[root + 1] - first
+@borrowing
+def link(graph: Oriented, neighbors: Vertices, matrix: Ints, words: int) -> tuple[int, int]:
+    """Fill a root's matrix, unless ``words`` is 0. Return its edges, and the entries read."""
+    starts, out, places, sieve, hits = graph
+    size = len(neighbors)
     for i in range(size):
-        places[out[first + i]] = i + 1
-        sieve[out[first + i] & (SIEVE_SIZE - 1)] = True
+        places[neighbors[i]] = i + 1
+        sieve[neighbors[i] & (_SIEVE_SIZE - 1)] = True
     for i in range(size * words):
         matrix[i] = 0
     edges = entries = 0
     for i in range(size):
-        v = out[first + i]
+        v = neighbors[i]
         found = 0
         for at in range(starts[v], starts[v + 1]):
             w = out[np.uint64(at)]
             hits[np.uint64(found)] = w
-            found += sieve[w & (SIEVE_SIZE - 1)]
+            found += sieve[w & (_SIEVE_SIZE - 1)]
         entries += starts[v + 1] - starts[v]
         for hit in range(found):
             j = np.int64(places[np.uint64(hits[hit])]) - 1
@@ -100,6 +125,6 @@ def link(
                 matrix[np.uint64(i * words + (j >> 6))] |= 1 << (j & 63)
                 matrix[np.uint64(j * words + (i >> 6))] |= 1 << (i & 63)
     for i in range(size):
-        places[out[first + i]] = 0
-        sieve[out[first + i] & (SIEVE_SIZE - 1)] = False
+        places[neighbors[i]] = 0
+        sieve[neighbors[i] & (_SIEVE_SIZE - 1)] = False
     return edges, entries

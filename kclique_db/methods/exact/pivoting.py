@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ...structures.arrays import Floats, Ints
 from ...structures.simple_graph import SimpleGraph
-from .oriented import SIEVE_SIZE, Vertices, orient
+from .credits import new_credits
+from .frames import FIRST_SIZE, SIZE, new_stack
+from .oriented import Vertices, new_oriented, orient
 from .schedule import batches, lengths, stratify, work_left
-from .search import FIRST_SIZE, SIZE, search
+from .search import Place, Search, advance
 from .tally import Tally
 
 _SLICE = 40_000_000
-"""Modelled nanoseconds between tallies."""
+"""Modelled nanoseconds between tallies: often enough for a time limit, too seldom to cost much."""
 _ORIENT_COST = 6
 """Modelled nanoseconds to orient one adjacency entry."""
 _USUAL_SEARCH_COST = 50
 """The same to search from it, as a guess until the search has begun."""
+_STEEPEST = 8
+"""Pivots keep a frame's work from growing as the full power of its candidates, for a large k."""
+_ALMOST = 0.999
+"""The most progress that unfinished work may claim."""
 
 
 def count_by_pivoting(
@@ -34,7 +39,7 @@ def count_by_pivoting(
         starts, out = yield from _orient(graph, counts, slice_work)
         work = len(graph.adjacent) * _ORIENT_COST
         strata = stratify(starts, searched[0] - 1)
-        state = _Search(starts, out, searched, per_vertex)
+        state = _Runner(starts, out, searched, per_vertex)
         due = work + slice_work
         for stratum, roots in batches(strata):
             position, before = 0, round(stratum.searched)
@@ -45,12 +50,12 @@ def count_by_pivoting(
                 stratum.searched = before + position + state.share_of_root()
                 if work >= due:
                     state.move_leaves_to(counts)
-                    progress = min(work / (work + work_left(strata)), 0.999)
+                    progress = min(work / (work + work_left(strata)), _ALMOST)
                     yield Tally(dict(counts), False, progress, work / 1000)
                     due = work + slice_work
         state.move_leaves_to(counts)
-        if state.credits is not None:
-            at_vertices = dict(zip(searched, state.credits, strict=True))
+        if per_vertex:
+            at_vertices = dict(zip(searched, state.credits.cliques, strict=True))
     if per_vertex and 2 in counts:
         at_vertices[2] = lengths(graph.offsets).astype(np.float64)
     yield Tally(counts, True, 1.0, work / 1000, at_vertices if per_vertex else None)
@@ -77,53 +82,37 @@ def _orient(
         yield Tally(dict(counts), False, work / guess, work / 1000)
 
 
-class _Search:
-    """The memory of a search, which lets it go on where it paused."""
+class _Runner:
+    """Holds a search between its slices, and reads its state."""
 
     def __init__(self, starts: Ints, out: Vertices, sizes: list[int], per_vertex: bool) -> None:
-        vertices = len(starts) - 1
         # At most the square root of twice the edges, so the matrix takes 2 bits an edge.
         widest = int(lengths(starts).max(initial=0))
-        words, depth = (widest + 63) // 64, sizes[-1] + 1
-        self.credits = np.zeros((len(sizes), vertices)) if per_vertex else None
-        self._graph = starts, out
+        depth = sizes[-1] + 1
+        graph, stack = new_oriented(starts, out, widest), new_stack(widest, depth)
+        self.credits = new_credits(sizes if per_vertex else [], len(starts) - 1, widest)
         self._sizes = sizes
         self._held = 0
+        self._frames = stack.frames
         self._leaves = np.zeros((depth, widest + 1), np.int64)
-        self._frames = np.zeros((depth, 4), np.int64)
-        self._arrays: tuple[Any, ...] = (
-            np.array(sizes, np.int64),
-            self._leaves,
-            np.zeros(vertices, np.uint32),
-            np.zeros(SIEVE_SIZE, np.bool_),
-            np.empty(widest * words, np.int64),
-            np.empty(depth * words, np.int64),
-            np.empty(depth * words, np.int64),
-            self._frames,
-            np.empty(widest + 1, np.int64),
-            np.empty(widest + 1, np.int64),
-            np.empty(widest + 1, np.int64),
-            _binomials(widest if per_vertex else 0, sizes[-1]),
-            self.credits,
-        )
+        self._search = Search(sizes[0], sizes[-1], graph, stack, self._leaves, self.credits)
 
     def advance(self, roots: Vertices, position: int, budget: int) -> tuple[int, int]:
         """Return the first root that is still unfinished, and the work done."""
-        position, self._held, work = search(
-            *self._graph, roots, position, self._held, budget, *self._arrays
-        )
-        return position, work
+        place, work = advance(self._search, roots, Place(position, self._held), budget)
+        self._held = place.held
+        return place.position, work
 
     def share_of_root(self) -> float:
         """Guess how much of the open root is done, if work is a power of the candidates left."""
         share = 0.0
         for held in range(self._held, 0, -1):
             first, now = self._frames[held, [FIRST_SIZE, SIZE]].tolist()
-            power = min(self._sizes[-1] - held, 8)
+            power = min(self._sizes[-1] - held, _STEEPEST)
             after = (now / first) ** power
             before = ((now + 1) / first) ** power if held < self._held else after
             share = 1 - before + (before - after) * share
-        return min(share, 0.999)
+        return min(share, _ALMOST)
 
     def move_leaves_to(self, counts: dict[int, int]) -> None:
         cells = np.nonzero(self._leaves)
@@ -133,12 +122,3 @@ class _Search:
                 if held <= size <= held + pivots:
                     counts[size] += leaves * math.comb(pivots, size - held)
         self._leaves[cells] = 0
-
-
-def _binomials(most: int, chosen: int) -> Floats:
-    """Return Pascal's triangle after one row and three columns of zeros."""
-    table = np.zeros((most + 2, chosen + 4))
-    table[1:, 3] = 1
-    for column in range(4, chosen + 4):
-        table[2:, column] = np.cumsum(table[1:-1, column - 1])
-    return table

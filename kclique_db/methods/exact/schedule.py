@@ -12,8 +12,13 @@ import numpy.typing as npt
 from ...structures.arrays import Ints
 
 _SHARES = (1 / 2048, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)
-"""How much of every stratum has been searched after each round."""
+"""How much of every stratum has been searched after each round.
+
+The first rounds are tiny, so that a forecast comes early. The last are large, so that their roots
+lie close together in memory.
+"""
 _BATCH = 2**17
+"""Roots handed out at a time, which bounds the arrays that pick them."""
 
 
 @dataclass
@@ -41,7 +46,7 @@ def stratify(starts: Ints, least: int) -> list[Stratum]:
     rest = np.arange(len(wanted), dtype=np.uint32)[wanted]
     strata = []
     while len(rest):
-        limit = least + 2 + least // 4
+        limit = least + 2 + least // 4  # Narrow enough for like costs, in a few dozen strata.
         above = degrees >= limit
         if not above.all():
             strata.append(Stratum(least, rest[~above]))
