@@ -1,6 +1,6 @@
 """How often the walk's intervals hold: `python -m benchmarks.calibrate`.
 
-A cell is a graph, a size and a way to draw. Each finished cell is appended to a file, so that a
+A cell is a graph, a size and a way to walk. Each finished cell is appended to a file, so that a
 stopped run resumes.
 """
 
@@ -16,6 +16,7 @@ from pathlib import Path
 import kclique_db as kc
 
 from . import coverage_plot, graph500, graphs, hanging
+from .ordered_store import OrderedStore
 from .records import BUILD, ROOT
 
 ERROR = 0.05
@@ -23,6 +24,8 @@ CONFIDENCE = 0.95
 PLANTED = {"planted-10%": 0.1, "planted-50%": 0.5}
 WITH_HUBS = ("graph500-12", "graph500-14")
 DRAWS = ("edges", "vertices")
+WITH_WINDOWS = ("blogcatalog", "graph500-14", "random-block", "huddle")
+"""These have long lists. All but the last are shuffled, since windows need scattered ids."""
 _BACKGROUND_SCALE = 10
 """A clique is planted among copies of the Graph500 graph of this scale."""
 _WORST_ROWS = 5
@@ -44,15 +47,20 @@ def build(name: str, k: int, edges: int) -> graphs.Known:
 
 
 def measure(name: str, k: int, seeds: int, edges: int) -> list[dict]:
-    """Run the two cells of one graph and size."""
+    """Run the cells of one graph and size."""
     known = build(name, k, edges)
-    truth = known.counts[k]
-    with kc.connect(known.edges) as graph:
-        return [
-            {"graph": name, "k": k, "draw": draw, "seeds": seeds, "edges": edges}
-            | _summary([_one_run(graph, k, draw, seed, truth) for seed in range(seeds)])
-            for draw in DRAWS
-        ]
+
+    def cell(way: str, store: object, draw: str) -> dict:
+        with kc.connect(store) as graph:
+            runs = [_one_run(graph, k, draw, seed, known.counts[k]) for seed in range(seeds)]
+        return {"graph": name, "k": k, "draw": way, "seeds": seeds, "edges": edges} | _summary(runs)
+
+    cells = [cell(draw, known.edges, draw) for draw in DRAWS]
+    if name in WITH_WINDOWS:
+        store = OrderedStore(known if name == "huddle" else graphs.shuffled(known))
+        windowed = cell("windows", store, "edges")
+        cells += [windowed] if store.windows else []
+    return cells
 
 
 def _one_run(graph: kc.Graph, k: int, draw: str, seed: int, truth: int) -> dict:
@@ -79,8 +87,8 @@ def margin(seeds: int) -> float:
     return 2.5 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / seeds)
 
 
-def table(pairs: list[list[dict]]) -> str:
-    """One row per graph and size. Each entry is "from edges / from vertices"."""
+def table(groups: list[list[dict]]) -> str:
+    """One row per graph and size. Each entry is "from edges / from vertices / by windows"."""
     columns = {
         "Held at every update, %": lambda cell: f"{100 * cell['held']:g}",
         "Within 5%, %": lambda cell: f"{100 * cell['within']:g}",
@@ -89,14 +97,14 @@ def table(pairs: list[list[dict]]) -> str:
         "Ended exact, %": lambda cell: f"{100 * cell['exact']:g}",
     }
     lines = [f"| Graph | k | {' | '.join(columns)} |", "|---" * (len(columns) + 2) + "|"]
-    for pair in pairs:
-        entries = [" / ".join(map(show, pair)) for show in columns.values()]
-        lines.append(f"| {pair[0]['graph']} | {pair[0]['k']} | {' | '.join(entries)} |")
+    for group in groups:
+        entries = [" / ".join(map(show, group)) for show in columns.values()]
+        lines.append(f"| {group[0]['graph']} | {group[0]['k']} | {' | '.join(entries)} |")
     return "\n".join(lines)
 
 
-def _lowest_shares(pair: list[dict]) -> list[float]:
-    return sorted(cell[field] for cell in pair for field in _PROMISES)
+def _lowest_shares(group: list[dict]) -> list[float]:
+    return sorted(cell[field] for cell in group for field in _PROMISES)
 
 
 def main() -> int:
@@ -121,17 +129,17 @@ def main() -> int:
     with options.results.open("a+") as file, ProcessPoolExecutor(options.processes) as pool:
         file.seek(0)
         for line in file:
-            pair = json.loads(line)
-            done[tuple(pair[0][field] for field in ("graph", "k", "seeds", "edges"))] = pair
+            group = json.loads(line)
+            done[tuple(group[0][field] for field in ("graph", "k", "seeds", "edges"))] = group
         running = {key: pool.submit(measure, *key) for key in wanted if key not in done}
         for key, future in running.items():
             done[key] = future.result()
             print(json.dumps(done[key]), file=file, flush=True)
 
-    pairs = [done[key] for key in wanted]
-    shown = pairs if options.all_rows else sorted(pairs, key=_lowest_shares)[:_WORST_ROWS]
+    groups = [done[key] for key in wanted]
+    shown = groups if options.all_rows else sorted(groups, key=_lowest_shares)[:_WORST_ROWS]
     print(table(shown), end="\n\n")
-    cells = [cell for pair in pairs for cell in pair]
+    cells = [cell for group in groups for cell in group]
     worst = {field: min(cell[field] for cell in cells) for field in _PROMISES}
     lowest = ", ".join(f"{field} {share:.1%}" for field, share in worst.items())
     print(f"Lowest of {len(cells)} cells: {lowest}")

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-_MARKERS = {"edges": "o", "vertices": "^"}
+_MARKERS = {"edges": "o", "vertices": "^", "windows": "x"}
 
 
 def draw(
@@ -32,8 +32,8 @@ def draw(
                 s=14,
                 color=f"C{sizes.index(k)}",
                 marker=_MARKERS[start],
-                linewidths=0,
-                label=f"k = {k}, from {start}",
+                linewidths=0.8 if start == "windows" else 0,
+                label=f"k = {k}, {start}",
                 zorder=3,
             )
         panel.axvline(confidence, color="black", linewidth=1, label=f"{confidence:.0%}")

@@ -58,12 +58,22 @@ def lone_clique(k: int) -> Ints:
     return np.vstack([sides, np.column_stack(np.triu_indices(100, 1))])
 
 
+def huddle(k: int) -> Ints:
+    """Most cliques need a few hubs with ids side by side, which a window mostly misses."""
+    size, random = 4000, np.random.default_rng(0)
+    hubs = size // 2 + np.arange(12)
+    followers = random.choice(size, size // 4, replace=False)
+    rows = np.vstack([random.integers(size, size=(300_000, 2)), _joined(hubs, [*hubs, *followers])])
+    return np.unique(np.sort(rows[rows[:, 0] != rows[:, 1]]), axis=0)
+
+
 FAMILIES: dict[str, Callable[[int], Ints]] = {
     "block": block,
     "random-block": lambda k: block(k, 0.8),
     "block-among-cliques": block_among_cliques,
     "rare-corners": rare_corners,
     "lone-clique": lone_clique,
+    "huddle": huddle,
 }
 
 

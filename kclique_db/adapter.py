@@ -66,6 +66,10 @@ class Profile:
         About how many rows the store examines for each edge that draws find.
     counts_lists
         True if ``list_sizes`` examines the entries that it counts.
+    ordered_lists
+        True if the store keeps each list in the order of its ids, and can read a range of one for
+        the price of that range. The adapter must then offer ``neighbor_ranges``, ``list_reaches``
+        and, unless ids are integers, ``id_order``.
     selection
         Which graph of the store this is, in one line: its table, ends and filters.
     two_sided
@@ -86,6 +90,7 @@ class Profile:
     scanned_rows: int | None = None
     drawn_rows: float = 1.0
     counts_lists: bool = False
+    ordered_lists: bool = False
     costs: Costs = Costs()
     selection: str = ""
     two_sided: str | None = None
@@ -149,6 +154,27 @@ class Adapter(ABC):
         """Yield a hub's list as ``(about limit ids, resume)``, with ``resume`` as in ``scan``."""
         yield self.neighbor_lists([vertex])[0], None
 
+    def neighbor_ranges(
+        self, vertices: list[Id], lows: list[Id], highs: list[Id], limits: list[int]
+    ) -> Sequence[Ids]:
+        """Return the entries of ``neighbor_lists`` from each low id up to, but without, the high.
+
+        ``None`` leaves that end open. An answer may stop once it has as many entries as its limit.
+        """
+        raise NotImplementedError
+
+    def list_reaches(self, vertices: list[Id], count: int) -> tuple[Counts, list[Id]]:
+        """Look at the lowest entries of each list: ``count`` of them, or a few times as many.
+
+        Return how many entries lie at or below some id, and that id. Where that was the whole list,
+        return its ``list_sizes`` and ``None``. The answer must be repeatable.
+        """
+        raise NotImplementedError
+
+    def id_order(self, ids: list[Id]) -> Counts:
+        """Return the indexes that sort these ids as ``neighbor_ranges`` does, ties as they are."""
+        raise NotImplementedError
+
     def edge_slots(self) -> int | None:
         """Return the number of edge slots, or ``None`` if edges cannot be drawn."""
         return None
@@ -203,6 +229,14 @@ class Adapter(ABC):
         It is called after a failure too, and must not raise.
         """
         return True
+
+    def twin(self) -> Self | None:
+        """Return a copy that can answer one lookup on another thread, while this one does too.
+
+        Return ``None`` if that is not possible at present, as within a moment. The copy is not
+        closed, and counts its own ``take_examined``. This must send no request.
+        """
+        return None
 
     def take_examined(self) -> int:
         """Return how many rows the store has examined since the last call, returned or not.

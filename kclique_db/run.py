@@ -60,6 +60,8 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
     executor, workers
         Spread walks over a ``concurrent.futures.Executor``, or over so many local workers. With
         both, ``workers`` is the number of batches in flight.
+    connections : default 1
+        Share each batch of lookups among so many connections. The estimates stay the same.
 
     Raises
     ------

@@ -76,6 +76,10 @@ class Neo4jAdapter(Adapter):
     def renumber_slots(self, kind: Kind) -> bool:
         return self._survey.renumber(self.timeout, kind)
 
+    def twin(self) -> Self | None:
+        # In a moment, an answer that came late could put the bookmarks back, and hide a commit.
+        return None if self._in_moment else copy.copy(self)
+
     def take_examined(self) -> int:
         rows, self._examined = self._examined, 0
         if survey := vars(self).get("_survey"):

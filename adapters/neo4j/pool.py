@@ -13,12 +13,12 @@ from typing import Any
 import neo4j
 
 from kclique_db.errors import InputError
+from kclique_db.inputs.job import MAX_CONNECTIONS
 
 from ..waiting import Silence, shut, within
 from .address import Address, parse_address
 
 APPLICATION = "kclique-db"
-MAX_CONNECTIONS = 8
 _GOODBYE_SECONDS = 0.25
 
 # Python would print the driver's note on each lost connection, where logging is not set up.

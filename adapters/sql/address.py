@@ -12,11 +12,13 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError
+from kclique_db.inputs.job import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
 
 TAG = "kclique-db"
-MAX_CONNECTIONS = 4
+POOL_SIZE = MAX_CONNECTIONS + 1
+"""One more may hold a snapshot. Each is opened only when it is needed."""
 CONNECT_SECONDS = 10
 
 _DRIVERS = {

@@ -81,6 +81,7 @@ _RUN: dict[str, _Flags] = {
         ),
         "seed": _flag("N", "repeat an earlier run (default: a random seed)", type=int),
         "workers": _flag("N", "sample in this many processes", type=int),
+        "connections": _flag("N", "keep this many lookups in flight (default: 1)", type=int),
     },
     "vertices": {
         "vertex": _flag("ID", "count only the cliques that this vertex is in"),

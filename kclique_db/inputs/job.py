@@ -15,6 +15,7 @@ from ..errors import InputError
 
 MAX_K = 100
 MAX_TOP = 1000
+MAX_CONNECTIONS = 16
 FEW_EDGES = 20_000
 CHOICES = {
     "method": ("auto", "walk", "exact", "ers"),
@@ -48,6 +49,7 @@ class Options(LimitOptions, total=False):
     top: int
     executor: Executor | None
     workers: int | None
+    connections: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +67,7 @@ class Job:
     top: int = 0
     executor: Executor | None = None
     workers: int | None = None
+    connections: int = 1
     max_seconds: float | None = None
     max_rows: int | None = None
     max_rate: float | None = None
@@ -102,6 +105,11 @@ class Job:
                 raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}.")
         if self.workers is not None and not (_is_whole(self.workers) and self.workers >= 1):
             raise InputError(f"workers must be a whole number, 1 or more, not {self.workers!r}.")
+        if not (_is_whole(self.connections) and 1 <= self.connections <= MAX_CONNECTIONS):
+            raise InputError(
+                f"connections must be a whole number from 1 to {MAX_CONNECTIONS}, "
+                f"not {self.connections!r}."
+            )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError("executor must be a concurrent.futures.Executor, or None.")
         if not isinstance(self.vertex, Hashable):

@@ -7,6 +7,7 @@ object per vertex it took a fifth of the client's time.
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Sequence
 from itertools import islice, repeat
 from typing import TypeAlias
 
@@ -77,8 +78,9 @@ class Cache:
     """Divides its bytes among the kinds of answer."""
 
     def __init__(self, capacity: float) -> None:
-        self.lists = ListCache(0.7 * capacity)
+        self.lists = ListCache(0.64 * capacity)
         self.sizes = NumberCache(0.18 * capacity)
+        self.rough_sizes = NumberCache(0.06 * capacity)
         self.deep_sizes = NumberCache(0.01 * capacity)
         self.degrees = NumberCache(0.06 * capacity)
         self.probes = NumberCache(0.05 * capacity)
@@ -87,6 +89,16 @@ class Cache:
     def clear(self) -> None:
         for part in vars(self).values():
             part.clear()
+
+
+def copies_in(lists: Sequence[NeighborList], others: Ints) -> Ints:
+    """Return how many stored edges each list has for its other vertex."""
+    copies = np.zeros(len(others), np.int64)
+    for row, ((ordered, counts, _), other) in enumerate(zip(lists, others.tolist(), strict=True)):
+        index = ordered.searchsorted(other)
+        if index < len(ordered) and ordered[index] == other:
+            copies[row] = counts if isinstance(counts, int) else counts[index]
+    return copies
 
 
 def _size(found: NeighborList) -> int:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..adapter import Adapter, Ids, Profile
+from ..adapter import Adapter, Id, Ids, Profile
 from ..structures.arrays import Ints, Mask, chunks, spread
 from .base import SHALLOW_CAP
 from .cache import NeighborList
@@ -44,6 +44,7 @@ class Fetcher:
         self._meter = requests.meter
         self._costs = profile.costs
         self._counts_lists = profile.counts_lists
+        self._integer_ids = profile.integer_ids
 
     @property
     def adapter(self) -> Adapter:
@@ -89,7 +90,7 @@ class Fetcher:
         ends = np.zeros((2, len(slots)), np.int64)
         asked = slots[_unrelated_order(len(slots))]
         for _, (hits, sources, targets) in self._requests.batches(
-            "edge", len(slots), lambda part: self.adapter.edges(asked[part].tolist())
+            "edge", len(slots), lambda adapter, part: adapter.edges(asked[part].tolist())
         ):
             self._meter.received(len(hits))
             places = slots.searchsorted(np.asarray(hits, np.int64))
@@ -110,17 +111,55 @@ class Fetcher:
         for part, answer in self._requests.batches(
             "neighbor",
             len(ids),
-            lambda part: self.adapter.neighbor_lists(ids[part]),
+            lambda adapter, part: adapter.neighbor_lists(ids[part]),
             entries=sizes[places],
             returns_entries=True,
         ):
-            check_length(answer, part, "neighbor_lists")
-            rows = [self.keys.encode(row) for row in answer]
-            entries = sum(map(len, rows))
-            self._meter.received(entries)
-            self._meter.load.cost += entries * self._costs.entry + len(rows) * self._costs.pair
+            rows = self._rows(answer, part, "neighbor_lists")
             owners = None if self._one_way else vertices[places[part]]
             yield from zip(places[part].tolist(), clean(owners, rows), strict=True)
+
+    def ranges(
+        self, vertices: Ints, lows: list[Id], highs: list[Id], sizes: Ints, limits: Ints
+    ) -> Iterator[NeighborList | None]:
+        """Yield a range of each list, expected to be of this size. ``None`` if it met its limit."""
+        limits = np.minimum(limits, max(self._meter.rows_left, 1)).astype(np.int64)
+        columns = self.keys.decode(vertices), lows, highs, limits.tolist()
+        for part, answer in self._requests.batches(
+            "neighbor range",
+            len(vertices),
+            lambda adapter, part: adapter.neighbor_ranges(*(column[part] for column in columns)),
+            entries=sizes,
+            returns_entries=True,
+            most_each=limits,
+        ):
+            rows = self._rows(answer, part, "neighbor_ranges")
+            for row, limit, found in zip(
+                rows, columns[3][part], clean(vertices[part], rows), strict=True
+            ):
+                yield found if len(row) < limit else None
+
+    def reaches(self, vertices: Ints, count: int) -> tuple[Ints, list[Id]]:
+        """Return how many entries each list has up to some id, and that id unless it has ended."""
+        ids, counts, marks = self.keys.decode(vertices), [np.empty(0, np.int64)], []
+        for part, (sizes, reached) in self._requests.batches(
+            "degree reach",
+            len(ids),
+            lambda adapter, part: adapter.list_reaches(ids[part], count),
+            most_each=2 * count,
+        ):
+            check_length(reached, part, "list_reaches")
+            self._meter.received(len(reached))
+            counts.append(np.asarray(sizes, np.int64))
+            marks += reached
+        self._charge(len(ids) * self._costs.size)
+        return np.concatenate(counts), marks
+
+    def order(self, ids: list[Id]) -> Ints:
+        """Return the indexes that put ids in the store's order."""
+        if self._integer_ids:
+            return np.argsort(ids, kind="stable")
+        return np.asarray(self._requests.send(lambda: self.adapter.id_order(ids)), np.int64)
 
     def scan(self) -> Generator[tuple[Ints, Ints, bool] | None, None, None]:
         """Yield ``(sources, targets, safe to pause)``, or ``None`` if the scan starts over."""
@@ -143,6 +182,14 @@ class Fetcher:
                 if len(seen := np.union1d(seen, self.keys.encode(page[0]))) > most:
                     return True
         return False
+
+    def _rows(self, answer: Sequence[Ids], part: slice, method: str) -> list[Ints]:
+        check_length(answer, part, method)
+        rows = [self.keys.encode(row) for row in answer]
+        entries = sum(map(len, rows))
+        self._meter.received(entries)
+        self._meter.load.cost += entries * self._costs.entry + len(rows) * self._costs.pair
+        return rows
 
     def _hub_list(self, vertex: Ints) -> NeighborList:
         open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
@@ -204,11 +251,10 @@ class Fetcher:
         constants: tuple[int, ...] = (),
         entries: Ints | None = None,
     ) -> Iterator[Any]:
-        query: Callable[..., Any] = getattr(self.adapter, method)
         for part, answer in self._requests.batches(
             kind,
             len(columns[0]),
-            lambda part: query(*(column[part] for column in columns), *constants),
+            lambda adapter, part: getattr(adapter, method)(*(c[part] for c in columns), *constants),
             entries=entries,
             most_each=2 * constants[0] if constants and self._counts_lists else 0,
         ):

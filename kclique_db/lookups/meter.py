@@ -108,7 +108,7 @@ class Meter:
     def received(self, rows: int) -> None:
         """Count the rows that the last request returned, as far as they are not counted yet."""
         self._count(max(rows - self._examined, 0))
-        self._examined = 0
+        self._examined = max(self._examined - rows, 0)
 
     def examined(self, rows: int) -> None:
         """Count the rows that the store went through for the request that was last admitted."""

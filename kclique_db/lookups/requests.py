@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Sized
@@ -13,8 +14,9 @@ import numpy as np
 from ..adapter import Adapter, Fault
 from ..errors import KCliqueError, StoreError
 from ..inputs.redact import scrub
-from ..structures.arrays import Ints
+from ..structures.arrays import Floats, Ints
 from .meter import BudgetReached, Meter
+from .threads import together
 
 if TYPE_CHECKING:
     from tenacity import RetryCallState
@@ -25,6 +27,8 @@ MAX_QUESTIONS = 20_000
 MAX_ENTRIES = 500_000
 """The most questions in one statement, and the most list entries that it may walk."""
 
+_LEAST_SHARED = 16 / MAX_QUESTIONS
+"""A smaller share of a full statement does not pay for a transaction of its own."""
 _SUCCESSES_TO_GROW = 16
 _BACK_OFF = {"multiplier": 0.125, "max": 10.0}
 """Seconds. Each wait is this much for certain, and up to as much again at random."""
@@ -48,6 +52,7 @@ class Requests:
         self._shares: dict[str, float] = {}
         self._successes: dict[str, int] = {}
         self._examined = 0
+        self._twins: list[Adapter] = []
         self._overheads: dict[str, float] = {}
         self.usual_overhead = 1.0
         """Rows examined for each row expected, for a kind of request that has not been sent yet."""
@@ -66,7 +71,9 @@ class Requests:
                 with self.meter.allowing():
                     return request()
             finally:
-                self._examined = self.adapter.take_examined()
+                twins, self._twins = self._twins, []
+                self._examined = sum(each.take_examined() for each in (self.adapter, *twins))
+                self.meter.load.round_trips += len(twins)
                 self.meter.examined(self._examined)
                 self.meter.load.store_seconds += time.monotonic() - started
 
@@ -105,41 +112,54 @@ class Requests:
         self,
         kind: str,
         count: int,
-        request: Callable[[slice], Answer],
+        request: Callable[[Adapter, slice], Answer],
         *,
         entries: Ints | None = None,
         returns_entries: bool = False,
-        most_each: int = 0,
+        most_each: Ints | int = 0,
     ) -> Iterator[tuple[slice, Answer]]:
-        """Ask ``count`` questions in as few statements as the bounds allow.
+        """Ask ``count`` questions in as few rounds as the bounds allow, on every connection.
 
         ``entries`` is the list length that each question makes the store walk, and ``most_each``
         bounds it where it is not known. The caller reports the rows of each answer to the meter.
         """
-        walked = np.concatenate([[0], np.cumsum(np.ones(count) if entries is None else entries)])
-        rows = walked if returns_entries else np.arange(count + 1)
+        ones = np.ones(count)
+        walked = ones if entries is None else entries
+        rows = _totals(walked if returns_entries else ones)
+        most = _totals(most_each * ones)
+        fill = _totals(np.maximum(walked / MAX_ENTRIES, 1 / MAX_QUESTIONS))
         self.meter.check(int(rows[-1]))
         start = 0
         while start < count:
-            share = self._shares.get(kind, 1.0)
+            lanes = self.meter.job.connections
+            lanes = lanes if lanes > 1 and self.adapter.twin() is not None else 1
             stop = min(
-                start + int(MAX_QUESTIONS * share),
-                int(walked.searchsorted(walked[start] + MAX_ENTRIES * share, "right")) - 1,
-                int(rows.searchsorted(rows[start] + self._most_rows(kind), "right")) - 1,
-                start + int(min(self.meter.rows_left / (most_each or 1e-9), count)),
+                _reach(fill, start, lanes * self._shares.get(kind, 1.0)),
+                _reach(rows, start, self._most_rows(kind)),
+                _reach(most, start, self.meter.rows_left),
             )
-            part = slice(start, max(stop, start + 1))
-            asked = part.stop - start
+            parts = _divide(fill, start, stop, lanes)
+            expected, is_many = int(rows[stop] - rows[start]), stop - start > 1
             try:
-                expected = int(rows[part.stop] - rows[start])
-                answer = self.send(partial(request, part), expected, divisible=asked > 1)
+                answers = self.send(partial(self._ask, request, parts), expected, is_many)
             except _TooBig:
-                used = max(asked / MAX_QUESTIONS, (walked[part.stop] - walked[start]) / MAX_ENTRIES)
-                self._shrink(kind, used)
+                self._shrink(kind, (fill[stop] - fill[start]) / lanes)
                 continue
-            self._succeed(kind, asked, expected)
-            yield part, answer
-            start = part.stop
+            self._succeed(kind, stop - start, expected)
+            yield from zip(parts, answers, strict=True)
+            start = stop
+
+    def _ask(self, request: Callable[[Adapter, slice], Answer], parts: list[slice]) -> list[Answer]:
+        """Send a statement for each part at once. If one fails, all count as failed."""
+        if len(parts) == 1:
+            return [request(self.adapter, parts[0])]
+        self._twins = [twin for _ in parts[1:] if (twin := self.adapter.twin()) is not None]
+        asking = zip((self.adapter, *self._twins), parts, strict=True)
+        outcomes = together([partial(request, adapter, part) for adapter, part in asking])
+        for error in filter(None, (outcome.exception() for outcome in outcomes)):
+            if self._fault(error) is Fault.FATAL:  # Another's passing fault must not hide it.
+                raise error
+        return [outcome.result() for outcome in outcomes]
 
     def pages(
         self, kind: str, size: int, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]
@@ -202,6 +222,22 @@ class Requests:
         self.meter.load.retries += 1
         if state.outcome and isinstance(error := state.outcome.exception(), Exception):
             _log.info("Retrying after: %s", self._explain(error))
+
+
+def _totals(amounts: Floats | Ints) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(amounts)])
+
+
+def _reach(totals: Floats, start: int, limit: float) -> int:
+    """Return the end of the longest run of questions that keeps to a limit, and takes one."""
+    return max(int(totals.searchsorted(totals[start] + limit, "right")) - 1, start + 1)
+
+
+def _divide(fill: Floats, start: int, stop: int, lanes: int) -> list[slice]:
+    """Cut a run of questions into parts of about equal work."""
+    count = int(np.clip((fill[stop] - fill[start]) / _LEAST_SHARED, 1, lanes))
+    inner = fill.searchsorted(np.linspace(fill[start], fill[stop], count + 1)[1:-1])
+    return [slice(*ends) for ends in itertools.pairwise(sorted({start, *inner.tolist(), stop}))]
 
 
 class _PageReader:

@@ -46,6 +46,10 @@ def open_lookups(
         return
     running = Requests(adapter, meter).send(adapter.start_run)
     try:
+        if job.connections > 1 and running.twin() is None:
+            meter.load.warn(
+                "Only one connection was used. More need a URL, or an adapter that offers twin."
+            )
         requests = Requests(running.one_way(projecting.end) if projecting else running, meter)
         profile = requests.send(requests.adapter.profile)
         if projecting:

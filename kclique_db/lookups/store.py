@@ -11,9 +11,9 @@ import numpy as np
 
 from ..adapter import Profile
 from ..errors import InputError
-from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped
+from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
 from .base import SHALLOW_CAP, Lookups, Moment, Resident
-from .cache import Cache, NeighborList, NumberCache
+from .cache import Cache, NeighborList, NumberCache, copies_in
 from .fetch import HUB_SIZE, Fetcher, offers
 from .keys import Keys
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
@@ -36,14 +36,14 @@ class StoreLookups(Lookups):
         self.adapter = requests.adapter
         self._requests = requests
         self.keys = keys or Keys()
-        self._fetch = Fetcher(requests, profile, self.keys, self.one_way)
+        self.fetch = Fetcher(requests, profile, self.keys, self.one_way)
         self.live = offers(self.adapter, "end_moment")
-        self._witnesses = Witnesses(self._fetch, self.meter)
+        self.witnesses = Witnesses(self.fetch, self.meter)
         if profile.scanned_rows and profile.edges:
             requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
         size = int(room * self.meter.job.cache_size)
-        self._cache = Cache(size if profile.integer_ids else size * 3 // 4)
+        self.cache = Cache(size if profile.integer_ids else size * 3 // 4)
 
     @cached_property
     def _vertex_slots(self) -> int:
@@ -74,14 +74,14 @@ class StoreLookups(Lookups):
             vars(self).pop(name, None)
 
     def changed_share(self) -> float:
-        return self._witnesses.changed_share()
+        return self.witnesses.changed_share()
 
     @contextlib.contextmanager
     def moment(self) -> Iterator[Moment]:
         if not self.live:
             yield Moment()
             return
-        self._cache.clear()
+        self.cache.clear()
         self._forget_slots()
         moment = Moment(may_pause=not self._requests.send(self.adapter.begin_moment))
         try:
@@ -92,12 +92,12 @@ class StoreLookups(Lookups):
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
         distinct, back = np.unique(slots, return_inverse=True)
-        found, keys = self._fetch.vertices(distinct)
+        found, keys = self.fetch.vertices(distinct)
         return found[back], keys[(np.cumsum(found) - 1)[back[found[back]]]]
 
     def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
         distinct, back = np.unique(slots, return_inverse=True)
-        found, sources, targets = self._fetch.edges(distinct)
+        found, sources, targets = self.fetch.edges(distinct)
         hits = back[found[back]]
         return found[back], sources[hits], targets[hits]
 
@@ -106,36 +106,31 @@ class StoreLookups(Lookups):
         return self._sizes(distinct, deep)[back]
 
     def degrees(self, vertices: Ints) -> Ints:
-        if not self._fetch.has_lists:
+        if not self.fetch.has_lists:
             return self.sizes(vertices)
         distinct, back = np.unique(vertices, return_inverse=True)
-        return self._cached(self._cache.degrees, distinct, self._fetch_degrees)[back]
+        return self.cached(self.cache.degrees, distinct, self._fetch_degrees)[back]
 
     def lists(self, vertices: Ints) -> Ragged:
-        found, back = self._whole_lists(vertices)
+        found, back = self.whole_lists(vertices)
         return Ragged.of([item[0] for item in found]).take(back)
 
     def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
-        found, back = self._whole_lists(vertices)
-        if self.live and self._fetch.has_lists:
-            self._witnesses.note(vertices, (found[place][0] for place in back))
-        copies = np.zeros(len(vertices), np.int64)
-        for row, (place, other) in enumerate(zip(back.tolist(), others.tolist(), strict=True)):
-            ordered, counts, _ = found[place]
-            index = ordered.searchsorted(other)
-            if index < len(ordered) and ordered[index] == other:
-                copies[row] = counts if isinstance(counts, int) else counts[index]
+        found, back = self.whole_lists(vertices)
+        if self.live and self.fetch.has_lists:
+            self.witnesses.note(vertices, (found[place][0] for place in back))
+        copies = copies_in([found[place] for place in back.tolist()], others)
         return Ragged.of([item[0] for item in found]).take(back), copies
 
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
         answers = vertices.copy()
         alone = np.ones(len(vertices), np.bool_)
-        for rows, (_, _, items) in self._lists_worth_having(vertices, always=self._fetch.has_lists):
+        for rows, (_, _, items) in self._lists_worth_having(vertices, always=self.fetch.has_lists):
             alone[rows] = False
             within = rows[indexes[rows] < len(items)]
             answers[within] = items[indexes[within]]
         owners, positions, back = distinct_pairs(vertices[alone], indexes[alone])
-        answers[alone] = self._fetch.neighbors(owners, positions)[back]
+        answers[alone] = self.fetch.neighbors(owners, positions)[back]
         if (answers == vertices).any():
             self.meter.load.note_change()
         return answers
@@ -154,18 +149,19 @@ class StoreLookups(Lookups):
         options = candidates.rows()
         for rows, (ordered, _, _) in self._lists_worth_having(vertices, candidates.lengths):
             for row in rows.tolist():
-                short, long = options[row], ordered
-                if len(short) > len(long):
-                    short, long = long, short
-                kept[row] = short[contains(long, short)]
+                kept[row] = shared(options[row], ordered)
         alone = np.array([row for row, items in enumerate(kept) if items is None], np.int64)
-        owners, values = candidates.take(alone).flatten()
-        joined = values != vertices[alone][owners]
-        joined[joined] = self._probe(vertices[alone][owners[joined]], values[joined])
-        probed = Ragged.packed(values[joined], np.bincount(owners[joined], minlength=len(alone)))
+        probed = self.keep_by_pairs(candidates.take(alone), vertices[alone])
         for row, items in zip(alone.tolist(), probed.rows(), strict=True):
             kept[row] = items
         return Ragged.of(kept)
+
+    def keep_by_pairs(self, candidates: Ragged, vertices: Ints) -> Ragged:
+        """Like ``keep_neighbors``, with one question for each candidate."""
+        owners, values = candidates.flatten()
+        joined = values != vertices[owners]
+        joined[joined] = self._probe(vertices[owners[joined]], values[joined])
+        return candidates.keep(owners, values, joined)
 
     def expected_edges(self) -> float:
         if self.profile.edges is not None:
@@ -185,19 +181,19 @@ class StoreLookups(Lookups):
         if offers(self.adapter, "scan"):
             return super().read_cost()
         costs = self.profile.costs
-        return 2 * self.expected_edges() * (costs.entry if self._fetch.has_lists else costs.pair)
+        return 2 * self.expected_edges() * (costs.entry if self.fetch.has_lists else costs.pair)
 
     def read(self) -> Generator[float, None, Resident]:
-        self._cache.clear()
+        self.cache.clear()
         # A read meets each list once, so it makes do with a small cache.
-        cache, self._cache = self._cache, Cache(min(self.meter.job.cache_size, 2**24))
+        cache, self.cache = self.cache, Cache(min(self.meter.job.cache_size, 2**24))
         try:
             return (yield from read_pages(self, self._pages, lambda: self.keys.size_in_bytes))
         finally:
-            self._cache = cache
+            self.cache = cache
 
     def _pages(self) -> Pages:
-        return self._fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
+        return self.fetch.scan() if offers(self.adapter, "scan") else pages_from_lists(self)
 
     def names(self, vertices: Ints) -> list[Any]:
         ids = self.keys.decode(vertices)
@@ -205,7 +201,7 @@ class StoreLookups(Lookups):
             return ids
         names: list[Any] = []
         for _, part in self._requests.batches(
-            "vertex name", len(ids), lambda part: self.adapter.names(ids[part])
+            "vertex name", len(ids), lambda adapter, part: adapter.names(ids[part])
         ):
             self.meter.received(len(part))
             names += part.tolist() if isinstance(part, np.ndarray) else part
@@ -220,11 +216,11 @@ class StoreLookups(Lookups):
     def trim(self, keep: Callable[[], Ints]) -> None:
         room = max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS)
         if self.keys.size_in_bytes > self._kept_id_bytes + room:
-            self._cache.clear()
-            self.keys.keep_only(np.union1d(keep(), self._witnesses.vertices))
+            self.cache.clear()
+            self.keys.keep_only(np.union1d(keep(), self.witnesses.vertices))
             self._kept_id_bytes = self.keys.size_in_bytes
 
-    def _cached(self, cache: NumberCache, keys: Ints, fetch: Callable[[Ints], Ints]) -> Ints:
+    def cached(self, cache: NumberCache, keys: Ints, fetch: Callable[[Ints], Ints]) -> Ints:
         numbers = cache.take(keys)
         unknown = numbers < 0
         self.meter.load.cache_hits += len(keys) - int(unknown.sum())
@@ -234,40 +230,40 @@ class StoreLookups(Lookups):
         return numbers
 
     def _sizes(self, keys: Ints, deep: bool) -> Ints:
-        if not self._fetch.has_lists:
-            return self._cached(self._cache.sizes, keys, self._fetch.degrees)
-        sizes = self._cached(self._cache.sizes, keys, partial(self._fetch.sizes, cap=SHALLOW_CAP))
+        if not self.fetch.has_lists:
+            return self.cached(self.cache.sizes, keys, self.fetch.degrees)
+        sizes = self.cached(self.cache.sizes, keys, partial(self.fetch.sizes, cap=SHALLOW_CAP))
         if deep:
-            capped, fetch = sizes >= SHALLOW_CAP, partial(self._fetch.sizes, cap=HUB_SIZE)
-            sizes[capped] = self._cached(self._cache.deep_sizes, keys[capped], fetch)
+            capped, fetch = sizes >= SHALLOW_CAP, partial(self.fetch.sizes, cap=HUB_SIZE)
+            sizes[capped] = self.cached(self.cache.deep_sizes, keys[capped], fetch)
         return sizes
 
     def _fetch_degrees(self, keys: Ints) -> Ints:
         """Count at the store, except for lists that are at hand or too long for one statement."""
         sizes = self._sizes(keys, deep=True)
         degrees = np.zeros(len(keys), np.int64)
-        listed = (sizes >= HUB_SIZE) | self._cache.lists.holds(keys)
+        listed = (sizes >= HUB_SIZE) | self.cache.lists.holds(keys)
         asked, places = ~listed & (sizes > 0), np.flatnonzero(listed)
-        degrees[asked] = self._fetch.degrees(keys[asked], sizes[asked])
+        degrees[asked] = self.fetch.degrees(keys[asked], sizes[asked])
         for index, (ordered, _, _) in self._each_list(keys[places]):
             degrees[places[index]] = len(ordered)
         return degrees
 
-    def _whole_lists(self, vertices: Ints) -> tuple[list[NeighborList], Ints]:
+    def whole_lists(self, vertices: Ints) -> tuple[list[NeighborList], Ints]:
         distinct, back = np.unique(vertices, return_inverse=True)
         found = dict(self._each_list(distinct))
         return [found[place] for place in range(len(distinct))], back
 
     def _each_list(self, keys: Ints) -> Iterator[tuple[int, NeighborList]]:
         """Yield positions and lists: the cached ones first, before a fetch can evict them."""
-        cache, plain = self._cache.lists, keys.tolist()
+        cache, plain = self.cache.lists, keys.tolist()
         held = cache.holds(keys)
         self.meter.load.cache_hits += int(held.sum())
         for place in np.flatnonzero(held).tolist():
             yield place, cache.get(plain[place])
         missing, sizes = np.flatnonzero(~held).tolist(), self._sizes(keys[~held], deep=True)
         expected = sizes.tolist()
-        for index, found in self._fetch.lists(keys[~held], sizes):
+        for index, found in self.fetch.lists(keys[~held], sizes):
             if len(found[0]) > expected[index] < HUB_SIZE:
                 self.meter.load.note_change()
             cache.put(plain[missing[index]], found)
@@ -281,23 +277,23 @@ class StoreLookups(Lookups):
         A list is fetched once the single queries on its vertex, past and present, cost as much.
         """
         keys, groups = grouped(vertices)
-        chosen = self._cache.lists.holds(keys) | always
+        chosen = self.cache.lists.holds(keys) | always
         if len(unheld := np.flatnonzero(~chosen)):
             asked = groups.lengths
             if questions is not None:
                 asked = np.add.reduceat(questions[groups.data], groups.starts)
-            probes = self._cache.probes.take(keys[unheld]).clip(0) + asked[unheld]
+            probes = self.cache.probes.take(keys[unheld]).clip(0) + asked[unheld]
             costs = self.profile.costs
-            worth = (probes - 1) * costs.pair / costs.entry if self._fetch.has_lists else probes
+            worth = (probes - 1) * costs.pair / costs.entry if self.fetch.has_lists else probes
             # A capped size is a lower bound, which is often enough to rule a list out.
             close = self._sizes(keys[unheld], deep=False) <= worth
             sizes = self._sizes(keys[unheld[close]], deep=True)
             chosen[unheld[close]] = np.where(sizes < HUB_SIZE, sizes, 8 * sizes) <= worth[close]
-            self._cache.probes.put(keys[~chosen], probes[~chosen[unheld]])
+            self.cache.probes.put(keys[~chosen], probes[~chosen[unheld]])
         rows = groups.take(chosen).rows()
         for index, found in self._each_list(keys[chosen]):
             yield rows[index], found
 
     def _probe(self, sources: Ints, targets: Ints) -> Mask:
         sources, targets, back = distinct_pairs(sources, targets)
-        return self._fetch.pairs(sources, targets)[back]
+        return self.fetch.pairs(sources, targets)[back]

@@ -95,6 +95,37 @@ class Known:
         ]
         expect("the pairs that pairs() gets wrong", wrong, [])
 
+    def check_ranges(self) -> None:
+        adapter, lists = self.adapter, self.stored_lists()
+        order = sorted(self.vertices, key=self.id.__getitem__)
+        if not adapter.profile().integer_ids:
+            indexes, count = plain(adapter.id_order(self.ids * 2)), len(self.ids)
+            expect("id_order() of repeats", indexes[1::2], [at + count for at in indexes[::2]])
+            order = [self.vertices[at] for at in indexes[::2]]
+        cuts = [0, 3, 4, len(order) // 2, len(order)]
+        asked = list(itertools.product(self.vertices, itertools.combinations(cuts, 2)))
+        bounds = [None, *(self.id[v] for v in order[1:]), None]
+        answers = adapter.neighbor_ranges(
+            [self.id[v] for v, _ in asked],
+            [bounds[low] for _, (low, _) in asked],
+            [bounds[high] for _, (_, high) in asked],
+            [1000] * len(asked),
+        )
+        for (v, (low, high)), ids in zip(asked, answers, strict=True):
+            inside = Counter({w: lists[v][w] for w in order[low:high]})
+            expect("neighbor_ranges()", Counter(w for w in self.numbers(ids) if w != v), +inside)
+
+        counts, marks = map(plain, adapter.list_reaches(self.ids, 4))
+        expect(
+            "list_reaches() again",
+            [*map(plain, adapter.list_reaches(self.ids, 4))],
+            [counts, marks],
+        )
+        for v, count, mark in zip(self.vertices, counts, marks, strict=True):
+            reached = order if mark is None else order[: order.index(self.number[mark]) + 1]
+            least = len(self.adjacent[v].intersection(reached))
+            expect(f"whether list_reaches() counts {least} entries for {v}", count >= least, True)
+
 
 def _uneven_graph() -> Edges:
     """A dense core, a hub and a tail, with gaps in the ids, and some rows repeated or reversed."""

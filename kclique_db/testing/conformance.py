@@ -22,6 +22,7 @@ import pytest
 import kclique_db as kc
 
 from ..lookups.fetch import offers
+from ..lookups.threads import together
 from ._known_graphs import Known, MakeGraph, awkward_triangles, expect, plain
 
 __all__ = ["AdapterSuite"]
@@ -110,6 +111,20 @@ class AdapterSuite:
             for pages in _readings(lambda *at: adapter.neighbor_pages(known.id[hub], *at)):
                 paged = Counter(v for ids, _ in pages for v in known.numbers(ids) if v != hub)
                 expect("neighbor_pages()", paged, lists[hub])
+
+    def test_ranges_are_parts_of_lists(self, make_graph: MakeGraph) -> None:
+        with Known.run(make_graph) as known:
+            _need(known.adapter.profile().ordered_lists, "ordered lists")
+            known.check_ranges()
+
+    def test_a_twin_answers_alongside(self, make_graph: MakeGraph) -> None:
+        with Known.run(make_graph) as known:
+            twin = known.adapter.twin()
+            _need(twin is not None, "twin")
+            assert twin is not None
+            twins = Known(known.graph, twin, sorted(known.edges))
+            for outcome in together([known.check_queries, twins.check_queries]):
+                outcome.result()
 
     def test_scan_gives_every_edge_and_resumes(self, make_graph: MakeGraph) -> None:
         with Known.run(make_graph) as known:

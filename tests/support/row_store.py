@@ -1,6 +1,8 @@
 """An adapter with every optional ability, over rows as a table holds them."""
 
+import bisect
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -59,6 +61,47 @@ class RowStore(RequiredOnly):
             self.called("scan", limit)
             page = [row for row in self.rows[start : start + limit] if row is not None]
             yield [row[0] for row in page], [row[1] for row in page], start + limit
+
+
+class OrderedStore(RowStore):
+    """Also reads parts of lists. Text sorts backwards, so only the store knows the order."""
+
+    def __init__(self, rows, **profile):
+        super().__init__(rows, **profile)
+        integers = all(isinstance(vertex, int) for vertex in self.stored)
+        self.described = replace(self.described, ordered_lists=True, integer_ids=integers)
+        self.key = int if integers else lambda vertex: vertex[::-1]
+        for others in self.stored.values():
+            others.sort(key=self.key)
+
+    def twin(self):
+        return self
+
+    def id_order(self, ids):
+        return sorted(range(len(ids)), key=lambda at: self.key(ids[at]))
+
+    def place(self, vertex, bound, open_end):
+        if bound is None:
+            return open_end
+        return bisect.bisect_left(self.stored[vertex], self.key(bound), key=self.key)
+
+    def neighbor_ranges(self, vertices, lows, highs, limits):
+        parts = [
+            self.stored[v][self.place(v, low, 0) : self.place(v, high, None)][:limit]
+            for v, low, high, limit in zip(vertices, lows, highs, limits, strict=True)
+        ]
+        self.called(
+            "neighbor_ranges", sum(low != high for low, high in zip(lows, highs, strict=True))
+        )
+        return parts
+
+    def list_reaches(self, vertices, count):
+        lists = [self.stored[vertex] for vertex in vertices]
+        marks = [others[count - 1] if len(others) > count else None for others in lists]
+        return [
+            len(others) if mark is None else bisect.bisect(others, self.key(mark), key=self.key)
+            for others, mark in zip(lists, marks, strict=True)
+        ], marks
 
 
 def messy(edges, seed, name=lambda vertex: vertex):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import itertools
 import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import sqlalchemy as sa
@@ -92,6 +93,13 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         if now is None:
             raise Stale(f"The key {numbering.column} no longer holds only integers.")
         return numbering.around(now.low, now.low + now.count - 1) if now.count else numbering
+
+    def twin(self) -> Self | None:
+        if self._moment or not self._link.owned:
+            return None
+        twin = copy.copy(self)
+        twin._measured = twin._modelled = 0
+        return twin
 
     def take_examined(self) -> int:
         rows = max(self._measured, self._modelled)

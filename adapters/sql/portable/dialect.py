@@ -16,7 +16,7 @@ from kclique_db.adapter import Costs, Fault
 from kclique_db.errors import InputError
 
 from .. import errors
-from ..address import MAX_CONNECTIONS, Address
+from ..address import POOL_SIZE, Address
 from ..schema import Column, Key, Layout, Relation, Spelling, kind_of
 from .reading import Guard, Reading
 
@@ -24,7 +24,7 @@ Expression: TypeAlias = sa.ColumnElement[Any]
 Fold: TypeAlias = Callable[[Expression], Expression]
 """Maps all spellings of an id that a collation finds equal to one value."""
 
-POOL = {"pool_size": MAX_CONNECTIONS, "max_overflow": 0, "pool_use_lifo": True}
+POOL = {"pool_size": POOL_SIZE, "max_overflow": 0, "pool_use_lifo": True}
 
 
 class Hold(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from kclique_db.adapter import Costs, Counts, Fault, Id, Ids
+from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
 from kclique_db.structures.arrays import Ints, Mask
 
 from ...moving import Stale
@@ -19,6 +19,7 @@ from .. import errors
 from ..address import Address
 from ..base import KeyRange, SqlAdapter, as_integer, as_list
 from ..layout import Names, find_layout
+from . import ranges
 from .catalog import PostgresCatalog, check_ids, quote, tables_of
 from .heap import PLACE, Heap, measure
 from .ids import IntegerIds, TextIds, pack_integers, pack_oids, pack_tids, unpack_integers
@@ -109,6 +110,21 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         moment.close()
         return moment.steady
 
+    def twin(self) -> Self | None:
+        # A caller's engine may have one connection, or hooks that depend on the thread.
+        if self._moment or self._link.address.engine is not None:
+            return None
+        twin = copy.copy(self)
+        twin._reader = copy.copy(self._reader)
+        twin._reader.examined = 0
+        return twin
+
+    def profile(self) -> Profile:
+        profile, ordered = super().profile(), self.survey.ordered_lists
+        parts = "by ranges of ids" if ordered else "not possible: index both ends, in each order"
+        details = {**profile.details, "parts of long lists": parts}
+        return replace(profile, ordered_lists=ordered, details=details)
+
     def take_examined(self) -> int:
         rows = 0
         for reader in filter(None, (self._reader, self._moment)):
@@ -128,11 +144,14 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         return (self._moment or self._reader).run(self.timeout, (sql, *parameters))[0]
 
     def _look_up(self, sql: str, *parameters: str | bytes) -> Answer:
-        """Run a statement that needs the indexes, unless one has gone since the survey."""
+        return self._look_up_each([(sql, *parameters)])[0]
+
+    def _look_up_each(self, statements: list[Statement]) -> list[Answer]:
+        """Run statements that need the indexes, unless one has gone since the survey."""
         check = self.survey.index_check if "survey" in vars(self) else None
-        statements: list[Statement] = [*filter(None, [check]), (sql, *parameters)]
+        reader = self._moment or self._reader
         try:
-            return (self._moment or self._reader).run(self.timeout, *statements)[-1]
+            return reader.run(self.timeout, *filter(None, [check]), *statements)[bool(check) :]
         except Exception as error:
             if index := lost_index(error):
                 raise Stale(f"The index {index} is gone.") from None
@@ -188,6 +207,24 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def neighbor_lists(self, vertices: list[Id]) -> Sequence[Ids]:
         query = self._each(self._far.array(f"ARRAY({self._far_ends()})"))
         return self._far.unpack_lists(self._look_up(query, self._ids.pack(vertices)))
+
+    def neighbor_ranges(
+        self, vertices: list[Id], lows: list[Id], highs: list[Id], limits: list[int]
+    ) -> Sequence[Ids]:
+        asked = ranges.between(self._tables, self._ids, vertices, lows, highs, limits)
+        lists: dict[int, Ids] = {}
+        for rows, answer in zip(asked.values(), self._look_up_each(list(asked)), strict=True):
+            lists.update(zip(rows, self._ids.unpack_lists(answer), strict=True))
+        return [lists[row] for row in range(len(vertices))]
+
+    def list_reaches(self, vertices: list[Id], count: int) -> tuple[Counts, list[Id]]:
+        answer = self._look_up(*ranges.reaches(self._tables, self._ids, vertices, count))
+        counts, marks = unpack_integers(answer.cell(), 4), as_list(self._ids.unpack(answer, 1))
+        goes_on = (counts < 0).tolist()
+        return abs(counts), [m if more else None for m, more in zip(marks, goes_on, strict=True)]
+
+    def id_order(self, ids: list[Id]) -> Counts:
+        return unpack_integers(self._ask(*ranges.order(self._tables, self._ids, ids)).cell())
 
     def neighbor_pages(self, vertex: Id, resume: Any, limit: int) -> Iterator[tuple[Ids, Any]]:
         side, after = resume or (0, ())

@@ -24,7 +24,7 @@ from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 from kclique_db.inputs.allowance import allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
-from ..address import CONNECT_SECONDS, MAX_CONNECTIONS, TAG, Address
+from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address
 from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
@@ -169,7 +169,7 @@ class PostgresLink:
             arguments = connect_arguments(self.engine)
             self._pool = QueuePool(
                 lambda: psycopg.connect(**arguments),  # type: ignore[arg-type]
-                pool_size=MAX_CONNECTIONS,
+                pool_size=POOL_SIZE,
                 max_overflow=0,
                 reset_on_return=None,
                 use_lifo=True,

@@ -82,6 +82,18 @@ def explain_lookups(tables: Tables, id_types: Sequence[str]) -> dict[str, Statem
     }
 
 
+def explain_ranges(tables: Tables, id_type: str) -> dict[str, Statement]:
+    """Return statements that plan reading part of a list in order, from each end."""
+    return {
+        f"range from {near}": explain(
+            f"SELECT ARRAY(SELECT {far} FROM {tables.stored()} WHERE {near} = {_PROBE}.v "
+            f"AND {far} >= {_PROBE}.v ORDER BY {far} LIMIT 32) "
+            f"FROM unnest(NULL::{id_type}[]) {_PROBE}(v)"
+        )
+        for near, far in (("s", "t"), ("t", "s"))
+    }
+
+
 def describe_tables(plans: list[Node]) -> Statement:
     """Return a statement that describes every table in these plans, for ``Indexes``."""
     names = {_qualified(node) for plan in plans for node in _table_scans(plan)}
@@ -138,6 +150,22 @@ class Indexes:
                 found = [f"No index can serve a lookup by {columns[0]}. Store the rows in a table."]
             advice += [line for line in found if "CREATE" in line] or found
         return Served(used, by_id_alone, tuple(dict.fromkeys(advice)))
+
+    def for_ranges(self, plans: list[Node | None]) -> list[tuple[_Table, _Index]]:
+        """Return the indexes in which every table seeks a range of one list, or none."""
+        used = []
+        for plan in plans:
+            if plan is None or any("Sort" in node["Node Type"] for node in _nodes(plan)):
+                return []
+            for node in _table_scans(plan):
+                table = _table_of(node, self._known)
+                taken = [index for index in table.indexes if index.name == node.get("Index Name")]
+                index = _seeks(node, table._replace(indexes=taken))
+                if index and _probed(node) and ">=" in node["Index Cond"]:
+                    used.append((table, index))
+                elif not table.is_empty_part:
+                    return []
+        return used
 
     def serve_filter(self, plan: Node) -> bool:
         """Return whether every table is reached through part of an index, or a partial one."""

@@ -17,7 +17,8 @@ from .catalog import Source, Tables, quote
 from .heap import Heap, cross_examine, measure
 from .ids import IntegerIds, TextIds, pack_tids
 from .link import Plans, Statement, allow
-from .plans import Indexes, Node, describe_tables, explain, explain_lookups
+from .plans import Indexes, Node, describe_tables, explain, explain_lookups, explain_ranges
+from .ranges import same_order
 from .reader import Reader, count_examined
 
 Numbering: TypeAlias = Heap | KeyRange
@@ -38,6 +39,7 @@ class PostgresSurvey(Survey[Numbering]):
     heap: Heap | None
     cursor_plans: Plans
     index_check: Statement | None
+    ordered_lists: bool
 
 
 def take_survey(
@@ -48,10 +50,14 @@ def take_survey(
     if tables.vertices and unique_vertices:
         sources["vertices"] = tables.vertices
     lookups = explain_lookups(tables, [end.type for end in ids])
-    found = reader.attempt(seconds, _first_probes(tables, sources, lookups))
+    ranges = {} if tables.projected or ids[0] != ids[1] else explain_ranges(tables, ids[0].type)
+    probes = _first_probes(tables, sources, lookups | ranges)
+    if ranges:
+        probes["same order"] = [same_order(tables, ids[0])]
+    found = reader.attempt(seconds, probes)
     plans = {
         name: found[name][0]["Plan"]
-        for name in (*lookups, *_NARROW_PLANS, "unfiltered")
+        for name in (*lookups, *ranges, *_NARROW_PLANS, "unfiltered")
         if name in found
     }
     probes = {"tables": [describe_tables(list(plans.values()))]}
@@ -65,6 +71,7 @@ def take_survey(
     reader.counter = count_examined(indexes.relations) if "counter" in found else None
 
     served = indexes.for_lookups(tables, [plans.get(name) for name in lookups])
+    in_order = indexes.for_ranges([plans.get(name) for name in ranges if found.get("same order")])
     narrow = _narrow_plans(indexes, plans)
     probes = {}
     if (
@@ -94,7 +101,8 @@ def take_survey(
         missing_indexes=served.advice,
         heap=heaps["edges"] if narrowed is None else None,
         cursor_plans=narrow if narrow and narrowed is not None else "any",
-        index_check=None if served.advice else indexes.check(served.by, keys),
+        index_check=None if served.advice else indexes.check(served.by + in_order, keys),
+        ordered_lists=bool(in_order),
         edge_slots=slots["edges"],
         id_range=id_range if id_range and id_range.is_modest(size.edges) else None,
         vertex_slots=slots.get("vertices"),

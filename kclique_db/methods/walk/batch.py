@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ...adapter import Id
 from ...structures.arrays import Floats, Ints
+
+Potential: TypeAlias = tuple[int, int, Literal["before", "after"]]
+"""A clique size, the vertices chosen so far, and whether it was judged before or after the walk's
+candidates were narrowed by the last of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +28,9 @@ class Plan:
         By size, the value that one finished walk should have. Walks that promise more branch, and
         those that cannot reach it are thinned. Empty at first, when nothing is known.
     yields
-        By size and by the vertices chosen so far, the share of a walk's potential that came true.
+        The share of each kind of potential that came true.
+    cuts
+        The ids that windows are made from, or none if lists are to be read whole.
     """
 
     seed: tuple[int, ...]
@@ -30,7 +38,8 @@ class Plan:
     draws: int
     stride: float | None
     worth: dict[int, float]
-    yields: dict[tuple[int, int], float]
+    yields: dict[Potential, float]
+    cuts: list[Id] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -63,7 +72,7 @@ class Harvest:
     slots, hits
         The slots that were drawn from, and the draws that found something in theirs.
     potentials
-        By size and by the vertices chosen so far, the total that the walks could at most find.
+        Of each kind, the total that the walks could at most find.
     work
         Modelled microseconds, as if nothing were cached.
     """
@@ -72,7 +81,7 @@ class Harvest:
     slots: int
     hits: int
     leaves: dict[int, Leaves]
-    potentials: dict[tuple[int, int], float] = field(default_factory=dict)
+    potentials: dict[Potential, float] = field(default_factory=dict)
     work: float = 0.0
 
 

@@ -26,12 +26,14 @@ LEADS = 8
 """How many of the most valuable walks are followed up at a time."""
 
 _MOST_VERTICES = 2000
+"""Two million pairs, which a store answers in seconds."""
 _OUTSTANDING = 8
 """A lead is worth at least so many times the estimate."""
 _LEFT_TO_WALKS = 1 / 16
 """This share of a pocket's cliques may still be sampled. Were none, and the pocket held them
 all, no walk would find anything, and the interval would have no upper end."""
 _LARGEST_COUNT = 1e250
+"""Leaves room in a float for the weights."""
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ import numpy as np
 from ...inputs.job import Job
 from ...interval.betting import BettingBound
 from ...lookups.base import Lookups
+from ...lookups.windows import choose_cuts
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding
 from .audit import audit
-from .batch import Harvest, Plan, pooled
+from .batch import Harvest, Plan, Potential, pooled
 from .drift import Drift
 from .evidence import Evidence, Frame, risks_of
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads
@@ -24,20 +25,29 @@ from .walker import NoEdgeDraws
 from .workers import Workers
 
 _FIRST_DRAWS = 128
+"""Enough to set a walk's worth, and few enough for a prompt first estimate."""
 _FIRST_ROWS_PER_DRAW = 500
 """A cautious guess, to fit the first batch to a budget. Counting lists takes four times as many."""
 _SLOW_START = 2048
-"""Up to so many draws they only double, for callers who need just a rough answer."""
+"""Draws grow fourfold with each batch, to save round trips. For callers who may stop at any update,
+they only double up to so many."""
 _PILOT_DRAWS = 256
+"""Vertices, for a mean degree. A rough one will do, since it changes only the cost."""
 _DRAWS_BEFORE_POCKETS = 1024
+"""Before that, nearly any walk that finds a clique stands out."""
 _MOST_DRAWS = 2**18
+"""Keeps a batch's arrays to tens of megabytes, where draws are cheap."""
 _BATCH_WORK = (6e5, 3e6)
 """The range, in modelled microseconds, that a batch grows within: it is also an update."""
 _WORTH = 0.2
-"""A walk's worth, as a share of the typical sample. Lower means more branches per draw."""
+"""A walk's worth, as a share of the typical sample. Lower means more branches per draw. The cost of
+a run is about level from 0.1 to 0.4."""
 _STRIDE_PER_DEGREE = 4
+"""A drawn vertex is cheap beside a walk, so it takes a few times the mean degree to earn one."""
 _HISTORY_LEAVES = 200_000
+"""The cliques kept for pockets and for ``top``: about 10 MB."""
 _MOST_RESTARTS = 8
+"""Each start has less risk to spend, so a graph of many pockets is better just sampled."""
 _MOST_READS = 64
 """A caller who asks for walks may pay for some full reads' worth of them, but not for more."""
 _LEAST_HOPELESS_WORK = 6e7
@@ -53,7 +63,9 @@ class Sampler:
         self.work = 0.0
         self._job = job
         self._seed = (job.seed, int(path is not None))
-        self._frame = _choose_frame(lookups, job, np.random.default_rng((*self._seed, 0)))
+        random = np.random.default_rng((*self._seed, 0))
+        self._frame = _choose_frame(lookups, job, random)
+        self._cuts = choose_cuts(lookups, random) if self._frame.stride is None else []
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
         self._drift = Drift(lookups, job)
@@ -61,7 +73,7 @@ class Sampler:
         self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
         self._bets = {k: BettingBound(1 - risks_of(job).bets) for k in job.sizes}
         self._found = dict.fromkeys(job.sizes, 0.0)
-        self._potentials: Counter[tuple[int, int]] = Counter()
+        self._potentials: Counter[Potential] = Counter()
         self._worth: dict[int, float] = {}
         self._needed = dict.fromkeys(job.sizes, math.inf)
         self._evidence: dict[int, Evidence]
@@ -151,7 +163,7 @@ class Sampler:
                 self._planned = self.draws
                 random = np.random.default_rng((*self._seed, 0))
                 self._frame = _choose_frame(self.lookups, self._job, random)
-                self._path = "vertex_draws"
+                self._path, self._cuts = "vertex_draws", []
                 self._drift.forget_sizes()
         self._frame = replace(self._frame, slots=harvest.slots)
         for evidence in self._evidence.values():
@@ -246,6 +258,7 @@ class Sampler:
             yields={
                 key: self._found[key[0]] / all_ for key, all_ in self._potentials.items() if all_
             },
+            cuts=self._cuts,
         )
 
     def _batch_size(self) -> int:
@@ -255,11 +268,12 @@ class Sampler:
             rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))
             per_draw = _FIRST_ROWS_PER_DRAW * (4 if self.lookups.profile.counts_lists else 1)
             return int(min(_FIRST_DRAWS, max(4, rows / per_draw)))
-        work = min(max(self.work / 2, _BATCH_WORK[0]), _BATCH_WORK[1])
+        work = min(max(self.work, _BATCH_WORK[0]), _BATCH_WORK[1])
         to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
         since_restart = self._evidence[self._job.sizes[0]].sequence.count
+        slow = self.draws < _SLOW_START and (self._job.monitoring or self._job.hurried)
         size = min(
-            max((1 if self.draws < _SLOW_START else 3) * since_restart, self.draws / 2),
+            max((1 if slow else 3) * since_restart, self.draws / 2),
             _MOST_DRAWS,
             work * self.draws / self.work,
             max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),

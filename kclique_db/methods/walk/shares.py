@@ -7,6 +7,8 @@ import numpy as np
 from ...structures.arrays import Floats, Ints
 
 _SHARE_POWER = 2
+"""An edge is in at most as many triangles as its smaller end has neighbours. Above 1, what an edge
+between hubs claims in all therefore shrinks as they grow."""
 
 
 def starting_share(sizes: Ints) -> Floats:

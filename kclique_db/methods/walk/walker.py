@@ -7,23 +7,24 @@ branched or thinned. Each clique is reached from all of its edges, which share i
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from ...lookups.base import SHALLOW_CAP, Lookups
+from ...lookups.base import Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
 from .batch import Harvest, Leaves, Plan
+from .candidates import Candidates
 from .shares import choose_routes, starting_share
+from .steering import Steering
+from .walks import Walks
 
 _ENTRIES_AT_ONCE = 2_000_000
-"""The most candidates that one level holds."""
+"""The most candidates that one level holds: 16 MB, and four full statements."""
 _MOST_BRANCHES = 64.0
-"""The most walks that one starting edge can grow into."""
-_LEAST_SURVIVAL = 0.02
+"""The most walks that one starting edge can grow into, which bounds the work of a draw."""
 _MOST_RENUMBERINGS = 8
 """Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
 
@@ -32,27 +33,6 @@ _Drawn = TypeVar("_Drawn", tuple[Mask, Ints], tuple[Mask, Ints, Ints])
 
 class NoEdgeDraws(Exception):
     """The store's edges have become too scattered to draw."""
-
-
-@dataclass(frozen=True)
-class _Walks:
-    """One row per walk. ``spare`` is how many walks it may still branch into.
-
-    A ``guided`` walk belongs to an audit, and must go on along its draw's route.
-    """
-
-    draws: Ints
-    members: Ints
-    sizes: Ints
-    weights: Floats
-    spare: Floats
-    guided: Mask
-
-    def take(self, rows: Ints | Mask | slice) -> _Walks:
-        if isinstance(rows, np.ndarray):
-            places = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-            return _Walks(*(column.take(places, axis=0) for column in vars(self).values()))
-        return _Walks(*(column[rows] for column in vars(self).values()))
 
 
 def walk(lookups: Lookups, plan: Plan) -> Harvest:
@@ -75,7 +55,8 @@ class _Walker:
         self._costs = lookups.profile.costs
         self._random = np.random.default_rng(plan.seed)
         self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
-        self._potentials: dict[tuple[int, int], float] = {}
+        self._steering = Steering(plan, self._random)
+        self._candidates = Candidates(lookups, plan, self._steering, self._random)
         self._work = 0.0
         self._slots = self._hits = 0
         self._routes = Ragged.of([])
@@ -92,6 +73,7 @@ class _Walker:
 
     def retrace(self, cliques: list[Ints]) -> Harvest:
         self._routes = Ragged.of([row for part in cliques for row in self._choose_routes(part)])
+        self._candidates.routes = self._routes
         found = np.ones(len(self._routes), np.bool_)
         first, second = (self._routes.pick(np.flatnonzero(found), at) for at in (0, 1))
         if self._plan.stride is None:
@@ -101,9 +83,7 @@ class _Walker:
         return self._finish(self._from_vertices(found, first))
 
     def _choose_routes(self, cliques: Ints) -> Ints:
-        sizes = self._lookups.sizes(cliques.ravel()).reshape(cliques.shape)
-        self._tell_hubs_apart(cliques, sizes)
-        return choose_routes(cliques, sizes, self._random)
+        return choose_routes(cliques, self._candidates.sizes(cliques), self._random)
 
     def _guide(self, rows: Ints, picks: Ints, guided: Mask, draws: Ints, level: int) -> Mask:
         """Put the first pick of each guided row on its route, and say which stay guided."""
@@ -113,11 +93,12 @@ class _Walker:
         led[led] = self._routes.lengths[routes] > level + 1
         return led
 
-    def _finish(self, walks: _Walks) -> Harvest:
+    def _finish(self, walks: Walks) -> Harvest:
         plan = self._plan
         if plan.worth and 2 not in plan.sizes:
-            walks = walks.take(self._thin(walks, walks.sizes[:, 0] - 1))
-        for part in chunks(self._lookups.sizes(walks.members[:, 0], deep=True), _ENTRIES_AT_ONCE):
+            walks = walks.take(self._steering.thin(walks, walks.first_room))
+        walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_room))
+        for part in chunks(self._candidates.entries(walks), _ENTRIES_AT_ONCE):
             self._start(walks.take(part))
         leaves = {k: Leaves.join(parts, k) for k, parts in self._leaves.items()}
         return Harvest(
@@ -125,8 +106,8 @@ class _Walker:
             slots=self._slots,
             hits=self._hits,
             leaves=leaves,
-            potentials=self._potentials,
-            work=self._work,
+            potentials=self._steering.potentials,
+            work=self._work + self._candidates.work,
         )
 
     def _draw(
@@ -152,13 +133,13 @@ class _Walker:
         )
         return drawn
 
-    def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> _Walks:
+    def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> Walks:
         self._work += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
         weights = np.full(len(sources), float(self._slots))
         guided = np.full(len(sources), bool(self._routes))
         return self._on_edges(np.flatnonzero(found), sources, targets, weights, guided)[0]
 
-    def _from_vertices(self, found: Mask, vertices: Ints) -> _Walks:
+    def _from_vertices(self, found: Mask, vertices: Ints) -> Walks:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
         assert self._plan.stride is not None
         lookups = self._lookups
@@ -166,7 +147,7 @@ class _Walker:
         expected = np.minimum(sizes / slots / self._plan.stride, lookups.most_starts)
         chances = expected * slots
         guided = np.full(len(vertices), bool(self._routes))
-        counts = self._round(expected, guided)
+        counts = self._steering.round(expected, guided)
         self._work += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
@@ -189,132 +170,83 @@ class _Walker:
 
     def _on_edges(
         self, draws: Ints, u: Ints, v: Ints, weights: Floats, guided: Mask
-    ) -> tuple[_Walks, Mask]:
+    ) -> tuple[Walks, Mask]:
         """Put each edge's smaller end first, and say where that swapped them."""
         members = np.column_stack([u, v])
-        sizes = self._lookups.sizes(members.ravel()).reshape(-1, 2)
-        self._work += sizes.size * self._costs.size
+        sizes = self._candidates.sizes(members)
         if not sizes.all():
             self._lookups.meter.load.note_change()
-        self._tell_hubs_apart(members, sizes)
         swapped = (sizes[:, 0] > sizes[:, 1]) | ((sizes[:, 0] == sizes[:, 1]) & (u > v))
         members[swapped], sizes[swapped] = members[swapped, ::-1], sizes[swapped, ::-1]
-        return _Walks(
-            draws, members, sizes, weights, np.full(len(u), _MOST_BRANCHES), guided
-        ), swapped
+        spare, ones = np.full(len(u), _MOST_BRANCHES), np.ones(len(u), np.int64)
+        return Walks(draws, members, sizes, weights, spare, guided, np.ones(len(u)), ones), swapped
 
-    def _tell_hubs_apart(self, members: Ints, sizes: Ints) -> None:
-        """Count further where a walk has two capped sizes. Only the smaller of two ever matters."""
-        capped = sizes >= SHALLOW_CAP
-        if capped.any():
-            capped &= (capped.sum(axis=1) > 1)[:, None]
-            sizes[capped] = self._lookups.sizes(members[capped], deep=True)
-
-    def _start(self, walks: _Walks) -> None:
-        lists, copies = self._lookups.edge_lists(walks.members[:, 0], walks.members[:, 1])
-        self._work += float(lists.lengths.sum()) * self._costs.entry
-        if not copies.all():
+    def _start(self, walks: Walks) -> None:
+        walks, lists, windows, copies = self._candidates.begin(walks)
+        if not (kept := copies > 0).all():
             self._lookups.meter.load.note_change()
-            walks, lists, copies = (
-                walks.take(copies > 0),
-                lists.take(copies > 0),
-                copies[copies > 0],
-            )
         if self._plan.stride is None:
-            walks = replace(walks, weights=walks.weights / copies)
+            walks = replace(walks, weights=walks.weights / copies.clip(1))
+        walks, lists, windows = walks.take(kept), lists.take(kept), windows[kept]
         self._record(walks)
         if self._plan.sizes[-1] > 2:
-            self._descend(walks, lists)
+            room = np.where(walks.parts > 1, walks.first_room, lists.lengths - 1.0)
+            for part in chunks(lists.lengths, _ENTRIES_AT_ONCE):
+                some = walks.take(part), lists.take(part), room[part], windows[part]
+                self._descend(*self._candidates.narrow(*some), room[part])
 
-    def _descend(self, walks: _Walks, candidates: Ragged) -> None:
-        """Narrow the candidates by each walk's newest member, and choose the next member."""
-        level = walks.members.shape[1]
-        costs = self._costs
-        listed = costs.pair + walks.sizes[:, -1] * costs.entry
-        self._work += float(np.minimum(listed, candidates.lengths * costs.pair).sum())
-        candidates = self._lookups.keep_neighbors(candidates, walks.members[:, -1])
-        expected = self._branches(walks, candidates.lengths)
-        counts = self._round(expected, walks.guided)
+    def _descend(self, walks: Walks, candidates: Ragged, before: Floats) -> None:
+        """Choose each walk's next members. It had room for ``before`` until its newest one."""
+        level, largest = walks.level, self._plan.sizes[-1]
+        room = candidates.lengths * walks.scales
+        self._steering.note_narrowing(walks, before, room)
+        # A few candidates in a window do not rule out a large clique.
+        room = np.where((walks.parts > 1) & (room > 0), room.clip(largest - level), room)
+        expected = np.minimum(self._steering.branches(walks, room), candidates.lengths)
+        counts = self._steering.round(expected, walks.guided)
         for part in chunks(counts * candidates.lengths, _ENTRIES_AT_ONCE):
             rows, picks = self._pick(candidates.take(part), counts[part])
             if not len(rows):
                 continue
             rows += part.start
+            parents = walks.take(rows)
             guided = self._guide(rows, picks, walks.guided, walks.draws, level)
-            parents, options = walks.take(rows), candidates.take(rows)
             members = np.column_stack([parents.members, picks])
-            sizes = np.column_stack([parents.sizes, self._lookups.sizes(picks)])
-            self._work += len(picks) * costs.size
-            self._tell_hubs_apart(members, sizes)
             # The members after the first two can be chosen in any order, hence the last divisor.
-            weights = parents.weights * (options.lengths / expected[rows] / (level - 1))
-            spare = parents.spare / np.maximum(expected[rows], 1)
-            children = _Walks(parents.draws, members, sizes, weights, spare, guided)
-            if not sizes[:, -1].all():  # A vertex that has left the graph, or was never in it.
-                children, options = children.take(sizes[:, -1] > 0), options.take(sizes[:, -1] > 0)
+            odds = candidates.lengths[rows] * parents.scales / expected[rows] / (level - 1)
+            children = replace(
+                parents,
+                members=members,
+                sizes=self._candidates.sizes(members, parents.sizes),
+                weights=parents.weights * odds,
+                spare=parents.spare / np.maximum(expected[rows], 1),
+                guided=guided,
+            )
+            if not (kept := children.sizes[:, -1] > 0).all():  # It has left the graph.
+                children, rows = children.take(kept), rows[kept]
             self._record(children)
-            if level + 1 < self._plan.sizes[-1]:
-                alive = self._thin(
-                    children, np.minimum(options.lengths - 1, children.sizes[:, -1] - level)
-                )
-                self._descend(children.take(alive), options.take(alive))
+            if level + 1 < largest:
+                left = np.minimum(room[rows] - 1, children.sizes[:, -1] - level)
+                alive = self._steering.thin(children, left)
+                self._go_on(children.take(alive), candidates.take(rows[alive]), left[alive])
 
-    def _record(self, walks: _Walks) -> None:
-        if (leaves := self._leaves.get(walks.members.shape[1])) is not None:
+    def _go_on(self, walks: Walks, candidates: Ragged, room: Floats) -> None:
+        """Narrow the candidates by each walk's newest member, and descend."""
+        used = walks.parts > 1
+        if not used.any():
+            self._descend(*self._candidates.narrow(walks, candidates, room), room)
+            return
+        walks.parts[used] = self._candidates.parts_for(walks.take(used), room[used])
+        entries = np.where(used, self._candidates.entries(walks), 0)
+        for part in chunks(entries, _ENTRIES_AT_ONCE):
+            some = walks.take(part), candidates.take(part), room[part], used[part]
+            self._descend(*self._candidates.renew(*some), room[part])
+
+    def _record(self, walks: Walks) -> None:
+        if (leaves := self._leaves.get(walks.level)) is not None:
             leaves.append(
                 Leaves(walks.draws, walks.members, walks.weights * starting_share(walks.sizes))
             )
-
-    def _branches(self, walks: _Walks, room: Ints) -> Floats:
-        """Return the expected number of next members for each walk."""
-        level = walks.members.shape[1]
-        potentials = self._potential(walks, room)
-        likely, possible = np.zeros(len(room)), np.zeros(len(room))
-        for k, potential in potentials.items():
-            total = self._potentials.get((k, level), 0.0)
-            self._potentials[k, level] = total + float(potential.sum())
-            ratio = self._against_worth(potential, k)
-            possible = np.maximum(possible, ratio)
-            if k in self._plan.worth:
-                likely = np.maximum(likely, ratio * self._plan.yields.get((k, level), 1.0))
-        if level + 1 == self._plan.sizes[-1]:
-            likely = np.sqrt(likely)  # Only the share is left to chance, so few picks will do.
-        expected = np.maximum(_survival(possible), np.minimum(likely, walks.spare))
-        return np.minimum(expected, room)
-
-    def _thin(self, walks: _Walks, room: Ints) -> Mask:
-        """Stop walks at random that can find little, and raise the weights of the rest in place.
-
-        ``room`` bounds the number of candidates. A survivor can find no more than a walk is
-        worth, so thinning adds no heavy tail.
-        """
-        possible = np.zeros(len(room))
-        for k, potential in self._potential(walks, room).items():
-            possible = np.maximum(possible, self._against_worth(potential, k))
-        survival = _survival(possible)
-        alive: Mask = self._round(survival, walks.guided) > 0
-        walks.weights[alive] /= survival[alive]
-        return alive
-
-    def _against_worth(self, potential: Floats, k: int) -> Floats:
-        worth = self._plan.worth.get(k)
-        return potential / worth if worth else (potential > 0).astype(np.float64)
-
-    def _potential(self, walks: _Walks, room: Ints) -> dict[int, Floats]:
-        """Return, by size, about what each walk would find if its candidates formed a clique."""
-        level = walks.members.shape[1]
-        value = walks.weights * starting_share(walks.sizes)
-        potentials = {}
-        for k in range(level + 1, self._plan.sizes[-1] + 1):
-            with np.errstate(over="ignore"):
-                value = np.minimum(value * np.maximum(room - (k - level - 1), 0) / (k - 2), 1e280)
-            if k in self._leaves:
-                potentials[k] = value * (math.comb(level, 2) / math.comb(k, 2))
-        return potentials
-
-    def _round(self, expected: Floats, guided: Mask) -> Ints:
-        counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)
-        return np.maximum(counts, guided & (expected > 0))
 
     def _pick(self, lists: Ragged, counts: Ints) -> tuple[Ints, Ints]:
         """Choose evenly spaced items from a random start: each is equally likely, few repeat."""
@@ -323,7 +255,3 @@ class _Walker:
         lengths = lists.lengths[rows]
         indexes = ((steps + shifts) * lengths / counts[rows]).astype(np.int64)
         return rows, lists.pick(rows, np.minimum(indexes, lengths - 1))
-
-
-def _survival(possible: Floats) -> Floats:
-    return np.where(possible > 0, possible.clip(_LEAST_SURVIVAL, 1), 0.0)

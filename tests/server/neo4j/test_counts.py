@@ -204,3 +204,11 @@ def test_real_graphs(space, name):
             print(name, draw, k, f"{result.estimate / counts[k] - 1:+.2%}")
             assert (result.path, result.reason) == (path, "converged")
             assert result.estimate == pytest.approx(counts[k], rel=0.05)
+
+
+def test_connections_change_no_estimate(space):
+    graph = space.graph(random_graph(400, 0.05, seed=1).tolist())
+    one, four = (kc.estimate(graph, 3, error=0.1, connections=n, **SAMPLED) for n in (1, 4))
+    assert one.estimate == four.estimate
+    assert four.round_trips > one.round_trips
+    assert not four.warnings

@@ -2,6 +2,7 @@
 
 import pytest
 from scipy.stats import chi2
+from support.row_store import OrderedStore
 from support.small_graphs import RequiredOnly
 
 import kclique_db as kc
@@ -51,6 +52,12 @@ class TestEveryAbility(conformance.AdapterSuite):
     @pytest.fixture
     def make_graph(self):
         return Rows
+
+
+class TestOrderedLists(conformance.AdapterSuite):
+    @pytest.fixture
+    def make_graph(self):
+        return OrderedStore
 
 
 class OneDirection(RequiredOnly):
@@ -122,6 +129,22 @@ class ScanSkips(Rows):
         return super().scan(resume and resume + limit, limit)
 
 
+class RangesKeepTheirHighEnd(OrderedStore):
+    def neighbor_ranges(self, vertices, lows, highs, limits):
+        return super().neighbor_ranges(vertices, lows, [h and h + 1 for h in highs], limits)
+
+
+class ReachesCountTooFew(OrderedStore):
+    def list_reaches(self, vertices, count):
+        counts, marks = super().list_reaches(vertices, count)
+        return [each // 2 for each in counts], marks
+
+
+class StrangeTwin(Rows):
+    def twin(self):
+        return OneWayPairs(self.rows)
+
+
 QUERIES = "test_degree_neighbor_and_pair_queries"
 
 
@@ -140,6 +163,9 @@ QUERIES = "test_degree_neighbor_and_pair_queries"
         (ListsHideRepeats, "test_edge_draws_are_uniform", "chi-square"),
         (SizesTooSmall, "test_lists_sizes_and_pages_agree", "list_sizes"),
         (PagesRepeat, "test_lists_sizes_and_pages_agree", "neighbor_pages"),
+        (RangesKeepTheirHighEnd, "test_ranges_are_parts_of_lists", "neighbor_ranges"),
+        (ReachesCountTooFew, "test_ranges_are_parts_of_lists", "list_reaches"),
+        (StrangeTwin, "test_a_twin_answers_alongside", "pairs"),
         (ScanSkips, "test_scan_gives_every_edge_and_resumes", "scan"),
     ],
 )

@@ -12,7 +12,7 @@ import kclique_db as kc
 from kclique_db.inputs.job import make_job
 from kclique_db.lookups import store as store_module
 from kclique_db.lookups.session import open_lookups
-from kclique_db.methods.walk import walker
+from kclique_db.methods.walk import candidates, walker
 from kclique_db.methods.walk.batch import Plan
 
 # Uneven degrees, so that shares, branches and thinning all matter.
@@ -56,7 +56,7 @@ def test_walks_are_unbiased_however_they_branch(store, draw, worth, sizes):
 
 @pytest.mark.parametrize("draw", ["edges", "vertices"])
 def test_walks_are_unbiased_when_sizes_are_capped(draw, monkeypatch):
-    monkeypatch.setattr(walker, "SHALLOW_CAP", 20)
+    monkeypatch.setattr(candidates, "SHALLOW_CAP", 20)
     monkeypatch.setattr(store_module, "SHALLOW_CAP", 20)
     assert worst_z(STORES["multigraph"](), draw, 1) < 4.5
 

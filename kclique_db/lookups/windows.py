@@ -1,0 +1,229 @@
+"""Reads a hub's list through a window: one range of ids, at a price that ignores the degree.
+
+A sample of ids, the *cuts*, divides the store's order into *places*. A window is a run of places,
+given as its first and the one after its last. Lists are sized by the place that their first entries
+reach. All of that pays only where a vertex's neighbours lie all over the order, as with hashed,
+random or shuffled ids, so ``choose_cuts`` first checks that they do.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..adapter import Id
+from ..structures.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Ragged,
+    distinct_pairs,
+    grouped,
+    shared,
+    sorted_distinct,
+)
+from .base import SHALLOW_CAP, Lookups
+from .cache import NeighborList, copies_in
+from .fetch import HUB_SIZE
+from .requests import MAX_QUESTIONS
+from .store import StoreLookups
+
+HEAD = 32
+"""The entries that size a list, to about a fifth. They cost as much again as finding the list."""
+
+_PILOT_EDGES = 768
+"""Their ends are the cuts. Lists of up to 20,000 entries are then told apart."""
+_PILOT_SLOTS = 8 * _PILOT_EDGES
+"""Bounds the pilot where most slots are empty."""
+_LEAST_CUTS = 256
+"""With fewer, the graph is so small or so centred that its lists stay in the cache."""
+_LEAST_BUDGET = 200_000
+"""Rows. The pilot may examine a third of that."""
+_TRIED_LISTS = 32
+"""These are counted too, to check the rough sizes."""
+_TOLERANCE = 2
+"""A factor that chance hardly ever reaches, with ``HEAD`` entries."""
+_LEAST_WELL_SIZED = 0.8
+"""The share of long lists whose rough size must be within the tolerance. It allows for a few
+outliers, but not for ids that follow communities."""
+_SLACK = 4
+"""Chance alone hardly ever fills a window so many times fuller than expected."""
+_NO_LIST: NeighborList = np.empty(0, np.int64), 1, np.empty(0, np.int64)
+
+
+def choose_cuts(lookups: Lookups, random: np.random.Generator) -> list[Id]:
+    """Return ids in the store's order, or none if windows are impossible or would not pay."""
+    if not (isinstance(lookups, StoreLookups) and lookups.profile.ordered_lists):
+        return []
+    slots, job = lookups.edge_slots(), lookups.meter.job
+    budget = min(lookups.meter.rows_left, job.max_rate or np.inf)
+    if not slots or job.sizes[-1] > HEAD or budget < _LEAST_BUDGET:
+        return []
+    draws = min(_PILOT_EDGES * slots / max(lookups.expected_edges(), 1), _PILOT_SLOTS)
+    ends = np.concatenate(lookups.edges(random.integers(slots, size=int(draws)))[1:])
+    ids = lookups.keys.decode(sorted_distinct(ends))
+    if len(ids) < _LEAST_CUTS:
+        return []
+    tried = random.choice(ends, _TRIED_LISTS)
+    sizes = lookups.sizes(tried)
+    if sizes.mean() < 2 * HEAD:
+        return []
+    cuts = [ids[index] for index in lookups.fetch.order(ids).tolist()]
+    long = sizes > 2 * HEAD
+    rough = np.minimum(Windows(lookups, cuts).estimate_sizes(tried[long]), SHALLOW_CAP)
+    close = np.abs(np.log(rough.clip(1) / sizes[long])) < np.log(_TOLERANCE)
+    return cuts if close.sum() > _LEAST_WELL_SIZED * len(close) else []
+
+
+class Windows:
+    """Lookups that count no list. ``windows`` has a row for each question: two places."""
+
+    def __init__(self, lookups: Lookups, cuts: list[Id]) -> None:
+        assert isinstance(lookups, StoreLookups)
+        self.places = len(cuts) + 1
+        self._store = lookups
+        self._cuts = cuts
+        self._bounds = [None, *cuts, None]
+
+    def place_of(self, vertices: Ints) -> Ints:
+        return self._place_of(self._store.keys.decode(vertices))
+
+    def share_of(self, windows: Ints) -> Floats:
+        shares: Floats = (windows[:, 1] - windows[:, 0]) / self.places
+        return shares
+
+    def sizes(self, vertices: Ints) -> Ints:
+        """Return a fixed stand-in for each degree: at least the degree, or at least ``HEAD``."""
+        distinct, back = np.unique(vertices, return_inverse=True)
+        store = self._store
+        return store.cached(store.cache.rough_sizes, distinct, self.estimate_sizes)[back]
+
+    def estimate_sizes(self, vertices: Ints) -> Ints:
+        counts, marks = self._store.fetch.reaches(vertices, HEAD)
+        long = np.array([mark is not None for mark in marks], np.bool_)
+        reach = self._place_of([mark for mark in marks if mark is not None]) + 1
+        counts[long] = counts[long] * self.places // reach
+        return counts
+
+    def lists(self, vertices: Ints, sizes: Ints, windows: Ints) -> Ragged:
+        """Return each vertex's neighbours within its window, sorted."""
+        found, back = self._try(vertices, sizes, windows)
+        lists = self._mend(found, back, vertices, windows)
+        return Ragged.of([item[0] for item in lists]).take(back)
+
+    def edge_lists(
+        self, vertices: Ints, sizes: Ints, windows: Ints, others: Ints, their_windows: Ints
+    ) -> tuple[Ragged, Ints, Mask]:
+        """Return ``lists``, and how many edge slots join each vertex to its other.
+
+        The other lies in one of ``their_windows``. The mask says where the list is far denser there
+        than its size suggests. Such a row comes whole, whatever its window.
+        """
+        count = len(vertices)
+        partial = np.flatnonzero(self.share_of(windows) < 1)
+        rows = np.concatenate([np.arange(count), partial])
+        asked = np.concatenate([windows, their_windows[partial]])
+        found, back = self._try(vertices[rows], sizes[rows], asked)
+        homes = back[:count].copy()
+        homes[partial] = back[count:]
+        back = back[:count]
+        dense = np.zeros(count, np.bool_)
+        dense[partial] = [found[home] is None for home in homes[partial].tolist()]
+        whole, which = self._store.whole_lists(vertices[dense])
+        back[dense] = homes[dense] = len(found) + which
+        lists = self._mend([*found, *whole], back, vertices, windows)
+        if self._store.live:
+            seen = self.share_of(windows) == 1
+            self._store.witnesses.note(vertices[seen], (lists[at][0] for at in back[seen]))
+        copies = copies_in([lists[home] for home in homes.tolist()], others)
+        return Ragged.of([item[0] for item in lists]).take(back), copies, dense
+
+    def keep_neighbors(
+        self, candidates: Ragged, vertices: Ints, sizes: Ints, windows: Ints
+    ) -> Ragged:
+        """Like ``Lookups.keep_neighbors``, for candidates that lie within their windows.
+
+        Each row takes the cheaper of pairs and a range, until those have cost as much as the list.
+        """
+        store, costs = self._store, self._store.profile.costs
+        by_range = 1 + sizes * self.share_of(windows) * costs.entry / costs.pair
+        keys, groups = grouped(vertices)
+        spent = store.cache.probes.take(keys).clip(0)
+        if len(keys):
+            each = np.minimum(by_range, candidates.lengths)[groups.data]
+            spent = spent + np.add.reduceat(each, groups.starts)
+        size = sizes[groups.data[groups.starts]]
+        whole = (spent >= 1 + size * costs.entry / costs.pair) & (size < HUB_SIZE / _SLACK)
+        whole |= store.cache.lists.holds(keys)
+        store.cache.probes.put(keys[~whole], spent[~whole].astype(np.int64))
+        whole = whole[keys.searchsorted(vertices)]
+        windows = np.where(whole[:, None], [0, self.places], windows)
+
+        listed = (whole | (by_range <= candidates.lengths)) & (candidates.lengths > 0)
+        found, back = self._try(vertices[listed], sizes[listed], windows[listed])
+        lists = [found[place] for place in back.tolist()]
+        cut_short = np.zeros(len(vertices), np.bool_)
+        cut_short[listed] = [item is None for item in lists]
+        options = candidates.take(listed).rows()
+        kept = [shared(row, item[0]) for row, item in zip(options, lists, strict=True) if item]
+        answers = Ragged.packed(np.empty(0, np.int64), np.zeros(len(vertices), np.int64))
+        answers = answers.with_rows(listed & ~cut_short, Ragged.of(kept))
+        for rows, ask in ((~listed, store.keep_by_pairs), (cut_short, store.keep_neighbors)):
+            if rows.any():
+                answers = answers.with_rows(rows, ask(candidates.take(rows), vertices[rows]))
+        return answers
+
+    def _place_of(self, ids: list[Id]) -> Ints:
+        """Return how many cuts lie at or below each id."""
+        cuts, places = len(self._cuts), [np.empty(0, np.int64)]
+        for start in range(0, len(ids), MAX_QUESTIONS):
+            order = self._store.fetch.order(self._cuts + ids[start : start + MAX_QUESTIONS])
+            passed = np.empty(len(order), np.int64)
+            passed[order] = np.cumsum(order < cuts)
+            places.append(passed[cuts:])
+        return np.concatenate(places)
+
+    def _try(
+        self, vertices: Ints, sizes: Ints, windows: Ints
+    ) -> tuple[list[NeighborList | None], Ints]:
+        """Return the distinct lists and where each row's is. ``None`` for one far too long."""
+        store = self._store
+        codes = windows[:, 0] * (self.places + 1) + windows[:, 1]
+        keys, codes, back = distinct_pairs(vertices, codes)
+        lows, highs = np.divmod(codes, self.places + 1)
+        expected = np.empty(len(keys), np.int64)
+        expected[back] = sizes * self.share_of(windows) + 1
+        whole = highs - lows == self.places
+        held = whole & store.cache.lists.holds(keys)
+        store.meter.load.cache_hits += int(held.sum())
+        found: list[NeighborList | None] = [None] * len(keys)
+        for place, key in zip(np.flatnonzero(held).tolist(), keys[held].tolist(), strict=True):
+            found[place] = store.cache.lists.get(key)
+        asked = np.flatnonzero(~held & (expected < HUB_SIZE / _SLACK))
+        low, high = ([self._bounds[at] for at in end[asked].tolist()] for end in (lows, highs))
+        limits = _SLACK * expected[asked] + HEAD
+        ranges = store.fetch.ranges(keys[asked], low, high, expected[asked], limits)
+        for place, key, item in zip(asked.tolist(), keys[asked].tolist(), ranges, strict=True):
+            found[place] = item
+            if item and whole[place]:
+                store.cache.lists.put(key, item)
+        return found, back
+
+    def _mend(
+        self, found: list[NeighborList | None], back: Ints, vertices: Ints, windows: Ints
+    ) -> list[NeighborList]:
+        """Cut the windows that were too full out of whole lists, which are read in safe pages."""
+        failed = np.array([item is None for item in found], np.bool_)
+        rows = np.flatnonzero(failed[back])
+        rows = rows[np.unique(back[rows], return_index=True)[1]]
+        lists, which = self._store.whole_lists(vertices[rows])
+        mended = [item or _NO_LIST for item in found]
+        for row, place in zip(rows.tolist(), which.tolist(), strict=True):
+            ordered, copies, _ = lists[place]
+            low, high = windows[row]
+            if high - low < self.places:
+                places = self.place_of(ordered)
+                inside = (low <= places) & (places < high)
+                ordered = ordered[inside]
+                copies = copies if isinstance(copies, int) else copies[inside]
+            mended[back[row]] = ordered, copies, ordered
+        return mended

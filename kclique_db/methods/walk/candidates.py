@@ -1,0 +1,184 @@
+"""Finds the common neighbours of each walk's members, or as large a sample of them as it needs.
+
+A sample comes from a window on the first member's list, or from tossing a coin for each candidate
+at hand. Either way every candidate has the same known chance, however the ids are ordered.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...lookups.base import SHALLOW_CAP, Lookups
+from ...lookups.windows import Windows
+from ...structures.arrays import Floats, Ints, Mask, Ragged
+from .batch import Plan
+from .steering import Steering
+from .walks import Walks
+
+_LEAST_IN_WINDOW = 16
+"""Fewer entries cost hardly less, since finding the list is then most of the price."""
+_FIRST_WINDOW = 256
+"""The entries in a window while nothing is known of the graph."""
+_PLACES_PER_WINDOW = 6
+"""Between fewer cuts, windows would be too unequal."""
+_LEAST_PARTS = 3
+"""A whole list can be kept for later, and needs no second look for the starting edge."""
+_NEAR = 4
+"""Two ids are near if they are within a window's width divided by this."""
+_LEAST_PER_PICK = 4
+"""Coins leave so many candidates for each pick to come, so that a dense pocket is still met."""
+_TOSS_COST = 0.03
+"""Microseconds for one coin. In memory that is more than it could save."""
+_LEAST_GAIN = 1.5
+"""Coins add noise, so they must make narrowing so many times cheaper."""
+
+
+class Candidates:
+    """``work`` is the modelled microseconds so far. ``routes`` are for the guided walks."""
+
+    def __init__(
+        self, lookups: Lookups, plan: Plan, steering: Steering, random: np.random.Generator
+    ) -> None:
+        self.work = 0.0
+        self.routes = Ragged.of([])
+        self._lookups = lookups
+        self._plan = plan
+        self._steering = steering
+        self._random = random
+        self._costs = lookups.profile.costs
+        self._windows = Windows(lookups, plan.cuts) if plan.cuts else None
+
+    def sizes(self, members: Ints, known: Ints | None = None) -> Ints:
+        """Return the sizes of each row's members, of which the first few may be known."""
+        known = members[:, :0] if known is None else known
+        new = members[:, known.shape[1] :]
+        self.work += new.size * self._costs.size
+        found = (self._windows or self._lookups).sizes(new.ravel())
+        sizes = np.column_stack([known, found.reshape(new.shape)])
+        # Count further where a walk has two capped sizes. Only the smaller of two ever matters.
+        if not self._windows and (capped := sizes >= SHALLOW_CAP).any():
+            capped &= (capped.sum(axis=1) > 1)[:, None]
+            sizes[capped] = self._lookups.sizes(members[capped], deep=True)
+        return sizes
+
+    def entries(self, walks: Walks) -> Ints:
+        """Return about how much of its first member's list each walk is going to read."""
+        if self._windows:
+            return walks.sizes[:, 0] // walks.parts
+        return self._lookups.sizes(walks.members[:, 0], deep=True)
+
+    def parts_for(self, walks: Walks, room: Floats) -> Ints:
+        """Return into how many windows each walk may cut its first member's list."""
+        if not self._windows:
+            return np.ones(len(walks), np.int64)
+        sizes = walks.sizes[:, 0]
+        if self._plan.yields:
+            share = self._steering.share_to_see(walks, room, for_good=False)
+        else:
+            share = _FIRST_WINDOW / sizes.clip(1)
+        most = np.minimum(sizes / _LEAST_IN_WINDOW, self._windows.places / _PLACES_PER_WINDOW)
+        parts = np.minimum(1 / share.clip(1e-9), most).astype(np.int64)
+        return np.where(parts < _LEAST_PARTS, 1, parts)
+
+    def begin(self, walks: Walks) -> tuple[Walks, Ragged, Ints, Ints]:
+        """Read the first member's list. Also return the windows, and each edge's stored copies.
+
+        A community with ids side by side would mostly be missed, and be worth too much when met. So
+        a list is read whole if the edge's ends are near, or if it is dense around the other end.
+        """
+        first, second = walks.members.T
+        if not self._windows:
+            lists, copies = self._lookups.edge_lists(first, second)
+            self.work += float(lists.lengths.sum()) * self._costs.entry
+            return walks, lists, np.zeros((len(walks), 2), np.int64), copies
+        parts, places = walks.parts.copy(), np.zeros((len(walks), 2), np.int64)
+        cut = parts > 1
+        places[cut] = self._windows.place_of(walks.members[cut].ravel()).reshape(-1, 2)
+        parts[np.abs(places[:, 0] - places[:, 1]) * parts * _NEAR < self._windows.places] = 1
+        windows = self._choose_windows(replace(walks, parts=parts))
+        around = self._window(places[:, 1] * parts // self._windows.places, parts)
+        lists, copies, dense = self._windows.edge_lists(
+            first, walks.sizes[:, 0], windows, second, around
+        )
+        self.work += float((self._list_costs(lists.lengths) * np.minimum(parts, 2)).sum())
+        parts[dense], windows[dense] = 1, (0, self._windows.places)
+        return replace(walks, parts=parts, scales=parts.astype(np.float64)), lists, windows, copies
+
+    def renew(
+        self, walks: Walks, candidates: Ragged, room: Floats, used: Mask
+    ) -> tuple[Walks, Ragged]:
+        """Like ``narrow``, but walks whose window is ``used`` first get a new one."""
+        assert self._windows is not None
+        windows = self._choose_windows(walks)
+        lists = self._windows.lists(walks.members[used, 0], walks.sizes[used, 0], windows[used])
+        self.work += float(self._list_costs(lists.lengths).sum())
+        walks = replace(walks, scales=np.where(used, walks.parts, walks.scales))
+        walks, candidates = self.narrow(walks, candidates.with_rows(used, lists), room, windows)
+        for member in range(1, walks.level - 1):
+            lists = self._keep(walks.take(used), candidates.take(used), member, windows[used])
+            candidates = candidates.with_rows(used, lists)
+        return walks, candidates
+
+    def narrow(
+        self, walks: Walks, candidates: Ragged, room: Floats, windows: Ints | None = None
+    ) -> tuple[Walks, Ragged]:
+        """Keep the candidates that are joined to the newest member."""
+        if self._costs.pair > _TOSS_COST * _LEAST_GAIN:
+            walks, candidates = self._toss(walks, candidates, room)
+        return walks, self._keep(walks, candidates, -1, windows)
+
+    def _keep(self, walks: Walks, candidates: Ragged, member: int, windows: Ints | None) -> Ragged:
+        vertices, sizes = walks.members[:, member], walks.sizes[:, member]
+        self.work += float(self._narrowing_costs(sizes / walks.parts, candidates.lengths).sum())
+        if not self._windows:
+            return self._lookups.keep_neighbors(candidates, vertices)
+        if windows is None:
+            windows = self._window(np.zeros_like(walks.parts), walks.parts)
+        return self._windows.keep_neighbors(candidates, vertices, sizes, windows)
+
+    def _toss(self, walks: Walks, candidates: Ragged, room: Floats) -> tuple[Walks, Ragged]:
+        """Drop candidates at random, where asking about the rest is much cheaper."""
+        lengths, picks = candidates.lengths, self._plan.sizes[-1] - walks.level
+        chances = self._steering.share_to_see(walks, room, for_good=True) * walks.scales
+        chances = np.maximum(chances, _LEAST_PER_PICK * picks / lengths.clip(1))
+        sparse = lengths * (chances * self._costs.pair + _TOSS_COST)
+        gains = sparse * _LEAST_GAIN < self._narrowing_costs(walks.sizes[:, -1], lengths)
+        rows = np.flatnonzero(gains & (walks.parts == 1))
+        if not len(rows):
+            return walks, candidates
+        options = candidates.take(rows)
+        owners, values = options.flatten()
+        kept = self._random.random(len(values)) < chances[rows][owners]
+        for row in np.flatnonzero(walks.guided[rows]).tolist():
+            items = slice(*owners.searchsorted([row, row + 1]))
+            kept[items] |= np.isin(values[items], self.routes.row(walks.draws[rows[row]]))
+        scales = walks.scales.copy()
+        scales[rows] /= chances[rows]
+        kept_rows = options.keep(owners, values, kept)
+        return replace(walks, scales=scales), candidates.with_rows(rows, kept_rows)
+
+    def _choose_windows(self, walks: Walks) -> Ints:
+        """Pick one of each walk's windows: at random, or the one that its route goes through."""
+        assert self._windows is not None
+        chosen = self._random.integers(walks.parts)
+        led = walks.guided & (walks.parts > 1) & (walks.level < self._plan.sizes[-1])
+        led[led] = self.routes.lengths[walks.draws[led]] > walks.level
+        places = self._windows.place_of(self.routes.pick(walks.draws[led], walks.level))
+        chosen[led] = places * walks.parts[led] // self._windows.places
+        return self._window(chosen, walks.parts)
+
+    def _window(self, chosen: Ints, parts: Ints) -> Ints:
+        """Each place is in exactly one window: number ``place * parts // places``."""
+        assert self._windows is not None
+        ends = np.column_stack([chosen, chosen + 1]) * self._windows.places
+        rounded_up: Ints = -(-ends // parts[:, None])
+        return rounded_up
+
+    def _list_costs(self, entries: Ints | Floats) -> Floats:
+        return self._costs.pair + np.asarray(entries, np.float64) * self._costs.entry
+
+    def _narrowing_costs(self, entries: Ints | Floats, candidates: Ints) -> Floats:
+        costs: Floats = np.minimum(self._list_costs(entries), candidates * self._costs.pair)
+        return costs

@@ -1,0 +1,107 @@
+"""Spends effort where the count is, so that finished walks are all worth about the same.
+
+These choices change the variance and the cost of a run, and never its mean.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from ...structures.arrays import Floats, Ints, Mask
+from .batch import Plan, Potential
+from .shares import starting_share
+from .walks import Walks
+
+_LEAST_SURVIVAL = 0.02
+"""Thinning further would save at most this share of the work, and rest on a rough potential."""
+_LARGEST = 1e280
+"""Sums of such potentials still fit a float."""
+
+
+class Steering:
+    """``room`` is always about how many candidates each walk has, at hand or not."""
+
+    def __init__(self, plan: Plan, random: np.random.Generator) -> None:
+        self.potentials: dict[Potential, float] = defaultdict(float)
+        self._plan = plan
+        self._random = random
+
+    def branches(self, walks: Walks, room: Floats) -> Floats:
+        """Return the expected number of next members for each walk."""
+        likely, possible = np.zeros(len(room)), np.zeros(len(room))
+        for k, potential in self._potential(walks, room).items():
+            kind: Potential = k, walks.level, "after"
+            self.potentials[kind] += float(potential.sum())
+            ratio = self._against_worth(potential, k)
+            possible = np.maximum(possible, ratio)
+            if k in self._plan.worth:
+                likely = np.maximum(likely, ratio * self._plan.yields.get(kind, 1.0))
+        if walks.level + 1 == self._plan.sizes[-1]:
+            likely = np.sqrt(likely)  # Only the share is left to chance, so few picks will do.
+        return np.maximum(_survival(possible), np.minimum(likely, walks.spare))
+
+    def thin(self, walks: Walks, room: Floats) -> Mask:
+        """Stop walks at random that can find little, and raise the weights of the rest in place.
+
+        A survivor can find no more than a walk is worth, so thinning adds no heavy tail.
+        """
+        possible = np.zeros(len(room))
+        for k, potential in self._potential(walks, room).items():
+            possible = np.maximum(possible, self._against_worth(potential, k))
+        survival = _survival(possible)
+        alive: Mask = self.round(survival, walks.guided) > 0
+        walks.weights[alive] /= survival[alive]
+        return alive
+
+    def share_to_see(self, walks: Walks, room: Floats, for_good: bool) -> Floats:
+        """Return the share of its candidates that each walk needs to look at.
+
+        What one of them is likely to lead to must stay within a walk's worth. If the others are
+        dropped ``for_good``, and not just for the next pick, then so must one whole clique.
+        """
+        needed, level = np.zeros(len(room)), walks.level
+        for k, potential in self._potential(walks, room).items():
+            if k not in self._plan.worth:
+                needed = np.maximum(needed, potential > 0)
+                continue
+            # Every level adds its noise, so each gets only its part of the worth.
+            worth = self._plan.worth[k] / (k - 2)
+            likely = potential * self._plan.yields.get((k, level, "before"), 1.0)
+            needed = np.maximum(needed, likely / np.maximum(room, 1) / worth)
+            if for_good:
+                one = self._potential(walks, np.full(len(room), float(k - level)))[k]
+                needed = np.maximum(needed, (one / worth) ** (1 / (k - level)))
+        return needed.clip(max=1)
+
+    def note_narrowing(self, walks: Walks, before: Floats, after: Floats) -> None:
+        """Record what the candidates that were left had promised, for later batches to go by."""
+        for k, potential in self._potential(walks, before).items():
+            promised = potential * (after / np.maximum(before, 1))
+            self.potentials[k, walks.level, "before"] += float(promised.sum())
+
+    def round(self, expected: Floats, guided: Mask) -> Ints:
+        counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)
+        return np.maximum(counts, guided & (expected > 0))
+
+    def _against_worth(self, potential: Floats, k: int) -> Floats:
+        worth = self._plan.worth.get(k)
+        return potential / worth if worth else (potential > 0).astype(np.float64)
+
+    def _potential(self, walks: Walks, room: Floats) -> dict[int, Floats]:
+        """Return, by size, about what each walk would find if its candidates formed a clique."""
+        level, sizes = walks.level, self._plan.sizes
+        value = walks.weights * starting_share(walks.sizes)
+        potentials = {}
+        for k in range(level + 1, sizes[-1] + 1):
+            with np.errstate(over="ignore"):
+                value = np.minimum(value * (room - (k - level - 1)).clip(0) / (k - 2), _LARGEST)
+            if k in sizes:
+                potentials[k] = value * (math.comb(level, 2) / math.comb(k, 2))
+        return potentials
+
+
+def _survival(possible: Floats) -> Floats:
+    return np.where(possible > 0, possible.clip(_LEAST_SURVIVAL, 1), 0.0)

@@ -1,0 +1,162 @@
+"""Walks that see only part of each list. A z past 4.5 has a chance of 7e-6 for each size."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+from support.row_store import OrderedStore, RowStore, messy
+from support.small_graphs import complete, random_graph
+
+import kclique_db as kc
+from kclique_db.inputs.job import make_job
+from kclique_db.lookups.session import open_lookups
+from kclique_db.lookups.windows import Windows, choose_cuts
+from kclique_db.methods.walk import candidates, walker
+from kclique_db.methods.walk.batch import Plan
+
+SIZES = (3, 4, 5)
+DRAWS = 6000
+
+
+def uneven(vertices, seed):
+    """Degrees fall with the id, from nearly all vertices to a few."""
+    pairs = complete(vertices)
+    chances = 0.12 * vertices / np.sqrt((pairs + 1.0).prod(axis=1))
+    return pairs[np.random.default_rng(seed).random(len(pairs)) < chances]
+
+
+def shuffled(edges):
+    return np.random.default_rng(0).permutation(edges.max() + 1)[edges]
+
+
+GRAPH = np.unique(np.vstack([uneven(500, 1), complete(40, 300)]), axis=0)
+LAYOUTS = {
+    "shuffled": lambda: shuffled(GRAPH),
+    "by degree and community": lambda: GRAPH,
+    "parallel rows": lambda: messy(shuffled(GRAPH), 1),
+    "text": lambda: messy(GRAPH, 2, "v{}".format),
+}
+
+
+@functools.cache
+def truth(k):
+    return kc.estimate(GRAPH, k, method="exact").estimate
+
+
+def harvest_of(store, sizes, audited=False):
+    """Plan as if few candidates led to a clique, so that walks look at as little as they may."""
+    with open_lookups(store, make_job(sizes, {})) as lookups:
+        cuts = sorted(store.stored, key=store.key)[1::2] if hasattr(store, "key") else []
+        plan = Plan(
+            seed=(1,),
+            sizes=sizes,
+            draws=DRAWS,
+            stride=None,
+            worth={k: 2.0 * truth(k) for k in sizes},
+            yields={(k, level, "before"): 0.01 for k in sizes for level in range(2, k)},
+            cuts=cuts,
+        )
+        harvest = walker.walk(lookups, plan)
+        if not audited:
+            return harvest
+        (leaves,) = harvest.leaves.values()
+        found = np.random.default_rng(1).choice(leaves.members, 500)
+        return walker.retrace(lookups, plan, [found]), found
+
+
+def worst_z(store, sizes):
+    leaves, scores = harvest_of(store, sizes).leaves, []
+    for k in sizes:
+        samples = np.bincount(leaves[k].draws, leaves[k].values, DRAWS)
+        scores.append(abs(samples.mean() - truth(k)) / samples.std() * math.sqrt(DRAWS))
+    return max(scores)
+
+
+def asked(store, method):
+    return sum(size for name, size in store.calls if name == method)
+
+
+@pytest.mark.parametrize("sizes", [(3,), (4,), SIZES])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_windows_are_unbiased(layout, sizes):
+    store = OrderedStore(LAYOUTS[layout]())
+    assert worst_z(store, sizes) < 4.5
+    assert asked(store, "neighbor_ranges") > 300
+
+
+def test_the_check_sees_windows_that_are_not_equally_likely(monkeypatch):
+    def first(self, walks):
+        return self._window(np.zeros_like(walks.parts), walks.parts)
+
+    monkeypatch.setattr(candidates.Candidates, "_choose_windows", first)
+    assert worst_z(OrderedStore(GRAPH), (3,)) > 4.5
+
+
+@pytest.mark.parametrize("sizes", [(3,), SIZES])
+def test_tossing_for_candidates_is_unbiased(sizes, monkeypatch):
+    store = RowStore(messy(GRAPH, 1), costs=kc.Costs(entry=1, pair=2))
+    assert worst_z(store, sizes) < 4.5
+    work = harvest_of(store, sizes).work
+    monkeypatch.setattr(candidates, "_TOSS_COST", math.inf)
+    assert work < harvest_of(store, sizes).work
+
+
+@pytest.mark.parametrize("kind", [OrderedStore, RowStore])
+def test_an_audit_finds_its_clique_through_windows_and_coins(kind):
+    store = kind(shuffled(GRAPH), costs=kc.Costs(entry=1, pair=2))
+    harvest, wanted = harvest_of(store, (4,), audited=True)
+    leaves = harvest.leaves[4]
+    same = (np.sort(leaves.members) == np.sort(wanted)[leaves.draws]).all(axis=1)
+    assert set(leaves.draws[same].tolist()) == set(range(len(wanted)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_windows_of_a_list_make_it_up(seed):
+    """The sizes given are wrong, so that some ranges are cut short and must be mended."""
+    random = np.random.default_rng(seed)
+    store = OrderedStore(messy(GRAPH, seed, "v{}".format))
+    with open_lookups(store, make_job(3, {})) as lookups:
+        cuts = sorted(random.choice(sorted(store.stored), 9, replace=False).tolist(), key=store.key)
+        windows = Windows(lookups, cuts)
+        ends = [0, *sorted(random.choice(range(1, 10), 3, replace=False)), 10]
+        vertex = f"v{random.integers(20)}"
+        keys = lookups.keys.encode([vertex] * 4)
+        parts = windows.lists(keys, random.choice([1, 900], 4), np.c_[ends[:-1], ends[1:]])
+        assert sorted(lookups.keys.decode(parts.flatten()[1])) == sorted(store.sets[vertex])
+
+
+DENSE = random_graph(900, 0.3, seed=1)
+
+
+def cuts_for(rows, k=3, **options):
+    with open_lookups(OrderedStore(rows), make_job(k, options)) as lookups:
+        return choose_cuts(lookups, np.random.default_rng(0))
+
+
+def test_windows_are_for_long_lists_that_lie_all_over_the_order():
+    communities = np.vstack([complete(100, 100 * at) for at in range(20)])
+    assert cuts_for(DENSE)
+    assert cuts_for(shuffled(communities))
+    assert not cuts_for(communities)
+    assert not cuts_for(random_graph(900, 0.02, seed=1))
+    assert not cuts_for(DENSE, max_rows=100_000)
+
+
+def test_the_cache_and_the_connections_do_not_change_an_estimate():
+    store = OrderedStore(messy(DENSE, 1, "v{}".format))
+    runs = [
+        [e.estimate for e in kc.stream(store, 4, method="walk", error=0.1, seed=1, **options)]
+        for options in ({}, {"cache_size": 0}, {"connections": 3})
+    ]
+    assert runs[0] == runs[1] == runs[2]
+    assert asked(store, "neighbor_ranges")
+
+
+def test_a_clique_with_ids_side_by_side_is_not_lost_among_scattered_lists():
+    """It holds nine in ten of the 5-cliques. Over 3 misses in 8 has a chance of 4e-4."""
+    edges = np.vstack([random_graph(1500, 0.08, seed=1), complete(25, 700)])
+    graph, count = kc.connect(OrderedStore(edges)), kc.estimate(edges, 5, method="exact").estimate
+    runs = [list(kc.stream(graph, 5, method="walk", error=0.3, seed=s)) for s in range(8)]
+    assert sum(any(not e.low <= count <= (e.high or count) for e in run) for run in runs) <= 3
+    assert asked(graph.adapter, "neighbor_ranges")
