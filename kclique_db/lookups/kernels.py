@@ -23,13 +23,11 @@ def _lower_bound(data: Rows, start: int, stop: int, value: int) -> int:
 
 
 @compiled
-def are_joined(offsets: Ints, adjacent: Rows, sources: Ints, targets: Ints) -> Mask:
-    joined = np.empty(len(sources), np.bool_)
+def are_joined(offsets: Ints, adjacent: Rows, sources: Ints, targets: Ints, joined: Mask) -> None:
     for row in range(len(sources)):
         stop = offsets[sources[row] + 1]
         place = _lower_bound(adjacent, offsets[sources[row]], stop, targets[row])
         joined[row] = place < stop and adjacent[place] == targets[row]
-    return joined
 
 
 @compiled
@@ -40,16 +38,15 @@ def intersect(
     right: Rows,
     right_starts: Ints,
     right_lengths: Ints,
-    room: int,
     marks: npt.NDArray[np.uint8],
-) -> tuple[Rows, Ints]:
-    """Return the items that each pair of rows shares, packed, and how many there are.
+    shared: Rows,
+    lengths: Ints,
+) -> int:
+    """Pack what each pair of rows shares into ``shared``, which needs one spare. Return the total.
 
     ``marks`` has a zero for every vertex, and is left so. The left row's items are marked in it,
     and stay marked while the same row comes again, as it does for the branches of one walk.
     """
-    shared = np.empty(room + 1, np.int32)
-    lengths = np.empty(len(left_starts), np.int64)
     used = marked_start = marked_stop = 0
     for row in range(len(left_starts)):
         before = used
@@ -73,4 +70,4 @@ def intersect(
         lengths[row] = used - before
     for item in left[marked_start:marked_stop]:
         marks[item] = 0
-    return shared[:used], lengths
+    return used

@@ -66,7 +66,9 @@ class MemoryLookups(Resident):
 
         self._count("pair", len(sources))
         sources, targets = (np.ascontiguousarray(ends, np.int64) for ends in (sources, targets))
-        return are_joined(self.graph.offsets, self.graph.adjacent, sources, targets)
+        joined = np.empty(len(sources), np.bool_)
+        are_joined(self.graph.offsets, self.graph.adjacent, sources, targets, joined)
+        return joined
 
     def edge_slots(self) -> int:
         return len(self.graph.adjacent)
@@ -93,18 +95,19 @@ class MemoryLookups(Resident):
         rows = self._rows(vertices)
         room = int(np.minimum(candidates.lengths, rows.lengths).sum())
         self._count("pair", room)
-        return Ragged.packed(
-            *intersect(
-                candidates.data.astype(np.int32, copy=False),
-                np.ascontiguousarray(candidates.starts),
-                np.ascontiguousarray(candidates.lengths),
-                rows.data,
-                rows.starts,
-                rows.lengths,
-                room,
-                self._marks,
-            )
+        shared, lengths = np.empty(room + 1, np.int32), np.empty(len(vertices), np.int64)
+        used = intersect(
+            candidates.data.astype(np.int32, copy=False),
+            np.ascontiguousarray(candidates.starts),
+            np.ascontiguousarray(candidates.lengths),
+            rows.data,
+            rows.starts,
+            rows.lengths,
+            self._marks,
+            shared,
+            lengths,
         )
+        return Ragged.packed(shared[:used], lengths)
 
     def read_cost(self) -> float:
         return 0.0

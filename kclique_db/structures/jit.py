@@ -14,7 +14,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk if there is anywhere to write."""
+    """Compile on first use, and keep the result on disk if there is anywhere to write.
+
+    Return only numbers, or plain tuples of them. To hand back an array or a named tuple, Numba runs
+    Python code, and a Ctrl-C that was waiting then crashes it.
+    """
     return _cached(function)
 
 

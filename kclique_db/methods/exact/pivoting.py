@@ -13,7 +13,7 @@ from .credits import new_credits
 from .frames import FIRST_SIZE, SIZE, new_stack
 from .oriented import Vertices, new_oriented, orient
 from .schedule import batches, lengths, stratify, work_left
-from .search import Place, Search, advance
+from .search import Search, advance
 from .tally import Tally
 
 _SLICE = 40_000_000
@@ -99,9 +99,8 @@ class _Runner:
 
     def advance(self, roots: Vertices, position: int, budget: int) -> tuple[int, int]:
         """Return the first root that is still unfinished, and the work done."""
-        place, work = advance(self._search, roots, Place(position, self._held), budget)
-        self._held = place.held
-        return place.position, work
+        position, self._held, work = advance(self._search, roots, position, self._held, budget)
+        return position, work
 
     def share_of_root(self) -> float:
         """Guess how much of the open root is done, if work is a power of the candidates left."""

@@ -69,17 +69,15 @@ class Search(NamedTuple):
     """It has no sizes unless the cliques at each vertex are wanted."""
 
 
-class Place(NamedTuple):
-    position: int
-    """Of the first unfinished root."""
-    held: int
-    """Its top frame, or 0 if it is yet to be opened."""
-
-
 @borrowing
-def advance(search: Search, roots: Vertices, place: Place, budget: int) -> tuple[Place, int]:
-    """Search until the roots or the budget run out. Return where to go on, and the work done."""
-    position, held = place
+def advance(
+    search: Search, roots: Vertices, position: int, held: int, budget: int
+) -> tuple[int, int, int]:
+    """Search until the roots or the budget run out. Return where to go on, and the work done.
+
+    ``position`` is that of the first unfinished root. ``held`` is its top frame, or 0 if it is yet
+    to be opened.
+    """
     work = 0
     while position < len(roots) and work < budget:
         root = root_at(search.graph, roots[position])
@@ -92,7 +90,7 @@ def advance(search: Search, roots: Vertices, place: Place, budget: int) -> tuple
             work += spent
         if held == 0:
             position += 1
-    return Place(position, held), work
+    return position, held, work
 
 
 @inlined

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 HELPER = """
 from kclique_db.structures.jit import inlined
 
@@ -30,3 +32,29 @@ def test_the_cache_serves_until_a_helper_in_another_file_changes(tmp_path):
 
     (tmp_path / "caller.py").write_text(CALLER)
     assert [run(7), run(7), run(8)] == [["7", "0"], ["7", "1"], ["8", "0"]]
+
+
+INTERRUPTED = """
+import signal, sys
+import numpy as np
+import kclique_db as kc
+
+random = np.random.default_rng(1)
+graph = kc.connect(np.argwhere(np.triu(random.random((300, 300)) < 0.9, 1)))
+options = {"method": sys.argv[1], "error": 1e-5, "seed": 1}
+kc.estimate(graph, 20, max_seconds=0.1, **options)
+kc.estimate(graph, 4, **options | {"error": 0.5})
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for delay in random.uniform(0.01, 0.05, 40):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, delay)
+        kc.estimate(graph, 20, max_seconds=5, **options)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+
+
+@pytest.mark.parametrize("method", ["exact", "walk"])
+def test_ctrl_c_within_compiled_code_is_a_plain_interrupt(method):
+    output = subprocess.check_output([sys.executable, "-c", INTERRUPTED, method], text=True)
+    assert output.split() == ["interrupted"] * 40
