@@ -1,10 +1,11 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 POSTGRES ?= 13.22.0 18.1.0
+MYSQL ?= 9.6
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-install test-floors test-python test-postgres test-versions soak lint format surface acceptance calibrate bench clean
+.PHONY: install demo test test-install test-floors test-python test-postgres test-mysql test-versions soak lint format surface acceptance calibrate bench clean
 
 install: $(VENV)/installed
 
@@ -34,7 +35,7 @@ test: $(VENV)/developing
 test-install: $(VENV)/developing
 	$(BIN)/pytest tests/install $(ARGS)
 
-test-versions: test-floors test-python test-postgres test-install
+test-versions: test-floors test-python test-postgres test-mysql test-install
 
 # Every dependency at the lowest version that pyproject.toml allows.
 test-floors:
@@ -52,6 +53,13 @@ test-postgres: $(VENV)/developing
 		KCLIQUE_TEST_POSTGRES_RELEASE=$$release $(MAKE) test \
 			ARGS="tests/server/sql -k 'not (sqlite or mariadb or duckdb)' $(ARGS)" || exit; \
 	done
+
+# MariaDB's tests on MySQL, which micromamba fetches to where the server's account can read it.
+test-mysql: $(VENV)/developing
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && chmod 755 "$$folder" && \
+	micromamba create -q -y -p "$$folder/mysql" -c conda-forge mysql-server=$(MYSQL) && \
+	KCLIQUE_TEST_MYSQLD="$$folder/mysql/bin/mysqld" $(MAKE) test \
+		ARGS="tests/server/sql -k mariadb $(ARGS)"
 
 lint: $(VENV)/linting
 	$(BIN)/ruff check .

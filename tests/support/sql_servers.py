@@ -1,4 +1,4 @@
-"""Starts MariaDB, PgBouncer and a Postgres standby from installed programs, on loopback ports."""
+"""Starts MariaDB, MySQL, PgBouncer and a Postgres standby from installed programs, on loopback."""
 
 import contextlib
 import os
@@ -15,6 +15,9 @@ import sqlalchemy as sa
 from kclique_db.testing.ports import LOOPBACK, free_port
 from kclique_db.testing.postgres import _programs, unprivileged
 from kclique_db.testing.servers import ServerUnavailable
+
+MYSQLD = os.environ.get("KCLIQUE_TEST_MYSQLD")
+"""The path of MySQL's server. It then takes the place of MariaDB in every test."""
 
 
 def _program(name, package):
@@ -54,27 +57,33 @@ def _running(command, folder, url, stop=SIGKILL):
 @contextlib.contextmanager
 def mariadb():
     """Yield the URL of an administrator."""
-    server, install = (_program(n, "mariadb-server") for n in ("mariadbd", "mariadb-install-db"))
+    if MYSQLD:
+        install, first = MYSQLD, "--initialize-insecure"
+        server, own = MYSQLD, ["--mysqlx=OFF", "--skip-log-bin", "--innodb-redo-log-capacity=32M"]
+    else:
+        install, first = _program("mariadb-install-db", "mariadb-server"), "--skip-test-db"
+        server, own = _program("mariadbd", "mariadb-server"), ["--innodb-log-file-size=16M"]
     port, password = free_port(), secrets.token_hex(12)
     with _folder() as folder:
         options = [
             "--no-defaults",
             f"--datadir={folder}/data",
             f"--tmpdir={folder}",  # A server that starts clears it, whoever else is using it.
-            "--innodb-log-file-size=16M",
             "--innodb-flush-log-at-trx-commit=0",
             "--skip-name-resolve",
+            *own,
         ]
         subprocess.run(
-            [install, *options, "--skip-test-db"],
+            [install, *options, first],
             check=True,
             capture_output=True,
             cwd=folder,
             **unprivileged(),
         )
+        user = f"kclique@'{LOOPBACK}'"
         (folder / "start.sql").write_text(
-            f"GRANT ALL ON *.* TO kclique@'{LOOPBACK}' IDENTIFIED BY '{password}' "
-            "WITH GRANT OPTION;\nCREATE DATABASE graphs;\n"
+            f"CREATE USER {user} IDENTIFIED BY '{password}';\n"
+            f"GRANT ALL ON *.* TO {user} WITH GRANT OPTION;\nCREATE DATABASE graphs;\n"
         )
         options += [
             f"--bind-address={LOOPBACK}",

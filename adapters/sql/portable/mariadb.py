@@ -32,6 +32,8 @@ _ALL_ROWS = 2**64 - 1
 _KILL_SECONDS = 2
 _ACCESS = ("table", "type", "possible_keys", "key", "key_len")
 """The columns of a plan that say how rows are reached, and not how they are then filtered."""
+_NO_SKIP_SCAN = "SET_VAR(optimizer_switch = 'skip_scan=off')"
+"""Without it, MySQL offers an index on (a, b) as a key for b, and reads all of it for each id."""
 
 
 class MariaDb(Dialect):
@@ -60,10 +62,11 @@ class MariaDb(Dialect):
     def rewrite(self, sql: str, reading: Reading) -> str:
         """Add the time limit, and overrule ``sql_select_limit``, which cuts results in silence."""
         milliseconds = math.ceil(reading.seconds * 1000)
-        if not getattr(reading.connection.dialect, "is_mariadb", False):
+        if _is_mysql(reading):
             if sql.startswith("SELECT") and not re.search(r"\sLIMIT \S+\s*$", sql):
                 sql += f" LIMIT {_ALL_ROWS}"
-            return sql.replace("SELECT", f"SELECT /*+ MAX_EXECUTION_TIME({milliseconds}) */", 1)
+            hints = f"MAX_EXECUTION_TIME({milliseconds}) {_NO_SKIP_SCAN}"
+            return sql.replace("SELECT", f"SELECT /*+ {hints} */", 1)
         if sql.startswith(("COMMIT", "SET", "START")):
             return sql
         limits = f"max_statement_time = {milliseconds / 1000}, sql_select_limit = {_ALL_ROWS}"
@@ -162,8 +165,9 @@ class MariaDb(Dialect):
         return Hold(MOMENT_SECONDS) if engines == {"InnoDB"} else None
 
     def rows_met(self, reading: Reading) -> int | None:
-        rows = reading.rows(sa.text("SHOW SESSION STATUS LIKE 'Rows_read'"))
-        return int(rows[0][1]) if rows else None
+        counters = "Handler_read%" if _is_mysql(reading) else "Rows_read"
+        rows = reading.rows(sa.text("SHOW SESSION STATUS LIKE :counters"), counters=counters)
+        return sum(int(count) for _, count in rows) if rows else None
 
     def fold(self, reading: Reading, column: Column, value: Expression) -> tuple[str, Fold] | None:
         if column.kind not in ("text", ""):
@@ -188,6 +192,10 @@ WHERE {_THIS_TABLE} AND referenced_table_name IS NOT NULL"""
 _LEADING = f"""SELECT 1 FROM information_schema.statistics
 WHERE {_THIS_TABLE} AND column_name = :column AND seq_in_index = 1 AND index_type = 'BTREE'"""
 _PROBES = {"uuid": "'00000000-0000-0000-0000-000000000000'"}
+
+
+def _is_mysql(reading: Reading) -> bool:
+    return not getattr(reading.connection.dialect, "is_mariadb", False)
 
 
 def _scans(step: Any) -> bool:

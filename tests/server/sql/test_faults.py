@@ -187,8 +187,15 @@ def test_nothing_is_open_while_paused_or_after_break(postgres, table, method):
 @pytest.mark.parametrize("db", ["postgres", "psycopg2", "mariadb"], indirect=True)
 def test_a_filter_cannot_write(db):
     db.edges()
-    db.run("CREATE SEQUENCE counter")
-    where = "nextval('counter') > 0" if db.is_postgres else "nextval(counter) > 0"
+    if db.is_postgres:
+        db.run("CREATE SEQUENCE counter")
+    else:
+        db.run(
+            "CREATE TABLE counter (n INT)",
+            "CREATE FUNCTION bump() RETURNS INT "
+            "BEGIN INSERT INTO counter VALUES (1); RETURN 1; END",
+        )
+    where = "nextval('counter') > 0" if db.is_postgres else "bump() > 0"
     with pytest.raises(kc.KCliqueError, match=r"(?i)read.only"):
         kc.estimate(db.connect(table="edges", where=where), 3)
 
@@ -272,7 +279,8 @@ def test_a_callers_engine_is_left_as_found(db, level):
     engine = sa.create_engine(db.driver_url, pool_size=1, max_overflow=0, **options)
     state = {
         "sqlite": "PRAGMA query_only",
-        "mariadb": "SELECT connection_id(), @@max_statement_time, @@tx_read_only, @@autocommit",
+        "mariadb": "SHOW SESSION VARIABLES WHERE variable_name REGEXP "
+        "'pseudo_thread_id|max_(statement|execution)_time|read_only|autocommit|optimizer_switch'",
         "duckdb": "SELECT current_setting('access_mode')",
     }.get(db.kind, "SELECT pg_backend_pid(), name, setting FROM pg_settings")
     with engine.connect() as connection:

@@ -6,6 +6,7 @@ import pytest
 from support import command_line
 from support.disturbances import SURE, holds
 from support.small_graphs import cliques, random_graph
+from support.sql_servers import MYSQLD
 
 import kclique_db as kc
 
@@ -83,7 +84,8 @@ def test_a_tenant_with_a_partition_of_its_own(postgres):
 @pytest.mark.parametrize("indexes", INDEXES.values(), ids=INDEXES)
 def test_one_tenant_on_mariadb(mariadb, indexes):
     def examined():
-        return int(mariadb.run("SHOW GLOBAL STATUS LIKE 'Rows_read'")[0][1])
+        counter = "Innodb_rows_read" if MYSQLD else "Rows_read"
+        return int(mariadb.run(f"SHOW GLOBAL STATUS LIKE '{counter}'")[0][1])
 
     fill(mariadb, indexes)
     for method in ("auto", "walk"):

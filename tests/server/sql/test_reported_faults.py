@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from kclique_db.adapters.sql import load_sql
 from support import small_graphs
 from support.sql_databases import GRAPH, TRIANGLES, check_counts
+from support.sql_servers import MYSQLD
 
 import kclique_db as kc
 from kclique_db.files import EdgeList
@@ -89,6 +90,8 @@ def test_awkward_text_ids(db):
 
 
 def test_uuid_ids(db):
+    if db.kind == "mariadb" and MYSQLD:
+        pytest.skip("MySQL has no type for UUIDs.")
     ids = [str(uuid.uuid5(uuid.NAMESPACE_OID, str(i))) for i in range(40)]
     key = ", id SERIAL PRIMARY KEY" if db.kind == "psycopg2" else ""
     db.edges([(ids[u], ids[v]) for u, v in GRAPH], "UUID", extra=key)

@@ -139,7 +139,8 @@ def test_sparse_ids_give_no_vertex_slots(db):
 @pytest.mark.parametrize(
     ("db", "id_type", "respell"),
     [
-        ("mariadb", "VARCHAR(9)", lambda name: name.upper().replace("E", "É") + " "),
+        ("mariadb", "VARCHAR(9)", lambda name: name.replace("e", "É")),
+        ("mariadb", "VARCHAR(9) COLLATE utf8mb4_general_ci", lambda name: f"É{name[1:]} "),
         ("mariadb", "VARCHAR(9) COLLATE utf8mb4_unicode_ci", lambda name: f"{name}\u00a0".upper()),
         ("mariadb", "VARCHAR(9) COLLATE utf8mb4_bin", lambda name: f"{name}  "),
         ("sqlite", "TEXT COLLATE NOCASE", str.upper),
@@ -169,7 +170,10 @@ def test_mariadb_keeps_case_apart_under_a_binary_collation(mariadb):
 
 def test_mariadb_with_column_grants_and_a_mysql_url(mariadb):
     mariadb.edges(GRAPH.astype(object) + 2**63, "BIGINT UNSIGNED", extra=", secret TEXT")
-    mariadb.run("GRANT SELECT (src, dst, id) ON edges TO reader@'127.0.0.1' IDENTIFIED BY 'open'")
+    mariadb.run(
+        "CREATE USER reader@'127.0.0.1' IDENTIFIED BY 'open'",
+        "GRANT SELECT (src, dst, id) ON edges TO reader@'127.0.0.1'",
+    )
     try:
         with kc.connect(
             mariadb.url_with(drivername="mysql", username="reader", password="open")

@@ -166,7 +166,7 @@ def test_a_view_whose_plan_this_user_may_not_see(mariadb):
     mariadb.edges()
     mariadb.run(
         "CREATE VIEW links AS SELECT src, dst FROM edges",
-        "CREATE OR REPLACE USER viewer@'127.0.0.1' IDENTIFIED BY 'viewing'",
+        "CREATE USER IF NOT EXISTS viewer@'127.0.0.1' IDENTIFIED BY 'viewing'",
         "GRANT SELECT ON links TO viewer@'127.0.0.1'",
     )
     with kc.connect(mariadb.url_with(username="viewer", password="viewing")) as graph:
