@@ -55,7 +55,7 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
             return (yield from count_exactly(lookups, job))
         while True:
             sampler.step()
-            if sampler.converged:
+            if sampler.finished:
                 return _sampled(sampler, "converged")
             shown = sampler.findings()
             yield shown
@@ -159,7 +159,7 @@ def _count_or_sample(
         with closing(Sampler(memory, job, "read_then_sample")) as sampler:
             while True:
                 sampler.step()
-                if sampler.converged:
+                if sampler.finished:
                     return _sampled(sampler, "converged")
                 shown = sampler.findings()
                 yield shown

@@ -31,6 +31,9 @@ _CAUTION = 2
 _PER_RESTART = 8
 """Each restart may risk so many times less on its last update than the start before."""
 _LEAST_RISK = 1e-15
+_ERROR_TO_RANK = 0.7
+"""Vertices are ranked from the same walks, which is noisier than their total. So a run that ranks
+aims at this share of the error, and takes about twice the draws."""
 
 
 class Risks(NamedTuple):
@@ -84,6 +87,7 @@ class Evidence:
         confidence = 1 - max(risks.earlier * 3 / 4 ** (restarts + 1), _LEAST_RISK)
         self.sequence = ConfidenceSequence(confidence, self._per_variance)
         self._audits = np.empty(0)
+        self._aim = job.error * (_ERROR_TO_RANK if job.top else 1)
 
     def add(self, samples: Floats, draws: int) -> None:
         self.sequence.add(samples, draws)
@@ -116,31 +120,36 @@ class Evidence:
 
     @property
     def converged(self) -> bool:
-        return not self.starved and self._enough(self.sequence.count)
+        return not self.starved and self._enough(self.sequence.count, self._job.error)
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has converged, and has the draws for any ranking too."""
+        return not self.starved and self._enough(self.sequence.count, self._aim)
 
     def draws_needed(self) -> float:
-        """Predict the draws at which the run converges, if it goes on as it has."""
+        """Predict the draws at which the run is finished, if it goes on as it has."""
         draws, effective = max(self.sequence.count, 1), self.sequence.effective_size
         if not effective:
             # Nothing in t draws leaves a chance of 3 / t at most, and a variance to match.
             return draws * self._per_variance / 3
         low = max(draws, draws * LEAST_EFFECTIVE_SIZE / effective)
-        if self._enough(low):
+        if self._enough(low, self._aim):
             return low
         high = 4 * low
-        while not self._enough(high) and high < 1e30:
+        while not self._enough(high, self._aim) and high < 1e30:
             low, high = high, 4 * high
         for _ in range(7):
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if self._enough(middle) else (middle, high)
+            low, high = (low, middle) if self._enough(middle, self._aim) else (middle, high)
         return high
 
-    def _enough(self, draws: float) -> bool:
+    def _enough(self, draws: float, error: float) -> bool:
         """Whether the estimate is within the error of every count that a last update allows."""
         below, above = self.sequence.margins(draws, self._last_risk)
         above += self._hidden(draws, self._last_risk)
-        allowed = self._job.error * self.estimate
-        return above <= allowed and below * (1 + self._job.error) <= allowed
+        allowed = error * self.estimate
+        return above <= allowed and below * (1 + error) <= allowed
 
     def _hidden(self, draws: float, risk: float | None) -> float:
         """The cliques where no draw has been, and those that only audits have shown the way to."""

@@ -93,8 +93,8 @@ class Sampler:
         return not self._frame.slots
 
     @property
-    def converged(self) -> bool:
-        return all(evidence.converged for evidence in self._evidence.values())
+    def finished(self) -> bool:
+        return all(evidence.finished for evidence in self._evidence.values())
 
     @property
     def starved(self) -> bool:
@@ -138,7 +138,8 @@ class Sampler:
             self._history.popleft()
         self._audit(harvest)
         self._needed = {k: evidence.draws_needed() for k, evidence in self._evidence.items()}
-        self._drift.add(harvest, last=self.converged)
+        may_end = all(evidence.converged for evidence in self._evidence.values())
+        self._drift.add(harvest, last=may_end)
 
     def _audit(self, harvest: Harvest) -> None:
         if any(evidence.audits_due for evidence in self._evidence.values()):

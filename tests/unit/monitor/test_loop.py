@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from support import real_graphs
 from support.monitoring import a_round, clique_adding, exact, sampled
 from support.small_graphs import RequiredOnly, cliques, complete, random_graph
 
@@ -38,6 +39,18 @@ def test_each_round_has_its_own_seed_and_one_seed_repeats_them_all():
     first = run()
     assert first == run()
     assert len({seed for seed, _ in first}) == len({count for _, count in first}) == 3
+
+
+def test_a_rise_names_most_members_of_a_planted_clique():
+    # A run names 88%, give or take 5, so chance fails this under once in 10,000.
+    edges = real_graphs.edges("ego-facebook")
+    members, planted = clique_adding(0.3, real_graphs.counts("ego-facebook")[3], 3, edges, seed=1)
+    shares = []
+    for seed in range(8):
+        stores = in_turn(edges, np.vstack([edges, planted]))
+        _, risen = watch(stores, 3, every=SOON, rounds=2, method="walk", seed=seed)
+        shares.append(np.isin(members, risen.changes[0].gained[: len(members)]).mean())
+    assert np.mean(shares) > 0.78
 
 
 def test_one_round_at_a_time_equals_one_long_watch(tmp_path):
