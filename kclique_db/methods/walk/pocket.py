@@ -64,6 +64,18 @@ class Pocket:
             return replace(leaves, values=leaves.values * np.where(kept, 1, self.sampled))
         return Leaves(leaves.draws[kept], leaves.members[kept], leaves.values[kept])
 
+    def damping(self, history: Sequence[Harvest], k: int) -> float:
+        """Return the share of a walk's noise that reaches the samples.
+
+        Cliques outside pass on all of theirs. Taking ``sampled`` for them too would thin their
+        walks more with every batch.
+        """
+        if not (self.sampled and history):
+            return 1.0
+        leaves = self.outside(pooled(history, k)[0])
+        total = leaves.values.sum()
+        return float(self.outside(leaves).values.sum() / total) if total else 1.0
+
 
 def leads(leaves: Leaves) -> Ints:
     """Return the rows of the best walk from each of the most valuable draws."""

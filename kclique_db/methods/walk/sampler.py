@@ -127,13 +127,13 @@ class Sampler:
         self.draws += harvest.draws
         self.work += harvest.work
         self._potentials.update(harvest.potentials)
+        self._history.append(harvest)
         for k, evidence in self._evidence.items():
             self._found[k] += float(harvest.leaves[k].values.sum())
             samples = self._pocket.outside(harvest.leaves[k]).samples()
             evidence.add(samples, harvest.draws)
             self._bets[k].add(samples, harvest.draws, evidence.known)
             self._set_worth(evidence)
-        self._history.append(harvest)
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
         self._audit(harvest)
@@ -150,7 +150,9 @@ class Sampler:
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
-            typical = evidence.sequence.typical_value / (self._pocket.sampled or 1)
+            typical = evidence.sequence.typical_value / self._pocket.damping(
+                self._history, evidence.k
+            )
             self._worth[evidence.k] = _WORTH * max(typical, evidence.estimate)
 
     def _next_harvest(self) -> Harvest:

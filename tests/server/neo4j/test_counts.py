@@ -13,6 +13,7 @@ from support.neo4j_graphs import through
 from support.small_graphs import cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
+from kclique_db.methods.walk import sampler
 from kclique_db.testing.proxy import Proxy
 
 TRIANGLE = [(0, 1), (1, 2), (2, 0)]
@@ -193,8 +194,10 @@ class TestLargeStore:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ego-facebook", "email-Enron", "ca-HepPh", "musae-github"])
-def test_real_graphs(space, name):
+def test_real_graphs(space, name, monkeypatch):
     """A run to 2.5% at 95% is more than 5% off less than once in ten thousand."""
+    # These graphs are so small that a long walk would give way to a read.
+    monkeypatch.setattr(sampler, "_LEAST_HOPELESS_WORK", math.inf)
     graph, counts = space.graph(real_graphs.edges(name)), real_graphs.counts(name)
     for k, result in kc.estimate(graph, [2, 3, 4], method="exact").items():
         assert result.estimate == counts[k]

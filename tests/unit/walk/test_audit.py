@@ -13,6 +13,7 @@ from kclique_db.inputs.job import make_job
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.walk import sampler, walker, workers
 from kclique_db.methods.walk.batch import Plan, pooled
+from kclique_db.methods.walk.pocket import Pocket
 
 
 def block(size, rare):
@@ -83,6 +84,19 @@ def test_a_pocket_that_holds_every_clique_is_taken():
     assert result.reason == "converged"
     assert result.low <= math.comb(100, 3) <= result.high
     assert result.samples < 100_000
+
+
+def test_a_pocket_left_partly_to_walks_does_not_thin_the_other_walks(monkeypatch):
+    """The graph needs about 9,000 draws, but far more if thinning feeds on its own noise."""
+    dense = Pocket(np.arange(60), {3: math.comb(60, 3)}, sampled=1 / 16)
+    monkeypatch.setattr(
+        sampler, "crowd_pocket", lambda _, held, *__: None if held is dense else dense
+    )
+    edges = np.vstack([complete(60), *(complete(6, 60 + 6 * at) for at in range(3000))])
+    result = kc.estimate(edges, 3, method="walk", error=0.01, confidence=0.999, seed=1)
+    assert result.reason == "converged"
+    assert result.low <= math.comb(60, 3) + 3000 * 20 <= result.high
+    assert result.samples < 20_000
 
 
 def test_the_samples_that_chose_a_pocket_are_not_in_the_estimate(monkeypatch):
