@@ -70,6 +70,9 @@ class Profile:
         True if the store keeps each list in the order of its ids, and can read a range of one for
         the price of that range. The adapter must then offer ``neighbor_ranges``, ``list_reaches``
         and, unless ids are integers, ``id_order``.
+    chained_lists
+        True if the store keeps each list as a chain of known length: ``list_sizes`` costs the same
+        for any list, and a pair query walks the shorter of two.
     selection
         Which graph of the store this is, in one line: its table, ends and filters.
     two_sided
@@ -91,6 +94,7 @@ class Profile:
     drawn_rows: float = 1.0
     counts_lists: bool = False
     ordered_lists: bool = False
+    chained_lists: bool = False
     costs: Costs = Costs()
     selection: str = ""
     two_sided: str | None = None

@@ -15,7 +15,8 @@ from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
 from .lookups.meter import BudgetReached
 from .methods.auto import draws_are_wasteful, reads_at_once
-from .methods.walk.sampler import Sampler, can_sample
+from .methods.walk.frame import can_sample
+from .methods.walk.sampler import Sampler
 
 _PILOT_BATCHES = 3
 _READ = "read the graph once"

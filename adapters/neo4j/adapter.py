@@ -106,6 +106,7 @@ class Neo4jAdapter(Adapter):
             cheap_vertices=survey.cheap_vertices,
             integer_ids=True,
             counts_lists=bool(selection.pattern),
+            chained_lists=not selection.pattern,
             drawn_rows=survey.drawn_rows,
             selection=f"database {self._connection.database}, {_in_words(selection)}",
             warnings=self._warnings,

@@ -20,6 +20,9 @@ from .meter import Meter
 SHALLOW_CAP = 2048
 """Where ``sizes`` may stop counting, unless it is asked to go deep."""
 
+CHAIN_SHARE = 0.5
+"""A pair query pays this share of a list's price: it sends no entry, and may stop early."""
+
 _BUILD_COST = 0.15
 _SKIP_COST = 0.05
 """Microseconds for a row that the server examines and does not return."""

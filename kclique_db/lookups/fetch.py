@@ -11,7 +11,7 @@ import numpy as np
 
 from ..adapter import Adapter, Id, Ids, Profile
 from ..structures.arrays import Ints, Mask, chunks, spread
-from .base import SHALLOW_CAP
+from .base import CHAIN_SHARE, SHALLOW_CAP
 from .cache import NeighborList
 from .keys import Keys
 from .meter import BudgetReached
@@ -45,6 +45,7 @@ class Fetcher:
         self._costs = profile.costs
         self._counts_lists = profile.counts_lists
         self._integer_ids = profile.integer_ids
+        self.chained = profile.chained_lists and self.has_lists
 
     @property
     def adapter(self) -> Adapter:
@@ -70,6 +71,7 @@ class Fetcher:
     def sizes(self, vertices: Ints, cap: int) -> Ints:
         # A count up to a high cap walks many entries, though far faster than a list does.
         entries = np.full(len(vertices), cap // 32) if cap >= HUB_SIZE else None
+        entries = None if self.chained else entries
         # A store that counts does so in both directions. Near the end of a budget it stops sooner.
         limit = cap
         if self._counts_lists:
@@ -83,6 +85,24 @@ class Fetcher:
 
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         return self._numbers("pair", "pairs", self._costs.pair, [sources, targets]).astype(np.bool_)
+
+    def pairs_along(self, sources: Ints, targets: Ints, chains: Ints) -> Mask:
+        """Like ``pairs``, where each walks a chain of this length. It is counted to its end."""
+        near, far = self.keys.decode(sources), self.keys.decode(targets)
+        joined = np.zeros(len(near), np.bool_)
+        for part, answer in self._requests.batches(
+            "pair",
+            len(near),
+            lambda adapter, part: adapter.pairs(near[part], far[part]),
+            entries=chains,
+            returns_entries=True,
+        ):
+            check_length(answer, part, "pairs")
+            self._meter.received(int(chains[part].sum()))
+            joined[part] = answer
+        walked = float(chains.sum()) * CHAIN_SHARE * self._costs.entry
+        self._charge(len(near) * self._costs.pair + walked)
+        return joined
 
     def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
         """Return which of the sorted, distinct ``slots`` hold an edge, and two ends for each."""

@@ -40,7 +40,11 @@ class MemoryLookups(Resident):
         self.meter = meter
         self.metered = metered
         self.profile = replace(
-            profile or Profile(), edges=graph.edge_count, integer_ids=True, costs=MEMORY_COSTS
+            profile or Profile(),
+            edges=graph.edge_count,
+            integer_ids=True,
+            chained_lists=False,
+            costs=MEMORY_COSTS,
         )
         self._names = names
         self._find = find

@@ -51,7 +51,7 @@ class Projection(View):
         self, sides: MemorySides | StoreSides, max_sharers: int | None, crowd: Crowd
     ) -> None:
         self.meter, self.live = sides.meter, sides.live
-        self.profile = replace(sides.profile, two_sided=None, drawn_rows=1.0)
+        self.profile = replace(sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False)
         self.crowd = crowd
         self._sides = sides
         self.max_sharers = max_sharers

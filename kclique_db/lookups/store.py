@@ -12,7 +12,7 @@ import numpy as np
 from ..adapter import Profile
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
-from .base import SHALLOW_CAP, Lookups, Moment, Resident
+from .base import CHAIN_SHARE, SHALLOW_CAP, Lookups, Moment, Resident
 from .cache import Cache, NeighborList, NumberCache, copies_in
 from .fetch import HUB_SIZE, Fetcher, offers
 from .keys import Keys
@@ -232,8 +232,9 @@ class StoreLookups(Lookups):
     def _sizes(self, keys: Ints, deep: bool) -> Ints:
         if not self.fetch.has_lists:
             return self.cached(self.cache.sizes, keys, self.fetch.degrees)
-        sizes = self.cached(self.cache.sizes, keys, partial(self.fetch.sizes, cap=SHALLOW_CAP))
-        if deep:
+        cap = HUB_SIZE if self.fetch.chained else SHALLOW_CAP
+        sizes = self.cached(self.cache.sizes, keys, partial(self.fetch.sizes, cap=cap))
+        if deep and cap < HUB_SIZE:
             capped, fetch = sizes >= SHALLOW_CAP, partial(self.fetch.sizes, cap=HUB_SIZE)
             sizes[capped] = self.cached(self.cache.deep_sizes, keys[capped], fetch)
         return sizes
@@ -296,4 +297,19 @@ class StoreLookups(Lookups):
 
     def _probe(self, sources: Ints, targets: Ints) -> Mask:
         sources, targets, back = distinct_pairs(sources, targets)
-        return self.fetch.pairs(sources, targets)[back]
+        ask = self._probe_chains if self.fetch.chained else self.fetch.pairs
+        return ask(sources, targets)[back]
+
+    def _probe_chains(self, sources: Ints, targets: Ints) -> Mask:
+        """Between two hubs a pair query costs nearly a list, so either's list may be worth it."""
+        chains = self.sizes(np.concatenate([sources, targets])).reshape(2, -1).min(axis=0).clip(1)
+        costs = self.profile.costs
+        as_pairs = (chains * (CHAIN_SHARE * costs.entry / costs.pair)).astype(np.int64)
+        joined, alone = np.zeros(len(sources), np.bool_), np.ones(len(sources), np.bool_)
+        for near, far in ((sources, targets), (targets, sources)):
+            left = np.flatnonzero(alone)
+            for rows, (ordered, _, _) in self._lists_worth_having(near[left], as_pairs[left]):
+                joined[left[rows]] = contains(ordered, far[left[rows]])
+                alone[left[rows]] = False
+        joined[alone] = self.fetch.pairs_along(sources[alone], targets[alone], chains[alone])
+        return joined

@@ -65,7 +65,7 @@ def choose_cuts(lookups: Lookups, random: np.random.Generator) -> list[Id]:
         return []
     tried = random.choice(ends, _TRIED_LISTS)
     sizes = lookups.sizes(tried)
-    if sizes.mean() < 2 * HEAD:
+    if sizes.mean() < HEAD:  # Counting such lists costs no more than sizing them.
         return []
     cuts = [ids[index] for index in lookups.fetch.order(ids).tolist()]
     long = sizes > 2 * HEAD

@@ -22,11 +22,15 @@ from .exact import Tally
 from .finding import Counting, Finding, Outcome, nothing_yet
 from .full_read import copy, count_exactly, follow, refuse_if_too_large, tallies_of
 from .walk.evidence import USUAL_VARIANCE
-from .walk.sampler import Sampler, can_sample
+from .walk.frame import can_sample
+from .walk.sampler import Sampler
 
 _TRIFLE = 3e5
 """Modelled microseconds that are not worth trading for an inexact answer."""
 _ENTRIES_PER_WALK = 200
+"""About what the lists of an edge's two ends hold in a social graph without large hubs."""
+_SPENT_ON_FORECAST = 1 / 6
+"""The share of a read's cost that walks may take before they give way to it."""
 _SELECTIVE = 8
 """A filter is selective if it keeps one row in so many, or fewer."""
 _KEPT_FOR_TOP = 0.2
@@ -108,7 +112,9 @@ def draws_are_wasteful(lookups: Lookups, job: Job) -> bool:
 def _prefers_reading(sampler: Sampler, job: Job) -> bool:
     cost = sampler.lookups.read_cost()
     # An early forecast rests on a few walks, so some of the read's cost is spent on checking it.
-    trusted = sampler.work >= cost / 6 or not sampler.starved
+    # The further it lies beyond that cost, the less checking it needs.
+    beyond = 1.0 if sampler.starved else max(sampler.work_left / max(cost, 1.0), 1.0)
+    trusted = sampler.work * beyond >= cost * _SPENT_ON_FORECAST
     cheaper = trusted and sampler.work_left > cost and not sampler.in_crowd
     return sampler.hopeless or (job.method == "auto" and cheaper)
 

@@ -46,4 +46,4 @@ def audit(
         samples = pocket.outside(harvest.leaves[k]).samples()
         evidence[k].add_audits(samples[first : first + len(part)])
         first += len(part)
-    return harvest.work
+    return harvest.work.total

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...adapter import Id
 from ...structures.arrays import Floats, Ints
+from .work import Work
 
 Potential: TypeAlias = tuple[int, int, Literal["before", "after"]]
 """A clique size, the vertices chosen so far, and whether it was judged before or after the walk's
@@ -31,6 +32,8 @@ class Plan:
         The share of each kind of potential that came true.
     cuts
         The ids that windows are made from, or none if lists are to be read whole.
+    ends, drawn
+        The ``Work.ends`` of the batches before, and the draws up to this one's for each edge slot.
     """
 
     seed: tuple[int, ...]
@@ -40,6 +43,8 @@ class Plan:
     worth: dict[int, float]
     yields: dict[Potential, float]
     cuts: list[Id] = field(default_factory=list)
+    ends: Floats = field(default_factory=lambda: Work().ends)
+    drawn: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -73,8 +78,6 @@ class Harvest:
         The slots that were drawn from, and the draws that found something in theirs.
     potentials
         Of each kind, the total that the walks could at most find.
-    work
-        Modelled microseconds, as if nothing were cached.
     """
 
     draws: int
@@ -82,7 +85,7 @@ class Harvest:
     hits: int
     leaves: dict[int, Leaves]
     potentials: dict[Potential, float] = field(default_factory=dict)
-    work: float = 0.0
+    work: Work = field(default_factory=Work)
 
 
 def pooled(harvests: Iterable[Harvest], k: int) -> tuple[Leaves, int]:

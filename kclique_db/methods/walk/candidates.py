@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...lookups.base import SHALLOW_CAP, Lookups
+from ...lookups.base import CHAIN_SHARE, SHALLOW_CAP, Lookups
 from ...lookups.windows import Windows
 from ...structures.arrays import Floats, Ints, Mask, Ragged
 from .batch import Plan
 from .steering import Steering
 from .walks import Walks
+from .work import Work, shorter_list
 
 _LEAST_IN_WINDOW = 16
 """Fewer entries cost hardly less, since finding the list is then most of the price."""
@@ -36,17 +37,22 @@ _LEAST_GAIN = 1.5
 
 
 class Candidates:
-    """``work`` is the modelled microseconds so far. ``routes`` are for the guided walks."""
+    """Adds what it does to ``work``. ``routes`` are for the guided walks."""
 
     def __init__(
-        self, lookups: Lookups, plan: Plan, steering: Steering, random: np.random.Generator
+        self,
+        lookups: Lookups,
+        plan: Plan,
+        steering: Steering,
+        random: np.random.Generator,
+        work: Work,
     ) -> None:
-        self.work = 0.0
         self.routes = Ragged.of([])
         self._lookups = lookups
         self._plan = plan
         self._steering = steering
         self._random = random
+        self._work = work
         self._costs = lookups.profile.costs
         self._windows = Windows(lookups, plan.cuts) if plan.cuts else None
 
@@ -54,7 +60,7 @@ class Candidates:
         """Return the sizes of each row's members, of which the first few may be known."""
         known = members[:, :0] if known is None else known
         new = members[:, known.shape[1] :]
-        self.work += new.size * self._costs.size
+        self._work.total += new.size * self._costs.size
         found = (self._windows or self._lookups).sizes(new.ravel())
         sizes = np.column_stack([known, found.reshape(new.shape)])
         # Count further where a walk has two capped sizes. Only the smaller of two ever matters.
@@ -91,7 +97,7 @@ class Candidates:
         first, second = walks.members.T
         if not self._windows:
             lists, copies = self._lookups.edge_lists(first, second)
-            self.work += float(lists.lengths.sum()) * self._costs.entry
+            self._add_lists(walks.sizes[:, 0], lists, walks.parts, looks=1)
             return walks, lists, np.zeros((len(walks), 2), np.int64), copies
         parts, places = walks.parts.copy(), np.zeros((len(walks), 2), np.int64)
         cut = parts > 1
@@ -102,7 +108,7 @@ class Candidates:
         lists, copies, dense = self._windows.edge_lists(
             first, walks.sizes[:, 0], windows, second, around
         )
-        self.work += float((self._list_costs(lists.lengths) * np.minimum(parts, 2)).sum())
+        self._add_lists(walks.sizes[:, 0], lists, parts, looks=2)
         parts[dense], windows[dense] = 1, (0, self._windows.places)
         return replace(walks, parts=parts, scales=parts.astype(np.float64)), lists, windows, copies
 
@@ -113,7 +119,7 @@ class Candidates:
         assert self._windows is not None
         windows = self._choose_windows(walks)
         lists = self._windows.lists(walks.members[used, 0], walks.sizes[used, 0], windows[used])
-        self.work += float(self._list_costs(lists.lengths).sum())
+        self._add_lists(walks.sizes[used, 0], lists, walks.parts[used], looks=1)
         walks = replace(walks, scales=np.where(used, walks.parts, walks.scales))
         walks, candidates = self.narrow(walks, candidates.with_rows(used, lists), room, windows)
         for member in range(1, walks.level - 1):
@@ -131,7 +137,8 @@ class Candidates:
 
     def _keep(self, walks: Walks, candidates: Ragged, member: int, windows: Ints | None) -> Ragged:
         vertices, sizes = walks.members[:, member], walks.sizes[:, member]
-        self.work += float(self._narrowing_costs(sizes / walks.parts, candidates.lengths).sum())
+        by_pairs = candidates.lengths * self._pair_costs(sizes)
+        self._work.add_questions(sizes, np.minimum(self._list_costs(sizes / walks.parts), by_pairs))
         if not self._windows:
             return self._lookups.keep_neighbors(candidates, vertices)
         if windows is None:
@@ -143,8 +150,12 @@ class Candidates:
         lengths, picks = candidates.lengths, self._plan.sizes[-1] - walks.level
         chances = self._steering.share_to_see(walks, room, for_good=True) * walks.scales
         chances = np.maximum(chances, _LEAST_PER_PICK * picks / lengths.clip(1))
-        sparse = lengths * (chances * self._costs.pair + _TOSS_COST)
-        gains = sparse * _LEAST_GAIN < self._narrowing_costs(walks.sizes[:, -1], lengths)
+        sizes = walks.sizes[:, -1]
+        by_pairs = lengths * self._pair_costs(sizes)
+        # A hub is an end of several of the run's edges, which share the price of its list.
+        by_list = self._list_costs(sizes) / (1 + sizes * self._plan.drawn)
+        sparse = by_pairs * chances + lengths * _TOSS_COST
+        gains = sparse * _LEAST_GAIN < np.minimum(by_list, by_pairs)
         rows = np.flatnonzero(gains & (walks.parts == 1))
         if not len(rows):
             return walks, candidates
@@ -179,6 +190,16 @@ class Candidates:
     def _list_costs(self, entries: Ints | Floats) -> Floats:
         return self._costs.pair + np.asarray(entries, np.float64) * self._costs.entry
 
-    def _narrowing_costs(self, entries: Ints | Floats, candidates: Ints) -> Floats:
-        costs: Floats = np.minimum(self._list_costs(entries), candidates * self._costs.pair)
-        return costs
+    def _pair_costs(self, sizes: Ints) -> Floats | float:
+        """Return what it costs to ask vertices of these sizes about one candidate."""
+        costs = self._costs
+        if not self._lookups.profile.chained_lists:
+            return costs.pair
+        walked = shorter_list(self._plan.ends, sizes)
+        return costs.size + costs.pair + walked * (CHAIN_SHARE * costs.entry)
+
+    def _add_lists(self, sizes: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
+        """Whole lists are cached. Windows are not, and each takes so many ``looks``."""
+        costs, whole = self._list_costs(lists.lengths), parts == 1
+        self._work.add_questions(sizes[whole], costs[whole])
+        self._work.total += looks * float(costs[~whole].sum())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from ...interval.sequence import (
     ConfidenceSequence,
     samples_per_unit_variance,
 )
-from ...interval.unseen import cliques_within_edges, cliques_within_vertices, unseen_slots
 from ...structures.arrays import Floats
+from .frame import Frame
 
 USUAL_VARIANCE = 10
 """Relative variance per draw. Real graphs lie within 1 to 100."""
@@ -48,27 +47,6 @@ def risks_of(job: Job) -> Risks:
     """A count spends most on its last update, since that decides its length."""
     shares = (0.1, 0.7, 0.2) if job.monitoring else (0.7, 0.2, 0.1)
     return Risks(*(max(share * (1 - job.confidence), _LEAST_RISK) for share in shares))
-
-
-@dataclass(frozen=True)
-class Frame:
-    """What is drawn: edge slots, or vertex slots with a walk per ``stride`` of degree."""
-
-    slots: int
-    stride: float | None
-
-    @property
-    def edge_slots(self) -> float:
-        """One draw starts a walk on a given edge once in so many times."""
-        return self.slots * (self.stride or 1)
-
-    def hidden(self, k: int, draws: float, confidence: float) -> float:
-        """Return how many cliques could lie where so many draws have not been."""
-        cliques = cliques_within_edges(unseen_slots(self.edge_slots, draws, confidence), k)
-        if self.stride is None:
-            return cliques
-        vertices = unseen_slots(self.slots, draws, confidence)
-        return cliques + cliques_within_vertices(vertices, k)
 
 
 class Evidence:

@@ -117,7 +117,7 @@ def grow_pocket(
     k, costs = evidence.k, lookups.profile.costs
     everything, draws = pooled(history, k)
     leaves = pocket.outside(everything)
-    work_per_draw = sum(harvest.work for harvest in history) / draws
+    work_per_draw = sum(harvest.work.total for harvest in history) / draws
     rows = leads(leaves)
     rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
     vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)

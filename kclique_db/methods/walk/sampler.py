@@ -12,6 +12,7 @@ import numpy as np
 from ...inputs.job import Job
 from ...interval.betting import BettingBound
 from ...lookups.base import Lookups
+from ...lookups.store import StoreLookups
 from ...lookups.windows import choose_cuts
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
@@ -19,9 +20,11 @@ from ..finding import Finding
 from .audit import audit
 from .batch import Harvest, Plan, Potential, pooled
 from .drift import Drift
-from .evidence import Evidence, Frame, risks_of
+from .evidence import Evidence, risks_of
+from .frame import choose_frame
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads
 from .walker import NoEdgeDraws
+from .work import Work
 from .workers import Workers
 
 _FIRST_DRAWS = 128
@@ -31,19 +34,15 @@ _FIRST_ROWS_PER_DRAW = 500
 _SLOW_START = 2048
 """Draws grow fourfold with each batch, to save round trips. For callers who may stop at any update,
 they only double up to so many."""
-_PILOT_DRAWS = 256
-"""Vertices, for a mean degree. A rough one will do, since it changes only the cost."""
 _DRAWS_BEFORE_POCKETS = 1024
 """Before that, nearly any walk that finds a clique stands out."""
 _MOST_DRAWS = 2**18
 """Keeps a batch's arrays to tens of megabytes, where draws are cheap."""
-_BATCH_WORK = (6e5, 3e6)
+_BATCH_WORK = (1e6, 4e6)
 """The range, in modelled microseconds, that a batch grows within: it is also an update."""
 _WORTH = 0.2
 """A walk's worth, as a share of the typical sample. Lower means more branches per draw. The cost of
 a run is about level from 0.1 to 0.4."""
-_STRIDE_PER_DEGREE = 4
-"""A drawn vertex is cheap beside a walk, so it takes a few times the mean degree to earn one."""
 _HISTORY_LEAVES = 200_000
 """The cliques kept for pockets and for ``top``: about 10 MB."""
 _MOST_RESTARTS = 8
@@ -60,11 +59,11 @@ class Sampler:
     def __init__(self, lookups: Lookups, job: Job, path: Path | None = None) -> None:
         self.lookups = lookups
         self.draws = 0
-        self.work = 0.0
+        self._work = Work()
         self._job = job
         self._seed = (job.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
-        self._frame = _choose_frame(lookups, job, random)
+        self._frame = choose_frame(lookups, job, random)
         self._cuts = choose_cuts(lookups, random) if self._frame.stride is None else []
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
@@ -106,9 +105,14 @@ class Sampler:
         return self._pocket.is_crowd
 
     @property
+    def work(self) -> float:
+        """The modelled microseconds so far."""
+        return self._work_of(self.draws)
+
+    @property
     def work_left(self) -> float:
         """The modelled microseconds that convergence is expected to take from here."""
-        return self._draws_left * self.work / self.draws if self.draws else 0.0
+        return self._work_of(self.draws + self._draws_left) - self.work
 
     @property
     def hopeless(self) -> bool:
@@ -125,7 +129,7 @@ class Sampler:
         self.lookups.trim(self._keys_in_use)
         harvest = self._next_harvest()
         self.draws += harvest.draws
-        self.work += harvest.work
+        self._work.add(harvest.work)
         self._potentials.update(harvest.potentials)
         self._history.append(harvest)
         for k, evidence in self._evidence.items():
@@ -146,7 +150,7 @@ class Sampler:
             if self._job.max_rows is not None:
                 self.settle()
             plan = self._plan_of(0)
-            self.work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+            self._work.total += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
@@ -165,7 +169,7 @@ class Sampler:
                 self._workers.discard()
                 self._planned = self.draws
                 random = np.random.default_rng((*self._seed, 0))
-                self._frame = _choose_frame(self.lookups, self._job, random)
+                self._frame = choose_frame(self.lookups, self._job, random)
                 self._path, self._cuts = "vertex_draws", []
                 self._drift.forget_sizes()
         self._frame = replace(self._frame, slots=harvest.slots)
@@ -245,6 +249,14 @@ class Sampler:
     def _draws_left(self) -> float:
         return max(self._needed[k] - item.sequence.count for k, item in self._evidence.items())
 
+    def _work_of(self, draws: float) -> float:
+        if not self.draws:
+            return 0.0
+        if not isinstance(self.lookups, StoreLookups):
+            return self._work.total * draws / self.draws
+        entry = self.lookups.profile.costs.entry
+        return self._work.with_cache(self.draws, draws / self.draws, entry)
+
     def _plan(self) -> Plan:
         draws = self._batch_size()
         self._batches += 1
@@ -262,6 +274,8 @@ class Sampler:
                 key: self._found[key[0]] / all_ for key, all_ in self._potentials.items() if all_
             },
             cuts=self._cuts,
+            ends=self._work.ends.copy(),
+            drawn=self._planned / max(self._frame.edge_slots, 1),
         )
 
     def _batch_size(self) -> int:
@@ -271,14 +285,14 @@ class Sampler:
             rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))
             per_draw = _FIRST_ROWS_PER_DRAW * (4 if self.lookups.profile.counts_lists else 1)
             return int(min(_FIRST_DRAWS, max(4, rows / per_draw)))
-        work = min(max(self.work, _BATCH_WORK[0]), _BATCH_WORK[1])
+        work = min(max(2 * self.work, _BATCH_WORK[0]), _BATCH_WORK[1])
         to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
         since_restart = self._evidence[self._job.sizes[0]].sequence.count
         slow = self.draws < _SLOW_START and (self._job.monitoring or self._job.hurried)
         size = min(
             max((1 if slow else 3) * since_restart, self.draws / 2),
             _MOST_DRAWS,
-            work * self.draws / self.work,
+            work * self.draws / max(self._work_of(2 * self.draws) - self.work, 1.0),
             max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),
             self._draws_affordable() / 2 / self._workers.count,
         )
@@ -320,27 +334,6 @@ class Sampler:
                     (leaves.members if self._job.top else leaves.members[leads(leaves)]).ravel()
                 )
         return np.concatenate(keys)
-
-
-def can_sample(lookups: Lookups, job: Job) -> bool:
-    """Return whether the store offers the draws that the job needs, without scanning."""
-    if not lookups.profile.indexed:
-        return False
-    by_edges = job.draw != "vertices" and lookups.edge_slots() is not None
-    return by_edges or (job.draw != "edges" and lookups.profile.cheap_vertices)
-
-
-def _choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Frame:
-    if job.draw != "vertices" and (slots := lookups.edge_slots()) is not None:
-        return Frame(slots, None)
-    slots = lookups.vertex_slots()
-    pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
-    _, met = lookups.vertices(random.integers(max(slots, 1), size=pilot))
-    sizes = lookups.sizes(met) / lookups.slots_of(met)
-    mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
-    # Where degrees are even, a long stride only wastes draws.
-    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))
-    return Frame(slots, stride)
 
 
 def _size(harvest: Harvest) -> int:

@@ -20,6 +20,7 @@ from .candidates import Candidates
 from .shares import choose_routes, starting_share
 from .steering import Steering
 from .walks import Walks
+from .work import Work
 
 _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds: 16 MB, and four full statements."""
@@ -56,8 +57,8 @@ class _Walker:
         self._random = np.random.default_rng(plan.seed)
         self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
         self._steering = Steering(plan, self._random)
-        self._candidates = Candidates(lookups, plan, self._steering, self._random)
-        self._work = 0.0
+        self._work = Work()
+        self._candidates = Candidates(lookups, plan, self._steering, self._random, self._work)
         self._slots = self._hits = 0
         self._routes = Ragged.of([])
 
@@ -95,6 +96,7 @@ class _Walker:
 
     def _finish(self, walks: Walks) -> Harvest:
         plan = self._plan
+        self._work.add_edges(walks.sizes, walks.weights)
         if plan.worth and 2 not in plan.sizes:
             walks = walks.take(self._steering.thin(walks, walks.first_room))
         walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_room))
@@ -107,7 +109,7 @@ class _Walker:
             hits=self._hits,
             leaves=leaves,
             potentials=self._steering.potentials,
-            work=self._work + self._candidates.work,
+            work=self._work,
         )
 
     def _draw(
@@ -134,7 +136,7 @@ class _Walker:
         return drawn
 
     def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> Walks:
-        self._work += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
+        self._work.total += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
         weights = np.full(len(sources), float(self._slots))
         guided = np.full(len(sources), bool(self._routes))
         return self._on_edges(np.flatnonzero(found), sources, targets, weights, guided)[0]
@@ -148,7 +150,7 @@ class _Walker:
         chances = expected * slots
         guided = np.full(len(vertices), bool(self._routes))
         counts = self._steering.round(expected, guided)
-        self._work += len(found) * self._costs.draw + len(vertices) * self._costs.size
+        self._work.total += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
         for part in chunks(self._lookups.sizes(vertices[active], deep=True), _ENTRIES_AT_ONCE):

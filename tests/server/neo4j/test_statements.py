@@ -12,6 +12,8 @@ from support.neo4j_graphs import Space, through
 from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
+from kclique_db.inputs.job import make_job
+from kclique_db.lookups.session import open_lookups
 from kclique_db.testing.proxy import Proxy
 
 EDGES = random_graph(100, 0.1, seed=0)
@@ -89,6 +91,16 @@ def test_a_pair_query_walks_the_shorter_list(each_space, sent):
     assert database_hits(each_space, *sent[-1]) < 100
     run.list_sizes([hub], 2048)
     assert database_hits(each_space, *sent[-1]) < 10
+
+
+def test_rows_read_covers_what_pairs_of_hubs_walk(each_space, sent):
+    each_space.load([(hub, leaf) for hub in range(4) for leaf in range(4, 1500)])
+    with open_lookups(each_space.connect(id_property="id").adapter, make_job(3, {})) as lookups:
+        hubs, before = np.array([lookups.find(hub) for hub in range(4)]), lookups.meter.load.rows
+        assert not lookups.pairs(hubs[:2], hubs[2:]).any()
+        counted = lookups.meter.load.rows - before
+    assert "EXISTS" in sent[-1][0]
+    assert 0.9 < database_hits(each_space, *sent[-1]) / counted < 1.1
 
 
 @pytest.mark.usefixtures("ranges_only")

@@ -93,13 +93,15 @@ def test_the_check_sees_windows_that_are_not_equally_likely(monkeypatch):
     assert worst_z(OrderedStore(GRAPH), (3,)) > 4.5
 
 
+@pytest.mark.parametrize("chained", [False, True])
 @pytest.mark.parametrize("sizes", [(3,), SIZES])
-def test_tossing_for_candidates_is_unbiased(sizes, monkeypatch):
-    store = RowStore(messy(GRAPH, 1), costs=kc.Costs(entry=1, pair=2))
+def test_tossing_for_candidates_is_unbiased(sizes, chained, monkeypatch):
+    costs = kc.Costs(entry=1, pair=2, size=0)
+    store = RowStore(messy(GRAPH, 1), costs=costs, chained_lists=chained)
     assert worst_z(store, sizes) < 4.5
-    work = harvest_of(store, sizes).work
+    work = harvest_of(store, sizes).work.total
     monkeypatch.setattr(candidates, "_TOSS_COST", math.inf)
-    assert work < harvest_of(store, sizes).work
+    assert work < harvest_of(store, sizes).work.total
 
 
 @pytest.mark.parametrize("kind", [OrderedStore, RowStore])
