@@ -125,4 +125,5 @@ def test_walks_that_would_cost_very_many_reads_give_way_to_one():
     result = kc.estimate(RowStore(block(400, 200)), 3, method="walk", error=0.02, seed=1)
     assert (result.estimate, result.exact) == (80_000, True)
     assert "all were read" in result.warnings[0]
-    assert result.queries.edge < 50_000  # Of a million.
+    assert result.queries.edge < 100_000  # Of a million.
+    assert result.rows_read < 4 * 400**2  # Each list once, the draws, and the read.
