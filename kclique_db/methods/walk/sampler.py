@@ -60,6 +60,7 @@ class Sampler:
         self.lookups = lookups
         self.draws = 0
         self._work = Work()
+        self._audit_work = 0.0
         self._job = job
         self._seed = (job.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
@@ -150,7 +151,7 @@ class Sampler:
             if self._job.max_rows is not None:
                 self.settle()
             plan = self._plan_of(0)
-            self._work.total += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+            self._audit_work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
@@ -250,12 +251,13 @@ class Sampler:
         return max(self._needed[k] - item.sequence.count for k, item in self._evidence.items())
 
     def _work_of(self, draws: float) -> float:
+        """Audits grow only with the root of the draws, so no more of them are forecast."""
         if not self.draws:
             return 0.0
-        if not isinstance(self.lookups, StoreLookups):
-            return self._work.total * draws / self.draws
-        entry = self.lookups.profile.costs.entry
-        return self._work.with_cache(self.draws, draws / self.draws, entry)
+        times, entry = draws / self.draws, self.lookups.profile.costs.entry
+        if isinstance(self.lookups, StoreLookups):
+            return self._audit_work + self._work.with_cache(self.draws, times, entry)
+        return self._audit_work + self._work.total * times
 
     def _plan(self) -> Plan:
         draws = self._batch_size()
