@@ -21,7 +21,7 @@ from .records import BUILD, ROOT
 
 ERROR = 0.05
 CONFIDENCE = 0.95
-PLANTED = {"planted-10%": 0.1, "planted-50%": 0.5}
+PLANTED = {"planted-4%": 0.04, "planted-10%": 0.1, "planted-50%": 0.5}
 WITH_HUBS = ("graph500-12", "graph500-14")
 DRAWS = ("edges", "vertices")
 WITH_WINDOWS = ("blogcatalog", "graph500-14", "random-block", "huddle")

@@ -93,7 +93,7 @@ class Evidence:
         risk = self._last_risk if last else None
         low, high = self.sequence.ends(risk)
         if high is not None:
-            high += self.known + self._hidden(self.sequence.count, risk)
+            high = self.estimate + self._above(high - self.sequence.mean, self.sequence.count, risk)
         return self.known + low, high
 
     @property
@@ -125,16 +125,20 @@ class Evidence:
     def _enough(self, draws: float, error: float) -> bool:
         """Whether the estimate is within the error of every count that a last update allows."""
         below, above = self.sequence.margins(draws, self._last_risk)
-        above += self._hidden(draws, self._last_risk)
+        above = self._above(above, draws, self._last_risk)
         allowed = error * self.estimate
         return above <= allowed and below * (1 + error) <= allowed
 
-    def _hidden(self, draws: float, risk: float | None) -> float:
-        """The cliques where no draw has been, and those that only audits have shown the way to."""
-        hidden = self.frame.hidden(self.k, draws, self._job.confidence)
+    def _above(self, margin: float, draws: float, risk: float | None) -> float:
+        """Widen an upper margin for cliques where no draw has been, and for what audits have shown.
+
+        To miss a pocket and to draw low elsewhere are independent accidents, so their allowances
+        add as squares. What audits show is no accident, and adds in full.
+        """
+        margin = math.hypot(margin, self.frame.hidden(self.k, draws, self._job.confidence))
         unlike = self._audits[self._audits > _UNLIKE * self.sequence.largest]
         if not len(unlike):
-            return hidden
+            return margin
         odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
         part, value = odds * self.sequence.mean, float((unlike / len(unlike)).sum())
-        return hidden + self.sequence.margin_for(part, value, draws, risk)
+        return margin + self.sequence.margin_for(part, value, draws, risk)
