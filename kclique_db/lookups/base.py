@@ -11,16 +11,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..adapter import Profile
+from ..adapter import Costs, Profile
 from ..result import Reason
-from ..structures.arrays import Ints, Mask, Ragged
+from ..structures.arrays import Floats, Ints, Mask, Ragged
 from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .meter import Meter
 
 SHALLOW_CAP = 2048
 """Where ``sizes`` may stop counting, unless it is asked to go deep."""
 
-CHAIN_SHARE = 0.5
+_CHAIN_SHARE = 0.5
 """A pair query pays this share of a list's price: it sends no entry, and may stop early."""
 
 _BUILD_COST = 0.15
@@ -29,6 +29,11 @@ _SKIP_COST = 0.05
 _ID_BYTES_PER_EDGE = 60
 _CAUTION = 2.0
 """A read that runs out of time yields nothing, so it must fit with room to spare."""
+
+
+def chain_costs(costs: Costs, lengths: Ints | Floats) -> Floats:
+    """Return what a pair query pays, beyond its own price, to walk chains of these lengths."""
+    return np.asarray(lengths, np.float64) * (_CHAIN_SHARE * costs.entry)
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..adapter import Adapter, Id, Ids, Profile
 from ..structures.arrays import Ints, Mask, chunks, spread
-from .base import CHAIN_SHARE, SHALLOW_CAP
+from .base import SHALLOW_CAP, chain_costs
 from .cache import NeighborList
 from .keys import Keys
 from .meter import BudgetReached
@@ -83,25 +83,14 @@ class Fetcher:
             raise BudgetReached("max_rows")
         return sizes.clip(0, cap)
 
-    def pairs(self, sources: Ints, targets: Ints) -> Mask:
-        return self._numbers("pair", "pairs", self._costs.pair, [sources, targets]).astype(np.bool_)
-
-    def pairs_along(self, sources: Ints, targets: Ints, chains: Ints) -> Mask:
-        """Like ``pairs``, where each walks a chain of this length. It is counted to its end."""
-        near, far = self.keys.decode(sources), self.keys.decode(targets)
-        joined = np.zeros(len(near), np.bool_)
-        for part, answer in self._requests.batches(
-            "pair",
-            len(near),
-            lambda adapter, part: adapter.pairs(near[part], far[part]),
-            entries=chains,
-            returns_entries=True,
-        ):
-            check_length(answer, part, "pairs")
-            self._meter.received(int(chains[part].sum()))
-            joined[part] = answer
-        walked = float(chains.sum()) * CHAIN_SHARE * self._costs.entry
-        self._charge(len(near) * self._costs.pair + walked)
+    def pairs(self, sources: Ints, targets: Ints, chains: Ints | None = None) -> Mask:
+        """Where each question walks one of ``chains``, that many rows are counted for it."""
+        ids = self.keys.decode(sources), self.keys.decode(targets)
+        walks = chains is not None
+        answers = self._answers("pair", "pairs", self._costs.pair, ids, (), chains, walks)
+        joined = np.concatenate([np.empty(0, np.bool_), *(np.asarray(a, bool) for a in answers)])
+        if chains is not None:
+            self._meter.load.cost += float(chain_costs(self._costs, chains).sum())
         return joined
 
     def edges(self, slots: Ints) -> tuple[Mask, Ints, Ints]:
@@ -270,16 +259,19 @@ class Fetcher:
         columns: tuple[list[Any], ...],
         constants: tuple[int, ...] = (),
         entries: Ints | None = None,
+        walks: bool = False,
     ) -> Iterator[Any]:
         for part, answer in self._requests.batches(
             kind,
             len(columns[0]),
             lambda adapter, part: getattr(adapter, method)(*(c[part] for c in columns), *constants),
             entries=entries,
+            returns_entries=walks,
             most_each=2 * constants[0] if constants and self._counts_lists else 0,
         ):
             check_length(answer, part, method)
-            self._meter.received(len(answer))
+            walked = entries[part] if walks and entries is not None else None
+            self._meter.received(len(answer) if walked is None else int(walked.sum()))
             yield answer
         self._charge(len(columns[0]) * cost)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..adapter import Profile
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
-from .base import CHAIN_SHARE, SHALLOW_CAP, Lookups, Moment, Resident
+from .base import SHALLOW_CAP, Lookups, Moment, Resident, chain_costs
 from .cache import Cache, NeighborList, NumberCache, copies_in
 from .fetch import HUB_SIZE, Fetcher, offers
 from .keys import Keys
@@ -304,12 +304,12 @@ class StoreLookups(Lookups):
         """Between two hubs a pair query costs nearly a list, so either's list may be worth it."""
         chains = self.sizes(np.concatenate([sources, targets])).reshape(2, -1).min(axis=0).clip(1)
         costs = self.profile.costs
-        as_pairs = (chains * (CHAIN_SHARE * costs.entry / costs.pair)).astype(np.int64)
+        as_pairs = (chain_costs(costs, chains) / costs.pair).astype(np.int64)
         joined, alone = np.zeros(len(sources), np.bool_), np.ones(len(sources), np.bool_)
         for near, far in ((sources, targets), (targets, sources)):
             left = np.flatnonzero(alone)
             for rows, (ordered, _, _) in self._lists_worth_having(near[left], as_pairs[left]):
                 joined[left[rows]] = contains(ordered, far[left[rows]])
                 alone[left[rows]] = False
-        joined[alone] = self.fetch.pairs_along(sources[alone], targets[alone], chains[alone])
+        joined[alone] = self.fetch.pairs(sources[alone], targets[alone], chains[alone])
         return joined

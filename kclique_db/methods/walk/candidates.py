@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...lookups.base import CHAIN_SHARE, SHALLOW_CAP, Lookups
+from ...lookups.base import SHALLOW_CAP, Lookups, chain_costs
 from ...lookups.windows import Windows
 from ...structures.arrays import Floats, Ints, Mask, Ragged
 from .batch import Plan
@@ -196,7 +196,7 @@ class Candidates:
         if not self._lookups.profile.chained_lists:
             return costs.pair
         walked = shorter_list(self._plan.ends, sizes)
-        return costs.size + costs.pair + walked * (CHAIN_SHARE * costs.entry)
+        return costs.size + costs.pair + chain_costs(costs, walked)
 
     def _add_lists(self, sizes: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
         """Whole lists are cached. Windows are not, and each takes so many ``looks``."""
