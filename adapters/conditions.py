@@ -60,5 +60,12 @@ def conditions(
     return found
 
 
+def both(first: Condition | None, second: Condition) -> Condition:
+    if first is None:
+        return second
+    text = f"({first.text}\n) AND ({second.text})"
+    return Condition(text, second.mark, {**first.values, **second.values})
+
+
 def _brief(text: str) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."

@@ -14,10 +14,11 @@ import numpy as np
 
 import kclique_db as kc
 from kclique_db.inputs.job import make_job
+from kclique_db.lookups.base import finish
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
-from kclique_db.methods.ers.queries import Queries, finish
+from kclique_db.methods.ers.queries import Queries
 
 from .graphs import public
 from .records import figure, print_machine, print_table

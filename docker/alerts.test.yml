@@ -124,3 +124,31 @@ tests:
           - exp_labels: {severity: warning, job: kclique-db, instance: "monitor:9478"}
             exp_annotations:
               summary: The monitor at monitor:9478 does not answer
+
+  - name: a new group fires from six members on, and for half an hour
+    interval: 1m
+    input_series:
+      - {series: 'kclique_new_group_size{graph="payments"}', values: 5 8 0x40}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: CliqueNewGroup}
+      - eval_time: 20m
+        alertname: CliqueNewGroup
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: payments}
+            exp_annotations:
+              summary: payments has a new group of 8
+              description: The monitor's log and history name its members.
+      - {eval_time: 35m, alertname: CliqueNewGroup}
+
+  - name: a slow fall fires
+    interval: 1m
+    input_series:
+      - {series: 'kclique_drift{graph="follows", k="3"}', values: 0 -1 0 0}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: CliqueCountDrifted}
+      - eval_time: 3m
+        alertname: CliqueCountDrifted
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: follows, k: "3"}
+            exp_annotations:
+              summary: The 3-cliques of follows have moved by over 5%, slowly

@@ -24,6 +24,23 @@ groups:
           description: >-
             The count is at most {{ $value | printf "%.2f" }} times what it was a round before.
 
+      - alert: CliqueCountDrifted
+        expr: max_over_time(kclique_drift[30m]) > 0 or min_over_time(kclique_drift[30m]) < 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The {{ $labels.k }}-cliques of {{ $labels.graph }} have moved by over 5%, slowly"
+
+      # Set the size that matters to you. To pass over an old community that gained an edge or two,
+      # add a line such as: and max_over_time(kclique_new_group_edges[30m]) >= 10
+      - alert: CliqueNewGroup
+        expr: max_over_time(kclique_new_group_size[30m]) >= 6
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.graph }} has a new group of {{ $value }}"
+          description: The monitor's log and history name its members.
+
       - alert: CliqueCountStale
         expr: time() - kclique_last_success_timestamp_seconds > 3 * kclique_interval_seconds + 300
         labels:

@@ -1,8 +1,10 @@
 """Count the k-cliques of a graph in a database by sampling, with honest intervals."""
 
-from .adapter import Adapter, Costs, Fault, Profile
+from .adapter import Adapter, Costs, Fault, Profile, Timeline
 from .errors import InputError, KCliqueError, LimitError, StoreError
 from .graph import Graph, connect
+from .group import Group, Groups
+from .grouping import groups
 from .monitor import Change, Round, read_history, watch
 from .random_cliques import sample_cliques
 from .result import Estimate, Queries, VertexCount
@@ -15,6 +17,8 @@ __all__ = [
     "Estimate",
     "Fault",
     "Graph",
+    "Group",
+    "Groups",
     "InputError",
     "KCliqueError",
     "LimitError",
@@ -22,9 +26,11 @@ __all__ = [
     "Queries",
     "Round",
     "StoreError",
+    "Timeline",
     "VertexCount",
     "connect",
     "estimate",
+    "groups",
     "read_history",
     "sample_cliques",
     "stream",

@@ -6,6 +6,7 @@ import enum
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy.typing as npt
@@ -19,6 +20,8 @@ Ids: TypeAlias = Sequence[Id] | npt.NDArray[Any]
 Counts: TypeAlias = Sequence[int] | npt.NDArray[Any]
 
 End: TypeAlias = Literal["source", "target"]
+
+Time: TypeAlias = datetime | date | int | float
 
 
 class Fault(enum.Enum):
@@ -101,6 +104,32 @@ class Profile:
     details: Mapping[str, str] = field(default_factory=dict)
     advice: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    """How a store says when its edges were made.
+
+    Attributes
+    ----------
+    name
+        The column or property.
+    kind
+        Timestamps with a zone (``instant``) or without (``local``), dates, or numbers. ``None`` if
+        only a value could tell, and no edge has one.
+    now
+        The store's clock, in the zone that its local times and dates are in.
+    end
+        A time of that kind just after the newest edge's, if it was looked for and there is one.
+    advice
+        How to make an index on it, if none finds the edges of a period.
+    """
+
+    name: str
+    kind: Literal["instant", "local", "date", "number"] | None
+    now: datetime
+    end: Time | None = None
+    advice: tuple[str, ...] = ()
 
 
 class Adapter(ABC):
@@ -208,6 +237,22 @@ class Adapter(ABC):
         included. It must offer ``neighbor_lists``, ``list_sizes`` and ``one_way``. The view from
         the kept end also needs ``scan``, which like ``edges`` gives that end first. This is called
         on the object that ``start_run`` returned, and must send no request.
+        """
+        raise NotImplementedError
+
+    def timeline(self, thorough: bool) -> Timeline | None:
+        """Describe the edges' times, if they have any. The adapter must then offer ``between``.
+
+        Unless asked to be ``thorough``, leave out an ``end`` that would take a scan to find.
+        """
+        return None
+
+    def between(self, since: Time | None, until: Time | None) -> Self:
+        """Return a view of the stored edges from ``since`` up to, but without, ``until``.
+
+        ``None`` leaves that end open, and an edge without a time is older than any. A view's own
+        period is replaced, not narrowed. This is called both before ``start_run`` and on what that
+        returned, whose ids and moment the view shares. It must send no request.
         """
         raise NotImplementedError
 

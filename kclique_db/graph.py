@@ -16,10 +16,12 @@ from .adapter import Adapter, Profile
 from .errors import InputError
 from .inputs.allowance import allowing
 from .inputs.job import Job, make_job
+from .inputs.period import PERIOD_OPTIONS, Period, make_period
 from .inputs.projecting import Projecting, make_projecting
 from .inputs.redact import redact_url
 from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, scheme_of
 from .lookups.base import Lookups
+from .lookups.fetch import offers
 from .lookups.meter import Meter
 from .lookups.session import check_projectable, open_lookups
 
@@ -31,6 +33,8 @@ class Graph:
     """A handle on a graph, from ``connect``. It keeps no data from one run to the next."""
 
     _projecting: Projecting | None = None
+    _period = Period()
+    _timed = False
 
     def __init__(self, adapter: Adapter, name: str, owned: bool) -> None:
         self._adapter: Adapter | None = adapter
@@ -80,6 +84,9 @@ def connect(store: Any, /, **options: Any) -> Graph:
         With ``project="source"`` or ``"target"``, the vertices are that side's, and two are joined
         if they share a neighbour. ``max_sharers`` ignores neighbours that more than so many share.
 
+        ``time`` names the column or property that says when each edge was made. ``since``,
+        ``until`` and ``within`` are then defaults for those of ``stream``.
+
         Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
 
     Examples
@@ -91,6 +98,7 @@ def connect(store: Any, /, **options: Any) -> Graph:
     options = {name: value for name, value in options.items() if value is not None}
     limits = {name: options[name] for name in OPENING_LIMITS if name in options}
     projecting = make_projecting(options.get("project"), options.pop("max_sharers", None))
+    period = make_period({name: options.pop(name, None) for name in PERIOD_OPTIONS})
     if isinstance(store, Adapter):
         if unknown := [name for name in options if name not in SHARED_OPTIONS]:
             raise InputError(f"An adapter is already set up: leave out {', '.join(unknown)}.")
@@ -107,6 +115,8 @@ def connect(store: Any, /, **options: Any) -> Graph:
             check_projectable(undo.enter_context(graph).adapter)
             undo.pop_all()
         graph._projecting = projecting
+    graph._period = period
+    graph._timed = "time" in options or (store is graph.adapter and offers(store, "timeline"))
     return graph
 
 
@@ -115,7 +125,9 @@ def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[L
     """Begin a run on a graph."""
     if graph._projecting:
         graph._projecting.check(job)
-    with open_lookups(graph.adapter, job, meter, graph._projecting) as lookups:
+    period = job.period.over(graph._period)
+    timed = period if graph._timed or period not in (Period(), Period(within=False)) else None
+    with open_lookups(graph.adapter, job, meter, graph._projecting, timed) as lookups:
         yield lookups
 
 

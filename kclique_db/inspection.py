@@ -13,6 +13,7 @@ from .errors import LimitError
 from .graph import Graph, describe, lookups_of
 from .inputs.job import Job, Options, make_job
 from .lookups.base import Lookups
+from .lookups.growth import Growth
 from .lookups.meter import BudgetReached
 from .methods.auto import draws_are_wasteful, reads_at_once
 from .methods.walk.frame import can_sample
@@ -51,14 +52,17 @@ def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
             report["plan"] = f"answer 0, as the graph is two-sided: {profile.two_sided}"
             report["advice"] = [PROJECT]
             return report
-        if can_sample(lookups, job):
+        if lookups.growth:
+            report |= _on_new_rows(lookups.growth)
+        elif can_sample(lookups, job):
             report |= _pilot(lookups, job)
         else:
             cause = "no way to draw at random" if profile.indexed else "an index is missing"
             report["sampling"] = f"not possible in place: {cause}"
             stops = obstacle in ("max_memory", "max_rows")
             report["plan"] = "stop, and say why" if stops else _READ
-        if job.method == "exact" and obstacle not in ("max_memory", "max_rows"):
+        exact = job.method == "exact" and not lookups.growth
+        if exact and obstacle not in ("max_memory", "max_rows"):
             report["plan"] = _READ
         if report.get("plan") == _READ and (route := profile.details.get("read by")):
             report["load"] = f"this run will read by {route}"
@@ -66,6 +70,11 @@ def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
         if lines:
             report[heading] = list(lines)
     return report
+
+
+def _on_new_rows(growth: Growth) -> dict[str, str | list[str]]:
+    plan = "read the new rows, and look around them" if growth.now.profile.indexed else _READ
+    return {"new rows": f"about {_rough(growth.window_rows())}", "plan": plan}
 
 
 def _pilot(lookups: Lookups, job: Job) -> dict[str, str | list[str]]:

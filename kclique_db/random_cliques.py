@@ -11,10 +11,9 @@ import numpy as np
 from .errors import InputError, KCliqueError, LimitError
 from .graph import Opener, lookups_of, split_options
 from .inputs.job import Job, LimitOptions, Options, make_job
-from .lookups.base import Lookups
+from .lookups.base import Lookups, finish
 from .lookups.meter import BudgetReached
 from .lookups.reading import Unsteady
-from .methods.ers.queries import finish
 from .methods.ers.rounds import cliques_by_rounds
 from .methods.ers.shadow import uniform_cliques
 from .methods.full_read import refuse_if_too_large
@@ -76,6 +75,11 @@ def _sample(opened: Opener, job: Job) -> Generator[tuple[Any, ...], None, None]:
     rng = np.random.default_rng(job.seed)
     try:
         with opened(job) as (graph, job), lookups_of(graph, job) as lookups:
+            if lookups.growth:
+                raise InputError(
+                    "Cliques are sampled from a graph, and since alone selects none. Add within, "
+                    "or list what the period formed with groups."
+                )
             if lookups.profile.cheap_vertices and lookups.profile.indexed:
                 yield from _named(lookups, cliques_by_rounds(lookups, k, rng))
             else:

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, overload
+from functools import partial
+from typing import Any, TypeVar, overload
 
 from .errors import KCliqueError, StoreError
 from .graph import Graph, Opener, describe, lookups_of, split_options
 from .inputs.job import Job, Options, make_job
+from .lookups.base import Lookups
 from .lookups.meter import BudgetReached, Meter
 from .lookups.requests import Outdated
 from .methods import dispatch
-from .methods.finding import Finding, Updates, nothing_yet
+from .methods.finding import Finding, nothing_yet
 from .result import BySize, Estimate, Queries, caveats
 
 _MOST_RESTARTS = 3
+_Step = TypeVar("_Step")
 
 
 def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
@@ -48,6 +51,11 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
         Count only the cliques that this vertex is in.
     top
         Also find so many of the vertices that are in the most cliques.
+    since, until, within
+        A window on the graph's ``time``, with its start and without its end. Each end is a value
+        of that kind, or a span back from the store's clock: a ``timedelta``, or text such as
+        "15m". With ``since`` the count is of the cliques formed in the window, and with ``within``
+        too of those in its rows alone. ``until`` alone counts the graph as it then stood.
     max_seconds, max_rows
         End the run, with its estimate so far, at this time or when the store has examined this
         many rows.
@@ -116,7 +124,7 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     latest: tuple[Estimate, ...] = ()
     meter.graph = describe(graph)
     try:
-        with closing(_updates(graph, job, meter)) as updates:
+        with closing(run_on(graph, job, meter, partial(dispatch.run, job=job))) as updates:
             for findings in updates:
                 if findings[0].reason:
                     break
@@ -134,15 +142,17 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     yield from [replace(final, warnings=caveats(final)) for final in finals]
 
 
-def _updates(graph: Graph, job: Job, meter: Meter) -> Updates:
-    """Run the method, and start over if the store's layout changes under it."""
+def run_on(
+    graph: Graph, job: Job, meter: Meter, method: Callable[[Lookups], Iterable[_Step]]
+) -> Generator[_Step, None, None]:
+    """Run a method, and start over if the store's layout changes under it."""
     for restarts in itertools.count():
         try:
             with lookups_of(graph, job, meter) as lookups:
                 meter.graph = describe(graph, lookups.profile)
                 for warning in lookups.profile.warnings:
                     meter.load.warn(warning)
-                yield from dispatch.run(lookups, job)
+                yield from method(lookups)
                 return
         except Outdated as error:
             if restarts == _MOST_RESTARTS:

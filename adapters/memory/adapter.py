@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from kclique_db.adapter import Adapter, End, Profile
+from kclique_db.adapter import Adapter, End, Profile, Time, Timeline
 from kclique_db.structures.arrays import Ints, contains
 from kclique_db.structures.simple_graph import SimpleGraph
+
+from ..times import just_after
 
 if TYPE_CHECKING:
     from kclique_db.files import EdgeList
@@ -32,11 +37,11 @@ class MemoryAdapter(Adapter):
         if project or edges.two_sided:
             (near, first), (far, second) = (np.unique(end, return_inverse=True) for end in ends)
             self.first_side = len(near)
-            self.simple_graph = SimpleGraph.from_pages([(first, second + len(near))])
-            self._keys = np.concatenate([near, far])
-        else:
-            self.simple_graph = SimpleGraph.from_pages([(ends[0], ends[1])])
-            self._keys = self.simple_graph.keys
+            ends = [first, second + len(near)]
+        self.simple_graph = SimpleGraph.from_pages([(ends[0], ends[1])])
+        self._keys = self.simple_graph.keys if self.first_side is None else np.append(near, far)
+        self._times = edges.times
+        self._ends = ends if edges.times else []
         self._labels = edges.names
         self._profile = Profile(
             edges=self.simple_graph.edge_count,
@@ -75,6 +80,27 @@ class MemoryAdapter(Adapter):
 
     def profile(self) -> Profile:
         return self._profile
+
+    def timeline(self, thorough: bool) -> Timeline | None:
+        if (times := self._times) is None:
+            return None
+        end = None
+        if thorough and times.kind == "number":
+            end = just_after(times.values[times.known].max().item())
+        return Timeline(name=times.name, kind=times.kind, now=datetime.now(UTC), end=end)
+
+    def between(self, since: Time | None, until: Time | None) -> Self:
+        assert self._times is not None
+        rows = np.ones(len(self._ends[0]), np.bool_)
+        if since is not None:
+            rows &= self._times.at_or_after(since)
+        if until is not None:
+            rows &= ~self._times.at_or_after(until)
+        view, keys = copy.copy(self), self.simple_graph.keys
+        pages = [(self._ends[0][rows], self._ends[1][rows]), (keys, keys)]  # Loops keep the rows.
+        view.simple_graph = SimpleGraph.from_pages(pages)
+        view._profile = replace(self._profile, edges=view.simple_graph.edge_count)
+        return view
 
     def names(self, vertices: list[int]) -> list[Any]:
         keys: list[int] = self._keys[vertices].tolist()

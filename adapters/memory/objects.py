@@ -22,14 +22,14 @@ def edges_of(held: Any, wanted: Wanted) -> EdgeList:
     if frame := _frame(held, packages):
         return read_frame(frame, wanted)
     if hasattr(held, "adj") and callable(getattr(held, "edges", None)):
-        wanted.refuse("a graph", "source")
+        wanted.refuse("a graph", "source", "time")
         return _from_networkx(held, wanted.projected)
     if "igraph" in packages and hasattr(held, "get_edgelist"):
-        wanted.refuse("a graph", "source")
+        wanted.refuse("a graph", "source", "time")
         edges = from_igraph(held, wanted.projected)
         return edges if wanted.projected else _with_vertices(edges, held.vcount())
     if "scipy" in packages and hasattr(held, "tocoo"):
-        wanted.refuse("a matrix", "source")
+        wanted.refuse("a matrix", "source", "time")
         return _from_sparse(held, wanted.projected)
     if hasattr(held, "__array__"):
         return _from_array(np.asarray(held), wanted)
@@ -85,7 +85,7 @@ def _from_sparse(matrix: Any, projected: bool) -> EdgeList:
 
 
 def _from_array(table: Any, wanted: Wanted) -> EdgeList:
-    if table.ndim == 2 and wanted.ends:
+    if table.ndim == 2 and (wanted.ends or wanted.time is not None):
         names = range(table.shape[1])
         frame = Frame(names, len(table), lambda at, rows: as_values(table[:rows, at]))
         return read_frame(frame, wanted)
@@ -106,7 +106,7 @@ def _from_rows(rows: Sequence[Any], wanted: Wanted) -> EdgeList:
         frame = Frame(keys, len(rows), lambda at, n: as_values([r.get(keys[at]) for r in rows[:n]]))
         return read_frame(frame, wanted)
     if rows:
-        wanted.refuse("a list of pairs", "source")
+        wanted.refuse("a list of pairs", "source", "time")
     positions: dict[Any, int] = {}
     ends = []
     for number, pair in enumerate(rows):

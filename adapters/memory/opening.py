@@ -20,6 +20,7 @@ def open_file(
     encoding: str | None = None,
     header: bool | None = None,
     project: End | None = None,
+    time: str | int | None = None,
 ) -> MemoryAdapter:
     """Read a file of edges."""
     from kclique_db.files import read_edge_list
@@ -33,6 +34,7 @@ def open_file(
         encoding=encoding,
         header=header,
         projected=project is not None,
+        time=time,
     )
     return MemoryAdapter(edges, project)
 
@@ -43,6 +45,7 @@ def open_edges(
     source: str | int | None = None,
     target: str | int | None = None,
     project: End | None = None,
+    time: str | int | None = None,
 ) -> MemoryAdapter:
     """Copy a frame, a graph of NetworkX or igraph, a sparse matrix, an array, or a list of rows."""
     from kclique_db.files.edge_list import Wanted
@@ -50,7 +53,8 @@ def open_edges(
     from .objects import edges_of
 
     try:
-        found = edges_of(edges, Wanted(source=source, target=target, projected=project is not None))
+        wanted = Wanted(source=source, target=target, projected=project is not None, time=time)
+        found = edges_of(edges, wanted)
     except InputError as error:
         raise InputError(f"{type(edges).__name__}: {error}") from None
     return MemoryAdapter(found, project)

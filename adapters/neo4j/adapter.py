@@ -11,13 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from kclique_db.adapter import Adapter, Costs, End, Fault, Profile
+from kclique_db.adapter import Adapter, Costs, End, Fault, Profile, Time, Timeline
 from kclique_db.errors import InputError
 from kclique_db.structures.arrays import Ints, Mask, chunks
 
+from ..conditions import both
 from . import cypher, faults
 from .connection import Connection
 from .survey import Kind, Slots, Survey
+from .times import Times
 
 MAX_SLICE = 2**20
 """The most neighbours that one statement collects for a hub."""
@@ -32,9 +34,13 @@ class Neo4jAdapter(Adapter):
         selection: cypher.Statements,
         id_property: str | None,
         warnings: tuple[str, ...],
+        time: str | None = None,
     ) -> None:
         self._connection = connection
         self._selection = selection
+        self._chosen = selection.where
+        self._times = Times(time) if time else None
+        self._period: tuple[Time, Time | None] | None = None
         self._warnings = warnings
         self._id_property = id_property
         self._survey: Survey
@@ -62,6 +68,19 @@ class Neo4jAdapter(Adapter):
         view._selection = replace(self._selection, start=end)
         return view
 
+    def timeline(self, thorough: bool) -> Timeline | None:
+        if self._times is None:
+            return None
+        return self._times.timeline(self._connection, self.timeout, self._selection.types, thorough)
+
+    def between(self, since: Time | None, until: Time | None) -> Self:
+        assert self._times is not None
+        view = copy.copy(self)
+        where = both(self._chosen, self._times.condition(since, until))
+        view._selection = replace(self._selection, where=where)
+        view._period = None if since is None else (since, until)
+        return view
+
     def begin_moment(self) -> bool:
         self._row(cypher.PING)
         if self._connection.bookmarks != self._survey.as_of:
@@ -87,6 +106,24 @@ class Neo4jAdapter(Adapter):
         return rows
 
     def profile(self) -> Profile:
+        if not (self._period and self._times):
+            return self._profile()
+        if self._times.indexed is None:
+            if self._survey.statements.where != self._selection.where:
+                self._take_survey()
+            return self._profile()
+        rows = self._times.count(self._connection, self.timeout, *self._period)
+        self._examined += rows
+        profile, sizes = self._profile(), self._survey.sizes
+        return replace(
+            profile,
+            edges=rows,
+            scanned_rows=2 * rows,
+            drawn_rows=max((sizes.typed if sizes else 0) / max(rows, 1), 1.0),
+            details={**profile.details, "read by": "the index on the times"},
+        )
+
+    def _profile(self) -> Profile:
         survey, sizes, space = self._survey, self._survey.sizes, self._scans_edge_slots()
         selection, tested = self._selection, survey.statements.tests_far_ends
         scanned, rows = 3.0, sizes.typed + sizes.nodes if sizes else None
@@ -100,6 +137,7 @@ class Neo4jAdapter(Adapter):
                 "nodes": f"{'up to ' if len(selection.labels) > 1 else ''}{sizes.nodes:,}",
                 "relationships": f"{'up to ' if tested else ''}{sizes.edges:,}",
             }
+        chosen = _in_words(replace(selection, where=self._chosen))
         return Profile(
             edges=survey.edges,
             scanned_rows=rows,
@@ -108,7 +146,7 @@ class Neo4jAdapter(Adapter):
             counts_lists=bool(selection.pattern),
             chained_lists=not selection.pattern,
             drawn_rows=survey.drawn_rows,
-            selection=f"database {self._connection.database}, {_in_words(selection)}",
+            selection=f"database {self._connection.database}, {chosen}",
             warnings=self._warnings,
             costs=Costs(
                 round_trip=2000.0,
@@ -181,6 +219,8 @@ class Neo4jAdapter(Adapter):
         return space.slots(ids), _array(sources), _array(targets)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ints, Ints, Any]]:
+        if self._period and self._times and self._times.indexed is not None:
+            return self._scan_period(self._times, self._period, resume, limit)
         if space := self._scans_edge_slots():
             return self._scan_relationships(space, resume or 0, limit)
         start, skip = resume or (0, 0)
@@ -197,7 +237,9 @@ class Neo4jAdapter(Adapter):
     def find(self, name: Any) -> int | None:
         key = self._id_property
         value = str(name) if key is None else _spellings(name)
-        rows = self._connection.rows(self._statements.find(key), self.timeout, name=value)
+        rows = self._connection.rows(
+            self._statements.find(key), self.timeout, name=value, **self._selection.parameters
+        )
         if len(rows) > 1:
             raise InputError(
                 f"More than one node has {key} = {name!r}. Choose a property that is unique, or "
@@ -215,7 +257,9 @@ class Neo4jAdapter(Adapter):
         self._connection.close()
 
     def _row(self, statement: str, **values: Any) -> Any:
-        return self._connection.rows(statement, self.timeout, **values)[0]
+        return self._connection.rows(
+            statement, self.timeout, **self._selection.parameters, **values
+        )[0]
 
     def _by_id(self, statement: str, vertices: list[int], **values: Any) -> dict[int, Any]:
         ids, answers = self._row(statement, ids=_distinct(vertices), **values)
@@ -266,6 +310,15 @@ class Neo4jAdapter(Adapter):
             and (self._survey.edges or 0) * self._survey.drawn_rows * 4 >= space.count
         )
         return space if dense or not self._survey.cheap_vertices else None
+
+    def _scan_period(
+        self, times: Times, period: tuple[Time, Time | None], resume: Any, limit: int
+    ) -> Iterator[tuple[Ints, Ints, Any]]:
+        for sources, targets, met, token in times.scan(
+            self._row, self._statements, period, resume, limit
+        ):
+            self._examined += met
+            yield _array(sources), _array(targets), token
 
     def _scan_relationships(
         self, space: Slots, start: int, limit: int

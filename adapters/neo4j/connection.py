@@ -41,8 +41,6 @@ class Connection:
     bookmarks
         In a run, the last transaction that the server had committed when it last answered. No
         later statement sees less, on any member of a cluster. While it stays, nothing has changed.
-    parameters
-        The caller's own, which go with every statement that names one.
     server_seconds
         How long the server took over the last statement.
     """
@@ -58,7 +56,6 @@ class Connection:
         self.server = "Neo4j"
         self.bookmarks: frozenset[str] | None = None
         self.server_seconds = 0.0
-        self.parameters: dict[str, Any] = {}
 
     def for_run(self) -> Self:
         """Return a connection through the same driver, which follows its own bookmarks."""
@@ -94,9 +91,9 @@ class Connection:
             plans.extend(plan.get("children", ()))
         return {plan.get("operatorType", "").partition("@")[0] for plan in plans}
 
-    def unknown_names(self, text: str, timeout: float) -> list[str]:
+    def unknown_names(self, text: str, timeout: float, values: dict[str, Any]) -> list[str]:
         """Plan a statement, and return what the server says of labels and keys that it lacks."""
-        notices = self._run(f"EXPLAIN {text}", timeout, {})[1].gql_status_objects
+        notices = self._run(f"EXPLAIN {text}", timeout, values)[1].gql_status_objects
         unknown = (
             n for n in notices if n.is_notification and n.raw_classification == "UNRECOGNIZED"
         )
@@ -143,11 +140,12 @@ class Connection:
             **_SESSION_OPTIONS,
         )
 
-        given = {name: value for name, value in self.parameters.items() if f"${name}" in text}
+        # A selection's values may be long, and most statements name none of them.
+        named = {name: value for name, value in values.items() if f"${name}" in text}
 
         def ask() -> tuple[list[Any], neo4j.ResultSummary, neo4j.Bookmarks]:
             with session:
-                result = session.run(_query(text, timeout), values | given)
+                result = session.run(_query(text, timeout), named)
                 return list(result), result.consume(), session.last_bookmarks()
 
         patience = timeout + (_COMMIT_SECONDS if write else GRACE_SECONDS)

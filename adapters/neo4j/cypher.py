@@ -167,6 +167,10 @@ class Statements:
     def edge_range(self) -> str:
         return f"{self._edge('IN range($first, $last)')} RETURN {self._ends}"
 
+    def edges_of(self, match: str) -> str:
+        """``match`` binds ``(_n)-[_r]->(_m)``, and ends in a condition."""
+        return f"{self._selected(match)} RETURN {self._ends}"
+
     def find(self, key: str | None) -> str:
         if key is None:
             match = "MATCH (_n) WHERE elementId(_n) = $name"
@@ -217,11 +221,11 @@ class Statements:
         return f"collect(id({near})), collect(id({far}))"
 
     def _edge(self, condition: str) -> str:
-        tests = self._test("_n") * (self.kept != "target") + self._test("_m") * (
-            self.kept != "source"
-        )
-        match = f"MATCH (_n)-[_r{any_of(self.types)}]->(_m)"
-        return f"{match} WHERE id(_r) {condition}{tests}{self._edge_test}"
+        return self._selected(f"MATCH (_n)-[_r{any_of(self.types)}]->(_m) WHERE id(_r) {condition}")
+
+    def _selected(self, match: str) -> str:
+        source, target = self.kept != "target", self.kept != "source"
+        return match + self._test("_n") * source + self._test("_m") * target + self._edge_test
 
     def _test(self, node: str, trusted: bool = False) -> str:
         labelled = f" AND {node}{any_of(self.labels)}" if self.labels and not trusted else ""

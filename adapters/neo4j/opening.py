@@ -34,6 +34,7 @@ def open_neo4j(
     pattern: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     project: End | None = None,
+    time: str | None = None,
     database: str | None = None,
     id_property: str | None = None,
     password_file: str | os.PathLike[str] | None = None,
@@ -55,6 +56,8 @@ def open_neo4j(
         The values that those three name as ``$name``.
     project
         The side that a projection keeps. Labels and ``vertex_where`` then apply to that side alone.
+    time
+        The property that says when each relationship was made.
     database
         By default the URL's path, ``NEO4J_DATABASE``, or the user's home database.
     id_property
@@ -71,24 +74,30 @@ def open_neo4j(
     selection = kind(*names, on_edges, on_vertices, joining, kept=project, start=project)
     checked_names("database", database if database is None else [database])
     keys = checked_names("id_property", id_property if id_property is None else [id_property])
+    keys += checked_names("time", time if time is None else [time])
+    if joining and time:
+        raise InputError("A pattern's edges have no time. Compare its relationships' in where.")
     connection = Connection(url_or_driver, database, password_file)
-    connection.parameters = selection.parameters
     with connection.opening():
         connection.identify(Adapter.timeout)
         read_catalog(connection, Adapter.timeout, *names)
         warnings = [
-            line for check in selection.checks().items() for line in _check(connection, *check)
+            line
+            for check in selection.checks().items()
+            for line in _check(connection, *check, selection.parameters)
         ]
         if keys:
             (known,) = connection.rows(cypher.PROPERTY_KEYS, Adapter.timeout)[0]
             require_names("property", keys, known, connection.database)
-    return Neo4jAdapter(connection, selection, id_property, tuple(warnings))
+    return Neo4jAdapter(connection, selection, id_property, tuple(warnings), time)
 
 
-def _check(connection: Connection, option: str, statement: str) -> list[str]:
+def _check(
+    connection: Connection, option: str, statement: str, values: dict[str, Any]
+) -> list[str]:
     """Have the server plan a caller's text. To it, a misspelt name is no error."""
     try:
-        unknown = connection.unknown_names(statement, Adapter.timeout)
+        unknown = connection.unknown_names(statement, Adapter.timeout, values)
     except (neo4j.exceptions.Neo4jError, TypeError) as error:
         if isinstance(error, neo4j.exceptions.Neo4jError) and not faults.is_wrong_text(error):
             raise

@@ -202,7 +202,8 @@ class Survey:
         """Return about how many of the slots hold an edge."""
         size = min(slots.count, _SAMPLED_IDS)
         ids = slots.ids(np.random.default_rng(0).choice(slots.count, size, replace=False))
-        hits, _, _ = self._connection.rows(self.statements.edges(), timeout, ids=ids.tolist())[0]
+        statement, values = self.statements.edges(), self.statements.parameters
+        hits, _, _ = self._connection.rows(statement, timeout, ids=ids.tolist(), **values)[0]
         self.examined += len(hits)
         return len(hits) * slots.count // max(size, 1)
 

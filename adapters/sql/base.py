@@ -10,14 +10,15 @@ from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import numpy as np
 
-from kclique_db.adapter import Adapter, Costs, End, Id, Ids, Profile
+from kclique_db.adapter import Adapter, Costs, End, Id, Ids, Profile, Time
 from kclique_db.ends.kinds import PROJECT
 from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints
 
+from ..conditions import Condition, both
 from ..moving import around
-from .schema import Layout
+from .schema import Comparisons, Layout
 
 PAGE = 100_000
 MOMENT_SECONDS = 60
@@ -112,6 +113,14 @@ class SqlAdapter(Adapter, Generic[S]):
     def _widened(self, kind: Literal["edges", "vertices"], numbering: S) -> S:
         """Return slots that hold every row of that table now: equal ones, if these do."""
 
+    @abstractmethod
+    def _filter(self, where: Condition) -> None:
+        """Make this the filter of every statement."""
+
+    @abstractmethod
+    def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
+        """Compare a column with a bound, which the SQL knows by this name."""
+
     @functools.cached_property
     def survey(self) -> Survey[S]:
         return self._take_survey()
@@ -125,6 +134,25 @@ class SqlAdapter(Adapter, Generic[S]):
     def one_way(self, end: End) -> Self:
         view = copy.copy(self)
         view.sides = (int(end != (self.layout.project or "source")),)
+        return view
+
+    def between(self, since: Time | None, until: Time | None) -> Self:
+        assert self.layout.time is not None
+        column, view = self.layout.time.name, copy.copy(self)
+        tests: list[str] = []
+        values: dict[str, Any] = {}
+        if since is not None:
+            later, _, values = self._compared(column, "kclique_since", since)
+            tests.append(later)
+            vars(view).pop("survey", None)  # Few rows are left, and are best read in another way.
+        if until is not None:
+            later, earlier, more = self._compared(column, "kclique_until", until)
+            # No planner takes an index on the times for this form, which keeps the NULLs too.
+            tests.append(f"({later}) IS NOT TRUE" if since is None else earlier)
+            values = values | more
+        where = both(self.layout.chosen, Condition(" AND ".join(tests), ":", values))
+        view.layout = replace(self.layout, where=where)
+        view._filter(where)
         return view
 
     def profile(self) -> Profile:

@@ -47,9 +47,10 @@ class Names:
     vertex_column: str | None = None
     vertex_where: Condition | None = None
     project: End | None = None
+    time: str | None = None
 
     def __post_init__(self) -> None:
-        for option in ("source", "target", "vertex_column"):
+        for option in ("source", "target", "vertex_column", "time"):
             value = getattr(self, option)
             if value is not None and not (isinstance(value, str) and value.strip()):
                 raise InputError(f"{option} must be text that is not empty, not {value!r}.")
@@ -61,8 +62,9 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
     """Check what the caller named, and fill in the rest where only one choice makes sense."""
     table = names.table
     edges = _only_table(catalog, names) if table is None else _relation(catalog, table)
-    source, target, warnings = _ends(catalog, edges, names)
-    layout = Layout(edges, source, target, names.where)
+    time = _column(edges, names.time) if names.time else None
+    source, target, warnings = _ends(catalog, edges, names, time)
+    layout = Layout(edges, source, target, names.where, time=time, chosen=names.where)
     kinds = kinds_of(catalog, layout)
     try:
         verdict = settle(
@@ -169,7 +171,7 @@ def _has_usual_ends(relation: Relation) -> bool:
 
 
 def _ends(
-    catalog: Catalog, relation: Relation, names: Names
+    catalog: Catalog, relation: Relation, names: Names, time: Column | None
 ) -> tuple[Column, Column, tuple[str, ...]]:
     first, second = (_column(relation, n) if n else None for n in (names.source, names.target))
     if first and second:
@@ -177,20 +179,21 @@ def _ends(
             raise InputError(f"The source and the target are both {first.name}: name two columns.")
         return first, second, ()
     given = first or second
-    sample = _sample(catalog, relation, bool(names.project))
+    columns = [column for column in relation.columns if column != time or column == given]
+    sample = _sample(catalog, relation, columns, bool(names.project))
     try:
-        choice = sample.choose(relation.columns.index(given) if given else None)
+        choice = sample.choose(columns.index(given) if given else None)
     except InputError as error:
         raise InputError(f"{relation}: {error}") from None
-    source, target = relation.columns[choice.source], relation.columns[choice.target]
+    source, target = columns[choice.source], columns[choice.target]
     if first == target or second == source:
         source, target = target, source
     return source, target, choice.warnings
 
 
-def _sample(catalog: Catalog, relation: Relation, apart: bool) -> Sample:
+def _sample(catalog: Catalog, relation: Relation, choices: list[Column], apart: bool) -> Sample:
     """No row is read unless the names and types leave a doubt."""
-    useful = [c for c in relation.columns if not judged.fault_of_type(c.kind)][:_JUDGED_COLUMNS]
+    useful = [c for c in choices if not judged.fault_of_type(c.kind)][:_JUDGED_COLUMNS]
 
     @functools.cache
     def rows() -> Sequence[Sequence[str]] | None:
@@ -201,7 +204,7 @@ def _sample(catalog: Catalog, relation: Relation, apart: bool) -> Sample:
 
     columns = [
         judged.Column(at, c.name, functools.partial(values, c), c.kind, c.key, c.references[-1:])
-        for at, c in enumerate(relation.columns)
+        for at, c in enumerate(choices)
     ]
     return Sample(columns, lambda: 0 < len(rows() or ()) < _JUDGED_ROWS, False, apart)
 

@@ -42,6 +42,7 @@ def open_sql(
     vertex_where: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     project: End | None = None,
+    time: str | None = None,
     snapshot: bool | float = False,
     password_file: str | os.PathLike[str] | None = None,
 ) -> Adapter:
@@ -64,6 +65,8 @@ def open_sql(
         The values that the conditions name as ``:name``. A list stands for ``(a, b, ...)``.
     project
         The side that a projection keeps. The vertex table is then of that side alone.
+    time
+        The column that says when each row was made: a timestamp, a date or a rising number.
     snapshot
         On Postgres, give each run one consistent view, for at most 600 seconds or the number given.
     password_file
@@ -90,6 +93,7 @@ def open_sql(
         vertex_column=vertex_column,
         vertex_where=on_vertices,
         project=project,
+        time=time,
     )
     snapshot_seconds = _snapshot_seconds(snapshot, address)
     with reported("Cannot open the graph", address.passwords):

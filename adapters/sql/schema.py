@@ -17,6 +17,8 @@ Key: TypeAlias = tuple[str | None, str, str]
 """A schema, a table and a column."""
 Spelling: TypeAlias = tuple[str | None, str]
 """A schema, if one was named, and a table."""
+Comparisons: TypeAlias = tuple[str, str, dict[str, Any]]
+"""SQL for "at or after a bound", SQL for "before it", and the values that they name."""
 
 _PART = r'"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^."`]+'
 BRIEF_SECONDS = 2.0
@@ -56,7 +58,10 @@ class Relation:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the graph is. In a projection, ``source`` is the side that is kept."""
+    """Where the graph is. In a projection, ``source`` is the side that is kept.
+
+    ``chosen`` is the caller's filter, and ``where`` is that with any period.
+    """
 
     edges: Relation
     source: Column
@@ -68,6 +73,8 @@ class Layout:
     project: End | None = None
     two_sided: str | None = None
     warnings: tuple[str, ...] = ()
+    time: Column | None = None
+    chosen: Condition | None = None
 
     @property
     def is_apart(self) -> bool:
@@ -84,8 +91,8 @@ class Layout:
     def details(self) -> dict[str, str]:
         source, target = [self.source, self.target][:: -1 if self.project == "target" else 1]
         found = {"table": str(self.edges), "source": source.name, "target": target.name}
-        if self.where:
-            found["where"] = str(self.where)
+        if self.chosen:
+            found["where"] = str(self.chosen)
         if self.vertices and self.vertex:
             found["vertex table"] = f"{self.vertices} ({self.vertex.name})"
         if self.vertex_where:
@@ -135,6 +142,10 @@ def kind_of(column_type: sa.types.TypeEngine[Any]) -> str:
     if isinstance(column_type, sa.String) and not isinstance(column_type, sa.Enum):
         return "text"
     return type(column_type).__name__.lower()
+
+
+def comparisons(column: str, name: str, bound: Any) -> Comparisons:
+    return f"{column} >= :{name}", f"{column} < :{name}", {name: bound}
 
 
 def unquote(part: str) -> str:

@@ -32,6 +32,12 @@ _STORE: dict[str, _Flags] = {
         "where": _flag("CONDITION", "keep the rows, or the relationships r, that meet this"),
         "vertex_where": _flag("CONDITION", "keep the edges whose two ends n each meet this"),
     },
+    "time": {
+        "time": _flag("NAME", "the column or property that says when each edge was made"),
+        "since": _flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
+        "until": _flag("WHEN", "the graph as it stood just before then"),
+        "within": _flag(None, "with --since: only the window's own rows", action="store_true"),
+    },
     "projection": {
         "project": _flag(None, "keep this side, and join two that share a neighbour", choices=ENDS),
         "max_sharers": _flag(

@@ -10,6 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..monitor.history import read_history
 from ..monitor.plots import plot_history
+from ..monitor.report import write_report
 from ..monitor.round import Round
 from . import values
 from .parser import Subparsers
@@ -28,7 +29,8 @@ def add_parser(subparsers: Subparsers) -> None:
         "--output",
         metavar="FILE",
         type=Path,
-        help="the picture to write, .png or .svg (default: HISTORY with the suffix .png)",
+        help="a .png or .svg picture, or an .html page that also draws the new groups "
+        "(default: HISTORY with the suffix .png)",
     )
     parser.add_argument("-k", type=values.clique_sizes, help="draw only these sizes: 4, 3-6 or 3,5")
     parser.add_argument("--name", help="draw only the graph of this name")
@@ -40,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     output: Path = arguments.output or history.parent / f"{history.stem}.png"
     if output.resolve() == history.resolve():
         raise InputError("The picture would overwrite the history. Name another with --output.")
-    plot_history(_chosen(history, arguments.name, arguments.k), output)
+    write = write_report if output.suffix.lower() == ".html" else plot_history
+    write(_chosen(history, arguments.name, arguments.k), output)
     print(printable(output))
     return 0
 
@@ -51,9 +54,12 @@ def _chosen(history: Path, name: str | None, sizes: tuple[int, ...] | None) -> I
     for past in read_history(history):
         present.update((past.graph, estimate.k) for estimate in past.estimates)
         if name in (None, past.graph):
-            kept = tuple(e for e in past.estimates if sizes is None or e.k in sizes)
+            kept, formed = (
+                tuple(e for e in estimates if sizes is None or e.k in sizes)
+                for estimates in (past.estimates, past.formed)
+            )
             found = found or bool(kept)
-            yield dataclasses.replace(past, estimates=kept)
+            yield dataclasses.replace(past, estimates=kept, formed=formed)
     if present and not found:
         listed = ", ".join(f"{graph} (k = {k})" for graph, k in sorted(present))
         raise InputError(f"Nothing in {history} matches --name and -k. It has {listed}.")

@@ -9,15 +9,14 @@ import re
 from argparse import ArgumentTypeError
 from fractions import Fraction
 
+from ..inputs.durations import NUMBER, seconds_in
 from ..inputs.job import MAX_K
 
-_NUMBER = r"(?:[0-9]{1,30}(?:_[0-9]{3})*\.?[0-9]{0,30}|\.[0-9]{1,30})(?:e[+-]?[0-9]{1,2})?"
 _BYTES = {"": 1, "b": 1} | {
     prefix + suffix: 1024**power
     for power, prefix in enumerate("kmgt", 1)
     for suffix in ("", "b", "ib")
 }
-_MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
@@ -36,13 +35,11 @@ def duration(text: str) -> float:
     >>> duration("1h30m"), duration("2.5")
     (5400.0, 2.5)
     """
-    plain = text.lower().replace(" ", "")
-    part = rf"({_NUMBER})({'|'.join(_MILLISECONDS)})"
-    if re.fullmatch(_NUMBER, plain):
+    if re.fullmatch(NUMBER, plain := text.lower().replace(" ", "")):
         return float(plain)
-    if len(plain) > 40 or not re.fullmatch(f"(?:{part})+", plain):
+    if (seconds := seconds_in(text)) is None:
         raise ArgumentTypeError(f"{text!r} is not a duration such as 30s, 15m or 2h")
-    return sum(float(count) * _MILLISECONDS[unit] for count, unit in re.findall(part, plain)) / 1000
+    return seconds
 
 
 def whole_count(text: str) -> int:
@@ -87,7 +84,7 @@ def clique_sizes(text: str) -> tuple[int, ...]:
 
 
 def _scaled(text: str, units: dict[str, int], expected: str) -> Fraction:
-    match = re.fullmatch(rf"({_NUMBER}) *([a-z%]*)", text.strip().lower())
+    match = re.fullmatch(rf"({NUMBER}) *([a-z%]*)", text.strip().lower())
     if not match or match[2] not in units:
         raise ArgumentTypeError(f"{text!r} is not {expected}")
     return Fraction(match[1]) * units[match[2]]

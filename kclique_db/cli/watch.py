@@ -16,6 +16,7 @@ from ..graph import connect
 from ..monitor.config import Config, read_config
 from ..monitor.loop import DEFAULT_TOP, Watcher, schedule
 from ..monitor.names import default_name
+from ..monitor.news import DEFAULT_LAG
 from ..monitor.round import Round
 from . import options, values
 from .parser import Subparsers
@@ -39,6 +40,7 @@ _GRAPH_KEYS: dict[str, dict[str, Any]] = {
     "url": {},
     "k": {"type": values.clique_sizes},
     "every": {"type": values.duration},
+    "lag": {"type": values.duration},
     "warn": {},
     "critical": {},
     **options.STORE_FLAGS,
@@ -50,7 +52,8 @@ def add_parser(subparsers: Subparsers) -> None:
     parser = subparsers.add_parser(
         "watch",
         help="count on a schedule, and report real changes",
-        description="Count on a schedule, and say whether each count rose or fell.",
+        description="Count on a schedule, and say whether each count rose or fell. With --time, "
+        "also name the new groups, from --since on or else from now.",
         epilog="Limits are for each round. --max-seconds defaults to half of --every, but at "
         f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}.",
     )
@@ -62,11 +65,17 @@ def add_parser(subparsers: Subparsers) -> None:
         type=values.duration,
         help="the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
     )
+    parser.add_argument(
+        "--lag",
+        metavar="TIME",
+        type=values.duration,
+        help=f"with --time: how late a row may commit (default: {DEFAULT_LAG:g}s)",
+    )
     for name, settings in _PROCESS_KEYS.items():
         parser.add_argument(f"--{name}", **settings)
     add_config(parser, "the graph's name in the output; with --config, the one graph to watch")
     parser.add_argument("--json", action="store_true", help="write each round as a line of JSON")
-    options.add_store_options(parser)
+    options.add_store_options(parser, without=("until", "within"))
     options.add_run_options(parser)
     parser.set_defaults(run=run)
 
@@ -148,9 +157,10 @@ def _watch(config: Config, as_json: bool) -> int:
                 tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
         for latest in rounds:
             problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
-            known = all(estimate.has_estimate for estimate in latest.estimates)
+            estimates = (*latest.estimates, *latest.formed)
+            known = all(estimate.has_estimate for estimate in estimates)
             went_well[latest.graph] = latest.error is None and known and not any(problems)
-            warnings = {text for estimate in latest.estimates for text in estimate.warnings}
+            warnings = {*latest.warnings, *(text for each in estimates for text in each.warnings)}
             problems += sorted(warnings - warned.get(latest.graph, set()))
             warned[latest.graph] = warnings
             _print(latest, [str(problem) for problem in problems if problem], as_json)
@@ -167,6 +177,7 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
         every=graph.get("every", _DEFAULT_EVERY),
         name=name,
         history=process.get("history"),
+        lag=graph.get("lag", DEFAULT_LAG),
         options=pick(graph, options.RUN_FLAGS),
     )
 

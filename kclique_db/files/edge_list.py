@@ -10,6 +10,7 @@ import numpy as np
 from ..ends.kinds import Kinds, settle
 from ..errors import InputError
 from ..structures.arrays import Ints
+from .times import Times
 
 PEAK_BYTES_PER_ROW = 48
 """An edge list's 16, which stay while its graph is built, and the builder's 8 and 24 a vertex.
@@ -29,6 +30,7 @@ class Wanted:
     encoding: str | None = None
     header: bool | None = None
     projected: bool = False
+    time: str | int | None = None
 
     def __post_init__(self) -> None:
         if len(self.ends) == 1:
@@ -69,6 +71,7 @@ class EdgeList:
     warnings: tuple[str, ...] = ()
     selection: str = ""
     two_sided: str | None = None
+    times: Times | None = None
 
     @property
     def ends_meet(self) -> bool:

@@ -98,7 +98,7 @@ def choose_part(kind: str, names: Sequence[str], wanted: Wanted) -> str:
 def read_graph(kind: str, stream: Stream, wanted: Wanted) -> EdgeList:
     """Read GraphML, GML or Pajek."""
     igraph = _extra("igraph", f"a {kind} file", "graphs")
-    wanted.refuse(f"a {kind} file", "source", "table", *_TEXT_OPTIONS)
+    wanted.refuse(f"a {kind} file", "source", "table", "time", *_TEXT_OPTIONS)
     with tempfile.NamedTemporaryFile() as copy, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         shutil.copyfileobj(stream.seekable(), copy)

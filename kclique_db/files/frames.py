@@ -22,6 +22,7 @@ from . import shapes
 from .codes import as_integers
 from .edge_list import PEAK_BYTES_PER_ROW, EdgeList, Wanted
 from .streams import check_limits
+from .times import read_times
 
 Values: TypeAlias = "pa.ChunkedArray | list[Any]"
 """A list holds what Arrow has no one type for."""
@@ -57,7 +58,8 @@ def as_values(items: Any) -> Values:
 def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
     check_limits(frame.height * PEAK_BYTES_PER_ROW)
     names = list(map(str, frame.names))
-    ends, warnings = _find_ends(frame, wanted)
+    time = None if wanted.time is None else _place(frame, wanted.time)
+    ends, warnings = _find_ends(frame, wanted, time)
     columns = [_plain(frame.column(at, frame.height), names[at]) for at in ends]
     kept = _present(columns[0]) & _present(columns[1])
     if skipped := int((~kept).sum()):
@@ -69,7 +71,8 @@ def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
         columns = _alike(columns)
     (sources, targets), ids = number(columns)
     selection = f"columns {names[ends[0]]} and {names[ends[1]]}"
-    edges = EdgeList(sources, targets, ids, warnings, selection)
+    times = None if time is None else read_times(names[time], frame.column(time, frame.height))
+    edges = EdgeList(sources, targets, ids, warnings, selection, times=times and times.take(kept))
     return edges.of_kinds(_kinds(frame, ends, edges, kept), wanted)
 
 
@@ -95,7 +98,9 @@ def number(columns: Sequence[Values]) -> tuple[list[Ints], list[Any] | None]:
     return [column.copy() for column in table.T], list(places)
 
 
-def _find_ends(frame: Frame, wanted: Wanted) -> tuple[tuple[int, int], tuple[str, ...]]:
+def _find_ends(
+    frame: Frame, wanted: Wanted, time: int | None
+) -> tuple[tuple[int, int], tuple[str, ...]]:
     names = list(map(str, frame.names))
     if wanted.ends:
         source, target = (_place(frame, column) for column in wanted.ends)
@@ -112,6 +117,7 @@ def _find_ends(frame: Frame, wanted: Wanted) -> tuple[tuple[int, int], tuple[str
         if shapes.is_matrix(list(zip(*corner, strict=True)), square):
             raise InputError("this looks like an adjacency matrix. Give a row to each edge.")
     columns = [Column(at, name, partial(texts, at, _JUDGED_ROWS)) for at, name in enumerate(names)]
+    columns = [column for column in columns if column.index != time]
     sample = Sample(columns, lambda: frame.height <= _JUDGED_ROWS, True, wanted.projected)
     source, target, warnings = sample.choose()
     return (source, target), warnings

@@ -32,6 +32,7 @@ class Layout:
     """No edge stands above this line."""
     width: int = 2
     ends: tuple[int, int] = (0, 1)
+    time: int | None = None
     names: list[str] | None = None
     """The header's fields."""
     entries: int | None = None
@@ -60,6 +61,7 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
     content = ((n, line) for n, line in filled if line.lstrip()[0] not in COMMENT_MARKS)
     sample = list(itertools.islice(content, SAMPLE_ROWS))
     if re.match(r"\s*%+\s*MatrixMarket", head, re.IGNORECASE):
+        wanted.refuse("a Matrix Market file", "time")
         return _matrix_market(head.lstrip().partition("\n")[0], sample, wanted.projected)
     first_line = 1
     if sample and (match := re.fullmatch(r'"?sep=(.)"?\W*', sample[0][1], re.IGNORECASE)):
@@ -83,7 +85,7 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
         edges += itertools.islice(every, _JUDGED_CELLS // layout.width)
     is_whole = is_whole and next(every, None) is None
     edges = [row for row in edges if row.fields != layout.names]
-    if edges and not has_end_names(layout.titles):
+    if edges and not has_end_names(layout.titles) and wanted.time is None:
         layout.warnings += shapes.refuse_by_rows(edges, is_whole, bool(wanted.ends))
     _find_ends(layout, edges, is_whole, wanted)
     if re.match(r"\s*%\s*bip\b", head):
@@ -95,9 +97,10 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
 
 def _read_top(layout: Layout, rows: list[Row], remark: Row | None, wanted: Wanted) -> list[Row]:
     """Note the header and the titles, and return the rows below them."""
-    by_name = [column for column in wanted.ends if position_of(column) is None]
+    given = [*wanted.ends, *([] if wanted.time is None else [wanted.time])]
+    by_name = [column for column in given if position_of(column) is None]
     if by_name and wanted.header is False:
-        raise InputError("with --no-header, give --source and --target as column numbers.")
+        raise InputError("with --no-header, give --source, --target and --time as column numbers.")
     at: int | None
     if by_name and remark and all(locate(name, remark.fields) is not None for name in by_name):
         at, start = None, 0
@@ -122,6 +125,10 @@ def _read_top(layout: Layout, rows: list[Row], remark: Row | None, wanted: Wante
 
 
 def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) -> None:
+    if wanted.time is not None:
+        layout.time = locate(wanted.time, layout.titles)
+        if layout.time is None or layout.time >= max(layout.width, len(layout.titles)):
+            raise InputError(f"there is no column {wanted.time}. Give --time one that there is.")
     if wanted.ends:
         source, target = (locate(column, layout.titles) or 0 for column in wanted.ends)
         if source == target:
@@ -137,7 +144,9 @@ def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) 
         return ["".join(row.fields[at : at + 1]) for row in rows]
 
     columns = [
-        Column(at, titles[at] if titles else None, partial(values, at)) for at in range(width)
+        Column(at, titles[at] if titles else None, partial(values, at))
+        for at in range(width)
+        if at != layout.time
     ]
     sample = Sample(columns, lambda: is_whole, in_order=True, apart=wanted.projected)
     try:

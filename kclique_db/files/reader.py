@@ -50,6 +50,7 @@ def read_edge_list(
     encoding: str | None = None,
     header: bool | None = None,
     projected: bool = False,
+    time: str | int | None = None,
 ) -> EdgeList:
     """Read a file of edges, in any format that ``docs/files.md`` lists.
 
@@ -67,6 +68,8 @@ def read_edge_list(
         Whether a row names the columns.
     projected
         Whether the two ends are meant to be two kinds of vertex.
+    time
+        The column that says when each edge was made.
 
     What is left out is found from the file. Where the file is ambiguous, ``InputError`` names the
     line and the option to give.
@@ -81,6 +84,7 @@ def read_edge_list(
             encoding=encoding,
             header=header,
             projected=projected,
+            time=time,
         )
         with opened(os.fspath(path)) as stream:
             edges = _read(stream, wanted)
@@ -102,7 +106,9 @@ def _read(stream: Stream, wanted: Wanted, in_archive: bool = False) -> EdgeList:
         if re.match(magic, stream.head, re.DOTALL):
             raise InputError(f"this is {what}.")
     wanted.refuse("one table", "table")
-    if stream.name.lower().endswith(".sif") and not (wanted.ends or wanted.delimiter):
+    if stream.name.lower().endswith(".sif") and not (
+        wanted.ends or wanted.delimiter or wanted.time
+    ):
         return formats.read_sif(stream, wanted)
     return read_text(stream, wanted)
 

@@ -23,6 +23,7 @@ from .layout import SAMPLE_ROWS, Layout, find_layout
 from .parser import parse_block
 from .rows import SPACE, RowReader, mark_advice, mistakable
 from .streams import Stream, check_limits
+from .times import Times, joined, read_times
 
 
 def read_text(stream: Stream, wanted: Wanted) -> EdgeList:
@@ -67,6 +68,10 @@ class _Table:
         self._type_columns = [type_column(layout.titles, at) for at in layout.ends if titled]
         self._columns = [*layout.ends, *(at for at in self._type_columns if at is not None)]
         self._types = Codes(len(self._columns) - 2)
+        self._times: list[Times] = []
+        self._time_name = str(wanted.time)
+        if layout.time is not None:
+            self._columns.append(layout.time)
 
     @property
     def size_in_bytes(self) -> int:
@@ -75,6 +80,8 @@ class _Table:
     def read(self, first_line: int, text: str) -> None:
         lines, columns = self._parse(first_line, text) or self._split(first_line, text)
         if lines:
+            if self._layout.time is not None:
+                self._times.append(read_times(self._time_name, columns.pop()))
             self._edges.add(lines, columns[:2])
             self._types.add(columns[2:])
 
@@ -120,7 +127,8 @@ class _Table:
                 f"{f' and {more} more' if more else ''} above the edges. "
                 "If no such line is a title, give --no-header."
             )
-        stated = self._wanted.header is not None or (self._wanted.ends and layout.names)
+        named = self._wanted.ends or self._wanted.time
+        stated = self._wanted.header is not None or (named and layout.names)
         if edges.names is not None and not stated:
             notes += self._doubts_about_header(edges)
         if edges.names is not None or not rows:
@@ -128,6 +136,8 @@ class _Table:
         if not rows:
             notes.append("the file has no edges.")
         edges = replace(edges, warnings=tuple(notes), selection=layout.selection)
+        if self._wanted.time is not None:
+            edges = replace(edges, times=joined(self._time_name, self._times).take(kept))
         return edges.of_kinds(self._kinds(edges, kept), self._wanted)
 
     def _kinds(self, edges: EdgeList, kept: Mask | slice) -> Kinds | None:

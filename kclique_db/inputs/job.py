@@ -8,10 +8,11 @@ import numbers
 import secrets
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
 from ..errors import InputError
+from .period import PERIOD_OPTIONS, Bound, Period, make_period
 
 MAX_K = 100
 MAX_TOP = 1000
@@ -50,6 +51,9 @@ class Options(LimitOptions, total=False):
     executor: Executor | None
     workers: int | None
     connections: int
+    since: Bound | str | None
+    until: Bound | str | None
+    within: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +72,7 @@ class Job:
     executor: Executor | None = None
     workers: int | None = None
     connections: int = 1
+    period: Period = field(default_factory=Period)
     max_seconds: float | None = None
     max_rows: int | None = None
     max_rate: float | None = None
@@ -81,6 +86,8 @@ class Job:
     """Internal. Without it, no warning holds an id."""
     monitoring: bool = False
     """Internal. The caller stops early, as ``check`` does, or needs many walks to rank vertices."""
+    lists_groups: bool = False
+    """Internal. Nothing is counted, so edges that arrive during the run do no harm."""
     hurried: bool = False
     """Internal. The caller needs only a rough answer, so walk unless there are ``FEW_EDGES``."""
 
@@ -137,7 +144,8 @@ def make_job(k: int | Iterable[int], options: Mapping[str, Any]) -> Job:
             raise InputError(f"There is no option {name!r}. {hint}")
     seed = options.get("seed")
     seed = secrets.randbits(32) if seed is None else int(seed) if _is_whole(seed) else seed
-    return Job(**{**options, "seed": seed, "sizes": _sizes(k)})
+    plain = {name: value for name, value in options.items() if name not in PERIOD_OPTIONS}
+    return Job(**{**plain, "seed": seed}, sizes=_sizes(k), period=make_period(options))
 
 
 def _sizes(k: int | Iterable[int]) -> tuple[int, ...]:

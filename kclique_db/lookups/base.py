@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -27,13 +27,23 @@ _BUILD_COST = 0.15
 _SKIP_COST = 0.05
 """Microseconds for a row that the server examines and does not return."""
 _ID_BYTES_PER_EDGE = 60
-_CAUTION = 2.0
-"""A read that runs out of time yields nothing, so it must fit with room to spare."""
+_Result = TypeVar("_Result")
 
 
 def chain_costs(costs: Costs, lengths: Ints | Floats) -> Floats:
     """Return what a pair query pays, beyond its own price, to walk chains of these lengths."""
     return np.asarray(lengths, np.float64) * (_CHAIN_SHARE * costs.entry)
+
+
+def finish(steps: Generator[Any, None, _Result]) -> _Result:
+    """Run a generator to its end, and return its result."""
+    with contextlib.closing(steps):
+        while True:
+            try:
+                next(steps)
+            except StopIteration as end:
+                result: _Result = end.value
+                return result
 
 
 @dataclass
@@ -55,6 +65,8 @@ class Lookups(ABC):
     profile: Profile
     live = False
     """True if the graph may change, and the store can tell whether it did."""
+    growth: Any = None
+    """A ``Growth``, if the question is about what a period added to this graph."""
     most_starts = math.inf
     """The most walks that are worth starting from one drawn vertex."""
 
@@ -139,13 +151,7 @@ class Lookups(ABC):
 
     def read_obstacle(self) -> Reason | None:
         """Name the limit that reading the whole graph is expected to break, if there is one."""
-        rows, job = self.read_rows(), self.meter.job
-        if self.read_bytes() > job.max_memory:
-            return "max_memory"
-        if rows >= self.meter.rows_left:
-            return "max_rows"
-        seconds = max(_CAUTION * self.read_cost() / 1e6, rows / (job.max_rate or math.inf))
-        return "max_seconds" if seconds > self.meter.seconds_left else None
+        return self.meter.obstacle(self.read_bytes(), self.read_rows(), self.read_cost())
 
     def read_bytes(self) -> float:
         """Return about how much memory a full read would take."""
@@ -167,6 +173,14 @@ class Lookups(ABC):
     @abstractmethod
     def names(self, vertices: Ints) -> list[Any]:
         """Return the ids that users know these vertices by."""
+
+    def store_keys(self, vertices: Ints) -> Ints:
+        """Return these vertices' keys in the store, of which this may be a copy."""
+        return vertices
+
+    def id_bytes(self) -> int:
+        """Return the memory that is taken by ids other than integers."""
+        return 0
 
     @abstractmethod
     def find(self, name: Any) -> int:

@@ -33,6 +33,7 @@ class MemoryLookups(Resident):
         *,
         names: Callable[[Ints], list[Any]] | None = None,
         find: Callable[[Any], int | None] | None = None,
+        origin: Callable[[Ints], Ints] | None = None,
         metered: bool = False,
         profile: Profile | None = None,
     ) -> None:
@@ -46,6 +47,7 @@ class MemoryLookups(Resident):
             chained_lists=False,
             costs=MEMORY_COSTS,
         )
+        self.origin = origin
         self._names = names
         self._find = find
         self._marks = np.zeros(graph.vertex_count, np.uint8)
@@ -122,10 +124,15 @@ class MemoryLookups(Resident):
     def read(self) -> Generator[float, None, MemoryLookups]:
         yield from ()
         self._count("scan", 1, self.graph.edge_count)
-        return MemoryLookups(self.graph, self.meter, names=self._names, find=self._find)
+        return MemoryLookups(
+            self.graph, self.meter, names=self._names, find=self._find, origin=self.origin
+        )
 
     def names(self, vertices: Ints) -> list[Any]:
         return self._names(vertices) if self._names else list(self.graph.keys[vertices].tolist())
+
+    def store_keys(self, vertices: Ints) -> Ints:
+        return self.origin(vertices) if self.origin else vertices
 
     def find(self, name: Any) -> int:
         row = self._find(name) if self._find else None

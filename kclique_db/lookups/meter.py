@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
 
 from ..inputs.allowance import allowing
 from ..inputs.job import Job
 from ..result import Reason
 
 _SECONDS_OF_RATE = 10
+_CAUTION = 2.0
+"""A read that runs out of time yields nothing, so it must fit with room to spare."""
 
 
 class BudgetReached(Exception):
@@ -92,6 +95,29 @@ class Meter:
             raise BudgetReached("max_seconds")
         if rows > self.rows_left:
             raise BudgetReached("max_rows")
+
+    def obstacle(self, size: float, rows: float, cost: float) -> Reason | None:
+        """Name a limit that a read of so many bytes, rows and modelled microseconds would break."""
+        if size > self.job.max_memory:
+            return "max_memory"
+        if rows >= self.rows_left:
+            return "max_rows"
+        seconds = max(_CAUTION * cost / 1e6, rows / (self.job.max_rate or math.inf))
+        return "max_seconds" if seconds > self.seconds_left else None
+
+    @contextmanager
+    def reserving(self, share: float) -> Iterator[None]:
+        """Keep a share of the time and the rows for what comes after this block."""
+        job, rest = self.job, 1 - share
+        self.job = replace(
+            job,
+            max_seconds=job.max_seconds and job.max_seconds * rest,
+            max_rows=job.max_rows and math.ceil(job.max_rows * rest),
+        )
+        try:
+            yield
+        finally:
+            self.job = job
 
     def nearly_spent(self, share: float) -> Reason | None:
         """Name a budget of which less than ``share`` is left."""

@@ -1,4 +1,4 @@
-"""The graph among one vertex's neighbours. Its (k-1)-cliques are that vertex's k-cliques."""
+"""The graph among some vertices, such as the common neighbours of others."""
 
 from __future__ import annotations
 
@@ -10,27 +10,55 @@ from typing import Any
 
 import numpy as np
 
-from ..structures.arrays import Ints, Mask, Ragged, contains
-from .base import Lookups, Moment, Resident
+from ..structures.arrays import Ints, Mask, Ragged, chunks, contains
+from .base import SHALLOW_CAP, Lookups, Moment, Resident
+from .fetch import HUB_SIZE
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
+from .requests import MAX_ENTRIES, MAX_QUESTIONS
 from .view import View
 
 
-class Neighborhood(View):
-    """A view that every method can run on. Its keys are those of the whole graph.
+def room_of(lookups: Lookups, cliques: Ints) -> Ints:
+    """Return a bound on the common neighbours of each row's members, from their sizes."""
+    members = cliques.shape[1]
+    least: Ints = lookups.sizes(cliques.ravel()).reshape(cliques.shape).min(axis=1)
+    if (capped := least >= SHALLOW_CAP).any():
+        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
+        least[capped] = deep.reshape(-1, members).min(axis=1)
+    if (capped := least >= HUB_SIZE).any():
+        least[capped] = lookups.degrees(cliques[capped].ravel()).reshape(-1, members).min(axis=1)
+    room: Ints = (least - (members - 1)).clip(0)
+    return room
 
-    Without ``one_moment``, a read makes do with cached lists, as a walk does.
-    """
 
-    def __init__(self, whole: Lookups, center: int, one_moment: bool = True) -> None:
+def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
+    """Return the vertices that are joined to all of a row. Its shortest list is read first."""
+    sizes = lookups.sizes(cliques.ravel()).reshape(cliques.shape)
+    if (capped := sizes.min(axis=1) >= SHALLOW_CAP).any():
+        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
+        sizes[capped] = deep.reshape(-1, cliques.shape[1])
+    cliques = np.take_along_axis(cliques, np.argsort(sizes, axis=1, kind="stable"), axis=1)
+    data, lengths = [np.empty(0, np.int64)], np.zeros(len(cliques), np.int64)
+    for run in chunks(sizes.min(axis=1), MAX_ENTRIES):
+        rows, lists = np.arange(run.start, run.stop), lookups.lists(cliques[run, 0])
+        for column in cliques.T[1:]:
+            lists = lookups.keep_neighbors(lists, column[rows])
+            rows, lists = rows[lists.lengths > 0], lists.take(lists.lengths > 0)
+        data.append(lists.flatten()[1])
+        lengths[rows] = lists.lengths
+    return Ragged.packed(np.concatenate(data), lengths)
+
+
+class Among(View):
+    """A view of sorted ``members`` that every method can run on. Its keys are the whole graph's."""
+
+    def __init__(self, whole: Lookups, members: Ints) -> None:
         self.meter = whole.meter
         self.profile = replace(
             whole.profile, edges=None, cheap_vertices=True, scanned_rows=None, drawn_rows=1.0
         )
-        self.live = whole.live and one_moment
         self._whole = whole
-        self._center = np.array([center])
-        self._members = whole.lists(self._center).row(0)
+        self._members = members
 
     def vertex_slots(self) -> int:
         return len(self._members)
@@ -78,6 +106,44 @@ class Neighborhood(View):
     def read(self) -> Generator[float, None, Resident]:
         return (yield from read_pages(self, self._pages))
 
+    def _pages(self) -> Pages:
+        return self.pages_from(self._members)
+
+    def pages_from(self, starts: Ints) -> Pages:
+        """Yield each edge at these sorted members once. A loop keeps one that has no edge."""
+        for first in range(0, len(starts), MAX_QUESTIONS):
+            some = starts[first : first + MAX_QUESTIONS]
+            for part in chunks(self.sizes(some, deep=True), MAX_ENTRIES // 2):
+                owners, targets = self.lists(some[part]).flatten()
+                sources = some[part][owners]
+                once = (sources < targets) | ~contains(starts, targets)
+                yield (
+                    np.append(sources[once], some[part]),
+                    np.append(targets[once], some[part]),
+                    True,
+                )
+
+    def store_keys(self, vertices: Ints) -> Ints:
+        return self._whole.store_keys(vertices)
+
+    def names(self, vertices: Ints) -> list[Any]:
+        return self._whole.names(vertices)
+
+    def find(self, name: Any) -> int:
+        return self._whole.find(name)
+
+
+class Neighborhood(Among):
+    """The neighbours of one vertex. Their (k-1)-cliques are that vertex's k-cliques.
+
+    Without ``one_moment``, a read makes do with cached lists, as a walk does.
+    """
+
+    def __init__(self, whole: Lookups, center: int, one_moment: bool = True) -> None:
+        self._center = np.array([center])
+        super().__init__(whole, whole.lists(self._center).row(0))
+        self.live = whole.live and one_moment
+
     @contextlib.contextmanager
     def moment(self) -> Iterator[Moment]:
         with self._whole.moment() if self.live else super().moment() as moment:
@@ -87,12 +153,6 @@ class Neighborhood(View):
 
     def _pages(self) -> Pages:
         return pages_from_lists(self)
-
-    def names(self, vertices: Ints) -> list[Any]:
-        return self._whole.names(vertices)
-
-    def find(self, name: Any) -> int:
-        return self._whole.find(name)
 
 
 class Star(Neighborhood):

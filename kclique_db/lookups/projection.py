@@ -77,15 +77,17 @@ class Projection(View):
                 kept[row] = short[contains(long, short)]
         return Ragged.of(kept)
 
-    def pairs(self, sources: Ints, targets: Ints) -> Mask:
-        alone = Ragged.packed(targets, np.ones(len(targets), np.int64))
-        return self.keep_neighbors(alone, sources).lengths > 0
-
     def known_clique(self) -> Ints:
         return self._clique
 
     def names(self, vertices: Ints) -> list[Any]:
         return self._sides.names(vertices)
+
+    def store_keys(self, vertices: Ints) -> Ints:
+        return self._sides.store_keys(vertices)
+
+    def id_bytes(self) -> int:
+        return self._sides.id_bytes()
 
     def find(self, name: Any) -> int:
         return self._sides.find(name)

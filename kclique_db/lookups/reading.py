@@ -122,7 +122,11 @@ def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
         return row if row < len(graph.keys) and graph.keys[row] == key else None
 
     return MemoryLookups(
-        graph, lookups.meter, names=lambda rows: lookups.names(graph.keys[rows]), find=find
+        graph,
+        lookups.meter,
+        names=lambda rows: lookups.names(graph.keys[rows]),
+        find=find,
+        origin=lambda rows: lookups.store_keys(graph.keys[rows]),
     )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..adapter import End, Profile
 from ..structures.arrays import Ints, Mask, contains, sorted_distinct
 from .base import SHALLOW_CAP, Moment, Resident
+from .keys import Keys
 from .memory import MemoryLookups
 from .reading import Pages, Unsteady
 from .requests import Requests
@@ -76,8 +77,8 @@ class _OneWay(StoreLookups):
 class StoreSides(_OneWay):
     """Lookups from the kept side of a store. ``back`` has those from the shared side."""
 
-    def __init__(self, requests: Requests, profile: Profile, kept: End) -> None:
-        super().__init__(requests, profile, room=1 - _SHARED_ROOM)
+    def __init__(self, requests: Requests, profile: Profile, kept: End, keys: Keys) -> None:
+        super().__init__(requests, profile, keys, 1 - _SHARED_ROOM)
         self._shared: End = "target" if kept == "source" else "source"
         backward = Requests(self.adapter.one_way(self._shared), self.meter)
         self.back = _OneWay(backward, profile, self.keys, _SHARED_ROOM)
@@ -147,7 +148,11 @@ class StoreSides(_OneWay):
             key = _scattered(np.array([self.find(name)]))
             return int(keys.searchsorted(key[0])) if contains(keys, key)[0] else None
 
-        return MemorySides.of(MemoryLookups(copy.graph, self.meter, names=names, find=find), kept)
+        def origin(rows: Ints) -> Ints:
+            return _scattered(keys[rows])
+
+        memory = MemoryLookups(copy.graph, self.meter, names=names, find=find, origin=origin)
+        return MemorySides.of(memory, kept)
 
 
 def _scattered(keys: Ints) -> Ints:
@@ -159,6 +164,6 @@ def _scattered(keys: Ints) -> Ints:
     return np.where(keys < 0, keys ^ _SCATTER, keys)
 
 
-def unprojected(requests: Requests, profile: Profile) -> StoreSides:
+def unprojected(requests: Requests, profile: Profile, keys: Keys) -> StoreSides:
     """Return a two-sided graph as it is. Only a full read can count its edges."""
-    return StoreSides(requests, replace(profile, indexed=False, advice=()), "source")
+    return StoreSides(requests, replace(profile, indexed=False, advice=()), "source", keys)

@@ -141,7 +141,7 @@ class StoreLookups(Lookups):
         for rows, (ordered, _, _) in self._lists_worth_having(sources):
             joined[rows] = contains(ordered, targets[rows])
             alone[rows] = False
-        joined[alone] = self._probe(sources[alone], targets[alone])
+        joined[alone] = self.probe(sources[alone], targets[alone])
         return joined
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
@@ -160,7 +160,7 @@ class StoreLookups(Lookups):
         """Like ``keep_neighbors``, with one question for each candidate."""
         owners, values = candidates.flatten()
         joined = values != vertices[owners]
-        joined[joined] = self._probe(vertices[owners[joined]], values[joined])
+        joined[joined] = self.probe(vertices[owners[joined]], values[joined])
         return candidates.keep(owners, values, joined)
 
     def expected_edges(self) -> float:
@@ -188,7 +188,7 @@ class StoreLookups(Lookups):
         # A read meets each list once, so it makes do with a small cache.
         cache, self.cache = self.cache, Cache(min(self.meter.job.cache_size, 2**24))
         try:
-            return (yield from read_pages(self, self._pages, lambda: self.keys.size_in_bytes))
+            return (yield from read_pages(self, self._pages, self.id_bytes))
         finally:
             self.cache = cache
 
@@ -206,6 +206,9 @@ class StoreLookups(Lookups):
             self.meter.received(len(part))
             names += part.tolist() if isinstance(part, np.ndarray) else part
         return names
+
+    def id_bytes(self) -> int:
+        return self.keys.size_in_bytes
 
     def find(self, name: Any) -> int:
         found = self._requests.send(lambda: self.adapter.find(name))
@@ -295,7 +298,8 @@ class StoreLookups(Lookups):
         for index, found in self._each_list(keys[chosen]):
             yield rows[index], found
 
-    def _probe(self, sources: Ints, targets: Ints) -> Mask:
+    def probe(self, sources: Ints, targets: Ints) -> Mask:
+        """Like ``pairs``, without asking whether a list would serve later questions too."""
         sources, targets, back = distinct_pairs(sources, targets)
         ask = self._probe_chains if self.fetch.chained else self.fetch.pairs
         return ask(sources, targets)[back]

@@ -29,6 +29,10 @@ class View(Lookups):
             answers[rows] = lists.pick(back[rows] - part.start, indexes[rows])
         return answers
 
+    def pairs(self, sources: Ints, targets: Ints) -> Mask:
+        alone = Ragged.packed(targets, np.ones(len(targets), np.int64))
+        return self.keep_neighbors(alone, sources).lengths > 0
+
     def edge_slots(self) -> None:
         return None
 

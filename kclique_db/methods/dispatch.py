@@ -14,7 +14,8 @@ from ..lookups.neighborhood import Neighborhood, Star
 from ..lookups.projection import Projection
 from ..lookups.reading import Unsteady
 from .auto import sample_or_read
-from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
+from .finding import Counting, Outcome, Updates, counted, larger, nothing_yet, relay
+from .formed import count_formed
 from .full_read import copy, count_exactly, refuse_if_too_large
 from .remarks import two_sided, with_crowd, with_zero_cause
 from .top import with_top
@@ -30,7 +31,7 @@ def run(lookups: Lookups, job: Job) -> Updates:
         return
     with closing(_run(lookups, job)) as updates:
         for findings in updates:
-            if isinstance(lookups, Projection):
+            if isinstance(lookups, Projection) and not lookups.growth:
                 yield with_crowd(findings, lookups, job)
             else:
                 yield two_sided(findings, evidence) if evidence else findings
@@ -39,6 +40,9 @@ def run(lookups: Lookups, job: Job) -> Updates:
 def _run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers" and (job.executor is not None or (job.workers or 1) > 1):
         lookups.meter.load.warn("Only walks are spread over workers, so ers ran without them.")
+    if lookups.growth:
+        yield (yield from count_formed(lookups.growth, job, _count))
+        return
     if job.hurried:
         few = lookups.profile.edges is not None and lookups.profile.edges <= FEW_EDGES
         job = replace(job, method="walk" if lookups.profile.indexed and not few else "auto")
@@ -112,9 +116,5 @@ def _at_vertex(lookups: Lookups, job: Job, key: int, one_moment: bool = True) ->
     sizes = tuple(k - 1 for k in job.sizes if k > 2)
     counting = _count(around, replace(job, sizes=sizes, vertex=None, draw="auto"))
     pending = [replace(finding, reason=None) for finding in degree]
-    outcome = yield from relay(counting, lambda update: pending + _one_larger(update))
-    return Outcome(degree + _one_larger(outcome.findings), lookups)
-
-
-def _one_larger(findings: list[Finding]) -> list[Finding]:
-    return [replace(finding, k=finding.k + 1) for finding in findings]
+    outcome = yield from relay(counting, lambda update: pending + larger(update, 1))
+    return Outcome(degree + larger(outcome.findings, 1), lookups)

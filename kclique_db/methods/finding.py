@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias, TypeVar
 
 from ..lookups.base import Lookups
@@ -54,6 +54,11 @@ def counted(k: int, count: int, path: Path | None = "read_then_count") -> Findin
         progress=1.0,
         reason="exact",
     )
+
+
+def larger(findings: list[Finding], by: int) -> list[Finding]:
+    """Restate findings on the common neighbours of so many vertices, with those vertices."""
+    return [replace(finding, k=finding.k + by) for finding in findings]
 
 
 @dataclass(frozen=True)

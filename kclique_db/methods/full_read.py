@@ -9,9 +9,12 @@ from functools import partial
 from ..errors import LimitError
 from ..inputs.job import Job
 from ..lookups.base import Lookups, Resident
+from ..lookups.formed import HeldFormed
 from ..lookups.meter import BudgetReached
+from ..structures.comparison import without
 from ..structures.simple_graph import peak_bytes
 from .exact import Tally, count_cliques
+from .exact.gained import count_gained
 from .exact.leaders import count_with_leaders
 from .finding import Counting, Finding, Outcome, Updates, counted, nothing_yet, relay
 
@@ -55,6 +58,10 @@ def _with_progress(shown: list[Finding], share: float) -> list[Finding]:
 
 
 def tallies_of(memory: Resident, job: Job) -> Iterator[Tally]:
+    if isinstance(memory, HeldFormed):
+        new = memory.new
+        earlier = without(memory.graph, lambda u, v: new.places(u, v) < len(new))
+        return count_gained(memory.graph, earlier, {size + 2: size for size in job.sizes})
     if not job.top:
         return count_cliques(memory.graph, job.sizes)
     room = job.max_memory - peak_bytes(memory.graph.edge_count, memory.graph.vertex_count)

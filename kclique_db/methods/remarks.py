@@ -15,8 +15,11 @@ from .finding import Finding, Outcome
 
 
 def two_sided(findings: list[Finding], evidence: str) -> list[Finding]:
-    warning = f"The graph is two-sided, so it has no triangle: {evidence}. {PROJECT}"
-    return _explained(findings, "two_sided", warning, least_k=3)
+    return _explained(findings, "two_sided", two_sided_warning(evidence), least_k=3)
+
+
+def two_sided_warning(evidence: str) -> str:
+    return f"The graph is two-sided, so it has no triangle: {evidence}. {PROJECT}"
 
 
 def with_zero_cause(outcome: Outcome, whole: Lookups) -> list[Finding]:

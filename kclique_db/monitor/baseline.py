@@ -8,6 +8,7 @@ from datetime import datetime
 
 from ..result import Estimate
 from .change import Change, Ranking, compare, gainers, ranking_of
+from .drift import Anchors
 from .history import Entry
 from .round import Round
 
@@ -21,6 +22,7 @@ class Baseline:
     def __init__(self) -> None:
         self.number = 0
         self.last_good: Round | None = None
+        self.anchors = Anchors()
         self._estimates: dict[int, tuple[datetime, Estimate]] = {}
         self._rankings: dict[int, tuple[int, Ranking]] = {}
 
@@ -52,7 +54,8 @@ class Baseline:
         self.number = latest.number
         # A history may hold rounds that knew nothing, and were not marked as failed.
         known = [estimate for estimate in latest.estimates if estimate.has_estimate]
-        if known:
+        self.anchors.remember(latest, entry.state.get("anchors", {}))
+        if known or latest.formed:
             self.last_good = latest
         for new in known:
             # Nothing can be seen to rise above an unbounded count, so one would hide a change.

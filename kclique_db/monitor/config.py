@@ -8,10 +8,12 @@ import tomllib
 from argparse import ArgumentTypeError
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError
+from ..inputs.period import PERIOD_OPTIONS
 from ..inputs.redact import redact_url
 from ..inputs.registry import scheme_of
 from .names import checked_name
@@ -100,6 +102,8 @@ def _value(key: str, value: Any, flag: Mapping[str, Any]) -> Any:
         return value
     if key == "k" and isinstance(value, list):
         value = ",".join(map(str, value))
+    if isinstance(value, date) and key in PERIOD_OPTIONS:
+        value = value.isoformat()
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ArgumentTypeError("it must be text in quotes, or a number")
     if "choices" in flag and value not in flag["choices"]:

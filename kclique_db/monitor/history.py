@@ -8,10 +8,11 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from io import FileIO
 from pathlib import Path
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .change import Ranking
@@ -25,10 +26,14 @@ _LONGEST_LINE = 2**26
 
 
 class Entry(NamedTuple):
-    """A line: a round and, now and then, the long rankings by size that gains are measured from."""
+    """A line: a round and, now and then, the long rankings by size that gains are measured from.
+
+    ``state`` is what else the next round needs after a restart, as JSON.
+    """
 
     round: Round
     rankings: dict[int, Ranking]
+    state: Mapping[str, Any] = MappingProxyType({})
 
 
 def read_history(path: str | os.PathLike[str]) -> Iterator[Round]:
@@ -77,7 +82,7 @@ class History:
 
     def append(self, entry: Entry) -> None:
         """Add a round and flush it to the disk, or raise and leave the earlier ones whole."""
-        fields = entry.round.to_dict() | {"rankings": entry.rankings}
+        fields = entry.round.to_dict() | {"rankings": entry.rankings, "state": dict(entry.state)}
         line = json.dumps(fields, separators=(",", ":"), allow_nan=False).encode() + b"\n"
         with self._open() as file:
             size = file.seek(0, os.SEEK_END)
@@ -142,7 +147,7 @@ def _parse(line: bytes, path: object) -> Entry | None:
             return None
         if fields["version"] <= VERSION:
             rankings = {int(k): dict(ranking) for k, ranking in fields.get("rankings", {}).items()}
-            return Entry(round_from_dict(fields), rankings)
+            return Entry(round_from_dict(fields), rankings, dict(fields.get("state", {})))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
     raise InputError(

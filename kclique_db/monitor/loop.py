@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
 import hashlib
 import math
@@ -16,11 +17,14 @@ from typing import Any, Unpack
 from ..errors import InputError, KCliqueError, LimitError
 from ..graph import Graph, connect_within
 from ..inputs.job import MAX_TOP, Options, make_job
+from ..inputs.period import Period
 from ..result import Estimate
 from ..run import stream_job
 from .baseline import Baseline
+from .budget import Budget
 from .history import Entry, History
 from .names import checked_name
+from .news import DEFAULT_LAG, Follower, News
 from .round import Round
 
 DEFAULT_TOP = 10
@@ -36,6 +40,7 @@ def watch(
     rounds: int | None = None,
     name: str = "graph",
     history: str | os.PathLike[str] | None = None,
+    lag: float | timedelta = DEFAULT_LAG,
     **options: Unpack[Options],
 ) -> Generator[Round, None, None]:
     """Estimate again and again, and yield each round with how it compares with the one before.
@@ -57,6 +62,10 @@ def watch(
         The graph's name. Graphs that share a history need different names.
     history
         A file to append each round to. The first round is compared with the last one there.
+    lag
+        On a graph with a ``time``, each round also has the cliques formed since the last good one,
+        and the leading new groups. ``lag`` is the longest that a row may take to commit after its
+        time. ``since`` says where a first round starts.
     **options
         Those of ``stream``, for each round. ``max_seconds`` defaults to half of ``every``, but
         at least 30 and at most 300, and ``top`` to 10. Each round derives its own seed from
@@ -70,7 +79,7 @@ def watch(
     >>> print(second.estimates[0], second.changes[0])
     3-cliques: 1 (exact) unchanged
     """
-    watcher = Watcher(graph, k, every=every, name=name, history=history, options=options)
+    watcher = Watcher(graph, k, every=every, name=name, history=history, lag=lag, options=options)
     return schedule([watcher], rounds)
 
 
@@ -86,11 +95,12 @@ class Watcher:
         name: str,
         history: str | os.PathLike[str] | None,
         options: Mapping[str, Any],
+        lag: float | timedelta = DEFAULT_LAG,
     ) -> None:
         if not (isinstance(graph, Graph) or callable(graph)):
             raise InputError("watch takes a graph from connect(), or a function that returns one.")
         self.name = checked_name(name)
-        self.every = _seconds(every)
+        self.every = _seconds("every", every)
         self._graph = graph
         self._given = options
         defaults = {
@@ -110,61 +120,86 @@ class Watcher:
         )
         self._has_succeeded = False
         self.baseline = Baseline()
+        self._follower = Follower(self.every, _seconds("lag", lag, least=0.0), bool(job.top))
         self._history = None if history is None else History(history)
         if self._history:
             with contextlib.closing(self._history.newest_first(self.name)) as entries:
                 self.baseline.recall(entries, self.sizes)
+            with contextlib.closing(self._history.newest_first(self.name)) as entries:
+                self._follower.recall(entries)
 
     def run_round(self) -> Round:
         """Estimate, compare and record."""
         number = self.baseline.number + 1
         started, clock = datetime.now(UTC), time.monotonic()
-        failure = None
+        failure, budget = None, Budget()
+        self._follower.begin(started)
         try:
-            estimates = self._estimate(number)
+            estimates, news = self._look(number, budget)
+            news = self._follower.accept(news, started)
             self._has_succeeded = True
         except KCliqueError as error:
             if isinstance(error, InputError) and not self._has_succeeded:
                 error.add_note(f"While watching {self.name}.")
                 raise
-            estimates, failure = error.estimates, str(error)
-        good = estimates if failure is None else ()
+            estimates, news, failure = (), News(), str(error)
+            if error.estimates:
+                budget.spend(error.estimates[-1])
+        changes = self.baseline.changes(estimates)
         latest = Round(
             graph=self.name,
             number=number,
             time=started,
             duration_seconds=time.monotonic() - clock,
             error=failure,
-            estimates=tuple(dataclasses.replace(e, top=e.top[: self._top]) for e in good),
-            changes=self.baseline.changes(good),
-            rows_read=estimates[-1].rows_read if estimates else 0,
-            round_trips=estimates[-1].round_trips if estimates else 0,
-            retries=estimates[-1].retries if estimates else 0,
+            estimates=tuple(dataclasses.replace(e, top=e.top[: self._top]) for e in estimates),
+            changes=changes,
+            drifts=self.baseline.anchors.drifts(estimates, changes),
+            rows_read=budget.rows_read,
+            round_trips=budget.round_trips,
+            retries=budget.retries,
+            **vars(news),
         )
-        entry = Entry(latest, self.baseline.rankings_due(latest, good))
+        entry = Entry(latest, self.baseline.rankings_due(latest, estimates))
         self.baseline.remember(entry)
-        return self._record(entry)
+        state = self._follower.state(len(news.groups))
+        return self._record(
+            entry._replace(state=state | {"anchors": self.baseline.anchors.by_size})
+        )
 
-    def _estimate(self, number: int) -> tuple[Estimate, ...]:
+    def _look(self, number: int, budget: Budget) -> tuple[tuple[Estimate, ...], News]:
+        """The new rows come first, so that a slow count of the whole cannot crowd them out."""
         digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
-        job = dataclasses.replace(self._job, seed=int.from_bytes(digest[:4]))
+        job, news = dataclasses.replace(self._job, seed=int.from_bytes(digest[:4])), News()
         with contextlib.ExitStack() as stack:
             graph = self._graph
             if not isinstance(graph, Graph):
                 graph, job = connect_within(graph, job, self._given)
                 stack.enter_context(graph)
-            updates = stack.enter_context(contextlib.closing(stream_job(graph, job)))
-            estimates = tuple({update.k: update for update in updates}.values())
+            period = job.period.over(graph._period)
+            if period.until is not None or period.within:
+                raise InputError(
+                    "watch sets each round's window itself: leave out until and within."
+                )
+            graph, job = copy.copy(graph), dataclasses.replace(job, period=Period())
+            graph._period = Period()
+            if graph._timed or period.since is not None:
+                news = self._follower.look(graph, job, period.since, budget)
+            updates = stream_job(graph, budget.share(job, 1))
+            estimates = tuple(
+                {u.k: u for u in stack.enter_context(contextlib.closing(updates))}.values()
+            )
         if any(estimate.reason == "interrupted" for estimate in estimates):
             raise KeyboardInterrupt
-        if not any(estimate.has_estimate for estimate in estimates):
+        if not (news.formed or any(estimate.has_estimate for estimate in estimates)):
             error = LimitError(
                 f"The round reached {estimates[-1].reason} before it had any estimate. "
                 "Raise the limits, or see whether the store is answering."
             )
             error.estimates = estimates
             raise error
-        return estimates
+        budget.spend(estimates[-1])
+        return estimates, news
 
     def _record(self, entry: Entry) -> Round:
         if self._history is None:
@@ -180,12 +215,13 @@ class Watcher:
         return dataclasses.replace(entry.round, history_error=problem)
 
 
-def _seconds(every: float | timedelta) -> float:
-    seconds = every.total_seconds() if isinstance(every, timedelta) else every
+def _seconds(option: str, given: float | timedelta, least: float = math.ulp(0)) -> float:
+    seconds = given.total_seconds() if isinstance(given, timedelta) else given
     if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real | float):
-        raise InputError(f"every must be seconds or a timedelta, such as 900, not {every!r}.")
-    if not 0 < float(seconds) <= _YEAR:
-        raise InputError(f"every must be above 0 and at most a year, not {seconds} seconds.")
+        raise InputError(f"{option} must be seconds or a timedelta, such as 900, not {given!r}.")
+    if not least <= float(seconds) <= _YEAR:
+        lowest = "above 0" if least else "0 or more,"
+        raise InputError(f"{option} must be {lowest} and at most a year, not {seconds} seconds.")
     return float(seconds)
 
 

@@ -33,8 +33,16 @@ _BY_SIZE = {
     "change_ratio": "The estimate over that of the round before.",
     "change_ratio_low": "Lower end of the interval for that ratio.",
     "change_ratio_high": "Upper end of the interval for that ratio.",
+    "drift": "1 if the count has risen slowly since an older round, -1 if it has fallen, else 0.",
+    "formed_cliques": "Estimated number of k-cliques formed in the last round's window.",
+    "formed_cliques_low": "Lower end of the interval for the k-cliques formed.",
+    "formed_cliques_high": "Upper end of the interval for those; +Inf if it has none.",
 }
 _BY_GRAPH = {
+    "new_groups": "New groups that the last good round announced.",
+    "new_group_size": "Vertices in the largest of those groups, or 0.",
+    "new_group_edges": "New edges in the one of those groups that has the most, or 0.",
+    "new_groups_complete": "1 if no limit ended the search for those groups, else 0.",
     "last_success_timestamp_seconds": "When the last good round ended, in Unix time.",
     "interval_seconds": "Time from the start of one round to the start of the next.",
     "round_duration_seconds": "How long the last round took.",
@@ -89,7 +97,19 @@ class Metrics(Collector):
     def _show(self, good: Round) -> None:
         ended = good.time.timestamp() + good.duration_seconds
         self._values["last_success_timestamp_seconds", good.graph] = ended
+        news = {
+            "new_groups": len(good.groups),
+            "new_group_size": max((group.size for group in good.groups), default=0),
+            "new_group_edges": max((group.new_edges or 0 for group in good.groups), default=0),
+            "new_groups_complete": bool(good.groups_complete),
+        }
+        for name, figure in news.items():
+            self._values[name, good.graph] = figure
+            if good.groups_complete is None:
+                del self._values[name, good.graph]
         changes = {change.k: change for change in good.changes}
+        drifts = {drift.k: _DIRECTIONS[drift.direction] for drift in good.drifts}
+        formed = {estimate.k: estimate for estimate in good.formed if estimate.has_estimate}
         for estimate in good.estimates:
             if estimate.k not in self._sizes[good.graph]:
                 continue
@@ -100,6 +120,7 @@ class Metrics(Collector):
                 "converged": estimate.reason in ("converged", "exact"),
                 "exact": estimate.exact,
                 "change": 0,
+                "drift": drifts.get(estimate.k, 0),
                 "warnings": len(estimate.warnings),
                 "no_edges": estimate.zero_cause == "no_edges",
                 "two_sided": estimate.zero_cause == "two_sided",
@@ -112,6 +133,9 @@ class Metrics(Collector):
                 values["change_ratio"] = from_nothing if change.ratio is None else change.ratio
                 values["change_ratio_low"] = change.low
                 values["change_ratio_high"] = change.high
+            if new := formed.get(estimate.k):
+                values["formed_cliques"] = new.estimate
+                values["formed_cliques_low"], values["formed_cliques_high"] = new.low, new.high
             for name in _BY_SIZE:
                 key = name, good.graph, str(estimate.k)
                 if name not in values:

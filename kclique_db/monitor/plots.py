@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 24
+_WIDTH = 8.0
 _LINE, _GREY = "#1f5fa8", "#666666"
 _MARKS = {"rose": ("^", "#c8401e"), "fell": ("v", "#7b3fa0")}
 _LABELLED_CHANGES = 12
@@ -38,10 +39,10 @@ class _Point(NamedTuple):
     ratio: float | None = None
 
 
-def require_plotting(path: str | os.PathLike[str]) -> None:
+def require_plotting(path: str | os.PathLike[str], page: bool = False) -> None:
     """Raise ``InputError`` now if a picture could not be saved at ``path`` later."""
     file = Path(path)
-    if file.suffix.lower() not in (".png", ".svg"):
+    if not page and file.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"A picture's name must end in .png or .svg, and {file} does not.")
     if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
         raise InputError(f"Cannot write {file}. Name a file in a writable folder that exists.")
@@ -81,49 +82,57 @@ def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> Non
     else:
         panels[-1].set_xlim(0, 1.04 * end or 1)
     panels[-1].set_xlabel("samples" if sampling else "seconds")
-    _save(figure, path)
+    write_picture(_rendered(figure, _format_of(path)), path)
 
 
 def plot_history(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     """Draw counts over time, a panel for each graph and size, with changes and failures marked."""
     require_plotting(path)
+    write_picture(history_picture(rounds, _format_of(path)), path)
+
+
+def history_picture(rounds: Iterable[Round], kind: str, width: float = _WIDTH) -> bytes:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     series, failures = _series(rounds)
     if not series:
         raise InputError("The history has no good round yet, so there is nothing to draw.")
-    figure, panels = _panels(len(series))
-    for axes, ((graph, k), good) in zip(panels, sorted(series.items()), strict=True):
+    figure, panels = _panels(len(series), width)
+    for axes, ((graph, k, what), good) in zip(panels, sorted(series.items()), strict=True):
         points = sorted(good + failures[graph], key=lambda point: point.time)
         _draw_band(axes, points, 1.1 * _ceiling(good), "interval", marker=".")
         _mark_changes(axes, good)
         if times := [point.time for point in failures[graph]]:
             zeros = [0] * len(times)
             axes.plot(times, zeros, "x", color=_GREY, clip_on=False, label="failed round")
-        axes.set_title(f"{graph}: {k}-cliques", loc="left", fontsize=10, parse_math=False)
+        axes.set_title(f"{graph}: {k}-cliques{what}", loc="left", fontsize=10, parse_math=False)
     locator = AutoDateLocator(tz=UTC)  # type: ignore[no-untyped-call]
     panels[-1].xaxis.set_major_locator(locator)
     panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))  # type: ignore[no-untyped-call]
     panels[-1].set_xlabel("time (UTC)")
-    _save(figure, path)
+    return _rendered(figure, kind)
 
 
 def _series(
     rounds: Iterable[Round],
-) -> tuple[dict[tuple[str, int], list[_Point]], dict[str, list[_Point]]]:
+) -> tuple[dict[tuple[str, int, str], list[_Point]], dict[str, list[_Point]]]:
     series, failures = defaultdict(list), defaultdict(list)
     for past in rounds:
         known = [estimate for estimate in past.estimates if estimate.has_estimate]
-        if past.error is not None or (past.estimates and not known):
+        if past.error is not None or (past.estimates and not (known or past.formed)):
             failures[past.graph].append(_Point(past.time))
-        changes = {change.k: (change.direction, change.ratio) for change in past.changes}
+        changes = {c.k: (c.direction, c.ratio) for c in (*past.changes, *past.drifts)}
         for e in known:
             point = _Point(past.time, e.estimate, e.low, e.high, *changes.get(e.k, (None, None)))
-            series[past.graph, e.k].append(point)
+            series[past.graph, e.k, ""].append(point)
+        for e in past.formed:
+            if e.has_estimate:
+                point = _Point(past.time, e.estimate, e.low, e.high)
+                series[past.graph, e.k, " formed in each round"].append(point)
     return series, failures
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, width: float = _WIDTH) -> tuple[Figure, list[Axes]]:
     # A bare Figure needs no display, and leaves a caller's pyplot state alone.
     from matplotlib.figure import Figure
 
@@ -132,7 +141,7 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
             f"That takes {count} panels, and a picture holds {_MOST_PANELS}. "
             "Choose fewer sizes or graphs."
         )
-    figure = Figure(figsize=(8, 1.2 + 2 * count), dpi=100, layout="constrained")
+    figure = Figure(figsize=(width, 1.2 + 2 * count), dpi=100, layout="constrained")
     return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
@@ -186,7 +195,11 @@ def _mark_changes(axes: Axes, points: Sequence[_Point]) -> None:
                 )
 
 
-def _save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def _format_of(path: str | os.PathLike[str]) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def _rendered(figure: Figure, kind: str) -> bytes:
     entries = {
         label: handle
         for axes in figure.axes
@@ -194,8 +207,12 @@ def _save(figure: Figure, path: str | os.PathLike[str]) -> None:
     }
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
     picture = io.BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower())
+    figure.savefig(picture, format=kind)
+    return picture.getvalue()
+
+
+def write_picture(picture: bytes, path: str | os.PathLike[str]) -> None:
     try:
-        Path(path).write_bytes(picture.getvalue())
+        Path(path).write_bytes(picture)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
+from ..adapter import Time
+from ..group import Group, legible
+from ..inputs.period import as_time
+from ..lookups.bounds import stored, written
 from ..result import Estimate, Queries, VertexCount
 from .change import Change
 
 FORMAT = "kclique-db-history"
 VERSION = 1
 _NAMED = 10
+_NAMED_MEMBERS = 50
+_STORED_PAIRS = 2000
 _Record = TypeVar("_Record")
 
 
@@ -34,6 +40,15 @@ class Round:
         The last update for each size, in rising order. Empty if the round failed.
     changes
         One for each size that has an earlier round to compare with.
+    drifts
+        One for each size that has moved by over 5% since an older round, in steps too small to
+        be a notable change.
+    since, until, formed
+        Given a ``time``: the window since the last good round, and the cliques formed in it.
+    groups, groups_complete
+        The leading new groups not announced before, and whether no limit ended the search.
+    warnings
+        Those of that search. Each estimate has its own.
     rows_read, round_trips, retries
         The load on the store. For a failed round, the load up to its last update.
     history_error
@@ -51,6 +66,13 @@ class Round:
     round_trips: int = 0
     retries: int = 0
     history_error: str | None = None
+    drifts: tuple[Change, ...] = ()
+    since: Time | None = None
+    until: Time | None = None
+    formed: tuple[Estimate, ...] = ()
+    groups: tuple[Group, ...] = ()
+    groups_complete: bool | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def changed(self) -> bool:
@@ -72,6 +94,16 @@ class Round:
             "retries": self.retries,
             "estimates": [_estimate_to_dict(estimate) for estimate in self.estimates],
             "changes": [_change_to_dict(change) for change in self.changes],
+            "drifts": [_change_to_dict(change) for change in self.drifts],
+            "since": None if self.since is None else stored(self.since),
+            "until": None if self.until is None else stored(self.until),
+            "formed": [_estimate_to_dict(estimate) for estimate in self.formed],
+            "groups": [
+                replace(group, new_pairs=group.new_pairs[:_STORED_PAIRS]).to_dict()
+                for group in self.groups
+            ],
+            "groups_complete": self.groups_complete,
+            "warnings": list(self.warnings),
         }
 
     def __str__(self) -> str:
@@ -82,16 +114,34 @@ class Round:
         changes = {change.k: change for change in self.changes}
         for estimate in self.estimates:
             change = changes.get(estimate.k)
-            parts = [str(estimate)]
-            if estimate.reason not in ("converged", "exact"):
-                parts.append(f"stopped by {estimate.reason}")
+            parts = [_with_ending(estimate)]
             if estimate.has_estimate:
                 parts.append(str(change) if change else "nothing earlier to compare with")
             lines.append("  " + "; ".join(parts))
             if change and change.direction == "rose" and estimate.top:
                 lines.append(f"    in the most: {_listed(row.vertex for row in estimate.top)}")
-                lines.append(f"    gained most: {_listed(change.gained)}")
-        return "\n".join(lines)
+                gained = _listed(change.gained) or "not known, as none of the leading vertices did"
+                lines.append(f"    gained most: {gained}")
+            lines += [
+                f"    over the rounds since {drift.since:%Y-%m-%dT%H:%M:%SZ}: {drift}"
+                for drift in self.drifts
+                if drift.k == estimate.k
+            ]
+        return "\n".join(lines + self._news())
+
+    def _news(self) -> list[str]:
+        if self.since is None or self.until is None:
+            return []
+        lines = [f"  formed from {written(self.since)} until {written(self.until)}:"]
+        lines += [f"    {_with_ending(estimate)}" for estimate in self.formed]
+        for group in self.groups:
+            names = f": {_listed(group.vertices, _NAMED_MEMBERS)}" * bool(group.vertices)
+            lines.append(f"  new group: {replace(group, vertices=())}{names}")
+        if not self.groups_complete:
+            lines.append("  a limit ended the search for new groups")
+        elif not self.groups:
+            lines.append("  no new group")
+        return lines
 
 
 def round_from_dict(fields: Mapping[str, Any]) -> Round:
@@ -101,24 +151,38 @@ def round_from_dict(fields: Mapping[str, Any]) -> Round:
         fields,
         number=int(fields["number"]),
         time=_utc(fields["time"]),
-        estimates=tuple(
-            _build(
-                Estimate,
-                estimate,
-                queries=_build(Queries, estimate["queries"]),
-                warnings=tuple(estimate["warnings"]),
-                top=tuple(
-                    VertexCount(vertex=vertex, estimate=count, low=low, high=high)
-                    for vertex, count, low, high in estimate["top"]
-                ),
-            )
-            for estimate in fields["estimates"]
-        ),
-        changes=tuple(
-            _build(Change, change, since=_utc(change["since"]), gained=tuple(change["gained"]))
-            for change in fields["changes"]
+        estimates=tuple(map(_estimate_from_dict, fields["estimates"])),
+        changes=tuple(map(_change_from_dict, fields["changes"])),
+        drifts=tuple(map(_change_from_dict, fields.get("drifts", ()))),
+        since=as_time(fields.get("since")),
+        until=as_time(fields.get("until")),
+        formed=tuple(map(_estimate_from_dict, fields.get("formed", ()))),
+        groups=tuple(map(_group_from_dict, fields.get("groups", ()))),
+        warnings=tuple(fields.get("warnings", ())),
+    )
+
+
+def _estimate_from_dict(fields: Mapping[str, Any]) -> Estimate:
+    return _build(
+        Estimate,
+        fields,
+        queries=_build(Queries, fields["queries"]),
+        warnings=tuple(fields["warnings"]),
+        top=tuple(
+            VertexCount(vertex=vertex, estimate=count, low=low, high=high)
+            for vertex, count, low, high in fields["top"]
         ),
     )
+
+
+def _change_from_dict(fields: Mapping[str, Any]) -> Change:
+    return _build(Change, fields, since=_utc(fields["since"]), gained=tuple(fields["gained"]))
+
+
+def _group_from_dict(fields: Mapping[str, Any]) -> Group:
+    pairs = tuple((int(u), int(v)) for u, v in fields["new_pairs"])
+    size, vertices = int(fields["size"]), tuple(fields["vertices"])
+    return _build(Group, fields, size=size, vertices=vertices, new_pairs=pairs)
 
 
 def _build(kind: type[_Record], fields: Mapping[str, Any], **converted: Any) -> _Record:
@@ -146,8 +210,11 @@ def _change_to_dict(change: Change) -> dict[str, Any]:
     return vars(change) | {"since": change.since.isoformat(), "gained": gained}
 
 
-def _listed(vertices: Iterable[Any]) -> str:
-    # Ids are the store's users' text: one with a line break must not forge a line of the log.
-    names = [text if text.isprintable() else repr(text) for text in map(str, vertices)]
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more if names else "none"
+def _with_ending(estimate: Estimate) -> str:
+    ended = estimate.reason in ("converged", "exact")
+    return str(estimate) + f"; stopped by {estimate.reason}" * (not ended)
+
+
+def _listed(vertices: Iterable[Any], most: int = _NAMED) -> str:
+    names = list(map(legible, vertices))
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

@@ -27,6 +27,7 @@ def follows(postgres_url):
     with psycopg.connect(postgres_url, autocommit=True) as connection:
         connection.execute("CREATE TABLE follows (follower_id int, followee_id int)")
         connection.cursor().executemany("INSERT INTO follows VALUES (%s, %s)", EDGES)
+        connection.execute("ALTER TABLE follows ADD created_at timestamptz DEFAULT now()")
         for ends in ("follower_id, followee_id", "followee_id, follower_id"):
             connection.execute(f"CREATE INDEX ON follows ({ends})")
         yield postgres_url
@@ -58,7 +59,8 @@ def test_a_readme_command(command, request, tmp_path, monkeypatch, capsys):
     words += ["--rounds=1", "--listen=127.0.0.1:0"] if words[0] == "watch" else []
     assert main(words) == 0
     output = capsys.readouterr().out
-    assert {"count": "495", "watch": "495", "check": "OK", "inspect": "plan"}[words[0]] in output
+    expected = {"count": "495", "watch": "495", "check": "OK", "inspect": "plan"}
+    assert ("12 vertices" if "--time" in words else expected[words[0]]) in output
 
 
 def test_the_readme_has_commands_to_run():

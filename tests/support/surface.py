@@ -44,6 +44,8 @@ MODULES = {
     ],
 }
 
+_TIMED = "timed.csv", "--time=at", "--since=2"
+
 
 def recorded():
     return set(RECORD.read_text().splitlines())
@@ -53,6 +55,7 @@ def recorded():
 def current():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_edges(Path("small.txt"), complete(5))
+        Path("timed.csv").write_text("source,target,at\n1,2,1\n2,3,1\n3,1,2\n")
         assert run("load", "small.txt", "graph.db").code == 0
         return {*_names(), *_packaging(), *_flags(), *_exit_codes(), *_output(), *_metrics()}
 
@@ -158,10 +161,16 @@ def _exit_codes():
 
 
 def _output():
-    for words in ("count graph.db --top 1", "sample graph.db", "inspect graph.db"):
+    for words in (
+        "count graph.db --top 1",
+        "sample graph.db",
+        "inspect graph.db",
+        "groups graph.db",
+    ):
         yield from _fields(f"json {words.split()[0]} ", run(*words.split(), "--json").records[-1])
     rounds = "watch", "graph.db", "--rounds=2", "--every=10ms", "--history=history.jsonl"
     yield from _fields("json watch ", run(*rounds, "--json").records[-1])
+    yield from _fields("json watch ", run("watch", *_TIMED, "--rounds=1", "--json").records[-1])
     line = json.loads(Path("history.jsonl").read_text().splitlines()[0])
     yield from (f"json history .{field}" for field in line)
     status, data = run("check", "graph.db", "-w", 50).out.split(" | ")
@@ -181,7 +190,7 @@ def _fields(path, value):
 
 
 def _metrics():
-    with start("watch", "graph.db", "--every=10ms", "--listen=127.0.0.1:0", "--json") as child:
+    with start("watch", *_TIMED, "--every=10ms", "--listen=127.0.0.1:0", "--json") as child:
         url = re.search(r"http://\S+", child.stderr.readline())[0]
         for _ in range(2):
             child.stdout.readline()

@@ -15,21 +15,24 @@ from typing import Any, Literal, Self
 import numpy as np
 import sqlalchemy as sa
 
-from kclique_db.adapter import Counts, Fault, Id, Ids, Profile
+from kclique_db.adapter import Counts, Fault, Id, Ids, Profile, Time, Timeline
 from kclique_db.structures.arrays import Mask, chunks
 
+from ...conditions import Condition
 from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
 from ..layout import Names, find_layout
+from ..schema import Comparisons
 from .catalog import PortableCatalog
 from .dialect import Dialect, Expression
 from .link import Link
 from .moment import Moment
-from .queries import among, given, spelling
-from .reading import Reading
+from .queries import Queries, among, given, spelling
+from .reading import Reading, quote
 from .survey import key_range, missing_indexes, prepare, take_survey
+from .times import find_timeline
 
 _PAIRS = 100
 _INDEX_CHECK_SECONDS = 1.0
@@ -70,6 +73,20 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         if self._streams or self._is_dense:
             return profile
         return replace(profile, scanned_rows=2 * (survey.stored or survey.edges or 0))
+
+    def timeline(self, thorough: bool) -> Timeline | None:
+        if self.layout.time is None:
+            return None
+        with self._link.read(self.timeout) as reading:
+            return find_timeline(self._link.dialect, reading, self.layout, thorough)
+
+    def _filter(self, where: Condition) -> None:
+        q = self._queries
+        self._queries = Queries(replace(q.layout, where=where), q.key, q.vertex_key, q.folds)
+
+    def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
+        quoted = quote(self._link.engine.dialect, sa.quoted_name(column, quote=True))
+        return self._link.dialect.compared(quoted, name, bound)
 
     def begin_moment(self) -> bool:
         self._moment = Moment(self._link, self._queries, self.timeout)

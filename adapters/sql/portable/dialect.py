@@ -5,19 +5,21 @@ from __future__ import annotations
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
 
-from kclique_db.adapter import Costs, Fault
+from kclique_db.adapter import Costs, Fault, Time
 from kclique_db.errors import InputError
 
+from ...times import Kind, just_after, kind_of_times
 from .. import errors
 from ..address import POOL_SIZE, Address
-from ..schema import Column, Key, Layout, Relation, Spelling, kind_of
+from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling, comparisons, kind_of
 from .reading import Guard, Reading
 
 Expression: TypeAlias = sa.ColumnElement[Any]
@@ -157,6 +159,24 @@ class Dialect(Guard):
     def rows_met(self, reading: Reading) -> int | None:
         """Return the session's running count of the rows that it has examined, if there is one."""
         return None
+
+    def clock(self, reading: Reading) -> datetime:
+        """Return the server's time, in the session's zone."""
+        now: datetime = reading.value(sa.select(sa.literal_column("CURRENT_TIMESTAMP")))
+        return now if now.tzinfo else now.replace(tzinfo=UTC)
+
+    def has_time(self, value: Expression) -> Expression:
+        return value.is_not(None)
+
+    def kind_of_times(self, column: Column, values: Sequence[Any]) -> Kind | None:
+        return kind_of_times(column.name, values)
+
+    def end_of_times(self, reading: Reading, value: Expression, newest: Any) -> Time | None:
+        """Return a time after every row's, given the value that sorts last."""
+        return just_after(newest)
+
+    def compared(self, column: str, name: str, bound: Time) -> Comparisons:
+        return comparisons(column, name, bound)
 
     def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
         return column.kind == "integer"

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime, timezone
 from typing import Any
 
 import sqlalchemy as sa
@@ -164,6 +165,15 @@ class MariaDb(Dialect):
         }
         return Hold(MOMENT_SECONDS) if engines == {"InnoDB"} else None
 
+    def clock(self, reading: Reading) -> datetime:
+        [(local, utc)] = reading.rows(sa.text("SELECT NOW(6), UTC_TIMESTAMP(6)"))
+        now: datetime = local.replace(tzinfo=timezone(local - utc))
+        return now
+
+    def has_time(self, value: Expression) -> Expression:
+        """A date of all zeros stands for none."""
+        return sa.func.left(value, 10) != sa.literal_column("'0000-00-00'")
+
     def rows_met(self, reading: Reading) -> int | None:
         counters = "Handler_read%" if _is_mysql(reading) else "Rows_read"
         rows = reading.rows(sa.text("SHOW SESSION STATUS LIKE :counters"), counters=counters)
@@ -192,6 +202,7 @@ WHERE {_THIS_TABLE} AND referenced_table_name IS NOT NULL"""
 _LEADING = f"""SELECT 1 FROM information_schema.statistics
 WHERE {_THIS_TABLE} AND column_name = :column AND seq_in_index = 1 AND index_type = 'BTREE'"""
 _PROBES = {"uuid": "'00000000-0000-0000-0000-000000000000'"}
+_PROBES |= dict.fromkeys(["date", "datetime", "timestamp"], "'2000-01-01'")
 
 
 def _is_mysql(reading: Reading) -> bool:

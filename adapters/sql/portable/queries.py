@@ -138,6 +138,7 @@ def bound(condition: Condition) -> Any:
         *(
             sa.bindparam(f"given_{name}", value, expanding=isinstance(value, list | tuple))
             for name, value in condition.values.items()
+            if f" :given_{name} " in text
         )
     )
 

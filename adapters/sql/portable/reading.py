@@ -114,6 +114,9 @@ class Reading:
         return ".".join(map(self.quote, filter(None, (relation.schema, relation.name))))
 
     def quote(self, name: str) -> str:
-        dialect = self.connection.dialect
-        quoted = dialect.identifier_preparer.quote(name)
-        return quoted.replace("%%", "%") if "format" in dialect.paramstyle else quoted
+        return quote(self.connection.dialect, name)
+
+
+def quote(dialect: sa.Dialect, name: str) -> str:
+    quoted = dialect.identifier_preparer.quote(name)
+    return quoted.replace("%%", "%") if "format" in dialect.paramstyle else quoted

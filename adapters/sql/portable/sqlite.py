@@ -25,8 +25,9 @@ from ..address import Address
 from ..base import MOMENT_SECONDS, as_list, split
 from ..schema import Column, Key, Layout, Relation
 from .adapter import PortableAdapter
-from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold, equates, interrupted_in_time
+from .dialect import POOL, Explain, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading
+from .sqlite_times import SqliteTimes
 
 _STEPS_BETWEEN_CHECKS = 20_000
 _PRAGMAS = ("query_only", "busy_timeout")
@@ -40,7 +41,7 @@ JOIN sqlite_master t ON t.name = k."table" COLLATE NOCASE JOIN pragma_table_info
 ON CASE WHEN k."to" IS NULL THEN c.pk = k.seq + 1 ELSE c.name = k."to" COLLATE NOCASE END"""
 
 
-class Sqlite(Dialect):
+class Sqlite(SqliteTimes):
     costs = Costs(round_trip=1000, draw=5, size=15, entry=1.5, pair=30, scanned_edge=1.5)
     guarded = embedded = atomic = True
 

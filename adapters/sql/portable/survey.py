@@ -129,13 +129,15 @@ def missing_indexes(dialect: Dialect, reading: Reading, queries: Queries) -> tup
     if layout.vertices and layout.vertex:
         lookups.append((layout.vertices, [layout.vertex], queries.members.c.id))
     return tuple(
-        _advice(dialect, reading, relation, columns)
+        index_advice(dialect, reading, relation, columns)
         for relation, columns, value in lookups
         if not dialect.seeks(reading, relation, columns[0], value)
     )
 
 
-def _advice(dialect: Dialect, reading: Reading, relation: Relation, columns: list[Column]) -> str:
+def index_advice(
+    dialect: Dialect, reading: Reading, relation: Relation, columns: list[Column]
+) -> str:
     if not relation.is_table:
         return f"Found no index behind {relation}.{columns[0].name}. Index the table under it."
     name = re.sub(r"\W+", "_", "_".join([relation.name, *(column.name for column in columns)]))

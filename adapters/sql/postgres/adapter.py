@@ -11,16 +11,18 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
+from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile, Time, Timeline
 from kclique_db.structures.arrays import Ints, Mask
 
+from ...conditions import Condition
 from ...moving import Stale
 from .. import errors
 from ..address import Address
 from ..base import KeyRange, SqlAdapter, as_integer, as_list
 from ..layout import Names, find_layout
+from ..schema import Comparisons, comparisons
 from . import ranges
-from .catalog import PostgresCatalog, check_ids, quote, tables_of
+from .catalog import PostgresCatalog, as_sql, check_ids, quote, tables_of
 from .heap import PLACE, Heap, measure
 from .ids import IntegerIds, TextIds, pack_integers, pack_oids, pack_tids, unpack_integers
 from .link import Answer, PostgresLink, Statement
@@ -28,6 +30,7 @@ from .plans import lost_index
 from .reader import Reader
 from .snapshots import MomentReader, SnapshotReader, state_of
 from .survey import Numbering, PostgresSurvey, key_range, take_survey
+from .times import find_timeline
 
 _DIRECTIONS = (("s", "t"), ("t", "s"))
 _NO_CTID = ("0A000", "42P10", "XX000")
@@ -92,6 +95,18 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         except BaseException:
             run.finish_run()
             raise
+
+    def timeline(self, thorough: bool) -> Timeline | None:
+        if self.layout.time is None:
+            return None
+        reader, name = Reader(self._link), self.layout.time.name
+        return find_timeline(reader, self.timeout, self._tables, name, thorough)
+
+    def _filter(self, where: Condition) -> None:
+        self._tables = replace(self._tables, where=as_sql(where))
+
+    def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
+        return comparisons(quote(column), name, bound)
 
     def finish_run(self) -> None:
         self._reader.close()

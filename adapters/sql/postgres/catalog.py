@@ -83,7 +83,7 @@ class PostgresCatalog:
         texts = ", ".join(f"coalesce(left({quote(c.name)}::text, 100), '')" for c in columns)
         query = (
             f"SELECT to_json(ARRAY(SELECT ARRAY[{texts}] FROM {table} "
-            f"WHERE ({_bound(where) or 'true'}) LIMIT {limit}))"
+            f"WHERE ({as_sql(where) or 'true'}) LIMIT {limit}))"
         )
         return self._reader.attempt(BRIEF_SECONDS, {"rows": [(query,)]}, brief=True).get("rows")
 
@@ -158,10 +158,10 @@ def tables_of(layout: Layout, link: PostgresLink) -> Tables:
         _source(layout.edges, link),
         quote(layout.source.name),
         quote(layout.target.name),
-        _bound(layout.where),
+        as_sql(layout.where),
         _source(layout.vertices, link) if layout.vertices else None,
         quote(layout.vertex.name) if layout.vertex else "",
-        _bound(layout.vertex_where),
+        as_sql(layout.vertex_where),
         " n"
         if layout.vertex_alias and layout.vertices and layout.vertices.selectable is None
         else "",
@@ -169,7 +169,7 @@ def tables_of(layout: Layout, link: PostgresLink) -> Tables:
     )
 
 
-def _bound(condition: Condition | None) -> str | None:
+def as_sql(condition: Condition | None) -> str | None:
     """The driver writes each value as a constant, so that plans can use partial indexes."""
 
     def literal(value: Any) -> str:

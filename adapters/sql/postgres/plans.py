@@ -100,6 +100,11 @@ def describe_tables(plans: list[Node]) -> Statement:
     return _TABLES, json.dumps(sorted(names), ensure_ascii=False)
 
 
+def reads_one_end(plan: Node) -> bool:
+    """Return whether a plan for the first row in some order finds it without a pass over all."""
+    return not any("Sort" in node["Node Type"] for node in _nodes(plan))
+
+
 def lost_index(error: Exception) -> str | None:
     """Return the index that made ``Indexes.check`` fail, if that is this error."""
     found = re.search(f"{_LOST}(.*).", str(error))
@@ -155,7 +160,7 @@ class Indexes:
         """Return the indexes in which every table seeks a range of one list, or none."""
         used = []
         for plan in plans:
-            if plan is None or any("Sort" in node["Node Type"] for node in _nodes(plan)):
+            if plan is None or not reads_one_end(plan):
                 return []
             for node in _table_scans(plan):
                 table = _table_of(node, self._known)
@@ -166,6 +171,20 @@ class Indexes:
                 elif not table.is_empty_part:
                     return []
         return used
+
+    def for_periods(self, plans: list[Node], column: str | None) -> tuple[str, ...]:
+        """Return advice, unless one of these plans seeks a range between two subqueries."""
+        advice: list[str] = []
+        for plan in plans:
+            scans = [(node, _table_of(node, self._known)) for node in _table_scans(plan)]
+            advice = [
+                _advice(node, table, column) if column else f"Index the times in {table.sql}."
+                for node, table in scans
+                if not (table.is_empty_part or (_is_narrow(node, table) and _seeks_range(node)))
+            ]
+            if not advice:
+                break
+        return tuple(dict.fromkeys(advice))
 
     def serve_filter(self, plan: Node) -> bool:
         """Return whether every table is reached through part of an index, or a partial one."""
@@ -264,6 +283,11 @@ def _seeks(node: Node, table: _Table) -> _Index | None:
             if key not in fixed:
                 break
     return None
+
+
+def _seeks_range(scan: Node) -> bool:
+    conditions = (node.get("Index Cond", "") for node in _nodes(scan))
+    return any(re.search(r">= \(?(\$\d|InitPlan)", condition) for condition in conditions)
 
 
 def _is_narrow(scan: Node, table: _Table) -> bool:

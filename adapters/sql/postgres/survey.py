@@ -133,7 +133,8 @@ def _narrow_plans(indexes: Indexes, plans: dict[str, Node]) -> Plans | None:
     """Return the plans under which a full read touches only part of the table, if any do."""
     for name in _NARROW_PLANS:
         if name in plans and indexes.serve_filter(plans[name]):
-            return name
+            # Where nothing else is possible, the planner takes a bitmap though it is turned off.
+            return "bitmap" if "Bitmap Heap Scan" in str(plans[name]) else name
     if "index" in plans and "unfiltered" in plans:
         read, every = (len(indexes.tables_in(plans[name])) for name in ("index", "unfiltered"))
         if every and narrows(read, every):

@@ -141,13 +141,3 @@ class Queries:
         self.asked += len(questions)
         self.work += len(questions) + _REQUEST_OVERHEAD
         return len(questions)
-
-
-def finish(steps: Generator[object, None, _Result]) -> _Result:
-    """Run a procedure to its end without pausing."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            result: _Result = end.value
-            return result

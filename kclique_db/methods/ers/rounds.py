@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...lookups.base import Lookups
+from ...lookups.base import Lookups, finish
 from ...lookups.meter import BudgetReached
 from ...structures.arrays import Ints
 from .constants import practical_constants, tight_upper_bound
 from .estimate_edges import estimate_edges_roughly
-from .queries import CapReached, Queries, Steps, TooCostly, finish
+from .queries import CapReached, Queries, Steps, TooCostly
 from .sample_a_clique import Cliques, sample_a_clique
 from .sample_degrees_typical import Typical
 

@@ -14,7 +14,7 @@ __all__ = ["Tally", "count_cliques"]
 def count_cliques(
     graph: SimpleGraph, sizes: Sequence[int], per_vertex: bool = False
 ) -> Iterator[Tally]:
-    """Count the cliques of each size from 2 up, and yield the tally every 50 ms or so.
+    """Count the cliques of each size, and yield the tally every 50 ms or so.
 
     The last tally is ``done``. With ``per_vertex`` it also has the cliques at each vertex.
     """

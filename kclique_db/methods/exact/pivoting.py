@@ -32,7 +32,7 @@ def count_by_pivoting(
     graph: SimpleGraph, sizes: Sequence[int], per_vertex: bool, slice_work: int = _SLICE
 ) -> Iterator[Tally]:
     """Yield a tally after each ``slice_work`` modelled nanoseconds, and one at the end."""
-    counts = {size: graph.edge_count if size == 2 else 0 for size in sizes}
+    counts = {size: {1: graph.vertex_count, 2: graph.edge_count}.get(size, 0) for size in sizes}
     at_vertices: dict[int, Floats] = {}
     work = 0
     if searched := sorted(size for size in counts if size > 2):

@@ -73,7 +73,7 @@ class Evidence:
     @property
     def audits_due(self) -> int:
         needed = _AUDITS_PER_ROOT * math.sqrt(self.sequence.effective_size)
-        if self.k == 2 or self.starved or len(self._audits) >= needed:
+        if self.k <= 2 or self.starved or len(self._audits) >= needed:
             return 0
         return math.ceil(_AUDITS_AHEAD * needed) - len(self._audits)
 

@@ -18,7 +18,7 @@ from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding
 from .audit import audit
-from .batch import Harvest, Plan, Potential, pooled
+from .batch import Harvest, Leaves, Plan, Potential, pooled
 from .drift import Drift
 from .evidence import Evidence, risks_of
 from .frame import choose_frame
@@ -192,7 +192,7 @@ class Sampler:
             self.draws < _DRAWS_BEFORE_POCKETS
             or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
             or self._starts > _MOST_RESTARTS
-            or evidence.k == 2
+            or evidence.k <= 2
             or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
         ):
             return False
@@ -230,6 +230,10 @@ class Sampler:
                 )
             )
         return found
+
+    def cliques(self, k: int) -> Leaves:
+        """Return the k-cliques that the latest batches ended on."""
+        return pooled(self._history, k)[0]
 
     def credits(self, k: int) -> tuple[Ints, Floats, Floats]:
         """Return the vertices seen in k-cliques, a rough count at each, and the draws behind it."""

@@ -145,6 +145,11 @@ class _Walker:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
         assert self._plan.stride is not None
         lookups = self._lookups
+        if 1 in self._leaves:
+            values = np.full(len(vertices), float(self._slots)) / lookups.slots_of(vertices)
+            self._leaves[1].append(Leaves(np.flatnonzero(found), vertices[:, None], values))
+        if self._plan.sizes == (1,):
+            found, vertices = np.zeros_like(found), vertices[:0]
         sizes, slots = lookups.sizes(vertices), lookups.slots_of(vertices)
         expected = np.minimum(sizes / slots / self._plan.stride, lookups.most_starts)
         chances = expected * slots

@@ -33,8 +33,10 @@ def test_the_shipped_configuration_and_rules_pass():
 
 
 def test_prometheus_scrapes_watch_and_a_rise_fires_the_alert(tmp_path):
+    """Vertices come in the order of their ids, so the higher end serves as the time."""
     edges = write_edges(tmp_path / "edges", complete(10))
-    with running(*COMMAND, "watch", edges, "--name=g", "--every=2s", "--listen=0") as watch:
+    flags = "--name=g", "--every=2s", "--listen=0", "--time=2", "--source=1", "--target=2"
+    with running(*COMMAND, "watch", edges, *flags) as watch:
         url = watch.stderr.readline().split()[-1]
         settings = (DOCKER / "prometheus.yml").read_text().replace("15s", "200ms")
         (tmp_path / "prometheus.yml").write_text(
@@ -61,7 +63,7 @@ def test_prometheus_scrapes_watch_and_a_rise_fires_the_alert(tmp_path):
             assert (series["metric"]["k"], series["value"][1]) == ("3", "120")
             assert ask("alerts", "alerts") == []
             os.replace(write_edges(tmp_path / "grown", complete(11)), edges)
-            (alert,) = wait_for(lambda: ask("alerts", "alerts"))
+            (alert,) = wait_for(lambda: [a for a in ask("alerts", "alerts") if "k" in a["labels"]])
         metrics = fetch(url)
 
     assert alert["state"] == "firing"

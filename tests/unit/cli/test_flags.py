@@ -11,6 +11,7 @@ from kclique_db import InputError
 from kclique_db.cli import options, values
 from kclique_db.cli.program import build_parser
 from kclique_db.inputs.job import Options
+from kclique_db.inputs.period import PERIOD_OPTIONS
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +38,8 @@ def test_values(read, good, bad):
 
 
 def test_every_run_option_has_a_flag():
-    assert options.RUN_FLAGS.keys() == Options.__annotations__.keys() - {"executor"}
+    flags = options.RUN_FLAGS.keys() | (options.STORE_FLAGS.keys() & set(PERIOD_OPTIONS))
+    assert flags == Options.__annotations__.keys() - {"executor"}
 
 
 def test_only_given_flags_become_keywords():

@@ -8,6 +8,7 @@ from support import real_graphs
 from support.ers_graphs import FALSE_ALARM, hubs, never_reading_vertices, queries_on
 from support.small_graphs import cliques
 
+from kclique_db.lookups.base import finish
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import (
     paper_constants,
@@ -15,7 +16,6 @@ from kclique_db.methods.ers.constants import (
     practical_constants,
     tight_upper_bound,
 )
-from kclique_db.methods.ers.queries import finish
 
 
 @pytest.mark.parametrize("guess_share", [1, 1 / 4])

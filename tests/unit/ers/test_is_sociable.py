@@ -6,9 +6,9 @@ import pytest
 from support.ers_graphs import queries_on
 from support.small_graphs import adjacency, cliques, complete, random_graph
 
+from kclique_db.lookups.base import finish
 from kclique_db.methods.ers.constants import paper_constants
 from kclique_db.methods.ers.is_sociable import Partition, is_sociable
-from kclique_db.methods.ers.queries import finish
 from kclique_db.methods.ers.sample_a_clique import Cliques
 from kclique_db.methods.ers.sample_degrees_typical import Typical
 

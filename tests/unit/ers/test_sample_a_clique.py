@@ -9,8 +9,8 @@ import pytest
 from support.ers_graphs import FALSE_ALARM, hubs, poisson_p_value, queries_on
 from support.small_graphs import adjacency, cliques
 
+from kclique_db.lookups.base import finish
 from kclique_db.methods.ers.multiset import Multiset
-from kclique_db.methods.ers.queries import finish
 from kclique_db.methods.ers.sample_a_clique import sample_a_clique
 
 EDGES = hubs()

@@ -7,9 +7,10 @@ from support.small_graphs import two_hubs
 
 import kclique_db as kc
 from kclique_db.inputs.job import make_job
+from kclique_db.lookups.base import finish
 from kclique_db.lookups.meter import Meter
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
-from kclique_db.methods.ers.queries import Queries, finish
+from kclique_db.methods.ers.queries import Queries
 from kclique_db.methods.ers.sample_degrees_typical import NotTypical, sample_degrees_typical
 
 LEAVES, HUBS = 4_000_000, 100_000

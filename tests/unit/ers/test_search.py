@@ -6,6 +6,7 @@ from support.small_graphs import complete, two_hubs
 
 import kclique_db as kc
 from kclique_db.inputs.job import make_job
+from kclique_db.lookups.base import finish
 from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import paper_constants, paper_upper_bound
@@ -14,7 +15,7 @@ from kclique_db.methods.ers.estimate_edges import (
     estimate_edges_roughly,
     mean_of_draws,
 )
-from kclique_db.methods.ers.queries import Queries, finish
+from kclique_db.methods.ers.queries import Queries
 from kclique_db.methods.ers.search import search
 
 

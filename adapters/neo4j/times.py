@@ -1,0 +1,111 @@
+"""The relationships of a period, found through a range index on each of their types."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+from kclique_db.adapter import Time, Timeline
+
+from ..conditions import Condition
+from ..times import JUDGED_VALUES, just_after, kind_of_times
+from . import cypher
+from .connection import Connection
+from .survey import read_catalog
+
+_WESTMOST = timezone(timedelta(hours=-18))
+"""The server orders equal instants by their offsets, so none is below a bound in this one."""
+_COUNTED = 2_000_000
+
+
+class Times:
+    """``indexed`` has the types, once each has been seen to have an index."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+        self.indexed: list[str] | None = None
+        self._value = f"_r.{cypher.quote(key)}"
+
+    def timeline(
+        self, connection: Connection, timeout: float, types: tuple[str, ...], thorough: bool
+    ) -> Timeline:
+        names = list(types) or read_catalog(connection, timeout, (), ())[1]
+        value, values, newest, advice = self._value, [], [], []
+        for name in names:
+            known = f"MATCH ()-[_r{cypher.any_of([name])}]->() WHERE {value} IS NOT NULL"
+            lowest, highest = (
+                f"{known} RETURN {value} ORDER BY {value} {way} LIMIT 1" for way in ("ASC", "DESC")
+            )
+            served = not connection.operators(highest, timeout) & {"Top", "Sort"}
+            first = lowest if served else f"{known} RETURN {value} LIMIT {JUDGED_VALUES}"
+            values += [row[0] for row in connection.rows(first, timeout)]
+            if served or thorough:
+                newest += [row[0] for row in connection.rows(highest, timeout)]
+            if not served:
+                on = f"()-[r{cypher.any_of([name])}]-() ON (r.{cypher.quote(self.key)})"
+                advice.append(f"CREATE INDEX FOR {on};")
+        self.indexed = None if advice else names
+        kind = kind_of_times(self.key, values + newest)
+        now = connection.rows("RETURN datetime()", timeout)[0][0].to_native()
+        ends: list[Any] = [just_after(time) for time in newest if thorough or not advice]
+        end = None if None in ends else max(ends, default=None)
+        return Timeline(name=self.key, kind=kind, now=now, end=end, advice=tuple(advice))
+
+    def condition(self, since: Time | None, until: Time | None) -> Condition:
+        value = f"r.{cypher.quote(self.key)}"
+        if since is None:
+            text = f"NOT coalesce({value} >= $_until, false)"
+        else:
+            text = f"{value} >= $_since" + f" AND {value} < $_until" * (until is not None)
+        bounds = {"_since": since, "_until": until}
+        return Condition(text, "$", {n: _bound(at) for n, at in bounds.items() if at is not None})
+
+    def count(self, connection: Connection, timeout: float, since: Time, until: Time | None) -> int:
+        """Count the index entries of a period, or at least ``_COUNTED`` of them."""
+        return sum(
+            connection.rows(
+                f"{self._match(name, '>=', until)} WITH _r LIMIT {_COUNTED} RETURN count(*)",
+                timeout,
+                low=_bound(since),
+                high=_bound(until),
+            )[0][0]
+            for name in self.indexed or ()
+        )
+
+    def scan(
+        self,
+        ask: Callable[..., Any],
+        statements: cypher.Statements,
+        period: tuple[Time, Time | None],
+        resume: Any,
+        limit: int,
+    ) -> Iterator[tuple[list[int], list[int], int, Any]]:
+        """Yield two ends, the entries met, and a token. ``ask`` returns a statement's one row."""
+        since, until = period
+        place, after = resume or (0, None)
+        while place < len(names := self.indexed or []):
+            match = self._match(names[place], ">=" if after is None else ">", until)
+            bounds = {"low": _bound(since) if after is None else after, "high": _bound(until)}
+            times = f"{match} WITH {self._value} AS at ORDER BY at LIMIT $limit"
+            met, cut = ask(f"{times} RETURN count(at), max(at)", limit=limit, **bounds)
+            if met < limit:
+                place, after = place + 1, None
+            else:
+                match, after = f"{match} AND {self._value} <= $cut", cut
+            sources, targets = ask(statements.edges_of(match), cut=cut, **bounds)
+            yield sources, targets, 2 * met, (place, after)
+
+    def _match(self, name: str, above: str, until: Time | None) -> str:
+        """Without the hint, a test of labels could lead the planner to scan their nodes."""
+        kind = cypher.any_of([name])
+        return (
+            f"MATCH (_n)-[_r{kind}]->(_m) USING INDEX _r{kind}({cypher.quote(self.key)}) "
+            f"WHERE {self._value} {above} $low"
+            + f" AND {self._value} < $high"
+            * (until is not None)
+        )
+
+
+def _bound(time: Time | None) -> Time | None:
+    return time.astimezone(_WESTMOST) if isinstance(time, datetime) and time.tzinfo else time

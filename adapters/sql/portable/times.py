@@ -1,0 +1,44 @@
+"""Finds out what a table's times are like on the portable path, and whether an index has them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from kclique_db.adapter import Timeline
+
+from ...times import JUDGED_VALUES
+from ..schema import Layout
+from .dialect import Dialect
+from .queries import Queries
+from .reading import Reading
+from .survey import index_advice
+
+
+def find_timeline(dialect: Dialect, reading: Reading, layout: Layout, thorough: bool) -> Timeline:
+    column = layout.time
+    assert column is not None
+    # Any row's time will do for an upper end, and behind a filter the newest may be far down.
+    choices = [
+        Queries(replace(layout, source=column, where=where)).stored.c.s
+        for where in dict.fromkeys([None, layout.chosen])
+    ]
+    may_seek = [] if dialect.scans_always else choices
+    seeking = [v for v in may_seek if dialect.seeks(reading, layout.edges, column, v)]
+    indexed = bool(seeking)
+    value = (seeking or choices)[0]
+    known = sa.select(value).where(dialect.has_time(value))
+    queries = [known.order_by(value).limit(1)] if indexed else [known.limit(JUDGED_VALUES)]
+    if ends := indexed or thorough or bool(dialect.scans_always):
+        queries.append(known.order_by(value.desc()).limit(1))
+    values = [found for query in queries for (found,) in reading.rows(query)]
+    kind = dialect.kind_of_times(column, values)
+    helps = not (indexed or dialect.scans_always)
+    return Timeline(
+        name=column.name,
+        kind=kind,
+        now=dialect.clock(reading),
+        end=dialect.end_of_times(reading, value, values[-1]) if ends and values else None,
+        advice=(index_advice(dialect, reading, layout.edges, [column]),) if helps else (),
+    )

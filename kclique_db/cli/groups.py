@@ -1,0 +1,74 @@
+"""``kclique-db groups``: lists the leading maximal cliques."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+from ..group import Groups
+from ..grouping import DEFAULT_COUNT, GROUP_OPTIONS, groups_job, make_groups_job
+from . import options, values
+from .parser import Subparsers
+from .text import printable, tell
+from .wording import clock, counted
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "groups",
+        help="list the largest cliques, or the newest",
+        usage="%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]",
+        description="List maximal cliques, the largest first. With --since, list those that have "
+        "new edges, the one with the most first.",
+    )
+    options.add_graph(parser)
+    parser.add_argument("-k", type=int, default=3, help="the least size (default: 3)")
+    parser.add_argument(
+        "-n",
+        type=values.whole_count,
+        default=DEFAULT_COUNT,
+        help=f"the most groups to list (default: {DEFAULT_COUNT})",
+    )
+    parser.add_argument(
+        "--all", action="store_true", help="keep one that shares most members with an earlier one"
+    )
+    parser.add_argument("--json", action="store_true", help="write a JSON line for each group")
+    parser.add_argument(
+        "--method",
+        choices=("auto", "exact", "walk"),
+        help="exact searches until the list is complete; walk grows sampled cliques",
+    )
+    parser.add_argument("--vertex", metavar="ID", help="list only the groups of this vertex")
+    shared = set(GROUP_OPTIONS) - {"method", "vertex"}
+    options.add_run_options(parser, without=options.RUN_FLAGS.keys() - shared)
+    options.add_store_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    keywords = options.run_keywords(arguments)
+    job, wish = make_groups_job(arguments.k, arguments.n, arguments.all, keywords)
+    graph, job = options.open_graph(arguments, job)
+    with graph:
+        found, _ = groups_job(graph, job, wish)
+    for group in found:
+        line = json.dumps(group.to_dict() | {"complete": found.complete})
+        print(line if arguments.json else printable(group))
+    if not arguments.json:
+        print(*_summary(found, wish.least, wish.most), sep="\n", flush=True)
+    for warning in found.warnings:
+        tell("warning", warning)
+    return 0
+
+
+def _summary(found: Groups, least: int, wanted: int) -> list[str]:
+    listed = f"{counted(len(found), 'group')} of {least} or more vertices"
+    if not found.complete:
+        verdict = "The list is not complete: others may be missing."
+    elif len(found) < wanted:
+        verdict = "The list is complete."
+    else:
+        verdict = "The list is complete as far as it goes: raise -n for more."
+    load = f": {counted(found.rows_read, 'row')} read in {counted(found.round_trips, 'round trip')}"
+    took = f"Searched in {clock(found.elapsed_seconds)}{load * bool(found.round_trips)}."
+    return [f"{listed}. {verdict}", f"Graph: {printable(found.graph)}", took]

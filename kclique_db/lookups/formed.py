@@ -1,0 +1,284 @@
+"""A graph whose (k-2)-cliques are the k-cliques that a period formed, so that walks can count them.
+
+The new edges are put in an order, and a formed clique belongs to the first of its new edges. This
+graph has a part of its own for each new edge: the common neighbours of its ends, and the edges
+among them, but for whatever would bring in an earlier new edge.
+
+A new edge gets a slot for each neighbour of its smaller end. So it is drawn in proportion to the
+triangles that it could be in, and one edge between two hubs cannot hide among many small ones.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..structures.arrays import Ints, Mask, Ragged, chunks, shared, sorted_distinct
+from ..structures.edge_set import EdgeSet
+from .base import Lookups, Moment, Resident
+from .growth import Growth
+from .neighborhood import Among, common_neighbors, room_of
+from .reading import Pages, Unsteady, read_pages
+from .requests import MAX_ENTRIES
+from .view import View
+
+_PILOT_EDGES = 64
+_KEPT_ENTRY_COST = 0.25
+"""The least that a draw is charged for each of its slots, which bounds a batch's memory."""
+_MOSTLY_NEW = 8
+"""With one edge in so many new, their surroundings are about the whole graph."""
+
+
+class _Parts(View):
+    """A vertex's key is its first slot: that of its edge, plus its place among the part's."""
+
+    def __init__(self, whole: Lookups) -> None:
+        self.meter, self.live = whole.meter, whole.live
+        self.profile = replace(
+            whole.profile,
+            edges=None,
+            cheap_vertices=True,
+            scanned_rows=None,
+            drawn_rows=1.0,
+            chained_lists=False,
+        )
+        self.whole = whole
+        self._numbered = False
+
+    @property
+    def new(self) -> EdgeSet:
+        raise NotImplementedError
+
+    def vertex_slots(self) -> int:
+        if not self._numbered:
+            self._number()
+        return int(self._offsets[-1])
+
+    def _number(self) -> None:
+        room = room_of(self.whole, np.column_stack([self.new.sources, self.new.targets]))
+        order = np.argsort(room, kind="stable")  # Most cliques then belong to cheap edges.
+        self._edges, self._room = self.new.take(order), room[order]
+        self._offsets = np.append(0, np.cumsum(self._room))
+        self._forget()
+        self._numbered = True
+        costs, usual = self.profile.costs, np.square(room, dtype=float).sum() / max(room.sum(), 1)
+        draw = 2 * costs.pair + float(usual) * max(2 * costs.entry, _KEPT_ENTRY_COST)
+        self.profile = replace(self.profile, costs=replace(costs, draw=draw))
+
+    def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
+        edges, places, parts = self._locate(slots)
+        found = parts.lengths > 0
+        return found, self._offsets[edges[found]] + places[found] % parts.lengths[found]
+
+    def slots_of(self, vertices: Ints) -> Ints:
+        edges, places, parts = self._locate(vertices)
+        each, spare = np.divmod(self._room[edges], parts.lengths.clip(1))
+        slots: Ints = each + (places < spare)
+        return slots
+
+    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+        _, parts, members = self._members(vertices)
+        sizes: Ints = np.minimum(self.whole.sizes(members, deep), (parts.lengths - 1).clip(0))
+        return sizes
+
+    def lists(self, vertices: Ints) -> Ragged:
+        distinct, back = np.unique(vertices, return_inverse=True)
+        edges, parts, members = self._members(distinct)
+        joined = self.whole.keep_neighbors(parts, members)
+        owners, others = joined.flatten()
+        later = self._edges.places(members[owners], others) > edges[owners]
+        rows = zip(edges, parts.rows(), joined.keep(owners, others, later).rows(), strict=True)
+        return Ragged.of([self._offsets[e] + part.searchsorted(r) for e, part, r in rows]).take(
+            back
+        )
+
+    def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
+        kept: list[Ints] = []
+        for run in chunks(self.sizes(vertices, deep=True), MAX_ENTRIES):
+            kept += map(shared, candidates.take(run).rows(), self.lists(vertices[run]).rows())
+        return Ragged.of(kept)
+
+    def names(self, vertices: Ints) -> list[Any]:
+        return self.whole.names(self._members(vertices)[2])
+
+    def find(self, name: Any) -> int:
+        raise NotImplementedError
+
+    def trim(self, keep: Callable[[], Ints]) -> None:
+        if self._parts.data.nbytes > self.meter.job.cache_size / 2:
+            self._forget()
+        self.whole.trim(lambda: np.append(self._edges.vertices, self._parts.data))
+
+    def _forget(self) -> None:
+        starts, lengths = np.zeros((2, len(self._edges)), np.int64)
+        self._parts = Ragged(np.empty(0, np.int64), starts, lengths)
+        self._known = np.zeros(len(self._edges), np.bool_)
+
+    def _locate(self, slots: Ints) -> tuple[Ints, Ints, Ragged]:
+        """Return each slot's edge, its place among that edge's slots, and that edge's part."""
+        edges = self._offsets.searchsorted(slots, "right") - 1
+        if len(unknown := sorted_distinct(edges[~self._known[edges]])):
+            ends = np.column_stack([self._edges.sources[unknown], self._edges.targets[unknown]])
+            common = common_neighbors(self.whole, ends)
+            owners, members = common.flatten()
+            earliest = np.minimum(*(self._edges.places(end[owners], members) for end in ends.T))
+            parts = common.keep(owners, members, earliest > unknown[owners])
+            if (parts.lengths > self._room[unknown]).any():
+                self.meter.load.note_change()
+                parts = replace(parts, lengths=np.minimum(parts.lengths, self._room[unknown]))
+            self._parts = self._parts.with_rows(unknown, parts)
+            self._known[unknown] = True
+        return edges, slots - self._offsets[edges], self._parts.take(edges)
+
+    def _members(self, vertices: Ints) -> tuple[Ints, Ragged, Ints]:
+        """Return each vertex's edge and part, and its key in the whole graph."""
+        edges, places, parts = self._locate(vertices)
+        members, there = self._edges.sources[edges], np.flatnonzero(places < parts.lengths)
+        members[there] = parts.pick(there, places[there])  # A part may have shrunk since.
+        return edges, parts, members
+
+
+class HeldFormed(_Parts, Resident):
+    """In memory. ``graph`` has every formed clique, and ``earlier`` is that without ``new``."""
+
+    def __init__(self, around: Resident, new: EdgeSet) -> None:
+        super().__init__(around)
+        self.graph, self._new = around.graph, new
+
+    @property
+    def new(self) -> EdgeSet:
+        return self._new
+
+    def read_cost(self) -> float:
+        return 0.0
+
+    def read(self) -> Generator[float, None, Resident]:
+        yield from ()
+        return self
+
+
+class Formed(_Parts):
+    """A read takes the surroundings of the new edges, or the whole graph if that costs less."""
+
+    def __init__(self, growth: Growth, sizes: tuple[int, ...]) -> None:
+        super().__init__(growth.now)
+        self._growth, self._sizes = growth, sizes
+        self._costs = growth.now.profile.costs
+        self._new: EdgeSet | None = None
+
+    @property
+    def new(self) -> EdgeSet:
+        if self._new is None:
+            self._new = self._growth.new_edges()
+        return self._new
+
+    def expected_edges(self) -> float:
+        return self.whole.expected_edges() if self._copies else len(self._growth.rows[0])
+
+    def read_rows(self) -> float:
+        return self._growth.copy_rows() if self._copies else self._local_work[1]
+
+    def read_bytes(self) -> float:
+        return self._growth.copy_bytes() if self._copies else super().read_bytes()
+
+    def read_cost(self) -> float:
+        """Until the slots are numbered, this is only what a read costs beyond that."""
+        cost = self._growth.copy_cost() if self._copies else self._local_work[0]
+        return cost if self._numbered else max(cost - self._numbering_cost, 0.0)
+
+    @cached_property
+    def _numbering_cost(self) -> float:
+        return self._growth.window_rows() * (self._costs.pair + 2 * self._costs.size)
+
+    @cached_property
+    def _copies(self) -> bool:
+        if not self.profile.indexed:
+            return True
+        cost = self._growth.copy_cost()
+        cheaper = cost <= self._numbering_cost or cost <= self._local_work[0]
+        return cheaper and not self._growth.copy_obstacle()
+
+    @cached_property
+    def _local_work(self) -> tuple[float, float]:
+        """The modelled microseconds and the rows to read the surroundings, going by a few edges."""
+        ends, costs = np.column_stack(self._growth.rows), self._costs
+        wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
+        some = np.random.default_rng(0).choice(ends, wanted, replace=False)
+        sizes = np.sort(self.whole.sizes(some.ravel(), deep=True).reshape(-1, 2), axis=1)
+        lists = [sizes[:, 0], np.minimum(sizes[:, 1], sizes[:, 0] * costs.pair / costs.entry)]
+        if self._sizes[-1] > 3:
+            common = common_neighbors(self.whole, some[np.cumsum(sizes[:, 0]) < MAX_ENTRIES // 8])
+            lists.append(self.whole.sizes(common.flatten()[1]) * wanted / max(len(common), 1))
+        count, entries = sum(map(len, lists)), sum(float(part.sum()) for part in lists)
+        times = len(ends) / max(wanted, 1)
+        # No list is read twice, however many new edges share it.
+        times = min(times, 2 * max(self.whole.expected_edges(), len(ends)) / max(entries, 1))
+        cost = times * (count * (costs.size + costs.pair) + entries * costs.entry)
+        rows = times * entries * (1 + self.profile.counts_lists)
+        return cost + len(ends) * costs.pair, rows + len(ends)
+
+    def read(self) -> Generator[float, None, Resident]:
+        growth = (yield from self._growth.copy()) if self._copies else self._growth
+        around = _Surroundings(growth, self._sizes, stale=self._numbered)
+        try:
+            held = around.held((yield from around.read()))
+        except Unsteady as reads:
+            raise reads.viewed(around.held) from None
+        if not growth.steady:
+            raise Unsteady(held, None)
+        return held
+
+
+class _Surroundings(Among):
+    """The new edges, the common neighbours of their ends, and the edges that could join them up."""
+
+    def __init__(self, growth: Growth, sizes: tuple[int, ...], stale: bool) -> None:
+        super().__init__(growth.now, np.empty(0, np.int64))
+        self._growth, self._sizes, self._stale = growth, sizes, stale
+        self.live, self._is_whole = growth.now.live, False
+
+    @contextlib.contextmanager
+    def moment(self) -> Iterator[Moment]:
+        if self._stale and self.live:
+            self._growth.forget_rows()
+        self._stale = True
+        _ = self._growth.rows  # They are read just before the moment, on the same connection.
+        with self._whole.moment() as moment:
+            self._new = self._growth.new_edges()
+            yield moment
+
+    def read(self) -> Generator[float, None, Resident]:
+        whole = self._whole
+        held = whole.graph.edge_count if isinstance(whole, Resident) else None
+        if held is not None and len(self._growth.rows[0]) * _MOSTLY_NEW > held:
+            self._new, self._is_whole = self._growth.new_edges(), True
+            return (yield from whole.read())
+        return (yield from read_pages(self, self._pages, whole.id_bytes))
+
+    def held(self, copy: Resident) -> HeldFormed:
+        if self._is_whole:
+            return HeldFormed(copy, self._new)
+        rows = copy.graph.keys.searchsorted
+        return HeldFormed(copy, EdgeSet(rows(self._new.sources), rows(self._new.targets)))
+
+    def _pages(self) -> Pages:
+        whole, new = self._whole, self._new
+        yield new.sources, new.targets, True
+        ends, least = np.column_stack([new.sources, new.targets]), self._sizes[0] - 2
+        room = room_of(whole, ends)
+        ends, room = ends[room >= least], room[room >= least]
+        starts, others = ends[:0, 0], ends[:0, 0]
+        for run in chunks(room, 4 * MAX_ENTRIES):
+            common = common_neighbors(whole, ends[run])
+            enough = common.lengths >= least
+            starts = sorted_distinct(np.append(starts, ends[run][enough]))
+            others = sorted_distinct(np.append(others, common.take(enough).flatten()[1]))
+            yield starts[:0], starts[:0], True
+        self._members = sorted_distinct(np.append(starts, others))
+        # Each edge of a formed triangle touches a new edge.
+        yield from self.pages_from(starts if self._sizes[-1] == 3 else self._members)

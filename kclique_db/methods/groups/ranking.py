@@ -1,0 +1,270 @@
+"""Lists groups in the order of their scores, and looks only at the roots that could hold the next.
+
+A group is listed once no root's bound is above its score. A root that has been searched goes back
+with the score of its best group as its bound, since a later listing may rule that group out.
+"""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...lookups.base import Lookups, finish
+from ...lookups.meter import BudgetReached
+from ...lookups.neighborhood import Among
+from ...lookups.reading import read_pages
+from ...structures.arrays import Ints, Mask, Ragged, contains
+from ...structures.edge_set import EdgeSet
+from .roots import Region, Root, Score, Wish, as_bits, best_case, links_of
+from .search import Search, members
+
+_MOST_CANDIDATES = 400
+"""More common neighbours are read as a region, whose roots have far fewer."""
+_ROOTS_AT_ONCE = 64
+_PAIRS_AT_ONCE = 2**20
+_LOOK_COST, _SEARCH_COST, _PAIR_COST = 60.0, 150.0, 0.03
+"""Modelled microseconds to bound a root, to set its search up, and for each pair in its matrix."""
+_SEARCHES = 40
+"""The effort is enough for so many of the longest searches, so one dense root cannot take all."""
+_ELSEWHERE, _OVERTIME = 0.25, 0.4
+"""Once the effort is spent, quick searches fill the list. After the first of these further shares
+they keep away from where searches were cut short, and after the second they stop."""
+_BYTES_PER_MEMBER = 150
+
+
+class Found(NamedTuple):
+    score: Score
+    members: Ints
+
+
+class Ranking:
+    """``effort`` is in modelled microseconds. ``complete`` turns False once anything is skipped."""
+
+    def __init__(self, lookups: Lookups, new: EdgeSet | None, wish: Wish, effort: float) -> None:
+        self.complete = True
+        self._lookups, self._new, self._wish, self._effort = lookups, new, wish, effort
+        self._load = lookups.meter.load
+        self._cost_at_start, self._bytes = self._load.cost, 0
+        self._order = itertools.count()
+        self._roots: list[tuple[Score, int, Root, bool, Iterator[Root] | None]] = []
+        self._found: list[Found] = []
+        """Those that wait to be listed, the best last."""
+        self._seen: set[bytes] = set()
+        self._visited: set[int] = set()
+        """The vertices of the roots whose search was cut short."""
+        self._listed: list[Found] = []
+        self._groups_of: dict[int, list[int]] = defaultdict(list)
+
+    @property
+    def effort_left(self) -> float:
+        return self._effort - (self._load.cost - self._cost_at_start)
+
+    def add(self, roots: Iterator[Root]) -> None:
+        """Take roots that come in falling order of their bounds, each only when it is needed."""
+        if (root := next(roots, None)) is not None:
+            self._push(root, False, roots)
+
+    def search_now(self, roots: list[Root]) -> None:
+        """Search these whatever their bounds, so that no limit can keep their groups out."""
+        for root in roots:
+            self._search([root])
+
+    def run(self) -> None:
+        batch = 1
+        while len(self._listed) < self._wish.most:
+            hurried = self.effort_left <= 0
+            ahead = self._roots and (not self._found or self._best_bound > self._found[-1].score)
+            self.complete &= not (ahead and hurried)
+            if self._found and (hurried or not ahead):
+                self._list(self._found.pop())
+            elif ahead and self.effort_left > -_OVERTIME * self._effort:
+                self._search(self._next_roots(1 if hurried else batch))
+                batch = min(2 * batch, _ROOTS_AT_ONCE)
+            else:
+                break
+
+    def result(self) -> list[Found]:
+        """Return the best that are known, even if a limit has ended the search."""
+        known = sorted([*self._listed, *self._found[::-1]], key=lambda f: f.score, reverse=True)
+        self._listed, self._groups_of = [], defaultdict(list)
+        for found in known:
+            if len(self._listed) < self._wish.most:
+                self._list(found)
+        return self._listed
+
+    @property
+    def _best_bound(self) -> Score:
+        return self._roots[0][2].bound
+
+    @property
+    def _floor(self) -> Score:
+        """The score that a group must beat to be listed, if all those that wait are."""
+        places = self._wish.most - len(self._listed)
+        return self._found[-places].score if places <= len(self._found) else (0, 0)
+
+    def _push(self, root: Root, looked_at: bool, source: Iterator[Root] | None = None) -> None:
+        key = -root.bound[0], -root.bound[1]
+        heapq.heappush(self._roots, (key, next(self._order), root, looked_at, source))
+
+    def _list(self, found: Found) -> None:
+        if self._wish.distinct:
+            if 2 * max(self._overlaps(found.members).values(), default=0) > len(found.members):
+                return
+            for vertex in found.members.tolist():
+                self._groups_of[vertex].append(len(self._listed))
+        self._listed.append(found)
+
+    def _overlaps(self, vertices: Ints) -> Counter[int]:
+        """Count these vertices in each listed group, by its place."""
+        places = filter(None, map(self._groups_of.get, vertices.tolist()))
+        return Counter(itertools.chain.from_iterable(places))
+
+    def _next_roots(self, most: int) -> list[Root]:
+        """Take the best roots that can share their lookups, and first tighten their bounds."""
+        roots: list[Root] = []
+        pairs = 0
+        for _ in range(4 * most):
+            if not self._roots or len(roots) == most or pairs > _PAIRS_AT_ONCE:
+                break
+            _, _, root, looked_at, source = self._roots[0]
+            if roots and (root.region is not roots[0].region or root.bound <= self._floor):
+                break
+            heapq.heappop(self._roots)
+            if source is not None:
+                self.add(source)
+            if (bound := self._tightened(root, looked_at)) == root.bound:
+                roots.append(root)
+                pairs += len(root.candidates) ** 2
+            elif bound is not None:
+                self._push(root._replace(bound=bound), True)
+        self._lookups.meter.check()
+        return roots
+
+    def _tightened(self, root: Root, looked_at: bool) -> Score | None:
+        """Bound a root by what is known without a lookup. ``None`` if it has nothing to list."""
+        everyone = np.sort(np.append(root.held, root.candidates))
+        self._load.cost += _LOOK_COST + len(everyone) / 4
+        if self._wish.distinct and self.effort_left < -_ELSEWHERE * self._effort:
+            vertices = everyone.tolist()
+            if 2 * len(self._visited.intersection(vertices)) > len(vertices):
+                self.complete = False
+                return None
+        (new, size), held = root.bound, self._overlaps(root.held)
+        for place, inside in self._overlaps(everyone).items():
+            if held[place] > len(everyone) - inside:
+                return None
+            size = min(size, 2 * (len(everyone) - inside))
+        if self._new is not None:
+            new = min(new, best_case(size, timed=True)[0])
+            if not looked_at:
+                self._load.cost += _PAIR_COST * float(self._new.degrees(everyone).sum())
+                new = min(new, len(self._new.among(everyone)[0]) // 2)
+        return (new, size) if size >= self._wish.least and (new or self._new is None) else None
+
+    def _search(self, roots: list[Root]) -> None:
+        small = []
+        for root in roots:
+            if root.region or len(root.candidates) <= _MOST_CANDIDATES:
+                small.append(root)
+            else:
+                self._expand(root)
+        if small:
+            for root, links in zip(small, links_of(self._lookups, small), strict=True):
+                self._search_one(root, links)
+
+    def _expand(self, root: Root) -> None:
+        among = Among(self._lookups, root.candidates)
+        if among.read_cost() > max(self.effort_left, 0) or among.read_obstacle():
+            self.complete = False
+            self._grow_greedily(root)
+            return
+        copy = finish(read_pages(among, lambda: among.pages_from(root.candidates)))
+        self._load.cost += _PAIR_COST * 20 * copy.graph.edge_count
+        region = Region(root.held, copy, copy.graph.keys)
+        parts = region.roots(self._wish.least, self._new is not None)
+        most = root.bound[0]
+        self.add(part._replace(bound=(min(part.bound[0], most), part.bound[1])) for part in parts)
+
+    def _grow_greedily(self, root: Root) -> None:
+        """Add candidates one by one, those with new edges first, until few enough are left."""
+        held, left = root.held, root.candidates
+        while len(left) > _MOST_CANDIDATES and self.effort_left > -_OVERTIME * self._effort:
+            place = int(self._new.degrees(left).argmax()) if self._new is not None else 0
+            held = np.append(held, left[place])
+            left = self._lookups.keep_neighbors(Ragged.of([left]), held[-1:]).row(0)
+            self._load.cost += _LOOK_COST + len(left) / 4
+        if len(left) <= _MOST_CANDIDATES:
+            self._search([root._replace(held=held, candidates=left)])
+
+    def _search_one(self, root: Root, links: list[int]) -> None:
+        held, candidates, region = root.held, root.candidates, root.region
+
+        def chosen(bits: int) -> Ints:
+            return np.append(held, candidates[list(members(bits))])
+
+        def can_grow(bits: int) -> bool:
+            return region is not None and region.can_grow(chosen(bits)[len(region.held) :])
+
+        new_links, gains, new = self._new_links(root)
+        floor, inside = self._floor, self._overlaps(held)
+        search = Search(
+            links=links,
+            new_links=new_links,
+            gains=gains,
+            start=(new, len(held)),
+            least=self._wish.least,
+            floor=floor,
+            listed=[
+                (inside[place], _bits(contains(self._listed[place].members, candidates)))
+                for place in inside | self._overlaps(candidates)
+            ],
+            can_grow=can_grow,
+        )
+        allowance = self._effort / _SEARCHES if self.effort_left > 0 else 0
+        try:
+            count = 1 if self._wish.distinct else self._wish.most
+            finished = search.run(count, allowance, self._lookups.meter.check)
+        finally:
+            self._load.cost += search.work + _SEARCH_COST + _PAIR_COST * len(links) ** 2
+            for score, bits in search.found:
+                self._keep(Found(score, np.sort(chosen(bits))))
+        if not finished:
+            self.complete = False
+            self._visited.update(candidates.tolist())
+        if self._wish.distinct and (search.found or (finished and floor > (0, 0))):
+            self._push(root._replace(bound=min(search.floor, root.bound)), True)
+
+    def _new_links(self, root: Root) -> tuple[list[int] | None, list[int], int]:
+        """Return the new edges among the candidates, from each to the held, and among those."""
+        if self._new is None:
+            return None, [], 0
+        everyone = np.sort(np.append(root.held, root.candidates))
+        is_candidate, count = contains(root.candidates, everyone), len(root.candidates)
+        places = np.cumsum(is_candidate) - 1
+        u, v = self._new.among(everyone)
+        from_one, to_one = is_candidate[u], is_candidate[v]
+        links = as_bits(count, places[u[from_one & to_one]], places[v[from_one & to_one]])
+        gains = np.bincount(places[u[from_one & ~to_one]], minlength=count).tolist()
+        return links, gains, int((~from_one & ~to_one).sum()) // 2
+
+    def _keep(self, found: Found) -> None:
+        if (name := found.members.tobytes()) in self._seen:
+            return
+        self._seen.add(name)
+        bisect.insort_left(self._found, found, key=lambda each: each.score)
+        self._bytes += _BYTES_PER_MEMBER * len(found.members)
+        if not self._wish.distinct and len(self._found) > self._wish.most:
+            self._bytes -= _BYTES_PER_MEMBER * len(self._found[0].members)
+            self._seen.remove(self._found.pop(0).members.tobytes())
+        if self._bytes > self._lookups.meter.job.max_memory:
+            raise BudgetReached("max_memory")
+
+
+def _bits(flags: Mask) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

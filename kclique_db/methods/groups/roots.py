@@ -1,0 +1,117 @@
+"""Places to look for groups: some vertices that are all joined, and candidates to add to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...lookups.base import Lookups, Resident
+from ...structures.arrays import Ints, Mask, Ragged, shared
+
+Score: TypeAlias = tuple[int, int]
+"""A group's new edges, which are 0 if there is no period, and its size. Higher ranks first."""
+
+_MOST_WITHOUT_NUMBA = 20_000
+"""So few edges are searched under loose bounds in less time than Numba takes to load."""
+
+
+class Wish(NamedTuple):
+    least: int
+    most: int
+    distinct: bool
+    """Whether to leave out a group that shares most of its members with an earlier one."""
+
+
+class Root(NamedTuple):
+    """``held`` and the sorted ``candidates`` are keys of the whole graph.
+
+    If the candidates are only some of the common neighbours, the root is part of a ``region``.
+    """
+
+    bound: Score
+    held: Ints
+    candidates: Ints
+    region: Region | None = None
+
+
+class Region(NamedTuple):
+    """The graph among all the common neighbours of ``held``. Its rows have these sorted keys."""
+
+    held: Ints
+    lookups: Resident
+    keys: Ints
+
+    def can_grow(self, members: Ints) -> bool:
+        """Return whether a vertex here is joined to all these."""
+        graph, rows = self.lookups.graph, self.keys.searchsorted(members)
+        starts, stops = graph.offsets[rows], graph.offsets[rows + 1]
+        lists: list[Any] = [graph.adjacent[a:b] for a, b in zip(starts, stops, strict=True)]
+        common, *others = sorted(lists, key=len)
+        for row in others:
+            if not len(common := shared(common, row)):
+                break
+        return bool(len(common))
+
+    def roots(self, least: int, timed: bool) -> Iterator[Root]:
+        """Yield a root for each vertex, with its neighbours of higher degree, the best first."""
+        graph = self.lookups.graph
+        degrees = np.diff(graph.offsets)
+        if graph.edge_count > _MOST_WITHOUT_NUMBA:
+            from .colouring import clique_bounds  # Imports Numba.
+
+            sizes = clique_bounds(graph, least - len(self.held), self.lookups.meter.check)
+        else:
+            owners = np.repeat(np.arange(graph.vertex_count), degrees)
+            later = _is_later(degrees, owners, graph.adjacent)
+            sizes = 1 + np.bincount(owners[later], minlength=graph.vertex_count)
+        sizes = sizes + len(self.held)
+        rows = np.flatnonzero(sizes >= least)
+        for row in rows[np.argsort(-sizes[rows], kind="stable")]:
+            others = graph.adjacent[graph.offsets[row] : graph.offsets[row + 1]]
+            candidates = self.keys[others[_is_later(degrees, row, others)]]
+            held = np.append(self.held, self.keys[row])
+            yield Root(best_case(int(sizes[row]), timed), held, candidates, self)
+
+
+def best_case(size: int, timed: bool) -> Score:
+    return size * (size - 1) // 2 * timed, size
+
+
+def whole_region(lookups: Resident) -> Region:
+    return Region(np.empty(0, np.int64), lookups, np.arange(lookups.graph.vertex_count))
+
+
+def links_of(lookups: Lookups, roots: list[Root]) -> list[list[int]]:
+    """Return each root's graph among its candidates, with a set of bits for each of them."""
+    region = roots[0].region
+    sets = Ragged.of([root.candidates for root in roots])
+    if region:
+        lookups, sets = (
+            region.lookups,
+            Ragged.packed(region.keys.searchsorted(sets.data), sets.lengths),
+        )
+    owners, vertices = sets.flatten()
+    joined = lookups.keep_neighbors(sets.take(owners), vertices)
+    links = []
+    for number, start in enumerate(sets.starts.tolist()):
+        own = sets.row(number)
+        rows, others = joined.take(slice(start, start + len(own))).flatten()
+        links.append(as_bits(len(own), rows, own.searchsorted(others)))
+    return links
+
+
+def as_bits(count: int, rows: Ints, columns: Ints) -> list[int]:
+    """Return the rows of a square matrix. A pair that a change has left one-sided is dropped."""
+    matrix = np.zeros((count, count), np.bool_)
+    matrix[rows, columns] = True
+    packed = np.packbits(matrix & matrix.T, axis=1, bitorder="little")
+    return [int.from_bytes(row, "little") for row in map(bytes, packed)]
+
+
+def _is_later(degrees: Ints, vertex: Any, other: Any) -> Mask:
+    """Order vertices by degree, and then by row, as the exact count does."""
+    own, theirs = degrees[vertex], degrees[other]
+    later: Mask = (theirs > own) | ((theirs == own) & (other > vertex))
+    return later

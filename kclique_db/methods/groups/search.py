@@ -1,0 +1,143 @@
+"""Finds the best maximal cliques under one root. A set of its candidates is the bits of an integer.
+
+This is the search of Bron and Kerbosch with Tomita's pivot. A branch is cut where a colouring shows
+that it cannot beat the floor, or where it lies mostly inside a group that is already listed.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from .roots import Score
+
+_STEP_COST = 4.0
+_MEMBER_COST = 0.7
+"""Modelled microseconds for a step, and for each candidate that it looks at."""
+_BITS_PER_COST = 1000
+"""Sets of so many bits take twice as long."""
+_STEPS_BETWEEN_CHECKS = 256
+
+
+@dataclass(kw_only=True)
+class Search:
+    """
+    Attributes
+    ----------
+    links, new_links
+        Each candidate's neighbours among the others, and those over a new edge, given a period.
+    gains
+        Each candidate's new edges to the held vertices.
+    start
+        The score of the held vertices alone.
+    listed
+        For each group that is listed: how many of the held vertices it has, and which candidates.
+    can_grow
+        Whether a vertex other than the candidates is joined to a whole clique.
+    """
+
+    links: list[int]
+    new_links: list[int] | None
+    gains: list[int]
+    start: Score
+    least: int
+    floor: Score
+    listed: list[tuple[int, int]]
+    can_grow: Callable[[int], bool]
+    work: float = 0.0
+    found: list[tuple[Score, int]] = field(default_factory=list)
+
+    def run(self, count: int, allowance: float, check: Callable[[], object]) -> bool:
+        """Find the best so many above the floor. Return False if the allowance ran out first."""
+        stack, steps = [(0, (1 << len(self.links)) - 1, 0, self.start)], 0
+        price = _MEMBER_COST * (1 + len(self.links) / _BITS_PER_COST)
+        while stack:
+            # The first descent is always made, so that even a costly root gives some group.
+            if self.work > allowance and (self.found or steps > len(self.links)):
+                return False
+            steps += 1
+            if not steps % _STEPS_BETWEEN_CHECKS:
+                check()
+            chosen, left, done, score = stack.pop()
+            self.work += _STEP_COST + price * ((left | done).bit_count() + len(self.listed))
+            if left:
+                stack += self._branches(chosen, left, done, score)
+            elif not done and self._may_rank(chosen, 0, score, 0):
+                self.work += _STEP_COST * score[1]
+                if not self.can_grow(chosen):
+                    self._keep(score, chosen, count)
+        return True
+
+    def _keep(self, score: Score, chosen: int, count: int) -> None:
+        heapq.heappush(self.found, (score, chosen))
+        if len(self.found) > count:
+            heapq.heappop(self.found)
+        if len(self.found) == count:
+            self.floor = self.found[0][0]
+
+    def _branches(
+        self, chosen: int, left: int, done: int, score: Score
+    ) -> list[tuple[int, int, int, Score]]:
+        """Return the next states, with the most promising last."""
+        links, size = self.links, left.bit_count()
+        if not self._may_rank(chosen, left, score, size):
+            return []
+        degrees = {v: (links[v] & left).bit_count() for v in members(left | done)}
+        pivot = max(degrees, key=degrees.__getitem__)
+        if degrees[pivot] == size:  # A vertex that is done would join every clique here.
+            return []
+        if certain := [v for v in members(left) if degrees[v] == size - 1]:
+            for v in certain:
+                score = self._with(v, chosen, score)
+                chosen, left, done = chosen | 1 << v, left ^ 1 << v, done & links[v]
+            return [(chosen, left, done, score)]
+        if not self._may_rank(chosen, left, score, self._colours(left)):
+            return []
+        states = []
+        options = {v: self._with(v, chosen, score) for v in members(left & ~links[pivot])}
+        for v in sorted(options, key=lambda v: (options[v], degrees[v]), reverse=True):
+            states.append((chosen | 1 << v, left & links[v], done & links[v], options[v]))
+            left, done = left ^ 1 << v, done | 1 << v
+        return states[::-1]
+
+    def _with(self, v: int, chosen: int, score: Score) -> Score:
+        new = self.gains[v] + (self.new_links[v] & chosen).bit_count() if self.new_links else 0
+        return score[0] + new, score[1] + 1
+
+    def _may_rank(self, chosen: int, left: int, score: Score, room: int) -> bool:
+        """Return whether adding up to ``room`` of those ``left`` could give a group to list."""
+        new, size = score
+        for held, candidates in self.listed:
+            inside = held + (chosen & candidates).bit_count()
+            outside = size - inside + min((left & ~candidates).bit_count(), room)
+            if inside > outside:
+                return False
+            room = min(room, 2 * outside - size)
+        if self.new_links is not None:
+            ends = sum(
+                2 * (self.gains[v] + (self.new_links[v] & chosen).bit_count())
+                + (self.new_links[v] & left).bit_count()
+                for v in members(left)
+            )
+            if not (new := new + min(ends // 2, size * room + room * (room - 1) // 2)):
+                return False
+        return size + room >= self.least and (new, size + room) > self.floor
+
+    def _colours(self, left: int) -> int:
+        colours = 0
+        while left:
+            colours += 1
+            free = left
+            while free:
+                v = free.bit_length() - 1
+                left ^= 1 << v
+                free = (free ^ 1 << v) & ~self.links[v]
+        return colours
+
+
+def members(bits: int) -> Iterator[int]:
+    while bits:
+        v = bits.bit_length() - 1
+        bits ^= 1 << v
+        yield v

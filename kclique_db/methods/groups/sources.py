@@ -1,0 +1,112 @@
+"""Gives a ranking its roots: from a whole graph, a vertex, the new edges, or sampled cliques."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from ...inputs.job import Job
+from ...lookups.base import Lookups
+from ...lookups.memory import MemoryLookups
+from ...lookups.neighborhood import common_neighbors, room_of
+from ...structures.arrays import Ints, Ragged, chunks, contains
+from ...structures.edge_set import EdgeSet
+from ...structures.simple_graph import SimpleGraph
+from ..walk.sampler import Sampler
+from .ranking import Ranking
+from .roots import Root, Wish, best_case, whole_region
+
+_EDGES_AT_ONCE = 4096
+_ENTRIES_AT_ONCE = 200_000
+_KEPT_FOR_SEARCH = 0.3
+"""The share of the effort that gathering roots leaves for searching them."""
+_SEEDS_PER_GROUP = 30
+_LEAST_SEEDS = 300
+_TRIED_MEMBERS = 16
+"""A clique's common neighbours are looked for in the shortest list of so many of its members."""
+
+
+def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
+    """Return the root of one clique, which may be very large."""
+    first = common_neighbors(lookups, clique[None, :_TRIED_MEMBERS]).row(0)
+    left = np.setdiff1d(first, clique)
+    for start in range(_TRIED_MEMBERS, len(clique), _EDGES_AT_ONCE):
+        if not len(left):
+            break
+        some = clique[start : start + _EDGES_AT_ONCE]
+        joined = lookups.keep_neighbors(Ragged.of([some]).take(np.zeros_like(left)), left)
+        left = left[joined.lengths == len(some)]
+    return Root(best_case(len(clique) + len(left), timed), clique, left)
+
+
+def add_wholly_new(ranking: Ranking, lookups: Lookups, new: EdgeSet, wish: Wish) -> None:
+    """Search the new edges alone, in memory, and grow what they hold into groups of the graph."""
+    graph = SimpleGraph.from_pages([(new.sources, new.targets)], lookups.meter.check)
+    alone = MemoryLookups(graph, lookups.meter)
+    among_new = Ranking(alone, None, wish, ranking.effort_left / 2)
+    among_new.add(whole_region(alone).roots(wish.least, timed=False))
+    among_new.run()
+    ranking.complete &= among_new.complete
+    for found in among_new.result():
+        ranking.search_now([around(lookups, graph.keys[found.members], timed=True)])
+
+
+def add_new_edges(ranking: Ranking, lookups: Lookups, new: EdgeSet, least: int) -> None:
+    """Make a root of each new edge: first those whose ends have other new ones, and cheap ones."""
+    ends, costs = np.column_stack([new.sources, new.targets]), lookups.profile.costs
+    busy = new.degrees(ends.ravel()).reshape(-1, 2).clip(max=least).prod(axis=1)
+    ends = ends[np.argsort(-busy, kind="stable")]
+    reserve = _KEPT_FOR_SEARCH * ranking.effort_left if np.isfinite(ranking.effort_left) else 0
+    for start in range(0, len(ends), _EDGES_AT_ONCE):
+        if ranking.effort_left < reserve:
+            ranking.complete = False
+            return
+        some = ends[start : start + _EDGES_AT_ONCE]
+        room = room_of(lookups, some)
+        order = np.argsort(room, kind="stable")[np.count_nonzero(room < least - 2) :]
+        for run in chunks(room[order], _ENTRIES_AT_ONCE):
+            if ranking.effort_left - 2 * costs.entry * room[order[run]].sum() < reserve:
+                ranking.complete = False
+                break
+            _add_roots(ranking, lookups, some[order[run]], least, new)
+
+
+def add_sampled(ranking: Ranking, lookups: Lookups, job: Job, wish: Wish) -> None:
+    """Make roots of the cliques that walks value most, since those lie in the densest places."""
+    ranking.complete = False
+    k, wanted = wish.least, max(_SEEDS_PER_GROUP * wish.most, _LEAST_SEEDS)
+    allowance = ranking.effort_left * _KEPT_FOR_SEARCH
+    # With top, the sampler keeps the ids of all the cliques that it has met.
+    with closing(Sampler(lookups, replace(job, sizes=(k,), top=1))) as sampler:
+        while not sampler.empty and sampler.work < allowance:
+            sampler.step()
+            if sampler.finished or sampler.hopeless or lookups.meter.nearly_spent(0.5):
+                break
+        leaves = sampler.cliques(k)
+    best = np.argsort(-leaves.values, kind="stable")
+    firsts = np.sort(np.unique(leaves.draws[best], return_index=True)[1])
+    cliques = leaves.members[best[firsts]]
+    if len(crowd := lookups.known_clique()) >= k:
+        ranking.search_now([around(lookups, crowd, timed=False)])
+        cliques = cliques[2 * contains(crowd, cliques).sum(axis=1) <= k]
+    cliques = np.unique(np.sort(cliques[:wanted], axis=1), axis=0)
+    _add_roots(ranking, lookups, cliques, k, None)
+
+
+def _add_roots(
+    ranking: Ranking, lookups: Lookups, cliques: Ints, least: int, new: EdgeSet | None
+) -> None:
+    common = common_neighbors(lookups, cliques)
+    sizes, gains = common.lengths + cliques.shape[1], np.zeros(len(cliques), np.int64)
+    if new is not None:
+        owners, others = common.flatten()
+        ends = np.bincount(owners, new.degrees(others), len(cliques)).astype(np.int64)
+        ends += new.degrees(cliques.ravel()).reshape(cliques.shape).sum(axis=1)
+        gains = np.minimum(ends // 2, sizes * (sizes - 1) // 2)
+    rows = np.lexsort((-sizes, -gains))
+    ranking.add(
+        Root((int(gains[row]), int(sizes[row])), cliques[row], common.row(row))
+        for row in rows[sizes[rows] >= least]
+    )
