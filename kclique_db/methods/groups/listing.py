@@ -21,15 +21,15 @@ from ..full_read import refuse_if_too_large
 from ..remarks import two_sided_warning
 from ..walk.frame import can_sample
 from . import sources
-from .ranking import Found, Ranking
+from .ranking import EFFORT, Found, Ranking
 from .roots import Wish, whole_region
 
-_EFFORT = 5e6
-"""Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
-_EFFORT_ON_NEW = 2.5e6
-_EFFORT_PER_EDGE = 100
+_EFFORT_IN_STORE = 5e5
+"""The effort around new edges, where it is all load on the store, and a caller waits for it."""
+_EFFORT_PER_EDGE = 20
 _EFFORT_PER_GROUP = 2000
-"""A period's search runs often, so it gets less, but more with every new edge or group wanted."""
+_COST_PER_NEW_ROW = 100
+"""About what it takes to see that a row is new, and to read the lists of its ends."""
 _KEPT_FOR_CHECK = 0.15
 _PAIRS_AT_ONCE = 200_000
 
@@ -78,10 +78,11 @@ class _Finder:
         self._steady, self._sampled = True, False
 
     def search(self) -> None:
-        job, wish, effort = self._job, self._wish, _EFFORT
+        job, wish, effort = self._job, self._wish, EFFORT
         if growth := self._store.growth:
             self._new = self._find_new_edges(growth)
-            effort = _EFFORT_ON_NEW + _EFFORT_PER_EDGE * len(self._new)
+            in_store = self._lookups is self._store and self._store.live and not job.monitoring
+            effort = (_EFFORT_IN_STORE if in_store else effort) + _EFFORT_PER_EDGE * len(self._new)
         else:
             self._read_if_possible()
         effort = math.inf if job.method == "exact" else effort + _EFFORT_PER_GROUP * wish.most
@@ -123,7 +124,7 @@ class _Finder:
             return np.empty(0, np.int64)
 
     def _find_new_edges(self, growth: Growth) -> EdgeSet:
-        cheaper = growth.copy_cost() < _EFFORT_PER_EDGE * growth.window_rows()
+        cheaper = growth.copy_cost() < _COST_PER_NEW_ROW * growth.window_rows()
         if not growth.now.profile.indexed:
             refuse_if_too_large(growth.now)
         if not growth.now.profile.indexed or (cheaper and not growth.copy_obstacle()):

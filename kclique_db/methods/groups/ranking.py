@@ -24,6 +24,9 @@ from ...structures.edge_set import EdgeSet
 from .roots import Region, Root, Score, Wish, as_bits, best_case, links_of
 from .search import Search, members
 
+EFFORT = 5e6
+"""Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
+
 _MOST_CANDIDATES = 400
 """More common neighbours are read as a region, whose roots have far fewer."""
 _ROOTS_AT_ONCE = 64
@@ -64,6 +67,9 @@ class Ranking:
     @property
     def effort_left(self) -> float:
         return self._effort - (self._load.cost - self._cost_at_start)
+
+    def renew_effort(self) -> None:
+        self._cost_at_start = self._load.cost
 
     def add(self, roots: Iterator[Root]) -> None:
         """Take roots that come in falling order of their bounds, each only when it is needed."""

@@ -15,7 +15,7 @@ from ...structures.arrays import Ints, Ragged, chunks, contains
 from ...structures.edge_set import EdgeSet
 from ...structures.simple_graph import SimpleGraph
 from ..walk.sampler import Sampler
-from .ranking import Ranking
+from .ranking import EFFORT, Ranking
 from .roots import Root, Wish, best_case, whole_region
 
 _EDGES_AT_ONCE = 4096
@@ -45,12 +45,14 @@ def add_wholly_new(ranking: Ranking, lookups: Lookups, new: EdgeSet, wish: Wish)
     """Search the new edges alone, in memory, and grow what they hold into groups of the graph."""
     graph = SimpleGraph.from_pages([(new.sources, new.targets)], lookups.meter.check)
     alone = MemoryLookups(graph, lookups.meter)
-    among_new = Ranking(alone, None, wish, ranking.effort_left / 2)
+    among_new = Ranking(alone, None, wish, max(ranking.effort_left, EFFORT))
     among_new.add(whole_region(alone).roots(wish.least, timed=False))
     among_new.run()
     ranking.complete &= among_new.complete
     for found in among_new.result():
+        ranking.renew_effort()
         ranking.search_now([around(lookups, graph.keys[found.members], timed=True)])
+    ranking.renew_effort()
 
 
 def add_new_edges(ranking: Ranking, lookups: Lookups, new: EdgeSet, least: int) -> None:

@@ -98,7 +98,7 @@ def test_a_core_with_a_billion_billion_maximal_cliques():
 
 
 def test_a_dense_core_that_gained_edges_does_not_hide_a_ring(monkeypatch):
-    monkeypatch.setattr(listing, "_EFFORT_ON_NEW", 2e5)
+    monkeypatch.setattr(listing, "EFFORT", 2e5)
     core = random_graph(250, 0.9, seed=1).tolist()
     rows = [(u, v, 1 + (row % 900 == 0)) for row, (u, v) in enumerate(core)]
     listed = kc.groups(connect(rows + timed.ring(range(1000, 1012), 2)), 6, since=2)
