@@ -142,6 +142,12 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     yield from [replace(final, warnings=caveats(final)) for final in finals]
 
 
+def last_updates(graph: Graph, job: Job) -> tuple[Estimate, ...]:
+    """Run a job to its end, and return the last estimate of each size."""
+    with closing(stream_job(graph, job)) as updates:
+        return tuple({update.k: update for update in updates}.values())
+
+
 def run_on(
     graph: Graph, job: Job, meter: Meter, method: Callable[[Lookups], Iterable[_Step]]
 ) -> Generator[_Step, None, None]:

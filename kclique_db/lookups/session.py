@@ -50,10 +50,12 @@ def open_lookups(
         keys, project = Keys(), partial(_projected, projecting, Crowd())
         stored = _stored(running, meter, projecting, keys)
         if formed:
+            # A moment is begun on the lookups' own adapter, and only its views share that.
+            rows = stored.adapter if isinstance(stored, StoreLookups) else running
             growth = Growth(
                 stored,
-                lambda: _stored(running.between(since, until), meter, projecting, keys),
-                lambda: _stored(running.between(None, since), meter, projecting, keys, stored),
+                lambda: _stored(rows.between(since, until), meter, projecting, keys),
+                lambda: _stored(rows.between(None, since), meter, projecting, keys, stored),
                 project,
             )
             lookups = growth.now

@@ -19,7 +19,7 @@ from ..graph import Graph, connect_within
 from ..inputs.job import MAX_TOP, Options, make_job
 from ..inputs.period import Period
 from ..result import Estimate
-from ..run import stream_job
+from ..run import last_updates
 from .baseline import Baseline
 from .budget import Budget
 from .history import Entry, History
@@ -185,10 +185,7 @@ class Watcher:
             graph._period = Period()
             if graph._timed or period.since is not None:
                 news = self._follower.look(graph, job, period.since, budget)
-            updates = stream_job(graph, budget.share(job, 1))
-            estimates = tuple(
-                {u.k: u for u in stack.enter_context(contextlib.closing(updates))}.values()
-            )
+            estimates = last_updates(graph, budget.share(job, 1))
         if any(estimate.reason == "interrupted" for estimate in estimates):
             raise KeyboardInterrupt
         if not (news.formed or any(estimate.has_estimate for estimate in estimates)):

@@ -7,14 +7,13 @@ next round meets again are not announced again.
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..adapter import Time, Timeline
 from ..errors import LimitError
@@ -23,11 +22,11 @@ from ..group import Group
 from ..grouping import DEFAULT_COUNT, groups_job
 from ..inputs.job import Job
 from ..inputs.period import Bound, Period, as_time
-from ..lookups.bounds import ask_timeline, is_before, resolved, stored
+from ..lookups.bounds import ask_timeline, is_before, resolved, stored, written
 from ..lookups.meter import BudgetReached, Meter
 from ..methods.groups import Wish
 from ..result import Estimate
-from ..run import stream_job
+from ..run import last_updates
 from .budget import Budget
 from .history import Entry
 
@@ -59,6 +58,20 @@ class _Cursor:
     marks: list[tuple[float, Any]] = field(default_factory=list)
 
 
+class _Announced(NamedTuple):
+    """``members`` is empty where the history has no ids."""
+
+    digest: str
+    members: frozenset[str]
+    time: datetime
+
+    @staticmethod
+    def of(group: Group, time: datetime) -> _Announced:
+        names = frozenset(map(str, group.vertices))
+        digest = hashlib.sha256(json.dumps(sorted(names)).encode()).hexdigest()[:16]
+        return _Announced(digest, names, time)
+
+
 class Follower:
     """``look`` changes nothing that matters until ``accept``, so a failed round is done again."""
 
@@ -66,8 +79,7 @@ class Follower:
         self._every, self._lag, self._shows_ids = timedelta(seconds=every), lag, shows_ids
         self._cursor = self._pending = _Cursor()
         self._watched_from: datetime | None = None
-        self._announced: deque[tuple[str, frozenset[str]]] = deque(maxlen=_REMEMBERED_GROUPS)
-        self._met = 0
+        self._announced: deque[_Announced] = deque(maxlen=_REMEMBERED_GROUPS)
 
     def recall(self, newest_first: Iterable[Entry]) -> None:
         """Carry on from a history. One without a cursor still says when its last good round was."""
@@ -81,10 +93,12 @@ class Follower:
             if not has_good:
                 has_good = past.error is None
                 self._watched_from = past.time - self._every * (not has_good)
-            names = [frozenset(map(str, group.vertices)) for group in past.groups]
-            if len(self._announced) + len(names) <= _REMEMBERED_GROUPS:
-                self._announced.extendleft(zip(state.get("announced", ()), names, strict=False))
-            overlaps = past.until is not None and past.until == self._cursor.next
+            for group, digest in zip(past.groups, state.get("announced", ()), strict=False):
+                if len(self._announced) < _REMEMBERED_GROUPS:
+                    self._announced.appendleft(
+                        _Announced.of(group, past.time)._replace(digest=digest)
+                    )
+            overlaps = past.time >= self._overlap_start()
             if has_good and (found is None or (count >= _RECALLED_ROUNDS and not overlaps)):
                 break
 
@@ -101,7 +115,9 @@ class Follower:
         method = "auto" if job.method == "ers" else job.method
         job = replace(job, top=0, method=method, constants="practical", draw="auto")
         job = replace(job, executor=None, workers=None, period=Period(since))
-        wish = Wish(job.sizes[0], min(DEFAULT_COUNT + self._met, _MOST_GROUPS), distinct=True)
+        overlap = self._overlap_start()
+        again = sum(known.time >= overlap for known in self._announced)
+        wish = Wish(job.sizes[0], min(DEFAULT_COUNT + again, _MOST_GROUPS), distinct=True)
         found, saw_new_rows = groups_job(graph, budget.share(job, 1 / 3), wish)
         budget.spend(found)
         if not saw_new_rows:
@@ -110,11 +126,9 @@ class Follower:
                 f"take them too. {' '.join(found.warnings)}"
             )
         counting = budget.share(replace(job, period=Period(since, until)), 1 / 2)
-        with contextlib.closing(stream_job(graph, counting)) as updates:
-            formed = tuple({update.k: update for update in updates}.values())
+        formed = last_updates(graph, counting)
         budget.spend(formed[-1])
         fresh = [group for group in found if self._is_news(group)][:DEFAULT_COUNT]
-        self._met = len(found)
         return News(
             since=since,
             until=until,
@@ -127,7 +141,7 @@ class Follower:
     def accept(self, news: News, started: datetime) -> News:
         """Move on, and return the news as it may be shown."""
         self._cursor, self._watched_from = self._pending, started
-        self._announced.extend(map(_identity, news.groups))
+        self._announced.extend(_Announced.of(group, started) for group in news.groups)
         if self._shows_ids:
             return news
         return replace(news, groups=tuple(replace(g, vertices=()) for g in news.groups))
@@ -137,8 +151,14 @@ class Follower:
         cursor = self._cursor
         if cursor.next is None:
             return {}
-        digests = [digest for digest, _ in self._announced][len(self._announced) - announced :]
+        digests = [known.digest for known in self._announced][len(self._announced) - announced :]
         return {"cursor": vars(cursor) | {"next": stored(cursor.next)}, "announced": digests}
+
+    def _overlap_start(self) -> datetime:
+        """Return when the earliest round began whose groups the next search may meet again."""
+        assert self._watched_from is not None
+        by_day = type(self._cursor.next) is date
+        return self._watched_from - self._every - timedelta(days=by_day, seconds=self._lag)
 
     def _timeline(self, graph: Graph, job: Job) -> Timeline:
         meter = Meter(job)
@@ -165,6 +185,13 @@ class Follower:
         if since is None and start is None and by_clock:
             assert self._watched_from is not None
             start = max(now - self._watched_from, timedelta(0)) + timedelta(seconds=self._lag)
+        present = resolved(timeline, "lag", timedelta(0), warnings) if by_clock else newest
+        if since is not None and is_before(present, since):
+            warnings.append(
+                f"{timeline.name} has gone back from {written(since)}. The watch goes on from the "
+                "present, and may miss or repeat what came in between."
+            )
+            since, marks = present, []
         first = since if since is not None else start if start is not None else newest
         since = resolved(timeline, "since", first, warnings)
         if by_clock:
@@ -181,14 +208,9 @@ class Follower:
 
     def _is_news(self, group: Group) -> bool:
         """A group that is mostly one already announced is news only if it is larger."""
-        digest, names = _identity(group)
+        digest, names, _ = _Announced.of(group, datetime.now(UTC))
         return not any(
             digest == known
             or (len(names) <= len(members) and 2 * len(names & members) > len(names))
-            for known, members in self._announced
+            for known, members, _ in self._announced
         )
-
-
-def _identity(group: Group) -> tuple[str, frozenset[str]]:
-    names = frozenset(map(str, group.vertices))
-    return hashlib.sha256(json.dumps(sorted(names)).encode()).hexdigest()[:16], names

@@ -47,7 +47,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         self._has_run = False
         try:
             layout = find_layout(PostgresCatalog(self._reader, self.timeout), names)
-            self._tables = tables_of(layout, self._link)
+            self._tables = self._sized = self._chosen = tables_of(layout, self._link)
             self._types, version = check_ids(self._reader, self.timeout, self._tables, layout)
         except BaseException:
             self._link.close()
@@ -101,6 +101,12 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             return None
         reader, name = Reader(self._link), self.layout.time.name
         return find_timeline(reader, self.timeout, self._tables, name, thorough)
+
+    def between(self, since: Time | None, until: Time | None) -> Self:
+        view = super().between(since, until)
+        # A size may be too high, and without a test of the times an index alone can give it.
+        view._sized = self._chosen if since is None else view._tables
+        return view
 
     def _filter(self, where: Condition) -> None:
         self._tables = replace(self._tables, where=as_sql(where))
@@ -212,7 +218,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def list_sizes(self, vertices: list[Id], cap: int) -> Counts:
         size = " + ".join(
-            f"(SELECT count(*) FROM (SELECT FROM {self._tables.stored()} WHERE {end} = q.v "
+            f"(SELECT count(*) FROM (SELECT FROM {self._sized.stored()} WHERE {end} = q.v "
             f"LIMIT {int(cap)}) e)"
             for end, _ in self._directions
         )

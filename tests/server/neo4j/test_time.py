@@ -112,3 +112,16 @@ def test_values_that_a_comparison_would_pass_over(space, store, values, indexed)
 def test_the_public_windows(space, store, name):
     store(timed.public_rows(name))
     timed.check_public(space.connect(time="at"), name)
+
+
+def test_each_release_reads_a_window_through_its_index(each_space, in_place):
+    each_space.run(
+        "CREATE (a:{V})-[:{E} {at: 1}]->(:{V})-[:{E} {at: 1}]->(c:{V}), (c)-[:{E} {at: 2}]->(a)"
+    )
+    each_space.run("CREATE INDEX timed FOR ()-[r:{E}]-() ON (r.at)")
+    try:
+        each_space.run("CALL db.awaitIndexes()")
+        result = kc.estimate(each_space.connect(time="at"), 3, since=2)
+    finally:
+        each_space.run("DROP INDEX timed")
+    assert (result.estimate, result.warnings) == (1, ())

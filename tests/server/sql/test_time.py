@@ -4,6 +4,7 @@ import threading
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import sqlalchemy as sa
 from support import timed
 from support.command_line import run
 
@@ -242,3 +243,17 @@ def test_an_exact_count_beside_a_writer_is_of_one_moment(db, in_place):
         writer.join()
     assert results[-1][3].estimate > results[0][3].estimate
     assert all(r[3].exact and 2 * r[3].estimate == r[2].estimate for r in results)
+
+
+@pytest.mark.parametrize("project", [None, "source"])
+def test_a_snapshot_several_connections_and_an_engine_with_only_one(postgres, project, in_place):
+    rows = timed.random_rows(40, 110) if project else ROWS
+    store(postgres, rows)
+    expected = timed.counts(rows, SIZES, 70, projected=bool(project))
+    with postgres.connect(time="at", project=project, snapshot=True) as graph:
+        assert exact(graph, since=70, connections=3) == expected
+    engine = sa.create_engine(postgres.driver_url, pool_size=1, max_overflow=0, pool_timeout=1)
+    with kc.connect(engine, time="at", project=project) as graph:
+        assert exact(graph, since=70, retries=0) == expected
+        assert kc.groups(graph, since=70, retries=0).complete
+    engine.dispose()

@@ -141,3 +141,23 @@ def test_in_python_without_a_history(watched):
         assert [(formed(past), sizes(past)) for past in rounds] == [(15, [6]), (0, [])]
         with pytest.raises(kc.InputError, match="leave out until"):
             next(kc.watch(graph, 4, every=1, until=5))
+
+
+def test_a_key_that_starts_over_is_followed_with_a_warning(tmp_path):
+    watched = Watched(tmp_path, "id")
+    watched.add(timed.ring(range(30), 0))
+    watched.round()
+    watched.db.run("DELETE FROM edges")
+    watched.add([(1, 2)])
+    assert "has gone back" in watched.round().warnings[0]
+    watched.add(timed.ring(range(40, 44), 0))
+    assert (formed(latest := watched.round()), sizes(latest)) == (1, [4])
+
+
+def test_groups_met_again_within_the_lag_do_not_crowd_out_a_new_one(watched):
+    watched.round("--lag=1h")
+    for first in range(100, 200, 10):
+        watched.add(timed.ring(range(first, first + 6), 0))
+    assert sizes(watched.round("--lag=1h")) == [6] * 10
+    watched.add(timed.ring(range(40, 44), 0))
+    assert sizes(watched.round("--lag=1h")) == [4]
