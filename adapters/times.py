@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-from kclique_db.adapter import Time
+from kclique_db.adapter import Time, TimeKind
 from kclique_db.errors import InputError
 from kclique_db.inputs.period import as_time
-
-Kind: TypeAlias = Literal["instant", "local", "date", "number"]
 
 JUDGED_VALUES = 1000
 _WORDS = {
@@ -22,9 +20,9 @@ _WORDS = {
 }
 
 
-def kind_of_times(name: str, values: Iterable[Any]) -> Kind | None:
+def kind_of_times(name: str, values: Iterable[Any]) -> TimeKind | None:
     """Return the one kind of these values. A comparison would pass over those of any other."""
-    kinds: dict[Kind, None] = {}
+    kinds: dict[TimeKind, None] = {}
     for value in values:
         if isinstance(value, str) or (time := as_time(value)) is None:
             raise not_times(name, repr(value)[:60])

@@ -22,6 +22,7 @@ Counts: TypeAlias = Sequence[int] | npt.NDArray[Any]
 End: TypeAlias = Literal["source", "target"]
 
 Time: TypeAlias = datetime | date | int | float
+TimeKind: TypeAlias = Literal["instant", "local", "date", "number"]
 
 
 class Fault(enum.Enum):
@@ -126,7 +127,7 @@ class Timeline:
     """
 
     name: str
-    kind: Literal["instant", "local", "date", "number"] | None
+    kind: TimeKind | None
     now: datetime
     end: Time | None = None
     advice: tuple[str, ...] = ()

@@ -19,6 +19,7 @@ from ..waiting import GRACE_SECONDS, within
 from . import faults
 from .pool import APPLICATION, Pool, hang_up
 
+SORTS = {"Top", "Sort"}
 _COMMIT_SECONDS = 600
 """A write's timeout does not cover its commit."""
 _OLDEST = (5, 7)  # The first release that can be told to keep deprecation notices to itself.
@@ -90,6 +91,10 @@ class Connection:
         for plan in plans:
             plans.extend(plan.get("children", ()))
         return {plan.get("operatorType", "").partition("@")[0] for plan in plans}
+
+    def is_in_order(self, text: str, timeout: float) -> bool:
+        """Return whether a statement's rows would come in their order without being sorted."""
+        return not self.operators(text, timeout) & SORTS
 
     def unknown_names(self, text: str, timeout: float, values: dict[str, Any]) -> list[str]:
         """Plan a statement, and return what the server says of labels and keys that it lacks."""

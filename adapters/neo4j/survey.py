@@ -16,7 +16,7 @@ from kclique_db.structures.arrays import Ints
 
 from ..moving import Stale, around
 from . import cypher
-from .connection import Connection
+from .connection import SORTS, Connection
 from .sizes import read_sizes
 
 SMALL_STORE = 1_000_000
@@ -215,7 +215,7 @@ class Survey:
         if self._few_relationships if kind == "edges" else self._few_nodes:
             return True
         operators = self._connection.operators(cypher.id_range(self._pattern(kind)), timeout)
-        if not operators & {"Top", "Sort"}:
+        if not operators & SORTS:
             return True
         # The block format has the index, but does not keep it in order.
         if not any("RelationshipType" in name or "ByLabel" in name for name in operators):

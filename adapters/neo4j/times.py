@@ -30,24 +30,33 @@ class Times:
     def timeline(
         self, connection: Connection, timeout: float, types: tuple[str, ...], thorough: bool
     ) -> Timeline:
+        def ask(statement: str) -> list[Any]:
+            return [time for (time,) in connection.rows(statement, timeout) if time is not None]
+
         names = list(types) or read_catalog(connection, timeout, (), ())[1]
         value, values, newest, advice = self._value, [], [], []
         for name in names:
-            known = f"MATCH ()-[_r{cypher.any_of([name])}]->() WHERE {value} IS NOT NULL"
-            lowest, highest = (
-                f"{known} RETURN {value} ORDER BY {value} {way} LIMIT 1" for way in ("ASC", "DESC")
-            )
-            served = not connection.operators(highest, timeout) & {"Top", "Sort"}
-            first = lowest if served else f"{known} RETURN {value} LIMIT {JUDGED_VALUES}"
-            values += [row[0] for row in connection.rows(first, timeout)]
+            match = f"MATCH ()-[_r{cypher.any_of([name])}]->()"
+            known = f"{match} WHERE {value} IS NOT NULL RETURN {value}"
+            highest = f"{known} ORDER BY {value} DESC LIMIT 1"
+            if served := connection.is_in_order(highest, timeout):
+                values += ask(f"{known} ORDER BY {value} LIMIT 1")
+            else:
+                # Old relationships may have no time, and a search for one that has could be long.
+                samples = (
+                    f"{match} WITH _r {order} LIMIT {JUDGED_VALUES} RETURN {value}"
+                    for order in ("", "ORDER BY _r DESC")
+                )
+                cheap = (text for text in samples if connection.is_in_order(text, timeout))
+                values += [time for text in cheap for time in ask(text)] or ask(f"{known} LIMIT 1")
             if served or thorough:
-                newest += [row[0] for row in connection.rows(highest, timeout)]
+                newest += ask(highest)
             if not served:
                 on = f"()-[r{cypher.any_of([name])}]-() ON (r.{cypher.quote(self.key)})"
                 advice.append(f"CREATE INDEX FOR {on};")
         self.indexed = None if advice else names
         kind = kind_of_times(self.key, values + newest)
-        now = connection.rows("RETURN datetime()", timeout)[0][0].to_native()
+        now = ask("RETURN datetime()")[0].to_native()
         ends: list[Any] = [just_after(time) for time in newest if thorough or not advice]
         end = None if None in ends else max(ends, default=None)
         return Timeline(name=self.key, kind=kind, now=now, end=end, advice=tuple(advice))

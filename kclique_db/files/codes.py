@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..structures.arrays import Ints
 
 _LEAST_PENDING_BYTES = 2**27
-_TRIED_FIRST = 100
+TRIED_FIRST = 100
 """Arrow goes on to the end of a cast that has failed, and each failure is slow."""
 _BYTES_PER_NAME = 300
 """A text id's places in Arrow's tables and in Python's, besides its own letters."""
@@ -77,7 +77,7 @@ class Codes:
 def as_integers(texts: pa.Array) -> pa.Array | None:
     """Return the integers, if each is written just as ``str(int)`` writes it."""
     try:
-        texts[:_TRIED_FIRST].cast(pa.int64())
+        texts[:TRIED_FIRST].cast(pa.int64())
         numbers = texts.cast(pa.int64())
     except pa.ArrowInvalid:
         return None

@@ -6,24 +6,21 @@ import contextlib
 import math
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..adapter import Time
+from ..adapter import Time, TimeKind
 from ..ends.spelling import is_missing, quoted
 from ..errors import InputError
 from ..inputs.period import as_time, microseconds
 from ..structures.arrays import Mask
-
-Kind: TypeAlias = Literal["instant", "date", "number"]
+from .codes import TRIED_FIRST
 
 _PARSED_AS = (pa.int64(), pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.float64())
-_TRIED_FIRST = 100
-"""Arrow goes on to the end of a cast that has failed, and each failure is slow."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Times:
     """Numbers as they are, and other times in microseconds since 1970. No zone means UTC."""
 
     name: str
-    kind: Kind | None
+    kind: TimeKind | None
     values: npt.NDArray[Any]
     known: Mask
 
@@ -50,7 +47,7 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
         return _one_by_one(name, column)
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
         column = _parsed(pc.if_else(pc.equal(column, ""), None, column))
-    kind: Kind = "number"
+    kind: TimeKind = "number"
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         kind = "date" if pa.types.is_date(column.type) else "instant"
         zone = getattr(column.type, "tz", None)
@@ -75,13 +72,13 @@ def joined(name: str, parts: list[Times]) -> Times:
 def _parsed(texts: Any) -> Any:
     for kind in _PARSED_AS:
         with contextlib.suppress(pa.ArrowInvalid):
-            texts[:_TRIED_FIRST].cast(kind)
+            texts[:TRIED_FIRST].cast(kind)
             return texts.cast(kind)
     return texts
 
 
 def _one_by_one(name: str, cells: list[Any]) -> Times:
-    kinds: set[Kind | None] = set()
+    kinds: set[TimeKind | None] = set()
     values: list[float] = []
     known = np.zeros(len(cells), np.bool_)
     for row, cell in enumerate(cells):
@@ -100,7 +97,7 @@ def _one_by_one(name: str, cells: list[Any]) -> Times:
     return Times(name, _common_kind(name, kinds), np.array(values or np.empty(0, np.int64)), known)
 
 
-def _common_kind(name: str, kinds: set[Kind | None]) -> Kind | None:
+def _common_kind(name: str, kinds: set[TimeKind | None]) -> TimeKind | None:
     kinds = kinds - {None}
     if "number" in kinds and len(kinds) > 1:
         raise InputError(f"the column {quoted(name)} has both numbers and dates. Use one kind.")

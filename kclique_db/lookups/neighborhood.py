@@ -18,13 +18,18 @@ from .requests import MAX_ENTRIES, MAX_QUESTIONS
 from .view import View
 
 
+def _sizes_of(lookups: Lookups, cliques: Ints) -> Ints:
+    """Return each member's size, counted far enough to tell the smallest of its row."""
+    sizes = lookups.sizes(cliques.ravel()).reshape(cliques.shape)
+    if (capped := sizes.min(axis=1) >= SHALLOW_CAP).any():
+        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
+        sizes[capped] = deep.reshape(-1, cliques.shape[1])
+    return sizes
+
+
 def room_of(lookups: Lookups, cliques: Ints) -> Ints:
     """Return a bound on the common neighbours of each row's members, from their sizes."""
-    members = cliques.shape[1]
-    least: Ints = lookups.sizes(cliques.ravel()).reshape(cliques.shape).min(axis=1)
-    if (capped := least >= SHALLOW_CAP).any():
-        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
-        least[capped] = deep.reshape(-1, members).min(axis=1)
+    least, members = _sizes_of(lookups, cliques).min(axis=1), cliques.shape[1]
     if (capped := least >= HUB_SIZE).any():
         least[capped] = lookups.degrees(cliques[capped].ravel()).reshape(-1, members).min(axis=1)
     room: Ints = (least - (members - 1)).clip(0)
@@ -33,10 +38,7 @@ def room_of(lookups: Lookups, cliques: Ints) -> Ints:
 
 def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
     """Return the vertices that are joined to all of a row. Its shortest list is read first."""
-    sizes = lookups.sizes(cliques.ravel()).reshape(cliques.shape)
-    if (capped := sizes.min(axis=1) >= SHALLOW_CAP).any():
-        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
-        sizes[capped] = deep.reshape(-1, cliques.shape[1])
+    sizes = _sizes_of(lookups, cliques)
     cliques = np.take_along_axis(cliques, np.argsort(sizes, axis=1, kind="stable"), axis=1)
     data, lengths = [np.empty(0, np.int64)], np.zeros(len(cliques), np.int64)
     for run in chunks(sizes.min(axis=1), MAX_ENTRIES):

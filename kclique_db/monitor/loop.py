@@ -185,6 +185,7 @@ class Watcher:
             graph._period = Period()
             if graph._timed or period.since is not None:
                 news = self._follower.look(graph, job, period.since, budget)
+            graph._timed = False  # The whole graph's count has no use for the clock.
             estimates = last_updates(graph, budget.share(job, 1))
         if any(estimate.reason == "interrupted" for estimate in estimates):
             raise KeyboardInterrupt

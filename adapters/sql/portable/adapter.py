@@ -78,7 +78,9 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         if self.layout.time is None:
             return None
         with self._link.read(self.timeout) as reading:
-            return find_timeline(self._link.dialect, reading, self.layout, thorough)
+            return find_timeline(
+                self._link.dialect, reading, self.layout, self._queries.key, thorough
+            )
 
     def _filter(self, where: Condition) -> None:
         q = self._queries

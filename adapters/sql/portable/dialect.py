@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
 
-from kclique_db.adapter import Costs, Fault, Time
+from kclique_db.adapter import Costs, Fault, Time, TimeKind
 from kclique_db.errors import InputError
 
-from ...times import Kind, just_after, kind_of_times
+from ...times import just_after, kind_of_times
 from .. import errors
 from ..address import POOL_SIZE, Address
 from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling, comparisons, kind_of
@@ -168,7 +168,7 @@ class Dialect(Guard):
     def has_time(self, value: Expression) -> Expression:
         return value.is_not(None)
 
-    def kind_of_times(self, column: Column, values: Sequence[Any]) -> Kind | None:
+    def kind_of_times(self, column: Column, values: Sequence[Any]) -> TimeKind | None:
         return kind_of_times(column.name, values)
 
     def end_of_times(self, reading: Reading, value: Expression, newest: Any) -> Time | None:

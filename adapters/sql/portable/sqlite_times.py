@@ -12,10 +12,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from kclique_db.adapter import Time
+from kclique_db.adapter import Time, TimeKind
 from kclique_db.inputs.period import as_time, microseconds
 
-from ...times import Kind, just_after, kind_of_times, not_times
+from ...times import just_after, kind_of_times, not_times
 from ..schema import Column, Comparisons
 from .dialect import Dialect, Expression
 from .queries import given
@@ -36,7 +36,7 @@ class SqliteTimes(Dialect):
     def has_time(self, value: Expression) -> Expression:
         return sa.and_(value.is_not(None), value != sa.literal_column("''"))
 
-    def kind_of_times(self, column: Column, values: Sequence[Any]) -> Kind | None:
+    def kind_of_times(self, column: Column, values: Sequence[Any]) -> TimeKind | None:
         times = list(map(as_time, values))
         for value, time in zip(values, times, strict=True):
             if time is None or (isinstance(value, str) and not isinstance(time, date)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -16,7 +17,9 @@ from .reading import Reading
 from .survey import index_advice
 
 
-def find_timeline(dialect: Dialect, reading: Reading, layout: Layout, thorough: bool) -> Timeline:
+def find_timeline(
+    dialect: Dialect, reading: Reading, layout: Layout, key: str | None, thorough: bool
+) -> Timeline:
     column = layout.time
     assert column is not None
     # Any row's time will do for an upper end, and behind a filter the newest may be far down.
@@ -29,10 +32,12 @@ def find_timeline(dialect: Dialect, reading: Reading, layout: Layout, thorough: 
     indexed = bool(seeking)
     value = (seeking or choices)[0]
     known = sa.select(value).where(dialect.has_time(value))
-    queries = [known.order_by(value).limit(1)] if indexed else [known.limit(JUDGED_VALUES)]
+    if indexed:
+        values = _values(reading, known.order_by(value).limit(1))
+    else:
+        values = _at_both_ends(dialect, reading, layout, key) or _values(reading, known.limit(1))
     if ends := indexed or thorough or bool(dialect.scans_always):
-        queries.append(known.order_by(value.desc()).limit(1))
-    values = [found for query in queries for (found,) in reading.rows(query)]
+        values += _values(reading, known.order_by(value.desc()).limit(1))
     kind = dialect.kind_of_times(column, values)
     helps = not (indexed or dialect.scans_always)
     return Timeline(
@@ -42,3 +47,16 @@ def find_timeline(dialect: Dialect, reading: Reading, layout: Layout, thorough: 
         end=dialect.end_of_times(reading, value, values[-1]) if ends and values else None,
         advice=(index_advice(dialect, reading, layout.edges, [column]),) if helps else (),
     )
+
+
+def _at_both_ends(dialect: Dialect, reading: Reading, layout: Layout, key: str | None) -> list[Any]:
+    """Return the times of the first rows and the last, where old rows may have none for long."""
+    assert layout.time is not None
+    row = Queries(replace(layout, source=layout.time, where=None), key).stored.c
+    queries = [sa.select(row.s), *([sa.select(row.s).order_by(row.place.desc())] if key else [])]
+    times = (query.limit(JUDGED_VALUES).subquery().c.s for query in queries)
+    return [t for at in times for t in _values(reading, sa.select(at).where(dialect.has_time(at)))]
+
+
+def _values(reading: Reading, query: sa.Select[Any]) -> list[Any]:
+    return [value for (value,) in reading.rows(query)]

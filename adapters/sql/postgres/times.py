@@ -6,15 +6,15 @@ import contextlib
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from kclique_db.adapter import Timeline
+from kclique_db.adapter import TimeKind, Timeline
 
-from ...times import Kind, just_after, not_times
+from ...times import just_after, not_times
 from .catalog import Tables, quote
 from .link import Plans, allow
 from .plans import Indexes, describe_tables, explain, reads_one_end
 from .reader import Reader
 
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, TimeKind] = {
     "timestamp with time zone": "instant",
     "timestamp without time zone": "local",
     "date": "date",

@@ -22,7 +22,8 @@ _STEPS_BETWEEN_CHECKS = 256
 
 @dataclass(kw_only=True)
 class Search:
-    """
+    """One root's search. ``found`` is a heap of scores, each with its chosen candidates.
+
     Attributes
     ----------
     links, new_links

@@ -257,3 +257,12 @@ def test_a_snapshot_several_connections_and_an_engine_with_only_one(postgres, pr
         assert exact(graph, since=70, retries=0) == expected
         assert kc.groups(graph, since=70, retries=0).complete
     engine.dispose()
+
+
+@only("sqlite", "mariadb", "psycopg2")
+def test_times_that_only_some_rows_in_the_middle_have(db):
+    old = [(row, row + 1, None) for row in range(10, 1210)]
+    store(db, [*old, *timed.ring(range(4), 5), *old], on_time=False)
+    result = kc.estimate(db.url, 3, time="at", since=1)
+    assert result.estimate == 4
+    assert not [text for text in result.warnings if "all count as old" in text]
