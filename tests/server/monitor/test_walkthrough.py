@@ -20,7 +20,7 @@ STEPS = (ROOT / "docs" / "monitoring.md").read_text().split("\n## ")[1]
 def test_a_new_user_gets_to_the_ring_and_a_firing_alert(tmp_path):
     if not all(map(shutil.which, ("prometheus", "promtool", "sqlite3"))):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("apt-get install prometheus sqlite3")
-    text = STEPS.replace("every 10s", "every 2s").replace("/5s/", "/200ms/")
+    text = STEPS.replace("every 10s", "every 2s --rounds 60").replace("/5s/", "/200ms/")
     text = re.sub(r"(?<!monitor:)9478", str(free_port()), text).replace("9091", str(free_port()))
     make, watch, serve, plant, ask = map(
         textwrap.dedent, re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
@@ -33,14 +33,14 @@ def test_a_new_user_gets_to_the_ring_and_a_firing_alert(tmp_path):
             command, shell=True, capture_output=True, text=True, **settings
         ).stdout
 
-    shell(make)
+    subprocess.run(make, shell=True, check=True, **settings)
     with (
         running("sh", "-c", f"exec {watch}", **settings) as monitor,
         running("sh", "-c", serve.replace("\nprometheus ", "\nexec prometheus "), **settings),
     ):
         wait_for(lambda: "=> 0" in shell(ask.replace("ALERTS", "kclique_new_group_size")))
         assert not shell(ask).strip()
-        shell(plant)
+        subprocess.run(plant, shell=True, check=True, **settings)
         (printed,) = re.findall(r"new group: .*", STEPS)
         assert next(line for line in monitor.stdout if "new group:" in line).strip() == printed
         alerts = wait_for(lambda: shell(ask).strip())
