@@ -320,6 +320,10 @@ class Adapter(ABC):
         """
         return name
 
+    def find_all(self, names: list[Any]) -> list[Id | None]:
+        """Return ``find`` of each name. Override it to ask about them all at once."""
+        return [self.find(name) for name in names]
+
     def classify(self, error: Exception) -> Fault:
         """Say what to do about an error that one of these methods raised."""
         return Fault.TRANSIENT if isinstance(error, ConnectionError) else Fault.FATAL

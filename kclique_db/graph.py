@@ -131,6 +131,13 @@ def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[L
         yield lookups
 
 
+def whole(graph: Graph) -> Graph:
+    """Return the graph without its default period. A run that sets none never asks the time."""
+    view = Graph(graph.adapter, graph._name, owned=False)
+    view._projecting = graph._projecting
+    return view
+
+
 def describe(graph: Graph, profile: Profile | None = None) -> str:
     """Name the graph in one line: its store and, once that has answered, what is selected."""
     parts = [graph._name, profile and profile.selection, graph._projecting]

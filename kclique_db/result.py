@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -21,6 +21,13 @@ Reason: TypeAlias = Literal[
 ]
 Path: TypeAlias = Literal["edge_draws", "vertex_draws", "read_then_sample", "read_then_count"]
 ZeroCause: TypeAlias = Literal["no_edges", "two_sided"]
+Measure: TypeAlias = Literal["transitivity", "average", "local"]
+
+_TITLES = {
+    "transitivity": "transitivity",
+    "average": "average clustering",
+    "local": "local clustering",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,25 +56,20 @@ class VertexCount:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """One update on the number of k-cliques.
+class Update:
+    """What every figure of a run comes with.
 
     Attributes
     ----------
     graph
         What was counted, in one line: the store, the two ends and any filters.
-    estimate
-        The best guess so far; an ``int`` of any size when ``exact``.
     has_estimate
-        False while nothing is known: no clique has been met, and the count has no upper end.
-        ``estimate`` is then 0, and means nothing. It follows from the other fields.
+        False while nothing is known. ``estimate`` is then 0, and means nothing. It follows from
+        the other fields.
     low, high
         An interval meant to hold at every update at once, with probability ``confidence``.
-        ``high`` is ``None`` while the count is unbounded.
-    guaranteed_low
-        A lower end that holds with that probability on any graph, with no approximation.
     done, reason
-        Whether this is the last update for this size, and if so why the run stopped.
+        Whether this is the last update for this figure, and if so why the run stopped.
     method, path
         The method behind this update, and how it reached the graph.
     progress
@@ -76,17 +78,13 @@ class Estimate:
         Draws for ``walk``, trials for ``ers``.
     rows_read
         Rows and index entries that the store examined, whether or not it returned them.
-    top
-        The vertices in the most k-cliques, on the last update of a run that asked for them.
     zero_cause
-        Why the count is 0, where the graph's shape tells. A warning then says so too.
+        Why the figure is 0, where the graph's shape tells. A warning then says so too.
     """
 
-    k: int
     estimate: float
     low: float
     high: float | None
-    guaranteed_low: float
     confidence: float
     exact: bool
     done: bool
@@ -103,35 +101,75 @@ class Estimate:
     retries: int
     elapsed_seconds: float
     warnings: tuple[str, ...]
-    top: tuple[VertexCount, ...]
     has_estimate: bool = True
     graph: str = ""
     zero_cause: ZeroCause | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"warnings": list(self.warnings)}
+
+    def __str__(self) -> str:
+        return describe(self)
+
+    def _repr_html_(self) -> str:
+        return _as_html([self])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Update):
+    """One update on the number of k-cliques, with the fields of ``Update``.
+
+    Attributes
+    ----------
+    estimate
+        The best guess so far; an ``int`` of any size when ``exact``.
+    high
+        ``None`` while the count is unbounded.
+    guaranteed_low
+        A lower end that holds with probability ``confidence`` on any graph, with no approximation.
+    top
+        The vertices in the most k-cliques, on the last update of a run that asked for them.
+    """
+
+    k: int
+    guaranteed_low: float
+    top: tuple[VertexCount, ...]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
-        fields = dataclasses.asdict(self)
-        fields["warnings"] = list(self.warnings)
+        fields: dict[str, Any] = {"k": self.k} | super().to_dict()
         fields["top"] = [
             row if isinstance(row["vertex"], int) else {**row, "vertex": str(row["vertex"])}
             for row in fields["top"]
         ]
         return fields
 
-    def __str__(self) -> str:
-        if self.exact:
-            return f"{self.k}-cliques: {self.estimate:,} (exact)"
-        count = describe_count(self.estimate, self.low, self.high)
-        level = f" at {self.confidence * 100:g}% confidence" * bool(
-            self.samples and self.has_estimate
-        )
-        return f"{self.k}-cliques: {count}{level}"
 
-    def _repr_html_(self) -> str:
-        return _as_html([self])
+@dataclass(frozen=True, kw_only=True)
+class Coefficient(Update):
+    """One update on a clustering coefficient, with the fields of ``Update``.
+
+    Attributes
+    ----------
+    measure
+        ``transitivity`` or ``average``; or ``local``, for one vertex.
+    guaranteed
+        Whether both ends hold with probability ``confidence`` on any graph, with no approximation.
+    """
+
+    measure: Measure
+    high: float
+    guaranteed: bool
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high < 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as ``json.dumps`` accepts them."""
+        return {"measure": self.measure} | super().to_dict()
 
 
 class BySize(dict[int, Estimate]):
@@ -141,8 +179,8 @@ class BySize(dict[int, Estimate]):
         return _as_html(list(self.values()))
 
 
-def _as_html(updates: list[Estimate]) -> str:
-    lines = [line for u in updates for line in (u, *(f"at vertex {row}" for row in u.top))]
+def _as_html(updates: Sequence[Update]) -> str:
+    lines = [line for u in updates for line in (u, *(f"at vertex {row}" for row in top_of(u)))]
     last = updates[-1]
     ending = (
         f"{last.reason or 'running'}, {last.rows_read:,} rows read, {last.elapsed_seconds:.2f} s"
@@ -151,17 +189,56 @@ def _as_html(updates: list[Estimate]) -> str:
     rows = "".join(
         f'<tr><{tag} style="text-align: left">{html.escape(str(line))}</{tag}></tr>'
         for line in (*lines, f"Graph: {last.graph}", ending, *warnings)
-        for tag in ["th" if isinstance(line, Estimate) else "td"]
+        for tag in ["th" if isinstance(line, Update) else "td"]
     )
     return f"<table>{rows}</table>"
 
 
-def caveats(update: Estimate) -> tuple[str, ...]:
-    """Return the warnings of a last update, with one more if its number is not an estimate."""
+def subject_of(update: Update) -> int | Measure:
+    """Return what tells an update from the others of its run: its size or its measure."""
+    if isinstance(update, Coefficient):
+        return update.measure
+    assert isinstance(update, Estimate)
+    return update.k
+
+
+def top_of(update: Update) -> tuple[VertexCount, ...]:
+    return update.top if isinstance(update, Estimate) else ()
+
+
+def describe(update: Update, where: str = "") -> str:
+    """Write an update as one line."""
+    subject = subject_of(update)
+    title = f"{subject}-cliques" if isinstance(subject, int) else _TITLES[subject]
+    sampled = update.samples and update.has_estimate and not update.exact
+    level = f" at {update.confidence * 100:g}% confidence" if sampled else ""
+    return f"{title}{where}: {describe_figure(update)}{level}"
+
+
+def describe_figure(update: Update) -> str:
+    if not isinstance(update, Coefficient):
+        count = update.estimate, update.low, update.high
+        return f"{update.estimate:,} (exact)" if update.exact else describe_count(*count)
+    if update.exact:
+        return f"{update.estimate:.6g} (exact)"
     if not update.has_estimate:
-        cause = f"There is no estimate for k = {update.k}, which is not a count of 0"
+        return "no estimate"
+    # The ends are rounded outwards, to the estimate's third digit.
+    places = 2 - math.floor(math.log10(min(update.estimate or update.high or 1, 0.9)))
+    low, high = math.floor(update.low * 10**places), math.ceil(update.high * 10**places)
+    ends = f"{low / 10**places:.{places}f} to {high / 10**places:.{places}f}"
+    return f"about {update.estimate:.{places}f} ({ends})"
+
+
+def caveats(update: Update) -> tuple[str, ...]:
+    """Return the warnings of a last update, with one more if its number is not an estimate."""
+    subject = subject_of(update)
+    if not update.has_estimate and isinstance(subject, str):
+        cause = f"There is no estimate of the {_TITLES[subject]}, which is not a value of 0"
+    elif not update.has_estimate:
+        cause = f"There is no estimate for k = {subject}, which is not a count of 0"
     elif update.high is None and update.low == update.estimate:
-        cause = f"The figure for k = {update.k} is only the cliques that were counted in time"
+        cause = f"The figure for k = {subject} is only the cliques that were counted in time"
     else:
         return update.warnings
     if update.reason and update.reason.startswith("max_"):

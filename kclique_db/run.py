@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -17,10 +17,11 @@ from .lookups.meter import BudgetReached, Meter
 from .lookups.requests import Outdated
 from .methods import dispatch
 from .methods.finding import Finding, nothing_yet
-from .result import BySize, Estimate, Queries, caveats
+from .result import BySize, Estimate, Queries, Update, caveats, subject_of
 
 _MOST_RESTARTS = 3
 _Step = TypeVar("_Step")
+_Update = TypeVar("_Update", bound=Update)
 
 
 def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
@@ -93,12 +94,15 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
     3-cliques: 10 (exact)
     """
     opened, options = split_options(graph, options, Options.__annotations__)
-    return _stream_on(opened, make_job(k, options))
+    return stream_on(opened, make_job(k, options), stream_job)
 
 
-def _stream_on(opened: Opener, job: Job) -> Generator[Estimate, None, None]:
+def stream_on(
+    opened: Opener, job: Job, run: Callable[[Graph, Job], Generator[_Update, None, None]]
+) -> Generator[_Update, None, None]:
+    """Open a graph for one run, and close it before the last updates."""
     finals = []
-    with opened(job) as (graph, job), closing(stream_job(graph, job)) as updates:
+    with opened(job) as (graph, job), closing(run(graph, job)) as updates:
         for update in updates:
             if update.done:
                 finals.append(update)
@@ -119,16 +123,23 @@ def estimate(graph: Any, k: int | Iterable[int], **options: Any) -> Estimate | d
 
 def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
     """``stream`` for options that have been checked."""
+    return report(graph, job, estimates_of)
+
+
+def report(
+    graph: Graph, job: Job, restate: Callable[[list[Finding], Meter], Sequence[_Update]]
+) -> Generator[_Update, None, None]:
+    """Run a job's method, and yield what ``restate`` makes of each of its updates."""
     meter = Meter(job)
     findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
-    latest: tuple[Estimate, ...] = ()
+    latest: tuple[Any, ...] = ()
     meter.graph = describe(graph)
     try:
         with closing(run_on(graph, job, meter, partial(dispatch.run, job=job))) as updates:
             for findings in updates:
                 if findings[0].reason:
                     break
-                latest = tuple(_estimate(finding, meter) for finding in findings)
+                latest = tuple(restate(findings, meter))
                 yield from latest
     except BudgetReached as budget:
         findings = [replace(finding, reason=budget.reason) for finding in findings]
@@ -138,14 +149,13 @@ def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
         error.estimates = latest
         raise
     # The store is released first, since a caller may never ask for more than the last update.
-    finals = [_estimate(finding, meter) for finding in findings]
-    yield from [replace(final, warnings=caveats(final)) for final in finals]
+    yield from [replace(final, warnings=caveats(final)) for final in restate(findings, meter)]
 
 
-def last_updates(graph: Graph, job: Job) -> tuple[Estimate, ...]:
-    """Run a job to its end, and return the last estimate of each size."""
-    with closing(stream_job(graph, job)) as updates:
-        return tuple({update.k: update for update in updates}.values())
+def last_updates(updates: Generator[_Update, None, None]) -> tuple[_Update, ...]:
+    """Run to the end, and return the last update of each figure."""
+    with closing(updates):
+        return tuple({subject_of(update): update for update in updates}.values())
 
 
 def run_on(
@@ -166,19 +176,28 @@ def run_on(
             meter.load.warn(f"{error} The run started over.")
 
 
-def _estimate(finding: Finding, meter: Meter) -> Estimate:
+def estimates_of(findings: list[Finding], meter: Meter) -> list[Estimate]:
+    return [
+        Estimate(k=f.k, guaranteed_low=f.guaranteed_low, top=f.top, **update_fields(f, meter))
+        for f in findings
+    ]
+
+
+def update_fields(finding: Finding, meter: Meter) -> dict[str, Any]:
+    """Return the fields of an ``Update``: those that a finding has, and the run's."""
     load = meter.load
-    return Estimate(
-        **vars(replace(finding, warnings=(*load.warnings, *finding.warnings))),
-        graph=meter.graph,
-        confidence=meter.job.confidence,
-        exact=finding.reason == "exact",
-        done=finding.reason is not None,
-        seed=meter.job.seed,
-        rows_read=load.rows,
-        round_trips=load.round_trips,
-        queries=Queries(**load.queries),
-        cache_hits=load.cache_hits,
-        retries=load.retries,
-        elapsed_seconds=meter.elapsed,
-    )
+    shared = vars(finding).keys() & Update.__annotations__
+    return {name: getattr(finding, name) for name in shared} | {
+        "warnings": (*load.warnings, *finding.warnings),
+        "graph": meter.graph,
+        "confidence": meter.job.confidence,
+        "exact": finding.reason == "exact",
+        "done": finding.reason is not None,
+        "seed": meter.job.seed,
+        "rows_read": load.rows,
+        "round_trips": load.round_trips,
+        "queries": Queries(**load.queries),
+        "cache_hits": load.cache_hits,
+        "retries": load.retries,
+        "elapsed_seconds": meter.elapsed,
+    }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -235,17 +236,25 @@ class Neo4jAdapter(Adapter):
         return [name if isinstance(name, int | float | str) else str(name) for name in found]
 
     def find(self, name: Any) -> int | None:
+        return self.find_all([name])[0]
+
+    def find_all(self, names: list[Any]) -> list[int | None]:
         key = self._id_property
-        value = str(name) if key is None else _spellings(name)
-        rows = self._connection.rows(
-            self._statements.find(key), self.timeout, name=value, **self._selection.parameters
-        )
-        if len(rows) > 1:
-            raise InputError(
-                f"More than one node has {key} = {name!r}. Choose a property that is unique, or "
-                "leave it out and give an element id."
-            )
-        return int(rows[0][0]) if rows else None
+        spellings = [_spellings(name) if key else [str(name)] for name in names]
+        values = [value for some in spellings for value in some]
+        # Any more rows than values show that a name is not unique.
+        given = {"names": values, "limit": len(values) + 1, **self._selection.parameters}
+        nodes = defaultdict(set)
+        for value, node in self._connection.rows(self._statements.find(key), self.timeout, **given):
+            nodes[value].add(node)
+        found = [{node for value in some for node in nodes[value]} for some in spellings]
+        for name, some in zip(names, found, strict=True):
+            if len(some) > 1:
+                raise InputError(
+                    f"More than one node has {key} = {name!r}. Choose a property that is unique, "
+                    "or leave it out and give an element id."
+                )
+        return [next(iter(some), None) for some in found]
 
     def classify(self, error: Exception) -> Fault:
         return faults.classify(error)

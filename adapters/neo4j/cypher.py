@@ -172,11 +172,9 @@ class Statements:
         return f"{self._selected(match)} RETURN {self._ends}"
 
     def find(self, key: str | None) -> str:
-        if key is None:
-            match = "MATCH (_n) WHERE elementId(_n) = $name"
-        else:
-            match = f"MATCH (_n{any_of(self.node_labels)}) WHERE _n.{quote(key)} IN $name"
-        return f"{match}{self._test('_n')} RETURN id(_n) LIMIT 2"
+        name = "elementId(_n)" if key is None else f"_n.{quote(key)}"
+        match = f"MATCH (_n{any_of(self.node_labels if key else ())}) WHERE {name} IN $names"
+        return f"{match}{self._test('_n')} RETURN {name}, id(_n) LIMIT $limit"
 
     @property
     def node_labels(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import kclique_db as kc
 
 from ..inputs.job import make_job
 from ..result import Estimate
-from . import options
+from . import options, per_vertex
 from .displays import Display, JsonDisplay
 from .parser import Subparsers
 from .terminal import text_display
@@ -26,12 +26,15 @@ def add_parser(subparsers: Subparsers) -> None:
     options.add_sizes(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
     parser.add_argument("--plot", metavar="FILE", help="draw the run to a .png or .svg file")
+    per_vertex.add_flags(parser)
     options.add_run_options(parser)
     options.add_store_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.per_vertex is not None or arguments.vertices is not None:
+        return per_vertex.run(arguments)
     keywords = options.run_keywords(arguments)
     job = make_job(arguments.k, keywords)  # A bad flag should not wait for a big file to be read.
     history: list[Estimate] | None = None

@@ -8,46 +8,48 @@ import json
 import sys
 import time
 from collections.abc import Generator
-from typing import Self
+from typing import Self, TypeAlias, TypeVar
 
 from ..errors import KCliqueError
-from ..result import Estimate, caveats
+from ..result import Update, caveats, subject_of
 from . import wording
 from .text import tell
 
+Subjects: TypeAlias = tuple[int | str, ...]
+"""The sizes or the measures of a run, in the order of its updates."""
+
 _LONGEST_SILENCE = 30.0
+_Update = TypeVar("_Update", bound=Update)
 
 
 class Display:
-    """Keeps the last update for each size. Leaving its ``with`` block reports how the run ended.
+    """Keeps the last update for each figure. Leaving its ``with`` block reports how the run ended.
 
     After Ctrl-C or an error that is the estimate so far, and the exception goes on.
     """
 
-    def __init__(
-        self, sizes: tuple[int, ...], vertex: object = None, truth: int | None = None
-    ) -> None:
-        self.latest: dict[int, Estimate] = {}
-        self.sizes = sizes
+    def __init__(self, subjects: Subjects, vertex: object = None, truth: int | None = None) -> None:
+        self.latest: dict[int | str, Update] = {}
+        self.subjects = subjects
         self.vertex = vertex
         self.truth = truth
         self._updated_at = 0.0
 
     def follow(
-        self, updates: Generator[Estimate, None, None], keep: list[Estimate] | None = None
+        self, updates: Generator[_Update, None, None], keep: list[_Update] | None = None
     ) -> None:
         # Closing the generator ends its statements, whatever interrupts the loop.
         with contextlib.closing(updates):
             for update in updates:
-                self.latest[update.k], self._updated_at = update, time.monotonic()
+                self.latest[subject_of(update)], self._updated_at = update, time.monotonic()
                 if keep is not None:
                     keep.append(update)
                 self.show(update)
 
-    def show(self, update: Estimate) -> None:
+    def show(self, update: Update) -> None:
         raise NotImplementedError
 
-    def conclude(self, finals: list[Estimate]) -> None:
+    def conclude(self, finals: list[Update]) -> None:
         if finals:
             print(*wording.summary(finals, self.vertex), sep="\n", flush=True)
 
@@ -57,18 +59,18 @@ class Display:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         finals = dict(self.latest)
         if isinstance(error, KCliqueError):
-            finals |= {update.k: update for update in error.estimates}
+            finals |= {subject_of(update): update for update in error.estimates}
         elif isinstance(error, KeyboardInterrupt):
-            for k, update in finals.items():
+            for subject, update in finals.items():
                 if not update.done:
                     elapsed = update.elapsed_seconds + time.monotonic() - self._updated_at
                     final = dataclasses.replace(
                         update, done=True, reason="interrupted", elapsed_seconds=elapsed
                     )
-                    finals[k] = dataclasses.replace(final, warnings=caveats(final))
+                    finals[subject] = dataclasses.replace(final, warnings=caveats(final))
         # Ctrl-C also stops whatever reads the pipe. That must not hide why the run ended.
         with contextlib.suppress(*([] if error is None else [OSError])):
-            self.conclude([finals[k] for k in sorted(finals)])
+            self.conclude([finals[each] for each in self.subjects if each in finals])
             for warning in dict.fromkeys(w for final in finals.values() for w in final.warnings):
                 tell("warning", warning)
             if isinstance(error, KeyboardInterrupt) and not finals:
@@ -76,14 +78,14 @@ class Display:
 
 
 class JsonDisplay(Display):
-    def show(self, update: Estimate) -> None:
+    def show(self, update: Update) -> None:
         # One write, so that an interrupt cannot come between a line and its end.
         sys.stdout.write(json.dumps(update.to_dict()) + "\n")
         sys.stdout.flush()
 
-    def conclude(self, finals: list[Estimate]) -> None:
+    def conclude(self, finals: list[Update]) -> None:
         for final in finals:
-            if final != self.latest.get(final.k):
+            if final != self.latest.get(subject_of(final)):
                 self.show(final)
 
 
@@ -92,15 +94,15 @@ class PlainDisplay(Display):
 
     _due = 0.0
 
-    def show(self, update: Estimate) -> None:
+    def show(self, update: Update) -> None:
         now = update.elapsed_seconds
-        if update.done or update.k != self.sizes[-1] or now < self._due:
+        if update.done or subject_of(update) != self.subjects[-1] or now < self._due:
             return
         if not any(each.samples or each.estimate for each in self.latest.values()):
             return
         self._due = now + min(max(now / 4, 0.1), _LONGEST_SILENCE)
         for each in self.latest.values():
-            parts = [f"k={each.k}", wording.count_text(each), wording.margin(each)]
+            parts = [wording.label(each), wording.figure_text(each), wording.margin(each)]
             if self.truth:
                 parts.append(wording.against_truth(each, self.truth))
             sys.stdout.write(f"[{wording.clock(now):>7}]  {'  '.join(filter(None, parts))}\n")

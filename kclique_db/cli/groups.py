@@ -10,7 +10,7 @@ from ..grouping import DEFAULT_COUNT, GROUP_OPTIONS, groups_job, make_groups_job
 from . import options, values
 from .parser import Subparsers
 from .text import printable, tell
-from .wording import clock, counted
+from .wording import counted, took
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -69,6 +69,4 @@ def _summary(found: Groups, least: int, wanted: int) -> list[str]:
         verdict = "The list is complete."
     else:
         verdict = "The list is complete as far as it goes: raise -n for more."
-    load = f": {counted(found.rows_read, 'row')} read in {counted(found.round_trips, 'round trip')}"
-    took = f"Searched in {clock(found.elapsed_seconds)}{load * bool(found.round_trips)}."
-    return [f"{listed}. {verdict}", f"Graph: {printable(found.graph)}", took]
+    return [f"{listed}. {verdict}", f"Graph: {printable(found.graph)}", took("Searched", found)]

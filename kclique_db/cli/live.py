@@ -12,9 +12,9 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from ..result import Estimate
+from ..result import Update
 from . import wording
-from .displays import Display
+from .displays import Display, Subjects
 
 _ACTIVITIES = {
     "edge_draws": "sampling",
@@ -25,10 +25,8 @@ _ACTIVITIES = {
 
 
 class LiveDisplay(Display):
-    def __init__(
-        self, sizes: tuple[int, ...], error: float, vertex: object, truth: int | None
-    ) -> None:
-        super().__init__(sizes, vertex, truth)
+    def __init__(self, subjects: Subjects, error: float, vertex: object, truth: int | None) -> None:
+        super().__init__(subjects, vertex, truth)
         self._goal = f"±{error * 100:g}%"
         self._started = time.monotonic()
         self._spinner = Spinner("line", style="cyan")
@@ -43,10 +41,10 @@ class LiveDisplay(Display):
         self._live.start()
         return self
 
-    def show(self, update: Estimate) -> None:
+    def show(self, update: Update) -> None:
         """Do nothing: the next redraw picks the update up."""
 
-    def conclude(self, finals: list[Estimate]) -> None:
+    def conclude(self, finals: list[Update]) -> None:
         self._live.stop()
         super().conclude(finals)
 
@@ -56,8 +54,8 @@ class LiveDisplay(Display):
         rows = Table.grid(padding=(0, 2))
         for update in updates:
             rows.add_row(
-                Text(f"k={update.k}", "bold"),
-                Text(wording.count_text(update)),
+                Text(wording.label(update), "bold"),
+                Text(wording.figure_text(update)),
                 Text(wording.margin(update), "cyan"),
                 ProgressBar(total=1, completed=update.progress, width=12),
             )

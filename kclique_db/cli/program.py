@@ -17,11 +17,11 @@ from collections.abc import Sequence
 
 from ..errors import InputError, KCliqueError
 from ..inputs.redact import passwords_in, scrub
-from . import check, count, demo, groups, inspect, load, plot, sample, signals, watch
+from . import check, clustering, count, demo, groups, inspect, load, plot, sample, signals, watch
 from .parser import Parser, UsageError, add_version, hide_passwords
 from .text import printable, tell
 
-_COMMANDS = (count, groups, sample, inspect, load, demo, watch, check, plot)
+_COMMANDS = (count, clustering, groups, sample, inspect, load, demo, watch, check, plot)
 _FAILED, _BAD_INPUT, _CLOSED_PIPE = 1, 2, 141
 
 

@@ -41,6 +41,7 @@ _GRAPH_KEYS: dict[str, dict[str, Any]] = {
     "k": {"type": values.clique_sizes},
     "every": {"type": values.duration},
     "lag": {"type": values.duration},
+    "clustering": {"action": "store_true"},
     "warn": {},
     "critical": {},
     **options.STORE_FLAGS,
@@ -70,6 +71,12 @@ def add_parser(subparsers: Subparsers) -> None:
         metavar="TIME",
         type=values.duration,
         help=f"with --time: how late a row may commit (default: {DEFAULT_LAG:g}s)",
+    )
+    parser.add_argument(
+        "--clustering",
+        action="store_true",
+        default=None,
+        help="also estimate the transitivity and the average clustering",
     )
     for name, settings in _PROCESS_KEYS.items():
         parser.add_argument(f"--{name}", **settings)
@@ -157,7 +164,7 @@ def _watch(config: Config, as_json: bool) -> int:
                 tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
         for latest in rounds:
             problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
-            estimates = (*latest.estimates, *latest.formed)
+            estimates = (*latest.estimates, *latest.formed, *latest.clustering)
             known = all(estimate.has_estimate for estimate in estimates)
             went_well[latest.graph] = latest.error is None and known and not any(problems)
             warnings = {*latest.warnings, *(text for each in estimates for text in each.warnings)}
@@ -178,6 +185,7 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
         name=name,
         history=process.get("history"),
         lag=graph.get("lag", DEFAULT_LAG),
+        clustering=graph.get("clustering", False),
         options=pick(graph, options.RUN_FLAGS),
     )
 

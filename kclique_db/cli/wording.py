@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..result import Estimate, describe_count
+from ..group import Groups
+from ..result import Update, describe, describe_figure, subject_of, top_of
+from ..vertex_counts import VertexTable
 from .text import printable
 
 _ENDINGS = {
@@ -30,15 +32,16 @@ def clock(seconds: float) -> str:
     return f"{int(seconds // 60)} min {int(seconds % 60)} s"
 
 
-def count_text(update: Estimate) -> str:
-    if update.exact:
-        return f"{update.estimate:,} (exact)"
-    if not (update.has_estimate or update.done):
-        return "no estimate yet"
-    return describe_count(update.estimate, update.low, update.high)
+def label(update: Update) -> str:
+    subject = subject_of(update)
+    return f"k={subject}" if isinstance(subject, int) else subject
 
 
-def margin(update: Estimate) -> str:
+def figure_text(update: Update) -> str:
+    return describe_figure(update) if update.has_estimate or update.done else "no estimate yet"
+
+
+def margin(update: Update) -> str:
     """Return the distance to the interval's farther end, as a share of the estimate."""
     if update.exact or update.high is None or not update.estimate:
         return ""
@@ -46,7 +49,7 @@ def margin(update: Estimate) -> str:
     return f"±{distance / update.estimate:.1%}" if distance < update.estimate else ""
 
 
-def load_text(update: Estimate) -> str:
+def load_text(update: Update) -> str:
     parts = [counted(update.samples, "sample")] if update.samples else []
     if update.round_trips:
         trips = counted(update.round_trips, "round trip")
@@ -56,19 +59,22 @@ def load_text(update: Estimate) -> str:
     return ", ".join(parts)
 
 
-def against_truth(update: Estimate, truth: int) -> str:
+def took(verb: str, run: Groups | VertexTable) -> str:
+    load = f": {counted(run.rows_read, 'row')} read in {counted(run.round_trips, 'round trip')}"
+    return f"{verb} in {clock(run.elapsed_seconds)}{load * bool(run.round_trips)}."
+
+
+def against_truth(update: Update, truth: int) -> str:
     return f"truth {truth:,}, off by {update.estimate / truth - 1:+.1%}"
 
 
-def summary(updates: Sequence[Estimate], vertex: object = None) -> list[str]:
-    """Return the lines that end a run, from its last update for each size."""
+def summary(updates: Sequence[Update], vertex: object = None) -> list[str]:
+    """Return the lines that end a run, from its last update for each figure."""
     where = "" if vertex is None else f" at {printable(vertex)}"
     lines = []
     for update in updates:
-        sampled = update.samples and update.has_estimate and not update.exact
-        level = f" at {update.confidence * 100:g}% confidence" if sampled else ""
-        lines.append(f"{update.k}-cliques{where}: {count_text(update)}{level}")
-        lines += [f"  at vertex {printable(row)}" for row in update.top]
+        lines.append(describe(update, where))
+        lines += [f"  at vertex {printable(row)}" for row in top_of(update)]
     unfinished = [update for update in updates if update.reason not in ("exact", "converged")]
     last = (unfinished or [update for update in updates if not update.exact] or updates)[-1]
     ending = f"{_ENDINGS.get(last.reason, 'Stopped after')} {clock(last.elapsed_seconds)}"

@@ -88,6 +88,12 @@ class Job:
     """Internal. The caller stops early, as ``check`` does, or needs many walks to rank vertices."""
     lists_groups: bool = False
     """Internal. Nothing is counted, so edges that arrive during the run do no harm."""
+    by_vertex: bool = False
+    """Internal. An exact count also keeps the cliques at every vertex."""
+    measures: bool = False
+    """Internal. The triangles are followed by what else the clustering coefficients need."""
+    counts_paths: bool = False
+    """Internal. Walks of size 2 count the paths of two edges."""
     hurried: bool = False
     """Internal. The caller needs only a rough answer, so walk unless there are ``FEW_EDGES``."""
 

@@ -51,7 +51,8 @@ class BettingBound:
         for offset in np.flatnonzero(weights).tolist():
             self._weights[first + offset] = self._weights.get(first + offset, 0) + weights[offset]
 
-    def low(self) -> float:
+    def low(self, passes: int = 4) -> float:
+        """Return the bound, rounded down to a multiple of the mean over ``8 ** passes``."""
         if not self._weights:
             return 0.0
         points = np.exp2(np.array(list(self._weights)) / _STEPS_PER_DOUBLING)
@@ -60,7 +61,7 @@ class BettingBound:
         lost = np.log(_PURSES) + (self._count - weights.sum()) * np.log1p(-_STAKES)
         # The wealth falls as m rises, so each pass narrows the range to one of its steps.
         low, width = 0.0, 1.0
-        for _ in range(4):
+        for _ in range(passes):
             guesses = low + width * _GUESSES
             gains = (points / mean)[None, :] / guesses[:, None] - 1
             wealth = np.log1p(_STAKES[:, None, None] * gains) @ weights + lost[:, None]

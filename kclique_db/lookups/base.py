@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from ..adapter import Costs, Profile
+from ..errors import InputError
 from ..result import Reason
 from ..structures.arrays import Floats, Ints, Mask, Ragged
 from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
@@ -114,6 +115,10 @@ class Lookups(ABC):
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         """Return each sorted row of candidates without those not joined to that row's vertex."""
 
+    def probe(self, sources: Ints, targets: Ints) -> Mask:
+        """Like ``pairs``, without asking whether a list would serve later questions too."""
+        return self.pairs(sources, targets)
+
     def slots_of(self, vertices: Ints) -> Ints | int:
         """Return how many vertex slots hold each vertex. Only walks can do with more than one."""
         return 1
@@ -183,8 +188,15 @@ class Lookups(ABC):
         return 0
 
     @abstractmethod
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        """Return the key of each vertex that a user named, or ``None`` if there is none."""
+
     def find(self, name: Any) -> int:
-        """Return the key of the vertex that a user named, or raise ``InputError``."""
+        """The same for one name, which must be a vertex's."""
+        [key] = self.find_all([name])
+        if key is None:
+            raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
+        return key
 
     def trim(self, keep: Callable[[], Ints]) -> None:  # noqa: B027
         """Allow every key but ``keep()`` to be forgotten, to bound the memory of text ids."""

@@ -23,9 +23,9 @@ from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
 from .neighborhood import Among, common_neighbors, room_of
-from .reading import Pages, Unsteady, read_pages
+from .reading import Pages, Unsteady, pages_at, read_pages
 from .requests import MAX_ENTRIES
-from .view import View
+from .view import View, profile_within
 
 _PILOT_EDGES = 64
 _KEPT_ENTRY_COST = 0.25
@@ -39,14 +39,7 @@ class _Parts(View):
 
     def __init__(self, whole: Lookups) -> None:
         self.meter, self.live = whole.meter, whole.live
-        self.profile = replace(
-            whole.profile,
-            edges=None,
-            cheap_vertices=True,
-            scanned_rows=None,
-            drawn_rows=1.0,
-            chained_lists=False,
-        )
+        self.profile = replace(profile_within(whole), chained_lists=False)
         self.whole = whole
         self._numbered = False
 
@@ -106,7 +99,7 @@ class _Parts(View):
     def names(self, vertices: Ints) -> list[Any]:
         return self.whole.names(self._members(vertices)[2])
 
-    def find(self, name: Any) -> int:
+    def find_all(self, names: list[Any]) -> list[int | None]:
         raise NotImplementedError
 
     def trim(self, keep: Callable[[], Ints]) -> None:
@@ -281,4 +274,4 @@ class _Surroundings(Among):
             yield starts[:0], starts[:0], True
         self._members = sorted_distinct(np.append(starts, others))
         # Each edge of a formed triangle touches a new edge.
-        yield from self.pages_from(starts if self._sizes[-1] == 3 else self._members)
+        yield from pages_at(self, starts if self._sizes[-1] == 3 else self._members)

@@ -20,7 +20,6 @@ from .meter import BudgetReached
 from .reading import Unsteady
 from .requests import MAX_ENTRIES
 from .sides import MemorySides
-from .store import StoreLookups
 
 _BYTES_PER_NEW_EDGE = 120
 """Its two ends and its codes in an ``EdgeSet``, twice over while that is sorted."""
@@ -80,8 +79,7 @@ class Growth:
         sources, targets = self.rows
         before = self._project(self._open_before())
         if self.now is self._stored:
-            ask = before.probe if isinstance(before, StoreLookups) else before.pairs
-            new = ~ask(sources, targets)
+            new = ~before.probe(sources, targets)
             return EdgeSet(sources[new], targets[new])
         found = [np.empty((2, 0), np.int64)]
         for part in chunks(self.now.sizes(sources, deep=True), MAX_ENTRIES):

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..adapter import Costs, Profile
-from ..errors import InputError
 from ..result import Reason
 from ..structures.arrays import Ints, Mask, Ragged
 from ..structures.simple_graph import SimpleGraph
@@ -32,7 +31,7 @@ class MemoryLookups(Resident):
         meter: Meter,
         *,
         names: Callable[[Ints], list[Any]] | None = None,
-        find: Callable[[Any], int | None] | None = None,
+        find: Callable[[list[Any]], list[int | None]] | None = None,
         origin: Callable[[Ints], Ints] | None = None,
         metered: bool = False,
         profile: Profile | None = None,
@@ -134,11 +133,8 @@ class MemoryLookups(Resident):
     def store_keys(self, vertices: Ints) -> Ints:
         return self.origin(vertices) if self.origin else vertices
 
-    def find(self, name: Any) -> int:
-        row = self._find(name) if self._find else None
-        if row is None:
-            raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
-        return row
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        return self._find(names) if self._find else [None] * len(names)
 
     def _rows(self, vertices: Ints) -> Ragged:
         starts = self.graph.offsets[vertices]

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..structures.arrays import Ints, Mask, Ragged, chunks, contains
+from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, distinct_pairs
 from .base import SHALLOW_CAP, Lookups, Moment, Resident
 from .fetch import HUB_SIZE
-from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
-from .requests import MAX_ENTRIES, MAX_QUESTIONS
-from .view import View
+from .reading import Pages, pages_at, read_pages, sampled_edge_count
+from .requests import MAX_ENTRIES
+from .view import View, profile_within
 
 
 def _sizes_of(lookups: Lookups, cliques: Ints) -> Ints:
@@ -56,9 +55,7 @@ class Among(View):
 
     def __init__(self, whole: Lookups, members: Ints) -> None:
         self.meter = whole.meter
-        self.profile = replace(
-            whole.profile, edges=None, cheap_vertices=True, scanned_rows=None, drawn_rows=1.0
-        )
+        self.profile = profile_within(whole)
         self._whole = whole
         self._members = members
 
@@ -109,21 +106,7 @@ class Among(View):
         return (yield from read_pages(self, self._pages))
 
     def _pages(self) -> Pages:
-        return self.pages_from(self._members)
-
-    def pages_from(self, starts: Ints) -> Pages:
-        """Yield each edge at these sorted members once. A loop keeps one that has no edge."""
-        for first in range(0, len(starts), MAX_QUESTIONS):
-            some = starts[first : first + MAX_QUESTIONS]
-            for part in chunks(self.sizes(some, deep=True), MAX_ENTRIES // 2):
-                owners, targets = self.lists(some[part]).flatten()
-                sources = some[part][owners]
-                once = (sources < targets) | ~contains(starts, targets)
-                yield (
-                    np.append(sources[once], some[part]),
-                    np.append(targets[once], some[part]),
-                    True,
-                )
+        return pages_at(self, self._members)
 
     def store_keys(self, vertices: Ints) -> Ints:
         return self._whole.store_keys(vertices)
@@ -131,8 +114,8 @@ class Among(View):
     def names(self, vertices: Ints) -> list[Any]:
         return self._whole.names(vertices)
 
-    def find(self, name: Any) -> int:
-        return self._whole.find(name)
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        return self._whole.find_all(names)
 
 
 class Neighborhood(Among):
@@ -153,9 +136,6 @@ class Neighborhood(Among):
                 self._members = self._whole.lists(self._center).row(0)
             yield moment
 
-    def _pages(self) -> Pages:
-        return pages_from_lists(self)
-
 
 class Star(Neighborhood):
     """The edges at the vertex itself, to be read and counted: its 2-cliques."""
@@ -168,3 +148,44 @@ class Star(Neighborhood):
 
     def _pages(self) -> Pages:
         yield np.repeat(self._center, len(self._members)), self._members, True
+
+
+class Circles(Among):
+    """Some vertices, their edges, and the edges among each one's neighbours, to be read."""
+
+    def __init__(self, whole: Lookups, centers: Ints) -> None:
+        super().__init__(whole, centers)
+        self.live = whole.live
+        self._rows = 0
+
+    def moment(self) -> contextlib.AbstractContextManager[Moment]:  # type: ignore[override]
+        return self._whole.moment()
+
+    def expected_edges(self) -> float:
+        return self._rows
+
+    def read_cost(self) -> float:
+        return self._rows * self.profile.costs.pair
+
+    def read(self) -> Generator[float, None, Resident]:
+        return (yield from read_pages(self, self._pages, self._whole.id_bytes))
+
+    def _pages(self) -> Pages:
+        whole, centers, self._rows = self._whole, self._members, 0
+        yield centers, centers, True
+        for part in chunks(whole.sizes(centers, deep=True), MAX_ENTRIES):
+            lists = whole.lists(centers[part])
+            owners, neighbors = lists.flatten()
+            yield centers[part][owners], neighbors, True
+            asked = lists.lengths[owners] > 1
+            owners, neighbors = owners[asked], neighbors[asked]
+            sizes = whole.sizes(neighbors)
+            room = np.minimum(lists.lengths[owners], np.where(sizes < SHALLOW_CAP, sizes, HUB_SIZE))
+            for run in chunks(room, 4 * MAX_ENTRIES):
+                rows, targets = whole.keep_neighbors(
+                    lists.take(owners[run]), neighbors[run]
+                ).flatten()
+                sources = neighbors[run][rows]
+                sources, targets, _ = distinct_pairs(*np.sort([sources, targets], axis=0))
+                self._rows += len(sources)
+                yield sources, targets, True

@@ -89,8 +89,8 @@ class Projection(View):
     def id_bytes(self) -> int:
         return self._sides.id_bytes()
 
-    def find(self, name: Any) -> int:
-        return self._sides.find(name)
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        return self._sides.find_all(names)
 
     def _values(self, vertices: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Yield runs of vertices, and each value that counts: its owner, its key, its sharers."""

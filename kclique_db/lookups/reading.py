@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..structures.arrays import Ints, chunks
+from ..structures.arrays import Ints, chunks, contains
 from ..structures.comparison import shared_and_joined
 from ..structures.simple_graph import GraphBuilder, SimpleGraph, peak_bytes
 from .base import Lookups, Resident
@@ -25,6 +25,8 @@ _ROOM_TO_COMPARE = 3
 """Comparing two reads takes so many times the memory of one."""
 _BYTES_TO_RANK = 8
 """A vertex's count of cliques of one size, which is the least that ``top`` needs."""
+_BYTES_PER_ROW = 32
+"""A vertex's id, degree and clustering, while they are worked out. Each size takes twice 8 more."""
 
 
 class Unsteady(Exception):
@@ -85,13 +87,14 @@ def read_pages(
 def _read_once(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int]
 ) -> Generator[float, None, _Read]:
-    meter = lookups.meter
+    meter, job = lookups.meter, lookups.meter.job
     builder = GraphBuilder()
+    kept = _BYTES_TO_RANK * bool(job.top)
+    kept += (_BYTES_PER_ROW + 2 * _BYTES_TO_RANK * len(job.sizes)) * job.by_vertex
 
     def checked_size(vertices: int) -> int:
         size = peak_bytes(builder.rows, vertices)
-        ranking = vertices * _BYTES_TO_RANK if meter.job.top else 0
-        if size + ranking + id_bytes() > meter.job.max_memory:
+        if size + vertices * kept + id_bytes() > job.max_memory:
             raise BudgetReached("max_memory")
         return size
 
@@ -116,16 +119,11 @@ def _read_once(
 
 
 def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
-    def find(name: object) -> int | None:
-        key = lookups.find(name)
-        row = int(graph.keys.searchsorted(key))
-        return row if row < len(graph.keys) and graph.keys[row] == key else None
-
     return MemoryLookups(
         graph,
         lookups.meter,
         names=lambda rows: lookups.names(graph.keys[rows]),
-        find=find,
+        find=lambda names: graph.rows_of(lookups.find_all(names)),
         origin=lambda rows: lookups.store_keys(graph.keys[rows]),
     )
 
@@ -135,11 +133,23 @@ def pages_from_lists(lookups: Lookups) -> Pages:
     count = lookups.vertex_slots()
     for start in range(0, count, MAX_QUESTIONS):
         _, vertices = lookups.vertices(np.arange(start, min(start + MAX_QUESTIONS, count)))
-        for part in chunks(lookups.sizes(vertices, deep=True), MAX_ENTRIES // 2):
-            owners, targets = lookups.lists(vertices[part]).flatten()
-            sources = vertices[part][owners]
-            once = sources < targets
-            yield sources[once], targets[once], True
+        for sources, targets, _ in _entries(lookups, vertices):
+            yield sources[sources < targets], targets[sources < targets], True
+
+
+def pages_at(lookups: Lookups, vertices: Ints) -> Pages:
+    """Yield each edge at these sorted vertices once. A loop keeps one that has no edge."""
+    for start in range(0, len(vertices), MAX_QUESTIONS):
+        for sources, targets, some in _entries(lookups, vertices[start : start + MAX_QUESTIONS]):
+            once = (sources < targets) | ~contains(vertices, targets)
+            yield np.append(sources[once], some), np.append(targets[once], some), True
+
+
+def _entries(lookups: Lookups, vertices: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Yield both ends of every entry in a run of lists, and the vertices of that run."""
+    for part in chunks(lookups.sizes(vertices, deep=True), MAX_ENTRIES // 2):
+        owners, targets = lookups.lists(vertices[part]).flatten()
+        yield vertices[part][owners], targets, vertices[part]
 
 
 def sampled_edge_count(lookups: Lookups) -> float:

@@ -103,7 +103,7 @@ def _stored(
             resident,
             meter,
             names=lambda rows: list(adapter.names(rows.tolist())),
-            find=adapter.find,
+            find=adapter.find_all,
             metered=True,
             profile=adapter.profile(),
         )

@@ -144,9 +144,9 @@ class StoreSides(_OneWay):
             far = iter(self.back.names(_scattered(~keys[rows[~kept[rows]]])))
             return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
 
-        def find(name: Any) -> int | None:
-            key = _scattered(np.array([self.find(name)]))
-            return int(keys.searchsorted(key[0])) if contains(keys, key)[0] else None
+        def find(names: list[Any]) -> list[int | None]:
+            found = self.find_all(names)
+            return copy.graph.rows_of([key and int(_scattered(np.array(key))) for key in found])
 
         def origin(rows: Ints) -> Ints:
             return _scattered(keys[rows])

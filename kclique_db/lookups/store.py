@@ -10,14 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from ..adapter import Profile
-from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
 from .base import SHALLOW_CAP, Lookups, Moment, Resident, chain_costs
 from .cache import Cache, NeighborList, NumberCache, copies_in
 from .fetch import HUB_SIZE, Fetcher, offers
 from .keys import Keys
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
-from .requests import Requests
+from .requests import Requests, check_length
 from .witnesses import Witnesses
 
 _LEAST_ROOM_FOR_IDS = 16 * 2**20
@@ -210,11 +209,15 @@ class StoreLookups(Lookups):
     def id_bytes(self) -> int:
         return self.keys.size_in_bytes
 
-    def find(self, name: Any) -> int:
-        found = self._requests.send(lambda: self.adapter.find(name))
-        if found is None:
-            raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
-        return int(self.keys.encode([found])[0])
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        found: list[Any] = []
+        for part, ids in self._requests.batches(
+            "vertex search", len(names), lambda adapter, part: adapter.find_all(names[part])
+        ):
+            check_length(ids, part, "find_all")
+            found += ids
+        keys = iter(self.keys.encode([id_ for id_ in found if id_ is not None]).tolist())
+        return [None if id_ is None else next(keys) for id_ in found]
 
     def trim(self, keep: Callable[[], Ints]) -> None:
         room = max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS)
@@ -299,7 +302,6 @@ class StoreLookups(Lookups):
             yield rows[index], found
 
     def probe(self, sources: Ints, targets: Ints) -> Mask:
-        """Like ``pairs``, without asking whether a list would serve later questions too."""
         sources, targets, back = distinct_pairs(sources, targets)
         ask = self._probe_chains if self.fetch.chained else self.fetch.pairs
         return ask(sources, targets)[back]

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..adapter import Profile
 from ..structures.arrays import Ints, Mask, Ragged, chunks
 from .base import Lookups
 from .requests import MAX_ENTRIES
+
+
+def profile_within(whole: Lookups) -> Profile:
+    """Describe a view that numbers its own vertices, and does not know its size."""
+    return replace(
+        whole.profile, edges=None, cheap_vertices=True, scanned_rows=None, drawn_rows=1.0
+    )
 
 
 class View(Lookups):

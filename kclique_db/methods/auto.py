@@ -23,6 +23,7 @@ from .finding import Counting, Finding, Outcome, nothing_yet
 from .full_read import copy, count_exactly, follow, refuse_if_too_large, tallies_of
 from .walk.evidence import USUAL_VARIANCE
 from .walk.frame import can_sample
+from .walk.measures import Measures
 from .walk.sampler import Sampler
 
 _TRIFLE = 3e5
@@ -54,7 +55,7 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
         if held is not None:
             return (yield from _after_reading(held, job, lookups.read_cost()))
 
-    with closing(Sampler(lookups, job, path)) as sampler:
+    with closing(_sampler(lookups, job, path)) as sampler:
         if sampler.empty:  # A count of slots may be wrong, and a read of nothing costs nothing.
             return (yield from count_exactly(lookups, job))
         while True:
@@ -109,7 +110,11 @@ def draws_are_wasteful(lookups: Lookups, job: Job) -> bool:
     return per_edge >= _SELECTIVE and thrown >= lookups.read_rows()
 
 
-def _prefers_reading(sampler: Sampler, job: Job) -> bool:
+def _sampler(lookups: Lookups, job: Job, path: Path | None) -> Sampler | Measures:
+    return (Measures if job.measures else Sampler)(lookups, job, path)
+
+
+def _prefers_reading(sampler: Sampler | Measures, job: Job) -> bool:
     cost = sampler.lookups.read_cost()
     # An early forecast rests on a few walks, so some of the read's cost is spent on checking it.
     # The further it lies beyond that cost, the less checking it needs.
@@ -162,7 +167,7 @@ def _count_or_sample(
 
     outcome = yield from follow(memory, tallies, shown, too_slow)
     if outcome is None:
-        with closing(Sampler(memory, job, "read_then_sample")) as sampler:
+        with closing(_sampler(memory, job, "read_then_sample")) as sampler:
             while True:
                 sampler.step()
                 if sampler.finished:
@@ -179,5 +184,6 @@ def _count_or_sample(
     return outcome
 
 
-def _sampled(sampler: Sampler, reason: Reason) -> Outcome:
-    return Outcome(sampler.findings(reason), sampler.lookups, sampler.credits)
+def _sampled(sampler: Sampler | Measures, reason: Reason) -> Outcome:
+    credits = sampler.credits if isinstance(sampler, Sampler) else None
+    return Outcome(sampler.findings(reason), sampler.lookups, credits)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -11,15 +12,16 @@ from ..errors import InputError
 from ..inputs.job import FEW_EDGES, Job
 from ..lookups.base import Lookups
 from ..lookups.neighborhood import Neighborhood, Star
-from ..lookups.projection import Projection
 from ..lookups.reading import Unsteady
 from .auto import sample_or_read
-from .finding import Counting, Outcome, Updates, counted, larger, nothing_yet, relay
-from .formed import count_formed
+from .clustering import with_exact_measures
+from .finding import Counting, Finding, Outcome, Updates, counted, larger, nothing_yet, relay
+from .formed import NOT_OF_FORMED, count_formed
 from .full_read import copy, count_exactly, refuse_if_too_large
-from .remarks import two_sided, with_crowd, with_zero_cause
+from .remarks import remarked, two_sided, with_zero_cause
 from .top import with_top
 from .unsteady import count_between
+from .walk.measures import triangles_job
 
 _NO_EDGES = "That vertex has no edges in this graph. Check its id."
 
@@ -31,16 +33,15 @@ def run(lookups: Lookups, job: Job) -> Updates:
         return
     with closing(_run(lookups, job)) as updates:
         for findings in updates:
-            if isinstance(lookups, Projection) and not lookups.growth:
-                yield with_crowd(findings, lookups, job)
-            else:
-                yield two_sided(findings, evidence) if evidence else findings
+            yield remarked(findings, lookups, job)
 
 
 def _run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers" and (job.executor is not None or (job.workers or 1) > 1):
         lookups.meter.load.warn("Only walks are spread over workers, so ers ran without them.")
     if lookups.growth:
+        if job.measures:
+            raise InputError(NOT_OF_FORMED)
         yield (yield from count_formed(lookups.growth, job, _count))
         return
     if job.hurried:
@@ -57,8 +58,7 @@ def _run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers":
         # Its trials find too few cliques to rank vertices by, so walks nominate them.
         scouting = _count(lookups, replace(job, method="auto", constants="practical"))
-        shown = [replace(finding, reason=None) for finding in findings]
-        outcome = yield from relay(scouting, lambda _: shown)
+        outcome = yield from relay(scouting, lambda _: _pending(findings))
     yield from with_top(findings, outcome, job, partial(_at_vertex, one_moment=False))
 
 
@@ -75,10 +75,27 @@ def _count(lookups: Lookups, job: Job) -> Counting:
 
 
 def _by_method(lookups: Lookups, job: Job) -> Counting:
-    if job.method == "exact":
-        return (yield from count_exactly(lookups, job))
+    if job.method == "ers" and not job.measures:
+        return (yield from _by_ers(lookups, job))
+    count = count_exactly if job.method == "exact" else sample_or_read
+    outcome = yield from count(lookups, job)
+    if not job.measures:
+        return outcome
+    if outcome.at_vertices is not None:
+        return with_exact_measures(outcome)
     if job.method != "ers":
-        return (yield from sample_or_read(lookups, job))
+        return outcome
+    others = outcome.findings[1:]
+    counting = _by_ers(outcome.lookups, triangles_job(job))
+    triangles = yield from relay(counting, lambda update: update + _pending(others))
+    return Outcome(triangles.findings + others, outcome.lookups)
+
+
+def _pending(findings: list[Finding]) -> list[Finding]:
+    return [replace(finding, reason=None) for finding in findings]
+
+
+def _by_ers(lookups: Lookups, job: Job) -> Counting:
     from . import ers
 
     with closing(ers.run(lookups, job)) as updates:
@@ -114,7 +131,11 @@ def _at_vertex(lookups: Lookups, job: Job, key: int, one_moment: bool = True) ->
     if job.sizes == (2,):
         return Outcome(degree, lookups)
     sizes = tuple(k - 1 for k in job.sizes if k > 2)
-    counting = _count(around, replace(job, sizes=sizes, vertex=None, draw="auto"))
-    pending = [replace(finding, reason=None) for finding in degree]
-    outcome = yield from relay(counting, lambda update: pending + larger(update, 1))
-    return Outcome(degree + larger(outcome.findings, 1), lookups)
+    among = replace(job, sizes=sizes, vertex=None, draw="auto", measures=False, by_vertex=False)
+
+    def restated(update: list[Finding]) -> list[Finding]:
+        paths = [counted(2, math.comb(around.vertex_slots(), 2), None)] * job.measures
+        return larger(update, 1) + paths
+
+    outcome = yield from relay(_count(around, among), lambda u: _pending(degree + restated(u)))
+    return Outcome(degree + restated(outcome.findings), lookups)

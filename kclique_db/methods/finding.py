@@ -41,7 +41,7 @@ def nothing_yet(sizes: Iterable[int], method: str, path: Path | None = None) -> 
     return [Finding(k=k, method=method, path=path) for k in sizes]
 
 
-def counted(k: int, count: int, path: Path | None = "read_then_count") -> Finding:
+def counted(k: int, count: float, path: Path | None = "read_then_count") -> Finding:
     """Return the last update of an exact count."""
     return Finding(
         k=k,
@@ -72,12 +72,15 @@ class Outcome:
         on, which is ``None`` if the figures are exact.
     steady
         False if those figures are of no single moment.
+    at_vertices
+        By size, the cliques at each row of the graph, if an exact count kept them.
     """
 
     findings: list[Finding]
     lookups: Lookups
     credits: Callable[[int], tuple[Ints, Floats, Floats | None]] | None = None
     steady: bool = True
+    at_vertices: dict[int, Floats] | None = None
 
 
 Counting: TypeAlias = Generator[list[Finding], None, Outcome]

@@ -21,6 +21,11 @@ from .exact.gained import count_gained
 from .finding import Counting, Finding, counted, larger, nothing_yet, relay
 from .full_read import follow, read, refuse_if_too_large
 
+NOT_OF_FORMED = (
+    "since gives only the total of the cliques that a period formed. For the graph of that "
+    "period's rows, add within. For the graph as it once stood, use until."
+)
+
 _Last: TypeAlias = Generator[list[Finding], None, list[Finding]]
 
 

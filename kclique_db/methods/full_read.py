@@ -11,6 +11,8 @@ from ..inputs.job import Job
 from ..lookups.base import Lookups, Resident
 from ..lookups.formed import HeldFormed
 from ..lookups.meter import BudgetReached
+from ..result import Reason
+from ..structures.arrays import Floats, Ints
 from ..structures.comparison import without
 from ..structures.simple_graph import peak_bytes
 from .exact import Tally, count_cliques
@@ -36,7 +38,7 @@ def count_exactly(lookups: Lookups, job: Job) -> Counting:
         memory = yield from read(lookups, nothing_yet(job.sizes, "exact", "read_then_count"))
     except BudgetReached as budget:
         if budget.reason == "max_memory":
-            lookups.meter.load.warn(f"{_too_large(lookups)}, or sample it with the method auto.")
+            lookups.meter.load.warn(f"{too_large(lookups)}, or sample it with the method auto.")
         raise
     outcome = yield from follow(memory, tallies_of(memory, job))
     assert outcome is not None
@@ -63,7 +65,7 @@ def tallies_of(memory: Resident, job: Job) -> Iterator[Tally]:
         earlier = without(memory.graph, lambda u, v: new.places(u, v) < len(new))
         return count_gained(memory.graph, earlier, {size + 2: size for size in job.sizes})
     if not job.top:
-        return count_cliques(memory.graph, job.sizes)
+        return count_cliques(memory.graph, job.sizes, job.by_vertex)
     room = job.max_memory - peak_bytes(memory.graph.edge_count, memory.graph.vertex_count)
     return count_with_leaders(memory.graph, job.sizes, job.top, room / 2)
 
@@ -81,7 +83,8 @@ def follow(
     for tally in tallies:
         if tally.done:
             findings = [counted(k, count) for k, count in sorted(tally.counts.items())]
-            return Outcome(findings, memory, lambda k: (*tally.leaders[k], None))  # noqa: B023
+            credits = partial(_leaders, tally)
+            return Outcome(findings, memory, credits, at_vertices=tally.per_vertex)
         if shown is None:
             yield [
                 replace(counted(k, count), high=None, reason=None, progress=tally.progress)
@@ -95,22 +98,25 @@ def follow(
     return None
 
 
+def _leaders(tally: Tally, k: int) -> tuple[Ints, Floats, None]:
+    return *tally.leaders[k], None
+
+
 def refuse_if_too_large(lookups: Lookups) -> None:
     """Stop before reading a store that can be neither sampled nor read within the limits."""
     obstacle = lookups.read_obstacle()
     if obstacle not in ("max_memory", "max_rows"):
         return
-    cause = (
-        _too_large(lookups)
-        if obstacle == "max_memory"
-        else f"Reading its {lookups.read_rows():,.0f} or so rows needs a higher max_rows"
-    )
+    cause = too_large(lookups, obstacle)
     lack = "has no way to draw at random" if lookups.profile.indexed else "lacks an index"
     advice = "".join(f"\n{line}" for line in lookups.profile.advice)
     raise LimitError(f"This graph {lack}, so it must be read whole. {cause}.{advice}")
 
 
-def _too_large(lookups: Lookups) -> str:
+def too_large(lookups: Lookups, limit: Reason = "max_memory") -> str:
+    """Say which limit a read of the graph needs raised."""
+    if limit != "max_memory":
+        return f"Reading its {lookups.read_rows():,.0f} or so rows needs a higher {limit}"
     allowed, needed = lookups.meter.job.max_memory / 2**20, lookups.read_bytes() / 2**20
     need = f"about {needed:,.1f} MB, which is more" if needed > allowed else "more memory"
     return f"Reading it takes {need} than the {allowed:,.1f} MB allowed: raise max_memory"

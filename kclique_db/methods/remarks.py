@@ -14,6 +14,14 @@ from ..result import ZeroCause
 from .finding import Finding, Outcome
 
 
+def remarked(findings: list[Finding], lookups: Lookups, job: Job) -> list[Finding]:
+    """Add what is known of the graph without reading it."""
+    if isinstance(lookups, Projection) and not lookups.growth:
+        return _with_crowd(findings, lookups, job)
+    evidence = lookups.profile.two_sided
+    return two_sided(findings, evidence) if evidence else findings
+
+
 def two_sided(findings: list[Finding], evidence: str) -> list[Finding]:
     return _explained(findings, "two_sided", two_sided_warning(evidence), least_k=3)
 
@@ -48,7 +56,7 @@ def _explained(findings: list[Finding], cause: ZeroCause, text: str, least_k: in
     ]
 
 
-def with_crowd(findings: list[Finding], projection: Projection, job: Job) -> list[Finding]:
+def _with_crowd(findings: list[Finding], projection: Projection, job: Job) -> list[Finding]:
     """Warn where the sharers of one value form over half of the cliques, as far as is known."""
     crowd, at_vertex = projection.crowd, job.vertex is not None
     value = f"One value, {quoted(str(crowd.name))}," if job.shows_ids else "One value"

@@ -29,7 +29,7 @@ def count_between(reads: Unsteady, job: Job, count: Callable[[Lookups, Job], Cou
         replace(finding, low=0.0, high=None, guaranteed_low=0.0, reason="changing")
         for finding in outer.findings
     ]
-    if reads.both is not None:
+    if reads.both is not None and not job.measures:  # An edge more may lower a coefficient.
         shown = [replace(finding, reason=None) for finding in findings]
         inner = yield from relay(count(reads.both, replace(job, top=0)), lambda _: shown)
         pairs = zip(inner.findings, outer.findings, strict=True)

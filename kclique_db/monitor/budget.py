@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..group import Groups
 from ..inputs.job import Job
-from ..result import Estimate
+from ..result import Update
 
 
 class Budget:
@@ -26,7 +26,7 @@ class Budget:
             max_rows=rows and max(int((rows - self.rows_read) * part), 1),
         )
 
-    def spend(self, run: Estimate | Groups) -> None:
+    def spend(self, run: Update | Groups) -> None:
         self.rows_read += run.rows_read
         self.round_trips += run.round_trips
         self.retries += run.retries

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import dataclasses
 import hashlib
 import math
@@ -14,12 +13,13 @@ from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, Unpack
 
+from ..coefficients import clustering_job, measures_of
 from ..errors import InputError, KCliqueError, LimitError
-from ..graph import Graph, connect_within
+from ..graph import Graph, connect_within, whole
 from ..inputs.job import MAX_TOP, Options, make_job
 from ..inputs.period import Period
-from ..result import Estimate
-from ..run import last_updates
+from ..result import Coefficient, Estimate
+from ..run import last_updates, stream_job
 from .baseline import Baseline
 from .budget import Budget
 from .history import Entry, History
@@ -41,6 +41,7 @@ def watch(
     name: str = "graph",
     history: str | os.PathLike[str] | None = None,
     lag: float | timedelta = DEFAULT_LAG,
+    clustering: bool = False,
     **options: Unpack[Options],
 ) -> Generator[Round, None, None]:
     """Estimate again and again, and yield each round with how it compares with the one before.
@@ -66,6 +67,8 @@ def watch(
         On a graph with a ``time``, each round also has the cliques formed since the last good one,
         and the leading new groups. ``lag`` is the longest that a row may take to commit after its
         time. ``since`` says where a first round starts.
+    clustering
+        Also estimate the clustering coefficients, with what the count leaves of the limits.
     **options
         Those of ``stream``, for each round. ``max_seconds`` defaults to half of ``every``, but
         at least 30 and at most 300, and ``top`` to 10. Each round derives its own seed from
@@ -79,7 +82,16 @@ def watch(
     >>> print(second.estimates[0], second.changes[0])
     3-cliques: 1 (exact) unchanged
     """
-    watcher = Watcher(graph, k, every=every, name=name, history=history, lag=lag, options=options)
+    watcher = Watcher(
+        graph,
+        k,
+        every=every,
+        name=name,
+        history=history,
+        lag=lag,
+        clustering=clustering,
+        options=options,
+    )
     return schedule([watcher], rounds)
 
 
@@ -96,6 +108,7 @@ class Watcher:
         history: str | os.PathLike[str] | None,
         options: Mapping[str, Any],
         lag: float | timedelta = DEFAULT_LAG,
+        clustering: bool = False,
     ) -> None:
         if not (isinstance(graph, Graph) or callable(graph)):
             raise InputError("watch takes a graph from connect(), or a function that returns one.")
@@ -109,6 +122,7 @@ class Watcher:
         }
         job = make_job(k, {**defaults, **options})
         self.sizes, self._top = job.sizes, job.top
+        self.measures = measures_of(job) if clustering else ()
         # A new clique's members need not lead the ranking: they show as gains in a long one.
         # Without recounts, a ranking comes from the walks that the round takes anyway.
         self._job = dataclasses.replace(
@@ -135,14 +149,14 @@ class Watcher:
         failure, budget = None, Budget()
         self._follower.begin(started)
         try:
-            estimates, news = self._look(number, budget)
+            estimates, coefficients, news = self._look(number, budget)
             news = self._follower.accept(news, started)
             self._has_succeeded = True
         except KCliqueError as error:
             if isinstance(error, InputError) and not self._has_succeeded:
                 error.add_note(f"While watching {self.name}.")
                 raise
-            estimates, news, failure = (), News(), str(error)
+            estimates, coefficients, news, failure = (), (), News(), str(error)
             if error.estimates:
                 budget.spend(error.estimates[-1])
         changes = self.baseline.changes(estimates)
@@ -158,6 +172,7 @@ class Watcher:
             rows_read=budget.rows_read,
             round_trips=budget.round_trips,
             retries=budget.retries,
+            clustering=coefficients,
             **vars(news),
         )
         entry = Entry(latest, self.baseline.rankings_due(latest, estimates))
@@ -167,7 +182,9 @@ class Watcher:
             entry._replace(state=state | {"anchors": self.baseline.anchors.by_size})
         )
 
-    def _look(self, number: int, budget: Budget) -> tuple[tuple[Estimate, ...], News]:
+    def _look(
+        self, number: int, budget: Budget
+    ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...], News]:
         """The new rows come first, so that a slow count of the whole cannot crowd them out."""
         digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
         job, news = dataclasses.replace(self._job, seed=int.from_bytes(digest[:4])), News()
@@ -181,23 +198,27 @@ class Watcher:
                 raise InputError(
                     "watch sets each round's window itself: leave out until and within."
                 )
-            graph, job = copy.copy(graph), dataclasses.replace(job, period=Period())
-            graph._period = Period()
-            if graph._timed or period.since is not None:
+            timed, job = graph._timed, dataclasses.replace(job, period=Period())
+            graph = whole(graph)
+            if timed or period.since is not None:
                 news = self._follower.look(graph, job, period.since, budget)
-            graph._timed = False  # The whole graph's count has no use for the clock.
-            estimates = last_updates(graph, budget.share(job, 1))
-        if any(estimate.reason == "interrupted" for estimate in estimates):
-            raise KeyboardInterrupt
-        if not (news.formed or any(estimate.has_estimate for estimate in estimates)):
-            error = LimitError(
-                f"The round reached {estimates[-1].reason} before it had any estimate. "
-                "Raise the limits, or see whether the store is answering."
+            estimates = last_updates(
+                stream_job(graph, budget.share(job, 0.5 if self.measures else 1))
             )
-            error.estimates = estimates
-            raise error
-        budget.spend(estimates[-1])
-        return estimates, news
+            if not (news.formed or any(estimate.has_estimate for estimate in estimates)):
+                error = LimitError(
+                    f"The round reached {estimates[-1].reason} before it had any estimate. "
+                    "Raise the limits, or see whether the store is answering."
+                )
+                error.estimates = estimates
+                raise error
+            budget.spend(estimates[-1])
+            if not self.measures:
+                return estimates, (), news
+            job = dataclasses.replace(job, monitoring=False)
+            coefficients = last_updates(clustering_job(graph, budget.share(job, 1)))
+            budget.spend(coefficients[-1])
+            return estimates, coefficients, news
 
     def _record(self, entry: Entry) -> Round:
         if self._history is None:

@@ -38,6 +38,11 @@ _BY_SIZE = {
     "formed_cliques_low": "Lower end of the interval for the k-cliques formed.",
     "formed_cliques_high": "Upper end of the interval for those; +Inf if it has none.",
 }
+_BY_MEASURE = {
+    "clustering": "Estimated clustering coefficient.",
+    "clustering_low": "Lower end of the interval for the clustering coefficient.",
+    "clustering_high": "Upper end of the interval for the clustering coefficient.",
+}
 _BY_GRAPH = {
     "new_groups": "New groups that the last good round announced.",
     "new_group_size": "Vertices in the largest of those groups, or 0.",
@@ -62,8 +67,9 @@ class Metrics(Collector):
 
     def __init__(self, watchers: Sequence[Watcher]) -> None:
         self._sizes = {watcher.name: watcher.sizes for watcher in watchers}
+        self._measures = {watcher.name: watcher.measures for watcher in watchers}
         self._lock = threading.Lock()
-        # Keyed by the metric's name without its prefix, the graph and, for some, k.
+        # Keyed by the metric's name without its prefix, the graph and, for some, k or the measure.
         self._values: dict[tuple[str, ...], float] = {}
         for watcher in watchers:
             for name in _BY_GRAPH:
@@ -107,6 +113,12 @@ class Metrics(Collector):
             self._values[name, good.graph] = figure
             if good.groups_complete is None:
                 del self._values[name, good.graph]
+        known = {each.measure: each for each in good.clustering if each.has_estimate}
+        for measure in self._measures[good.graph]:
+            for name, field in zip(_BY_MEASURE, ("estimate", "low", "high"), strict=True):
+                self._values.pop((name, good.graph, measure), None)
+                if measure in known:
+                    self._values[name, good.graph, measure] = getattr(known[measure], field)
         changes = {change.k: change for change in good.changes}
         drifts = {drift.k: _DIRECTIONS[drift.direction] for drift in good.drifts}
         formed = {estimate.k: estimate for estimate in good.formed if estimate.has_estimate}
@@ -146,10 +158,10 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         with self._lock:
             values = sorted(self._values.items())
-        for labels, helps in ((["graph", "k"], _BY_SIZE), (["graph"], _BY_GRAPH)):
+        for more, helps in ((["k"], _BY_SIZE), (["measure"], _BY_MEASURE), ([], _BY_GRAPH)):
             for name, text in helps.items():
                 kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-                family = kind(_PREFIX + name, text, labels=labels)
+                family = kind(_PREFIX + name, text, labels=["graph", *more])
                 for key, value in values:
                     if key[0] == name:
                         family.add_metric(key[1:], value)
@@ -179,6 +191,8 @@ class Metrics(Collector):
                 self._values[name, graph] = sample.value
             elif name in _BY_SIZE and sample.labels.get("k", "") in map(str, self._sizes[graph]):
                 self._values[name, graph, sample.labels["k"]] = sample.value
+            elif name in _BY_MEASURE and sample.labels.get("measure") in self._measures[graph]:
+                self._values[name, graph, sample.labels["measure"]] = sample.value
 
     def write_textfile(self, path: Path) -> None:
         """Replace the file in one step, so that a reader sees the old one or the new."""

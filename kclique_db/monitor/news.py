@@ -26,7 +26,7 @@ from ..lookups.bounds import ask_timeline, is_before, resolved, stored, written
 from ..lookups.meter import BudgetReached, Meter
 from ..methods.groups import Wish
 from ..result import Estimate
-from ..run import last_updates
+from ..run import last_updates, stream_job
 from .budget import Budget
 from .history import Entry
 
@@ -126,7 +126,7 @@ class Follower:
                 f"take them too. {' '.join(found.warnings)}"
             )
         counting = budget.share(replace(job, period=Period(since, until)), 1 / 2)
-        formed = last_updates(graph, counting)
+        formed = last_updates(stream_job(graph, counting))
         budget.spend(formed[-1])
         fresh = [group for group in found if self._is_news(group)][:DEFAULT_COUNT]
         return News(

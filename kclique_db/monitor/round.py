@@ -11,7 +11,7 @@ from ..adapter import Time
 from ..group import Group, legible
 from ..inputs.period import as_time
 from ..lookups.bounds import stored, written
-from ..result import Estimate, Queries, VertexCount
+from ..result import Coefficient, Estimate, Queries, Update, VertexCount
 from .change import Change
 
 FORMAT = "kclique-db-history"
@@ -49,6 +49,8 @@ class Round:
         The leading new groups not announced before, and whether no limit ended the search.
     warnings
         Those of that search. Each estimate has its own.
+    clustering
+        The last update of each measure, if they were asked for.
     rows_read, round_trips, retries
         The load on the store. For a failed round, the load up to its last update.
     history_error
@@ -73,6 +75,7 @@ class Round:
     groups: tuple[Group, ...] = ()
     groups_complete: bool | None = None
     warnings: tuple[str, ...] = ()
+    clustering: tuple[Coefficient, ...] = ()
 
     @property
     def changed(self) -> bool:
@@ -104,6 +107,7 @@ class Round:
             ],
             "groups_complete": self.groups_complete,
             "warnings": list(self.warnings),
+            "clustering": [coefficient.to_dict() for coefficient in self.clustering],
         }
 
     def __str__(self) -> str:
@@ -127,6 +131,7 @@ class Round:
                 for drift in self.drifts
                 if drift.k == estimate.k
             ]
+        lines += [f"  {_with_ending(coefficient)}" for coefficient in self.clustering]
         return "\n".join(lines + self._news())
 
     def _news(self) -> list[str]:
@@ -159,20 +164,21 @@ def round_from_dict(fields: Mapping[str, Any]) -> Round:
         formed=tuple(map(_estimate_from_dict, fields.get("formed", ()))),
         groups=tuple(map(_group_from_dict, fields.get("groups", ()))),
         warnings=tuple(fields.get("warnings", ())),
+        clustering=tuple(_update_from_dict(Coefficient, c) for c in fields.get("clustering", ())),
     )
+
+
+def _update_from_dict(kind: type[_Record], fields: Mapping[str, Any], **converted: Any) -> _Record:
+    queries, warnings = _build(Queries, fields["queries"]), tuple(fields["warnings"])
+    return _build(kind, fields, queries=queries, warnings=warnings, **converted)
 
 
 def _estimate_from_dict(fields: Mapping[str, Any]) -> Estimate:
-    return _build(
-        Estimate,
-        fields,
-        queries=_build(Queries, fields["queries"]),
-        warnings=tuple(fields["warnings"]),
-        top=tuple(
-            VertexCount(vertex=vertex, estimate=count, low=low, high=high)
-            for vertex, count, low, high in fields["top"]
-        ),
+    top = tuple(
+        VertexCount(vertex=vertex, estimate=count, low=low, high=high)
+        for vertex, count, low, high in fields["top"]
     )
+    return _update_from_dict(Estimate, fields, top=top)
 
 
 def _change_from_dict(fields: Mapping[str, Any]) -> Change:
@@ -186,7 +192,7 @@ def _group_from_dict(fields: Mapping[str, Any]) -> Group:
 
 
 def _build(kind: type[_Record], fields: Mapping[str, Any], **converted: Any) -> _Record:
-    known = kind.__annotations__
+    known = vars(kind)["__dataclass_fields__"]
     return kind(**{name: fields[name] for name in fields if name in known} | converted)
 
 
@@ -210,7 +216,7 @@ def _change_to_dict(change: Change) -> dict[str, Any]:
     return vars(change) | {"since": change.since.isoformat(), "gained": gained}
 
 
-def _with_ending(estimate: Estimate) -> str:
+def _with_ending(estimate: Update) -> str:
     ended = estimate.reason in ("converged", "exact")
     return str(estimate) + f"; stopped by {estimate.reason}" * (not ended)
 

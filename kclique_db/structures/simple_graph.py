@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from .arrays import Ints, sorted_distinct
+from .arrays import Ints, contains, sorted_distinct
 
 if TYPE_CHECKING:
     from .narrow_edges import NarrowEdges
@@ -54,6 +54,13 @@ class SimpleGraph:
     @property
     def edge_count(self) -> int:
         return len(self.adjacent) // 2
+
+    def rows_of(self, keys: list[int | None]) -> list[int | None]:
+        """Return the vertex that has each key, if any has."""
+        given = np.array([key or 0 for key in keys], np.int64)
+        rows, known = self.keys.searchsorted(given).tolist(), contains(self.keys, given).tolist()
+        found = zip(keys, rows, known, strict=True)
+        return [row if is_known and key is not None else None for key, row, is_known in found]
 
     @staticmethod
     def from_pages(

@@ -65,6 +65,7 @@ class AdapterSuite:
             names = plain(known.adapter.names(known.ids))
             expect("names()", [str(name) for name in names], [str(v) for v in known.vertices])
             expect("find()", [known.adapter.find(name) for name in names], known.ids)
+            expect("find_all()", known.adapter.find_all(names), known.ids)
 
     def test_vertex_draws_are_uniform(self, make_graph: MakeGraph) -> None:
         with Known.run(make_graph) as known:

@@ -32,3 +32,9 @@ def counts(name):
 def edges(name):
     """Return a clean graph as an (m, 2) array, which the caller must not change."""
     return np.loadtxt(path(name), dtype=np.int64)
+
+
+def clustering(name):
+    """Return the transitivity and the average clustering, to six places."""
+    entry = json.loads((path(name).parent / "clustering.json").read_text())[path(name).name]
+    return {"transitivity": entry["transitivity"], "average": entry["average_clustering"]}

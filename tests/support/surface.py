@@ -21,6 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from kclique_db.cli import watch
 from kclique_db.cli.program import build_parser
 from kclique_db.inputs.job import Job, LimitOptions, Options
+from kclique_db.result import Update
 from support.command_line import run, start, write_edges
 from support.small_graphs import complete
 
@@ -44,7 +45,7 @@ MODULES = {
     ],
 }
 
-_TIMED = "timed.csv", "--time=at", "--since=2"
+_TIMED = "timed.csv", "--time=at", "--since=2", "--clustering"
 
 
 def recorded():
@@ -56,6 +57,7 @@ def current():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_edges(Path("small.txt"), complete(5))
         Path("timed.csv").write_text("source,target,at\n1,2,1\n2,3,1\n3,1,2\n")
+        Path("listed.txt").write_text("1\n")
         assert run("load", "small.txt", "graph.db").code == 0
         return {*_names(), *_packaging(), *_flags(), *_exit_codes(), *_output(), *_metrics()}
 
@@ -80,7 +82,8 @@ def _describe(name, thing):
     if issubclass(thing, enum.Enum):
         yield from (f"{name}.{member.name} = {member.value!r}" for member in thing)
         return
-    yield from (f"{name} derives from {base.__name__}" for base in thing.__mro__[1:-1])
+    bases = [base for base in thing.__mro__[1:-1] if base is not Update]  # It is not exported.
+    yield from (f"{name} derives from {base.__name__}" for base in bases)
     if abstract := sorted(getattr(thing, "__abstractmethods__", ())):
         yield f"{name} must be given {', '.join(abstract)}"
     if inspect.isfunction(thing.__init__):
@@ -166,8 +169,12 @@ def _output():
         "sample graph.db",
         "inspect graph.db",
         "groups graph.db",
+        "clustering graph.db",
+        "count graph.db --per-vertex all.csv",
+        "count graph.db --per-vertex some.csv --vertices listed.txt",
     ):
         yield from _fields(f"json {words.split()[0]} ", run(*words.split(), "--json").records[-1])
+    yield from (f"per-vertex column {c}" for c in Path("all.csv").read_text().split()[0].split(","))
     rounds = "watch", "graph.db", "--rounds=2", "--every=10ms", "--history=history.jsonl"
     yield from _fields("json watch ", run(*rounds, "--json").records[-1])
     yield from _fields("json watch ", run("watch", *_TIMED, "--rounds=1", "--json").records[-1])

@@ -331,8 +331,25 @@ class PortableAdapter(SqlAdapter[KeyRange]):
     def names(self, vertices: list[Id]) -> Ids:
         return list(map(spelling, vertices))
 
-    def find(self, name: Any) -> Id | None:
-        q, name, kind = self._queries, spelling(name), self.layout.source.kind
+    def find_all(self, names: list[Any]) -> list[Id | None]:
+        """Ask about the names as they are spelled, and then about each of the rest."""
+        q, stored = self._queries, {}
+        guesses = [next(iter(self._guesses(name)), None) for name in names]
+        if self.survey.integer_ids and not self.layout.vertices:
+            return guesses
+        queries = [q.select([end]).where(among(end)).group_by(end) for end in self._id_columns]
+        with contextlib.suppress(sa.exc.DataError, sa.exc.ProgrammingError):
+            rows = self._ask_among(queries, [guess for guess in guesses if guess is not None])
+            ids = q.columns(rows, 1)[0]
+            # A driver may give an object for what was text, and a column may hold both 7 and '7'.
+            stored = {str(spelling(id_)): id_ for id_ in ids} | {spelling(id_): id_ for id_ in ids}
+        return [
+            stored[guess] if guess in stored else self.find(name)
+            for name, guess in zip(names, guesses, strict=True)
+        ]
+
+    def _guesses(self, name: Any) -> list[Any]:
+        name, kind = spelling(name), self.layout.source.kind
         # A server would turn 'abc' into 0 to compare it with a number, and '01' into 1.
         guesses: list[Any] = [name, str(name), as_integer(name)]
         if self.survey.integer_ids:
@@ -341,11 +358,18 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             guesses = [int(name)] if str(name).isdecimal() else []
         elif kind == "text":
             guesses = [str(name)]
-        columns = [q.members.c.id] if self.layout.vertices else [end for end, _ in self._directions]
+        return [guess for guess in dict.fromkeys(guesses) if guess is not None]
+
+    @property
+    def _id_columns(self) -> list[Expression]:
+        if self.layout.vertices:
+            return [self._queries.members.c.id]
+        return [end for end, _ in self._directions]
+
+    def find(self, name: Any) -> Id | None:
+        q = self._queries
         absent = []
-        for guess, column in itertools.product(dict.fromkeys(guesses), columns):
-            if guess is None:
-                continue
+        for guess, column in itertools.product(self._guesses(name), self._id_columns):
             try:
                 rows = self._ask(q.select([column]).where(column == given(guess)).limit(1))
             except sa.exc.DBAPIError as error:

@@ -349,20 +349,28 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             yield self._ids.unpack(answer, 0), self._far.unpack(answer, 1), (start, end)
 
     def find(self, name: Any) -> Id | None:
-        if isinstance(self._ids, IntegerIds) and (name := as_integer(name)) is None:
-            return None
-        given = f"(($1::json ->> 0)::{self._ids.type})"
-        query = f"SELECT json_agg({self._ids.value(given)})"
+        return self.find_all([name])[0]
+
+    def find_all(self, names: list[Any]) -> list[Id | None]:
+        meant = map(as_integer, names) if isinstance(self._ids, IntegerIds) else names
+        given = f"(q.name::{self._ids.type})"
+        value = self._ids.value(given)
         # Without a vertex table, any id of the right type is a vertex, if only one without edges.
         if self._tables.vertices:
-            query += f" WHERE EXISTS (SELECT FROM {self._tables.vertex_rows()} WHERE id = {given})"
+            value = f"(SELECT {value} FROM {self._tables.vertex_rows()} WHERE id = {given} LIMIT 1)"
+        query = (
+            f"SELECT json_agg({value} ORDER BY q.n) "
+            "FROM json_array_elements_text($1::json) WITH ORDINALITY q(name, n)"
+        )
+        texts = json.dumps([None if name is None else str(name) for name in meant])
         try:
-            found = self._look_up(query, json.dumps([str(name)])).json()
+            return list(self._look_up(query, texts).json() or ())
         except Exception as error:
-            if errors.sqlstate(error).startswith("22"):
-                return None
-            raise
-        return found[0] if found else None
+            if not errors.sqlstate(error).startswith("22"):
+                raise
+        # One of the names is no value of that type.
+        half = len(names) // 2
+        return self.find_all(names[:half]) + self.find_all(names[half:]) if half else [None]
 
 
 @contextlib.contextmanager

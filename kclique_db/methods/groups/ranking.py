@@ -18,7 +18,6 @@ import numpy as np
 from ...lookups.base import Lookups, finish
 from ...lookups.meter import BudgetReached
 from ...lookups.neighborhood import Among
-from ...lookups.reading import read_pages
 from ...structures.arrays import Ints, Mask, Ragged, contains
 from ...structures.edge_set import EdgeSet
 from .roots import Region, Root, Score, Wish, as_bits, best_case, links_of
@@ -190,7 +189,7 @@ class Ranking:
             self.complete = False
             self._grow_greedily(root)
             return
-        copy = finish(read_pages(among, lambda: among.pages_from(root.candidates)))
+        copy = finish(among.read())
         self._load.cost += _PAIR_COST * 20 * copy.graph.edge_count
         region = Region(root.held, copy, copy.graph.keys)
         parts = region.roots(self._wish.least, self._new is not None)

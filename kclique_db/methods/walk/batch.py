@@ -45,6 +45,7 @@ class Plan:
     cuts: list[Id] = field(default_factory=list)
     ends: Floats = field(default_factory=lambda: Work().ends)
     drawn: float = 0.0
+    counts_paths: bool = False
 
 
 @dataclass(frozen=True)

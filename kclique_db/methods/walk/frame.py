@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from ...inputs.job import Job
 from ...interval.unseen import cliques_within_edges, cliques_within_vertices, unseen_slots
 from ...lookups.base import Lookups
+from ...structures.arrays import Ints, Mask
 
 _PILOT_DRAWS = 256
 """Vertices, for a mean degree. A rough one will do, since it changes only the cost."""
 _STRIDE_PER_DEGREE = 4
 """A drawn vertex is cheap beside a walk, so it takes a few times the mean degree to earn one."""
+_MOST_RENUMBERINGS = 8
+"""Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
+
+_Drawn = TypeVar("_Drawn")
+
+
+class NoEdgeDraws(Exception):
+    """The store's edges have become too scattered to draw."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +39,13 @@ class Frame:
         """One draw starts a walk on a given edge once in so many times."""
         return self.slots * (self.stride or 1)
 
-    def hidden(self, k: int, draws: float, confidence: float) -> float:
-        """Return how many cliques could lie where so many draws have not been."""
-        cliques = cliques_within_edges(unseen_slots(self.edge_slots, draws, confidence), k)
-        if self.stride is None:
-            return cliques
-        vertices = unseen_slots(self.slots, draws, confidence)
-        return cliques + cliques_within_vertices(vertices, k)
+    def hidden(self, k: int, draws: float, job: Job) -> float:
+        """Return how many cliques, or paths, could lie where so many draws have not been."""
+        edges = unseen_slots(self.edge_slots, draws, job.confidence)
+        vertices = 0.0 if self.stride is None else unseen_slots(self.slots, draws, job.confidence)
+        if job.counts_paths:  # Edges make the most paths as a star, and vertices as a clique.
+            return cliques_within_vertices(edges, 2) + 3 * cliques_within_vertices(vertices, 3)
+        return cliques_within_edges(edges, k) + cliques_within_vertices(vertices, k)
 
 
 def can_sample(lookups: Lookups, job: Job) -> bool:
@@ -56,3 +67,42 @@ def choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Fra
     # Where degrees are even, a long stride only wastes draws.
     stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))
     return Frame(slots, stride)
+
+
+def draw_edges(
+    lookups: Lookups, draws: int, random: np.random.Generator
+) -> tuple[int, tuple[Mask, Ints, Ints]]:
+    """Return the number of edge slots, and what so many random ones hold."""
+    return _draw(lookups, "edges", lookups.edge_slots, lookups.edges, draws, random)
+
+
+def draw_vertices(
+    lookups: Lookups, draws: int, random: np.random.Generator
+) -> tuple[int, tuple[Mask, Ints]]:
+    """The same for vertex slots."""
+    return _draw(lookups, "vertices", lookups.vertex_slots, lookups.vertices, draws, random)
+
+
+def _draw(
+    lookups: Lookups,
+    kind: Literal["edges", "vertices"],
+    count: Callable[[], int | None],
+    look_up: Callable[[Ints], _Drawn],
+    draws: int,
+    random: np.random.Generator,
+) -> tuple[int, _Drawn]:
+    """Draw until the slots are seen to have held every row meanwhile.
+
+    Whether they did depends on the writers alone, not on what was drawn, so this adds no bias.
+    """
+    for _ in range(_MOST_RENUMBERINGS):
+        if (counted := count()) is None:
+            raise NoEdgeDraws
+        slots = max(counted, 1)
+        drawn = look_up(np.sort(random.integers(slots, size=draws)))
+        if not lookups.renumber(kind):
+            return slots, drawn
+    lookups.meter.load.warn(
+        "Rows moved faster than draws could follow them, so the estimate may be low."
+    )
+    return slots, drawn

@@ -21,25 +21,17 @@ from .audit import audit
 from .batch import Harvest, Leaves, Plan, Potential, pooled
 from .drift import Drift
 from .evidence import Evidence, risks_of
-from .frame import choose_frame
+from .frame import NoEdgeDraws, choose_frame
+from .pacing import Pace, is_hopeless
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads
-from .walker import NoEdgeDraws
 from .work import Work
 from .workers import Workers
 
-_FIRST_DRAWS = 128
-"""Enough to set a walk's worth, and few enough for a prompt first estimate."""
-_FIRST_ROWS_PER_DRAW = 500
-"""A cautious guess, to fit the first batch to a budget. Counting lists takes four times as many."""
 _SLOW_START = 2048
 """Draws grow fourfold with each batch, to save round trips. For callers who may stop at any update,
 they only double up to so many."""
 _DRAWS_BEFORE_POCKETS = 1024
 """Before that, nearly any walk that finds a clique stands out."""
-_MOST_DRAWS = 2**18
-"""Keeps a batch's arrays to tens of megabytes, where draws are cheap."""
-_BATCH_WORK = (1e6, 4e6)
-"""The range, in modelled microseconds, that a batch grows within: it is also an update."""
 _WORTH = 0.2
 """A walk's worth, as a share of the typical sample. Lower means more branches per draw. The cost of
 a run is about level from 0.1 to 0.4."""
@@ -47,10 +39,6 @@ _HISTORY_LEAVES = 200_000
 """The cliques kept for pockets and for ``top``: about 10 MB."""
 _MOST_RESTARTS = 8
 """Each start has less risk to spend, so a graph of many pockets is better just sampled."""
-_MOST_READS = 64
-"""A caller who asks for walks may pay for some full reads' worth of them, but not for more."""
-_LEAST_HOPELESS_WORK = 6e7
-"""A modelled minute. In memory a read costs nothing, and walks are still worth their while."""
 
 
 class Sampler:
@@ -65,12 +53,13 @@ class Sampler:
         self._seed = (job.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
         self._frame = choose_frame(lookups, job, random)
-        self._cuts = choose_cuts(lookups, random) if self._frame.stride is None else []
+        by_windows = self._frame.stride is None and not job.counts_paths
+        self._cuts = choose_cuts(lookups, random) if by_windows else []
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
         self._workers = Workers(lookups, job)
         self._drift = Drift(lookups, job)
         self._batches = self._planned = self._starts = 0
-        self._rows_at_start, self._seconds_at_start = lookups.meter.load.rows, lookups.meter.elapsed
+        self._pace = Pace(lookups, job, self._workers.count)
         self._bets = {k: BettingBound(1 - risks_of(job).bets) for k in job.sizes}
         self._found = dict.fromkeys(job.sizes, 0.0)
         self._potentials: Counter[Potential] = Counter()
@@ -117,17 +106,16 @@ class Sampler:
 
     @property
     def hopeless(self) -> bool:
-        """Whether the run would draw every edge several times, or cost very many full reads."""
-        draws = max(4 * self._frame.edge_slots, 2**21)
-        work = max(_MOST_READS * self.lookups.read_cost(), _LEAST_HOPELESS_WORK)
-        tried = self.draws >= draws / 64 or self.work >= self.lookups.read_cost() / 2
-        too_many = self.draws >= 2**14 and self.draws + self._draws_left > draws
-        too_long = self.work >= work / 16 and self.work + self.work_left > work
-        return tried and (too_many or too_long)
+        draws, work = (self.draws, self._draws_left), (self.work, self.work_left)
+        return is_hopeless(self.lookups, self._frame.edge_slots, draws, work)
 
     def step(self) -> None:
         """Run one batch."""
-        self.lookups.trim(self._keys_in_use)
+        self.lookups.trim(self.keys_in_use)
+        self.advance()
+
+    def advance(self) -> None:
+        """The same, for a caller who shares the lookups, and so trims them itself."""
         harvest = self._next_harvest()
         self.draws += harvest.draws
         self._work.add(harvest.work)
@@ -193,7 +181,7 @@ class Sampler:
             or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
             or self._starts > _MOST_RESTARTS
             or evidence.k <= 2
-            or min(self._draws_left, self._draws_affordable() / 2) < 1.5 * count
+            or min(self._draws_left, self._pace.affordable(self.draws) / 2) < 1.5 * count
         ):
             return False
         self._looked_at = count, needed
@@ -282,40 +270,20 @@ class Sampler:
             cuts=self._cuts,
             ends=self._work.ends.copy(),
             drawn=self._planned / max(self._frame.edge_slots, 1),
+            counts_paths=self._job.counts_paths,
         )
 
     def _batch_size(self) -> int:
-        """Start small for a prompt estimate, grow to save round trips, and end near the goal."""
         if not self.draws:
-            meter = self.lookups.meter
-            rows = min(meter.rows_left, 4 * (self._job.max_rate or math.inf))
-            per_draw = _FIRST_ROWS_PER_DRAW * (4 if self.lookups.profile.counts_lists else 1)
-            return int(min(_FIRST_DRAWS, max(4, rows / per_draw)))
-        work = min(max(2 * self.work, _BATCH_WORK[0]), _BATCH_WORK[1])
-        to_goal = 1.02 * self._draws_left - (self._planned - self.draws)
+            return self._pace.first_draws()
         since_restart = self._evidence[self._job.sizes[0]].sequence.count
         slow = self.draws < _SLOW_START and (self._job.monitoring or self._job.hurried)
-        size = min(
-            max((1 if slow else 3) * since_restart, self.draws / 2),
-            _MOST_DRAWS,
-            work * self.draws / max(self._work_of(2 * self.draws) - self.work, 1.0),
-            max(to_goal / self._workers.count, self.draws / 16, _FIRST_DRAWS),
-            self._draws_affordable() / 2 / self._workers.count,
-        )
-        if self._job.max_rate is not None and self._rows_per_draw():
-            size = min(size, 2 * self._job.max_rate / self._rows_per_draw())
-        return max(int(size), 4)
-
-    def _rows_per_draw(self) -> float:
-        return (self.lookups.meter.load.rows - self._rows_at_start) / self.draws
-
-    def _draws_affordable(self) -> float:
-        """A batch that a budget cuts short is lost, so the last ones shrink to fit."""
-        meter = self.lookups.meter
-        seconds_per_draw = (meter.elapsed - self._seconds_at_start) / self.draws
-        return min(
-            meter.rows_left / max(self._rows_per_draw(), 1e-9),
-            meter.seconds_left / max(seconds_per_draw, 1e-9),
+        return self._pace.next_draws(
+            self.draws,
+            most=max((1 if slow else 3) * since_restart, self.draws / 2),
+            to_goal=1.02 * self._draws_left - (self._planned - self.draws),
+            work=self.work,
+            work_per_draw=(self._work_of(2 * self.draws) - self.work) / self.draws,
         )
 
     def _start_over(self, pocket: Pocket) -> None:
@@ -332,7 +300,7 @@ class Sampler:
         self._history.clear()
         self._starts += 1
 
-    def _keys_in_use(self) -> Ints:
+    def keys_in_use(self) -> Ints:
         keys = [self._pocket.vertices]
         for harvest in self._history:
             for leaves in map(self._pocket.outside, harvest.leaves.values()):

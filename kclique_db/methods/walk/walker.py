@@ -7,9 +7,7 @@ branched or thinned. Each clique is reached from all of its edges, which share i
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from ...lookups.base import Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
 from .batch import Harvest, Leaves, Plan
 from .candidates import Candidates
+from .frame import draw_edges, draw_vertices
 from .shares import choose_routes, starting_share
 from .steering import Steering
 from .walks import Walks
@@ -26,14 +25,6 @@ _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds: 16 MB, and four full statements."""
 _MOST_BRANCHES = 64.0
 """The most walks that one starting edge can grow into, which bounds the work of a draw."""
-_MOST_RENUMBERINGS = 8
-"""Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
-
-_Drawn = TypeVar("_Drawn", tuple[Mask, Ints], tuple[Mask, Ints, Ints])
-
-
-class NoEdgeDraws(Exception):
-    """The store's edges have become too scattered to draw."""
 
 
 def walk(lookups: Lookups, plan: Plan) -> Harvest:
@@ -63,13 +54,14 @@ class _Walker:
         self._routes = Ragged.of([])
 
     def run(self) -> Harvest:
-        plan = self._plan
-        if plan.stride is None:
-            drawn = self._draw("edges", self._lookups.edge_slots, self._lookups.edges)
-            walks = self._from_edges(*drawn)
+        terms = self._lookups, self._plan.draws, self._random
+        if self._plan.stride is None:
+            self._slots, (found, sources, targets) = draw_edges(*terms)
+            walks = self._from_edges(found, sources, targets)
         else:
-            met = self._draw("vertices", self._lookups.vertex_slots, self._lookups.vertices)
-            walks = self._from_vertices(*met)
+            self._slots, (found, vertices) = draw_vertices(*terms)
+            walks = self._from_vertices(found, vertices)
+        self._hits = int(found.sum())
         return self._finish(walks)
 
     def retrace(self, cliques: list[Ints]) -> Harvest:
@@ -111,29 +103,6 @@ class _Walker:
             potentials=self._steering.potentials,
             work=self._work,
         )
-
-    def _draw(
-        self,
-        kind: Literal["edges", "vertices"],
-        count: Callable[[], int | None],
-        look_up: Callable[[Ints], _Drawn],
-    ) -> _Drawn:
-        """Draw until the slots are seen to have held every row meanwhile.
-
-        Whether they did depends on the writers alone, not on what was drawn, so this adds no bias.
-        """
-        for _ in range(_MOST_RENUMBERINGS):
-            if (slots := count()) is None:
-                raise NoEdgeDraws
-            self._slots = max(slots, 1)
-            drawn = look_up(np.sort(self._random.integers(self._slots, size=self._plan.draws)))
-            self._hits = int(drawn[0].sum())
-            if not self._lookups.renumber(kind):
-                return drawn
-        self._lookups.meter.load.warn(
-            "Rows moved faster than draws could follow them, so the estimate may be low."
-        )
-        return drawn
 
     def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> Walks:
         self._work.total += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
@@ -195,12 +164,21 @@ class _Walker:
         if self._plan.stride is None:
             walks = replace(walks, weights=walks.weights / copies.clip(1))
         walks, lists, windows = walks.take(kept), lists.take(kept), windows[kept]
+        if self._plan.counts_paths:
+            walks = replace(walks, weights=walks.weights * self._paths(walks, lists.lengths))
         self._record(walks)
         if self._plan.sizes[-1] > 2:
             room = np.where(walks.parts > 1, walks.first_room, lists.lengths - 1.0)
             for part in chunks(lists.lengths, _ENTRIES_AT_ONCE):
                 some = walks.take(part), lists.take(part), room[part], windows[part]
                 self._descend(*self._candidates.narrow(*some), room[part])
+
+    def _paths(self, walks: Walks, first: Ints) -> Floats:
+        """Return half of the paths that each edge is in, given its first end's degree."""
+        second = self._lookups.degrees(walks.members[:, 1])
+        self._work.add_questions(second, self._costs.size + second * self._costs.entry)
+        halves: Floats = (first + second - 2).clip(0) / 2
+        return halves
 
     def _descend(self, walks: Walks, candidates: Ragged, before: Floats) -> None:
         """Choose each walk's next members. It had room for ``before`` until its newest one."""

@@ -27,7 +27,8 @@ from ...lookups.requests import Outdated, Requests
 from ...lookups.store import StoreLookups
 from ...structures.simple_graph import SimpleGraph
 from .batch import Harvest, Plan
-from .walker import NoEdgeDraws, walk
+from .frame import NoEdgeDraws
+from .walker import walk
 
 _BATCHES_IN_FLIGHT = 4
 """For an executor whose size the caller did not state."""

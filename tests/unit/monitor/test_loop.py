@@ -12,7 +12,7 @@ import kclique_db as kc
 from kclique_db.monitor import loop, read_history, watch
 from kclique_db.monitor.baseline import Baseline
 from kclique_db.monitor.history import Entry
-from kclique_db.run import last_updates
+from kclique_db.run import stream_job
 
 SOON = 0.001
 GRAPH = random_graph(150, 0.25, seed=1)
@@ -125,9 +125,9 @@ def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
 
     def spy(graph, job):
         budgets.append(job.max_seconds)
-        return last_updates(graph, job)
+        return stream_job(graph, job)
 
-    monkeypatch.setattr(loop, "last_updates", spy)
+    monkeypatch.setattr(loop, "stream_job", spy)
     next(watch(in_turn(complete(4)), 3, every=every, **options))
     assert budget / 2 < budgets[0] <= budget  # Connecting has used a little of it.
 

@@ -1,0 +1,40 @@
+"""``kclique-db clustering``: streams the clustering coefficients until they are precise enough."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..coefficients import clustering_job, make_clustering_job, measures_of
+from . import options
+from .displays import JsonDisplay
+from .parser import Subparsers
+from .terminal import text_display
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "clustering",
+        help="estimate the transitivity and the average clustering",
+        usage="%(prog)s [URL_OR_FILE] [flags]",
+        description="Estimate the transitivity and the average clustering coefficient. "
+        "Ctrl-C prints the estimates so far.",
+    )
+    options.add_graph(parser)
+    parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
+    parser.add_argument("--vertex", metavar="ID", help="give this vertex's coefficient instead")
+    options.add_run_options(parser, without=("vertex", "top"))
+    options.add_store_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    job = make_clustering_job(options.run_keywords(arguments))
+    measures = measures_of(job)
+    display = (
+        JsonDisplay(measures) if arguments.json else text_display(measures, job.error, job.vertex)
+    )
+    with display:
+        graph, job = options.open_graph(arguments, job)
+        with graph:
+            display.follow(clustering_job(graph, job))
+    return 0

@@ -1,0 +1,107 @@
+"""Samples what the clustering coefficients are made of: triangles, paths, and the average.
+
+The three streams of draws are independent. They take turns on one set of lookups, so they share
+its cache, its budgets and the choice to read the graph instead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...inputs.job import Job
+from ...lookups.base import Lookups
+from ...result import Path, Reason
+from ..finding import Finding, nothing_yet
+from .closure import Closure
+from .sampler import Sampler
+
+_SHARE_OF_ERROR = 0.5**0.5
+"""The errors of a ratio's two independent terms add as squares."""
+
+
+def triangles_job(job: Job) -> Job:
+    """Return the job for one term of the transitivity."""
+    error = (1 + job.error) ** _SHARE_OF_ERROR - 1
+    return replace(job, error=error, measures=False, by_vertex=False)
+
+
+class Measures:
+    """Has the ways of a ``Sampler``. With the method ``ers``, the triangles are left to that."""
+
+    def __init__(self, lookups: Lookups, job: Job, path: Path | None) -> None:
+        self.lookups = lookups
+        self._job = job
+        term = triangles_job(job)
+        alone = replace(term, sizes=(2,), counts_paths=True, executor=None, workers=None)
+        self._triangles = None if job.method == "ers" else Sampler(lookups, term, path)
+        self._paths = Sampler(lookups, replace(alone, seed=job.seed + (1 << 64)), path)
+        average = Closure(lookups, replace(job, seed=job.seed + (2 << 64)), path)
+        self._parts = [part for part in (self._triangles, self._paths, average) if part]
+        self._open = list(self._parts)
+        self._latest: Sampler | Closure | None = None
+        self._started_over = False
+
+    def settle(self) -> None:
+        if self._triangles:
+            self._triangles.settle()
+
+    def close(self) -> None:
+        if self._triangles:
+            self._triangles.close()
+
+    @property
+    def empty(self) -> bool:
+        return self._paths.empty
+
+    @property
+    def finished(self) -> bool:
+        return not self._open
+
+    @property
+    def starved(self) -> bool:
+        return any(part.starved for part in self._open)
+
+    @property
+    def in_crowd(self) -> bool:
+        return bool(self._triangles and self._triangles.in_crowd)
+
+    @property
+    def work(self) -> float:
+        return sum(part.work for part in self._parts)
+
+    @property
+    def work_left(self) -> float:
+        return sum(part.work_left for part in self._open)
+
+    @property
+    def hopeless(self) -> bool:
+        return any(part.hopeless for part in self._open)
+
+    def step(self) -> None:
+        """Run a batch of the part that has had the least."""
+        triangles = self._triangles
+        self.lookups.trim(triangles.keys_in_use if triangles else lambda: np.empty(0, np.int64))
+        if self._latest is None or not self._started_over:
+            self._latest = min(self._open, key=lambda part: (part.draws > 0, part.work))
+        if self._job.max_rows is not None:
+            self.settle()
+        self._latest.advance()
+        self._started_over = False
+        if self._latest.finished:
+            self._open.remove(self._latest)
+
+    def found_pocket(self) -> bool:
+        triangles = self._triangles
+        if triangles is not None and triangles is self._latest and triangles in self._open:
+            self._started_over = triangles.found_pocket()
+        return self._started_over
+
+    def findings(self, reason: Reason | None = None) -> list[Finding]:
+        """A part that is finished keeps the interval of its last update."""
+        found = [] if self._triangles else nothing_yet([3], "ers")
+        for part in self._parts:
+            [finding] = part.findings(reason if part in self._open else "converged")
+            found.append(finding if reason else replace(finding, reason=None))
+        return found
