@@ -8,6 +8,11 @@ if TYPE_CHECKING:
     from .result import Estimate
 
 
+def needs_extra(extra: str) -> str:
+    """Say how to install an optional part. The package is on no index, so that takes a checkout."""
+    return f"the extra kclique-db[{extra}]. In the checkout, run: pip install '.[{extra}]'"
+
+
 class KCliqueError(Exception):
     """The base of every error that kclique-db raises on purpose.
 

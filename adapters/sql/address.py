@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 
 import sqlalchemy as sa
 
-from kclique_db.errors import InputError
+from kclique_db.errors import InputError, needs_extra
 from kclique_db.inputs.job import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
@@ -28,7 +28,7 @@ _DRIVERS = {
     # This dialect recognises either server, whereas "mariadb" refuses MySQL.
     "mariadb": "mysql+pymysql",
 }
-_INSTALL = {"pymysql": "'kclique-db[mysql]'", "duckdb": "'kclique-db[duckdb]'"}
+_EXTRAS = {"pymysql": "mysql", "duckdb": "duckdb"}
 _USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
 _PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
 _DECODES_DATABASE = sa.make_url("sqlite:///%3F").database == "?"
@@ -75,9 +75,9 @@ class Address:
             return sa.create_engine(options.pop("url", self.url), hide_parameters=True, **options)
         except (ImportError, sa.exc.NoSuchModuleError):
             driver = self.url.drivername.rpartition("+")[2]
-            raise InputError(
-                f"The driver {driver} is missing. Run: pip install {_INSTALL.get(driver, driver)}"
-            ) from None
+            extra = _EXTRAS.get(driver)
+            fix = f"It comes with {needs_extra(extra)}" if extra else f"Run: pip install {driver}"
+            raise InputError(f"The driver {driver} is missing. {fix}") from None
 
 
 def locate(

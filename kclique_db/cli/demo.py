@@ -1,9 +1,12 @@
-"""``kclique-db demo``: samples a temporary SQLite graph whose count is known."""
+"""``kclique-db demo``: samples a temporary SQLite graph whose count is known, and finds a ring."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
+import itertools
 import math
+import sqlite3
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..graph import connect, sqlite_url
+from ..grouping import groups
 from ..inputs.job import make_job
 from ..inputs.registry import call_registered
 from ..run import stream
@@ -25,14 +29,15 @@ if TYPE_CHECKING:
 _K = 4
 _ERROR = 0.02
 _VERTICES = 60_000
+_RING, _NEW_ROWS = 8, 2000
 
 
 def add_parser(subparsers: Subparsers) -> None:
     parser = subparsers.add_parser(
         "demo",
-        help="watch an estimate converge on a known count",
+        help="watch an estimate converge on a known count, and find a planted ring",
         description="Build a temporary SQLite graph whose count is known by formula, "
-        "and stream a sampled estimate beside the truth.",
+        "and stream a sampled estimate beside the truth. Then plant a ring, and name it.",
     )
     parser.add_argument("--seed", **options.RUN_FLAGS["seed"])
     parser.set_defaults(run=run)
@@ -71,18 +76,32 @@ def run(arguments: argparse.Namespace) -> int:
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)
     with tempfile.TemporaryDirectory(prefix="kclique-demo-") as folder:
-        url = sqlite_url(Path(folder) / "demo.db")
+        url = sqlite_url(path := Path(folder) / "demo.db")
         call_registered("loaders", "sqlite", url, edges)
         print(f"By formula it has {truth:,} {_K}-cliques. Sampling to ±{_ERROR:.0%}:\n", flush=True)
         with text_display(job.sizes, _ERROR, truth=truth) as display, connect(url) as graph:
             display.follow(stream(graph, _K, method="walk", error=_ERROR, seed=job.seed))
-    final = display.latest[_K]
-    inside = final.low <= truth and (final.high is None or truth <= final.high)
-    print(
-        f"The truth, {truth:,}, is {'inside' if inside else 'outside'} the interval. "
-        f"The estimate is off by {final.estimate / truth - 1:+.2%}.\n\n"
-        "Now your own graph:\n"
-        "  kclique-db count postgresql://USER@HOST/DATABASE --table TABLE -k 4\n"
-        "  kclique-db count neo4j://HOST --label LABEL --type TYPE -k 4"
-    )
+        final = display.latest[_K]
+        inside = final.low <= truth and (final.high is None or truth <= final.high)
+        print(
+            f"The truth, {truth:,}, is {'inside' if inside else 'outside'} the interval. "
+            f"The estimate is off by {final.estimate / truth - 1:+.2%}.\n"
+        )
+        ring = plant_ring(path, np.random.default_rng(job.seed))
+        print(f"Adding {_NEW_ROWS:,} rows. Among them is a ring: {', '.join(map(str, ring))}.")
+        found = groups(url, _RING - 2, time="created_at", since="15m")
+    print(f"groups --time created_at --since 15m -k {_RING - 2} names:", *found, sep="\n  ")
     return 0
+
+
+def plant_ring(path: Path, random: np.random.Generator) -> list[int]:
+    """Give the table a time, and add rows: a clique among random pairs. The others count as old."""
+    ring = sorted(random.choice(_VERTICES, _RING, replace=False).tolist())
+    pairs = list(itertools.combinations(ring, 2))
+    rows = np.vstack([pairs, random.integers(_VERTICES, size=(_NEW_ROWS - len(pairs), 2))])
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute("ALTER TABLE edges ADD created_at TEXT")
+        database.execute("CREATE INDEX edges_time ON edges (created_at)")
+        insert = "INSERT INTO edges VALUES (?, ?, datetime('now'))"
+        database.executemany(insert, random.permutation(rows).tolist())
+    return ring

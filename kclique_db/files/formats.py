@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..ends.spelling import listed, quoted
-from ..errors import InputError
+from ..errors import InputError, needs_extra
 from .blocks import read_blocks
 from .collector import Collector
 from .edge_list import EdgeList, Wanted
@@ -166,6 +166,4 @@ def _extra(module: str, what: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f"this is {what}, which needs an extra. Run: pip install 'kclique-db[{extra}]'"
-        ) from None
+        raise InputError(f"this is {what}, which needs {needs_extra(extra)}") from None

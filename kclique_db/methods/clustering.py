@@ -38,9 +38,11 @@ def coefficients(findings: list[Finding], at_vertex: bool) -> list[Finding]:
         high = 0.0 if triangles.high == 0 else None  # A count that is under way says nothing.
         unknown = replace(triangles, estimate=0.0, low=0.0, high=high)
         return [unknown] * (1 if at_vertex else 2)
-    warnings, cause = triangles.warnings, triangles.zero_cause
-    averages = [replace(each, warnings=warnings, zero_cause=cause) for each in others[1:]]
-    return [_ratio(triangles, others[0], 1 if at_vertex else 3), *averages]
+    samples = sum(finding.samples for finding in findings)
+    return [
+        replace(each, samples=samples, warnings=triangles.warnings, zero_cause=triangles.zero_cause)
+        for each in (_ratio(triangles, others[0], 1 if at_vertex else 3), *others[1:])
+    ]
 
 
 def _ratio(triangles: Finding, paths: Finding, closed_by_each: int) -> Finding:
@@ -64,7 +66,6 @@ def _ratio(triangles: Finding, paths: Finding, closed_by_each: int) -> Finding:
         estimate=min(estimate, 1.0),
         low=min(low, 1.0),
         high=high and min(high, 1.0),
-        samples=triangles.samples + paths.samples,
         progress=min(triangles.progress, paths.progress),
         reason=leading.reason,
     )

@@ -13,7 +13,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, needs_extra
 from ..result import Estimate
 from .round import Round
 
@@ -47,7 +47,7 @@ def require_plotting(path: str | os.PathLike[str], page: bool = False) -> None:
     if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
         raise InputError(f"Cannot write {file}. Name a file in a writable folder that exists.")
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("Pictures need matplotlib: pip install 'kclique-db[plot]'")
+        raise InputError(f"Pictures need matplotlib, from {needs_extra('plot')}")
 
 
 def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> None:

@@ -23,7 +23,19 @@ _Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Round:
+class News:
+    """The fields of a ``Round`` that are about its new rows."""
+
+    since: Time | None = None
+    until: Time | None = None
+    formed: tuple[Estimate, ...] = ()
+    groups: tuple[Group, ...] = ()
+    groups_complete: bool | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round(News):
     """One scheduled run on one graph.
 
     Attributes
@@ -69,12 +81,6 @@ class Round:
     retries: int = 0
     history_error: str | None = None
     drifts: tuple[Change, ...] = ()
-    since: Time | None = None
-    until: Time | None = None
-    formed: tuple[Estimate, ...] = ()
-    groups: tuple[Group, ...] = ()
-    groups_complete: bool | None = None
-    warnings: tuple[str, ...] = ()
     clustering: tuple[Coefficient, ...] = ()
 
     @property

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import math
 import subprocess
-import sys
 import time
 import urllib.request
 from datetime import UTC, datetime, timedelta
@@ -16,7 +15,6 @@ from kclique_db import Estimate, Queries
 from kclique_db.monitor import Round
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
-COMMAND = [sys.executable, "-m", "kclique_db.cli"]
 
 
 def sampled(count, low, high, **fields):

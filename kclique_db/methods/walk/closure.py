@@ -45,7 +45,7 @@ class Closure:
         self._sums = np.zeros(3)
         """The number of samples, their sum, and that of their squares."""
         self._slots = 0
-        self._pace = Pace(lookups, job)
+        self.pace = Pace(lookups, job)
         self._drift = Drift(lookups, job)
 
     @property
@@ -67,10 +67,10 @@ class Closure:
         return is_hopeless(self.lookups, self._slots, draws, work)
 
     def advance(self) -> None:
-        draws = self._pace.first_draws()
+        draws = self.pace.first_draws()
         if self.draws:
             left, per_draw = self._draws_left, self.work / self.draws
-            draws = self._pace.next_draws(self.draws, 3 * self.draws, left, self.work, per_draw)
+            draws = self.pace.next_draws(self.draws, 3 * self.draws, left, self.work, per_draw)
         self._slots, found, vertices = self._uniform_vertices(draws)
         sizes = self.lookups.sizes(vertices, deep=True)
         parts = [self._closed_shares(vertices[part]) for part in chunks(sizes, MAX_ENTRIES)]

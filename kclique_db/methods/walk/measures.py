@@ -19,12 +19,15 @@ from .sampler import Sampler
 
 _SHARE_OF_ERROR = 0.5**0.5
 """The errors of a ratio's two independent terms add as squares."""
+_SHARE_OF_RISK = 0.7
+"""That rule is an approximation, so each term keeps some of the risk in hand."""
 
 
 def triangles_job(job: Job) -> Job:
     """Return the job for one term of the transitivity."""
     error = (1 + job.error) ** _SHARE_OF_ERROR - 1
-    return replace(job, error=error, measures=False, by_vertex=False)
+    confidence = 1 - _SHARE_OF_RISK * (1 - job.confidence)
+    return replace(job, error=error, confidence=confidence, measures=False, by_vertex=False)
 
 
 class Measures:
@@ -87,7 +90,12 @@ class Measures:
             self._latest = min(self._open, key=lambda part: (part.draws > 0, part.work))
         if self._job.max_rows is not None:
             self.settle()
+        meter = self.lookups.meter
+        rows, seconds = meter.load.rows, meter.elapsed
         self._latest.advance()
+        for part in self._open:
+            if part is not self._latest:
+                part.pace.skip(meter.load.rows - rows, meter.elapsed - seconds)
         self._started_over = False
         if self._latest.finished:
             self._open.remove(self._latest)

@@ -32,6 +32,11 @@ class Pace:
         self._lookups, self._meter, self._job = lookups, lookups.meter, job
         self._rows_at_start, self._seconds_at_start = self._meter.load.rows, self._meter.elapsed
 
+    def skip(self, rows: int, seconds: float) -> None:
+        """Leave out of the price of a draw what others spent on the same meter."""
+        self._rows_at_start += rows
+        self._seconds_at_start += seconds
+
     def first_draws(self) -> int:
         rows = min(self._meter.rows_left, 4 * (self._job.max_rate or math.inf))
         per_draw = _FIRST_ROWS_PER_DRAW * (4 if self._lookups.profile.counts_lists else 1)

@@ -59,7 +59,7 @@ class Sampler:
         self._workers = Workers(lookups, job)
         self._drift = Drift(lookups, job)
         self._batches = self._planned = self._starts = 0
-        self._pace = Pace(lookups, job, self._workers.count)
+        self.pace = Pace(lookups, job, self._workers.count)
         self._bets = {k: BettingBound(1 - risks_of(job).bets) for k in job.sizes}
         self._found = dict.fromkeys(job.sizes, 0.0)
         self._potentials: Counter[Potential] = Counter()
@@ -181,7 +181,7 @@ class Sampler:
             or (count < 2 * self._looked_at[0] and needed < 3 * self._looked_at[1])
             or self._starts > _MOST_RESTARTS
             or evidence.k <= 2
-            or min(self._draws_left, self._pace.affordable(self.draws) / 2) < 1.5 * count
+            or min(self._draws_left, self.pace.affordable(self.draws) / 2) < 1.5 * count
         ):
             return False
         self._looked_at = count, needed
@@ -275,10 +275,10 @@ class Sampler:
 
     def _batch_size(self) -> int:
         if not self.draws:
-            return self._pace.first_draws()
+            return self.pace.first_draws()
         since_restart = self._evidence[self._job.sizes[0]].sequence.count
         slow = self.draws < _SLOW_START and (self._job.monitoring or self._job.hurried)
-        return self._pace.next_draws(
+        return self.pace.next_draws(
             self.draws,
             most=max((1 if slow else 3) * since_restart, self.draws / 2),
             to_goal=1.02 * self._draws_left - (self._planned - self.draws),

@@ -6,7 +6,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.monitoring import COMMAND, fetch, running, samples_of, wait_for, write_edges
+from support.command_line import COMMAND
+from support.monitoring import fetch, running, samples_of, wait_for, write_edges
 from support.small_graphs import complete
 
 from kclique_db.testing.ports import free_port

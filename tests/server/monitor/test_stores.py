@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 import psycopg
 import pytest
 from support import real_graphs
-from support.monitoring import COMMAND, clique_adding, running
+from support.command_line import COMMAND
+from support.monitoring import clique_adding, running
 from support.small_graphs import complete
 
 import kclique_db as kc

@@ -77,7 +77,7 @@ def test_half_a_file_is_refused(tmp_path, name):
 def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch, name, module, extra):
     WRITERS[name](path := tmp_path / name)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(kc.InputError, match=rf"pip install 'kclique-db\[{extra}\]'"):
+    with pytest.raises(kc.InputError, match=rf"pip install '\.\[{extra}\]'"):
         kc.connect(path)
 
 
