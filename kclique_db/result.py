@@ -56,20 +56,25 @@ class VertexCount:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Update:
-    """What every figure of a run comes with.
+class Estimate:
+    """One update on the number of k-cliques.
 
     Attributes
     ----------
     graph
         What was counted, in one line: the store, the two ends and any filters.
+    estimate
+        The best guess so far; an ``int`` of any size when ``exact``.
     has_estimate
-        False while nothing is known. ``estimate`` is then 0, and means nothing. It follows from
-        the other fields.
+        False while nothing is known: no clique has been met, and the count has no upper end.
+        ``estimate`` is then 0, and means nothing. It follows from the other fields.
     low, high
         An interval meant to hold at every update at once, with probability ``confidence``.
+        ``high`` is ``None`` while the count is unbounded.
+    guaranteed_low
+        A lower end that holds with that probability on any graph, with no approximation.
     done, reason
-        Whether this is the last update for this figure, and if so why the run stopped.
+        Whether this is the last update for this size, and if so why the run stopped.
     method, path
         The method behind this update, and how it reached the graph.
     progress
@@ -78,13 +83,75 @@ class Update:
         Draws for ``walk``, trials for ``ers``.
     rows_read
         Rows and index entries that the store examined, whether or not it returned them.
+    top
+        The vertices in the most k-cliques, on the last update of a run that asked for them.
     zero_cause
-        Why the figure is 0, where the graph's shape tells. A warning then says so too.
+        Why the count is 0, where the graph's shape tells. A warning then says so too.
     """
 
+    k: int
     estimate: float
     low: float
     high: float | None
+    guaranteed_low: float
+    confidence: float
+    exact: bool
+    done: bool
+    reason: Reason | None
+    method: str
+    path: Path | None
+    progress: float
+    seed: int
+    samples: int
+    rows_read: int
+    round_trips: int
+    queries: Queries
+    cache_hits: int
+    retries: int
+    elapsed_seconds: float
+    warnings: tuple[str, ...]
+    top: tuple[VertexCount, ...]
+    has_estimate: bool = True
+    graph: str = ""
+    zero_cause: ZeroCause | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
+        fields = dataclasses.asdict(self)
+        fields["warnings"] = list(self.warnings)
+        fields["top"] = [
+            row if isinstance(row["vertex"], int) else {**row, "vertex": str(row["vertex"])}
+            for row in fields["top"]
+        ]
+        return fields
+
+    def __str__(self) -> str:
+        return describe(self)
+
+    def _repr_html_(self) -> str:
+        return _as_html([self])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coefficient:
+    """One update on a clustering coefficient. Its other fields are those of an ``Estimate``.
+
+    Attributes
+    ----------
+    measure
+        ``transitivity`` or ``average``; or ``local``, for one vertex.
+    guaranteed
+        Whether both ends hold with probability ``confidence`` on any graph, with no approximation.
+    """
+
+    measure: Measure
+    estimate: float
+    low: float
+    high: float
+    guaranteed: bool
     confidence: float
     exact: bool
     done: bool
@@ -105,7 +172,11 @@ class Update:
     graph: str = ""
     zero_cause: ZeroCause | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high < 1))
+
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields as ``json.dumps`` accepts them."""
         return dataclasses.asdict(self) | {"warnings": list(self.warnings)}
 
     def __str__(self) -> str:
@@ -115,61 +186,7 @@ class Update:
         return _as_html([self])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Estimate(Update):
-    """One update on the number of k-cliques, with the fields of ``Update``.
-
-    Attributes
-    ----------
-    estimate
-        The best guess so far; an ``int`` of any size when ``exact``.
-    high
-        ``None`` while the count is unbounded.
-    guaranteed_low
-        A lower end that holds with probability ``confidence`` on any graph, with no approximation.
-    top
-        The vertices in the most k-cliques, on the last update of a run that asked for them.
-    """
-
-    k: int
-    guaranteed_low: float
-    top: tuple[VertexCount, ...]
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
-        fields: dict[str, Any] = {"k": self.k} | super().to_dict()
-        fields["top"] = [
-            row if isinstance(row["vertex"], int) else {**row, "vertex": str(row["vertex"])}
-            for row in fields["top"]
-        ]
-        return fields
-
-
-@dataclass(frozen=True, kw_only=True)
-class Coefficient(Update):
-    """One update on a clustering coefficient, with the fields of ``Update``.
-
-    Attributes
-    ----------
-    measure
-        ``transitivity`` or ``average``; or ``local``, for one vertex.
-    guaranteed
-        Whether both ends hold with probability ``confidence`` on any graph, with no approximation.
-    """
-
-    measure: Measure
-    high: float
-    guaranteed: bool
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "has_estimate", bool(self.estimate or self.high < 1))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as ``json.dumps`` accepts them."""
-        return {"measure": self.measure} | super().to_dict()
+Update: TypeAlias = Estimate | Coefficient
 
 
 class BySize(dict[int, Estimate]):
@@ -196,10 +213,7 @@ def _as_html(updates: Sequence[Update]) -> str:
 
 def subject_of(update: Update) -> int | Measure:
     """Return what tells an update from the others of its run: its size or its measure."""
-    if isinstance(update, Coefficient):
-        return update.measure
-    assert isinstance(update, Estimate)
-    return update.k
+    return update.k if isinstance(update, Estimate) else update.measure
 
 
 def top_of(update: Update) -> tuple[VertexCount, ...]:

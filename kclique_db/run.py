@@ -17,11 +17,11 @@ from .lookups.meter import BudgetReached, Meter
 from .lookups.requests import Outdated
 from .methods import dispatch
 from .methods.finding import Finding, nothing_yet
-from .result import BySize, Estimate, Queries, Update, caveats, subject_of
+from .result import BySize, Coefficient, Estimate, Queries, caveats, subject_of
 
 _MOST_RESTARTS = 3
 _Step = TypeVar("_Step")
-_Update = TypeVar("_Update", bound=Update)
+_Update = TypeVar("_Update", Estimate, Coefficient)
 
 
 def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
@@ -184,9 +184,9 @@ def estimates_of(findings: list[Finding], meter: Meter) -> list[Estimate]:
 
 
 def update_fields(finding: Finding, meter: Meter) -> dict[str, Any]:
-    """Return the fields of an ``Update``: those that a finding has, and the run's."""
+    """Return the fields that both kinds of update have: the finding's, and the run's."""
     load = meter.load
-    shared = vars(finding).keys() & Update.__annotations__
+    shared = vars(finding).keys() & Coefficient.__annotations__
     return {name: getattr(finding, name) for name in shared} | {
         "warnings": (*load.warnings, *finding.warnings),
         "graph": meter.graph,

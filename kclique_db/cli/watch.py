@@ -18,6 +18,7 @@ from ..monitor.loop import DEFAULT_TOP, Watcher, schedule
 from ..monitor.names import default_name
 from ..monitor.news import DEFAULT_LAG
 from ..monitor.round import Round
+from ..result import Update
 from . import options, values
 from .parser import Subparsers
 from .signals import Terminated
@@ -164,7 +165,7 @@ def _watch(config: Config, as_json: bool) -> int:
                 tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
         for latest in rounds:
             problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
-            estimates = (*latest.estimates, *latest.formed, *latest.clustering)
+            estimates: tuple[Update, ...] = (*latest.estimates, *latest.formed, *latest.clustering)
             known = all(estimate.has_estimate for estimate in estimates)
             went_well[latest.graph] = latest.error is None and known and not any(problems)
             warnings = {*latest.warnings, *(text for each in estimates for text in each.warnings)}

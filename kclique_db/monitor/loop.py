@@ -24,8 +24,8 @@ from .baseline import Baseline
 from .budget import Budget
 from .history import Entry, History
 from .names import checked_name
-from .news import DEFAULT_LAG, Follower
-from .round import News, Round
+from .news import DEFAULT_LAG, Follower, News
+from .round import Round
 
 DEFAULT_TOP = 10
 _SHORTEST_BUDGET, _LONGEST_BUDGET = 30.0, 300.0

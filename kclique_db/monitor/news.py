@@ -25,16 +25,28 @@ from ..inputs.period import Bound, Period, as_time
 from ..lookups.bounds import ask_timeline, is_before, resolved, stored, written
 from ..lookups.meter import BudgetReached, Meter
 from ..methods.groups import Wish
+from ..result import Estimate
 from ..run import last_updates, stream_job
 from .budget import Budget
 from .history import Entry
-from .round import News
 
 DEFAULT_LAG = 60.0
 _BEFORE_ANY = -(2**63) + 1
 _REMEMBERED_GROUPS = 5000
 _RECALLED_ROUNDS = 100
 _MOST_GROUPS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class News:
+    """The fields of a ``Round`` that are about its new rows."""
+
+    since: Time | None = None
+    until: Time | None = None
+    formed: tuple[Estimate, ...] = ()
+    groups: tuple[Group, ...] = ()
+    groups_complete: bool | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

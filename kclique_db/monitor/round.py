@@ -23,19 +23,7 @@ _Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True, kw_only=True)
-class News:
-    """The fields of a ``Round`` that are about its new rows."""
-
-    since: Time | None = None
-    until: Time | None = None
-    formed: tuple[Estimate, ...] = ()
-    groups: tuple[Group, ...] = ()
-    groups_complete: bool | None = None
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Round(News):
+class Round:
     """One scheduled run on one graph.
 
     Attributes
@@ -81,6 +69,12 @@ class Round(News):
     retries: int = 0
     history_error: str | None = None
     drifts: tuple[Change, ...] = ()
+    since: Time | None = None
+    until: Time | None = None
+    formed: tuple[Estimate, ...] = ()
+    groups: tuple[Group, ...] = ()
+    groups_complete: bool | None = None
+    warnings: tuple[str, ...] = ()
     clustering: tuple[Coefficient, ...] = ()
 
     @property
@@ -198,7 +192,7 @@ def _group_from_dict(fields: Mapping[str, Any]) -> Group:
 
 
 def _build(kind: type[_Record], fields: Mapping[str, Any], **converted: Any) -> _Record:
-    known = vars(kind)["__dataclass_fields__"]
+    known = kind.__annotations__
     return kind(**{name: fields[name] for name in fields if name in known} | converted)
 
 

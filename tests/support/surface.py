@@ -21,8 +21,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from kclique_db.cli import watch
 from kclique_db.cli.program import build_parser
 from kclique_db.inputs.job import Job, LimitOptions, Options
-from kclique_db.monitor.round import News
-from kclique_db.result import Update
 from support.command_line import run, start, write_edges
 from support.small_graphs import complete
 
@@ -83,8 +81,7 @@ def _describe(name, thing):
     if issubclass(thing, enum.Enum):
         yield from (f"{name}.{member.name} = {member.value!r}" for member in thing)
         return
-    bases = [base for base in thing.__mro__[1:-1] if base not in (Update, News)]  # Not exported.
-    yield from (f"{name} derives from {base.__name__}" for base in bases)
+    yield from (f"{name} derives from {base.__name__}" for base in thing.__mro__[1:-1])
     if abstract := sorted(getattr(thing, "__abstractmethods__", ())):
         yield f"{name} must be given {', '.join(abstract)}"
     if inspect.isfunction(thing.__init__):
