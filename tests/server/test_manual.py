@@ -17,6 +17,7 @@ from support import command_line
 
 from kclique_db.testing.neo4j import Neo4jServer
 from kclique_db.testing.ports import free_port
+from kclique_db.testing.servers import docker_answers
 
 ROOT = Path(__file__).parents[2]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -98,8 +99,13 @@ def test_the_examples(page, postgres, postgres_url, neo4j, neo4j_url, tmp_path, 
                 postgres.execute(statement)
         elif language == "toml":
             Path("kclique.toml").write_text(code)
+        elif language == "cypher":
+            if docker_answers() or "KCLIQUE_TEST_NEO4J_URL" in os.environ:
+                pytest.skip("LOAD CSV needs a server that can see this folder.")
+            neo4j.execute_query(code)
         else:
-            {"python": lambda text: exec(text, {}), "cypher": neo4j.execute_query}[language](code)
+            assert language == "python"
+            exec(code, {})
     if page.stem == "clustering":
         stored = postgres.execute("SELECT vertex, cliques_3 FROM counts")
         nodes = neo4j.execute_query("MATCH (n:Person) RETURN n.id, n.triangles").records

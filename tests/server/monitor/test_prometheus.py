@@ -37,7 +37,7 @@ def test_prometheus_scrapes_watch_and_a_rise_fires_the_alert(tmp_path):
     """Vertices come in the order of their ids, so the higher end serves as the time."""
     edges = write_edges(tmp_path / "edges", complete(10))
     flags = "--name=g", "--every=2s", "--listen=0", "--time=2", "--source=1", "--target=2"
-    with running(*COMMAND, "watch", edges, *flags) as watch:
+    with running(*COMMAND, "watch", edges, *flags, "--clustering") as watch:
         url = watch.stderr.readline().split()[-1]
         settings = (DOCKER / "prometheus.yml").read_text().replace("15s", "200ms")
         (tmp_path / "prometheus.yml").write_text(
