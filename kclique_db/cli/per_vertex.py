@@ -9,10 +9,11 @@ import sys
 from pathlib import Path
 
 from ..errors import InputError
+from ..inputs.writable import require_writable
 from ..result import Estimate, describe
 from ..vertex_counts import VertexTable, make_vertex_job, per_vertex_job
 from . import options
-from .replacing import replacing, require_writable
+from .replacing import replacing
 from .text import printable, tell
 from .wording import took
 
@@ -62,6 +63,8 @@ def _check(arguments: argparse.Namespace, path: Path | None, suffixes: tuple[str
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--per-vertex must end in {' or '.join(suffixes)}, and {path} does not.")
     require_writable(path)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Name one, or - for standard output.")
     for given in filter(None, (arguments.store, arguments.vertices)):
         if path.exists() and os.path.exists(given) and path.samefile(given):
             raise InputError(f"--per-vertex would overwrite the input {path}. Name another file.")

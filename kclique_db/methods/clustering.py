@@ -46,10 +46,7 @@ def coefficients(findings: list[Finding], at_vertex: bool) -> list[Finding]:
 
 
 def _ratio(triangles: Finding, paths: Finding, closed_by_each: int) -> Finding:
-    """Combine two independent intervals, by adding their logarithms' margins as squares.
-
-    That is the method of variance estimates recovery (Zou and Donner, 2008).
-    """
+    """Combine two independent intervals, by adding their logarithms' margins as squares."""
     estimate = closed_by_each * triangles.estimate / paths.estimate if paths.estimate else 0.0
     low, high = 0.0, 0.0 if triangles.high == 0 else None
     if estimate and triangles.low and paths.high:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, needs_extra
+from ..inputs.writable import require_writable
 from ..result import Estimate
 from .round import Round
 
@@ -44,8 +45,7 @@ def require_plotting(path: str | os.PathLike[str], page: bool = False) -> None:
     file = Path(path)
     if not page and file.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"A picture's name must end in .png or .svg, and {file} does not.")
-    if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
-        raise InputError(f"Cannot write {file}. Name a file in a writable folder that exists.")
+    require_writable(file)
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError(f"Pictures need matplotlib, from {needs_extra('plot')}")
 

@@ -338,11 +338,18 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         if self.survey.integer_ids and not self.layout.vertices:
             return guesses
         queries = [q.select([end]).where(among(end)).group_by(end) for end in self._id_columns]
+        one_spelling = self.survey.integer_ids or (
+            self.layout.source.kind == "text" and not q.folds
+        )
         with contextlib.suppress(sa.exc.DataError, sa.exc.ProgrammingError):
             rows = self._ask_among(queries, [guess for guess in guesses if guess is not None])
             ids = q.columns(rows, 1)[0]
             # A driver may give an object for what was text, and a column may hold both 7 and '7'.
             stored = {str(spelling(id_)): id_ for id_ in ids} | {spelling(id_): id_ for id_ in ids}
+            if one_spelling and stored.keys() <= {*guesses, *map(str, guesses)}:
+                return [
+                    stored.get(guess, None if self.layout.vertices else guess) for guess in guesses
+                ]
         return [
             stored[guess] if guess in stored else self.find(name)
             for name, guess in zip(names, guesses, strict=True)

@@ -34,6 +34,14 @@ def test_text_ids_are_found_in_shared_requests(db):
         assert measures.check_store(graph, rows, ["nobody"]).round_trips < 12
 
 
+def test_absent_names_cost_no_statement_each(sqlite, monkeypatch):
+    fill(sqlite, "v{}".format, "TEXT")
+    with sqlite.connect() as graph:
+        monkeypatch.setattr(type(graph.adapter), "find", pytest.fail)
+        table = measures.quiet_table(graph, 3, ["v100", *(f"w{i}" for i in range(50))])
+    assert table["degree"].tolist() == [1] + [0] * 50
+
+
 def test_names_that_are_no_uuids_spoil_no_others(postgres):
     rows = fill(postgres, lambda number: str(uuid.UUID(int=number + 2**100)), "uuid")
     with postgres.connect(snapshot=True) as graph:
