@@ -135,7 +135,8 @@ class Evidence:
         To miss a pocket and to draw low elsewhere are independent accidents, so their allowances
         add as squares. What audits show is no accident, and adds in full.
         """
-        margin = math.hypot(margin, self.frame.hidden(self.k, draws, self._job))
+        hidden = self.frame.hidden(self.k, draws, self._job.confidence, self._job.counts_paths)
+        margin = math.hypot(margin, hidden)
         unlike = self._audits[self._audits > _UNLIKE * self.sequence.largest]
         if not len(unlike):
             return margin

@@ -39,11 +39,11 @@ class Frame:
         """One draw starts a walk on a given edge once in so many times."""
         return self.slots * (self.stride or 1)
 
-    def hidden(self, k: int, draws: float, job: Job) -> float:
+    def hidden(self, k: int, draws: float, confidence: float, paths: bool = False) -> float:
         """Return how many cliques, or paths, could lie where so many draws have not been."""
-        edges = unseen_slots(self.edge_slots, draws, job.confidence)
-        vertices = 0.0 if self.stride is None else unseen_slots(self.slots, draws, job.confidence)
-        if job.counts_paths:  # Edges make the most paths as a star, and vertices as a clique.
+        edges = unseen_slots(self.edge_slots, draws, confidence)
+        vertices = 0.0 if self.stride is None else unseen_slots(self.slots, draws, confidence)
+        if paths:  # Edges make the most paths as a star, and vertices as a clique.
             return cliques_within_vertices(edges, 2) + 3 * cliques_within_vertices(vertices, 3)
         return cliques_within_edges(edges, k) + cliques_within_vertices(vertices, k)
 
