@@ -6,7 +6,6 @@ import argparse
 import contextlib
 import itertools
 import math
-import sqlite3
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -96,6 +95,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def plant_ring(path: Path, random: np.random.Generator) -> list[int]:
     """Give the table a time, and add rows: a clique among random pairs. The others count as old."""
+    import sqlite3  # Other commands must start on a Python that was built without it.
+
     ring = sorted(random.choice(_VERTICES, _RING, replace=False).tolist())
     pairs = list(itertools.combinations(ring, 2))
     rows = np.vstack([pairs, random.integers(_VERTICES, size=(_NEW_ROWS - len(pairs), 2))])

@@ -15,7 +15,17 @@ from ..lookups.neighborhood import Neighborhood, Star
 from ..lookups.reading import Unsteady
 from .auto import sample_or_read
 from .clustering import with_exact_measures
-from .finding import Counting, Finding, Outcome, Updates, counted, larger, nothing_yet, relay
+from .finding import (
+    Counting,
+    Finding,
+    Outcome,
+    Updates,
+    counted,
+    larger,
+    nothing_yet,
+    pending,
+    relay,
+)
 from .formed import NOT_OF_FORMED, count_formed
 from .full_read import copy, count_exactly, refuse_if_too_large
 from .remarks import remarked, two_sided, with_zero_cause
@@ -58,7 +68,7 @@ def _run(lookups: Lookups, job: Job) -> Updates:
     if job.method == "ers":
         # Its trials find too few cliques to rank vertices by, so walks nominate them.
         scouting = _count(lookups, replace(job, method="auto", constants="practical"))
-        outcome = yield from relay(scouting, lambda _: _pending(findings))
+        outcome = yield from relay(scouting, lambda _: pending(findings))
     yield from with_top(findings, outcome, job, partial(_at_vertex, one_moment=False))
 
 
@@ -87,12 +97,8 @@ def _by_method(lookups: Lookups, job: Job) -> Counting:
         return outcome
     others = outcome.findings[1:]
     counting = _by_ers(outcome.lookups, triangles_job(job))
-    triangles = yield from relay(counting, lambda update: update + _pending(others))
+    triangles = yield from relay(counting, lambda update: update + pending(others))
     return Outcome(triangles.findings + others, outcome.lookups)
-
-
-def _pending(findings: list[Finding]) -> list[Finding]:
-    return [replace(finding, reason=None) for finding in findings]
 
 
 def _by_ers(lookups: Lookups, job: Job) -> Counting:
@@ -137,5 +143,5 @@ def _at_vertex(lookups: Lookups, job: Job, key: int, one_moment: bool = True) ->
         paths = [counted(2, math.comb(around.vertex_slots(), 2), None)] * job.measures
         return larger(update, 1) + paths
 
-    outcome = yield from relay(_count(around, among), lambda u: _pending(degree + restated(u)))
+    outcome = yield from relay(_count(around, among), lambda u: pending(degree + restated(u)))
     return Outcome(degree + restated(outcome.findings), lookups)

@@ -56,6 +56,16 @@ def counted(k: int, count: float, path: Path | None = "read_then_count") -> Find
     )
 
 
+def pending(findings: list[Finding]) -> list[Finding]:
+    """Restate last updates as earlier ones, to be shown while the run goes on."""
+    return [replace(finding, reason=None) for finding in findings]
+
+
+def changing(findings: list[Finding]) -> list[Finding]:
+    """Restate counts of a read that was of no single moment. They bound nothing."""
+    return [replace(f, low=0.0, high=None, guaranteed_low=0.0, reason="changing") for f in findings]
+
+
 def larger(findings: list[Finding], by: int) -> list[Finding]:
     """Restate findings on the common neighbours of so many vertices, with those vertices."""
     return [replace(finding, k=finding.k + by) for finding in findings]

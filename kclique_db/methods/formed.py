@@ -18,7 +18,7 @@ from ..lookups.reading import Unsteady
 from ..structures.arrays import Ints, Mask
 from ..structures.comparison import without
 from .exact.gained import count_gained
-from .finding import Counting, Finding, counted, larger, nothing_yet, relay
+from .finding import Counting, Finding, changing, counted, larger, nothing_yet, pending, relay
 from .full_read import follow, read, refuse_if_too_large
 
 NOT_OF_FORMED = (
@@ -76,13 +76,11 @@ def _at_vertex(growth: Growth, job: Job) -> _Last:
         return found
 
     tallies = count_gained(around.graph, without(around.graph, is_new), sizes)
-    waiting = [replace(finding, reason=None) for finding in findings]
+    waiting = pending(findings)
     outcome = yield from relay(follow(around, tallies), lambda update: waiting + update)
     assert outcome is not None
     return _as_steady(findings + outcome.findings, steady)
 
 
 def _as_steady(findings: list[Finding], steady: bool) -> list[Finding]:
-    if steady:
-        return findings
-    return [replace(f, low=0.0, high=None, guaranteed_low=0.0, reason="changing") for f in findings]
+    return findings if steady else changing(findings)

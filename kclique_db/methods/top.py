@@ -12,7 +12,7 @@ from ..lookups.base import Lookups
 from ..lookups.meter import BudgetReached
 from ..result import VertexCount
 from ..structures.arrays import leading
-from .finding import Counting, Finding, Outcome, Updates, relay
+from .finding import Counting, Finding, Outcome, Updates, pending, relay
 
 _WALKS_TO_STAND_OUT = 5
 
@@ -62,7 +62,7 @@ def with_top(
             workers=None,
         )
         each = replace(each, confidence=1 - (1 - job.confidence) / max(len(nominees), 1))
-        shown = [replace(finding, reason=None) for finding in findings]
+        shown = pending(findings)
         for number, key in enumerate(nominees, 1):
             counting = at_vertex(lookups, replace(each, seed=job.seed + (number << 64)), key)
             for f in (yield from relay(counting, lambda _: shown)).findings:

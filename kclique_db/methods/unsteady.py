@@ -9,7 +9,14 @@ from ..inputs.job import Job
 from ..lookups.base import Lookups
 from ..lookups.reading import Unsteady
 from ..result import Reason
-from .finding import Counting, Finding, nothing_yet, relay
+from .finding import Counting, Finding, changing, nothing_yet, pending, relay
+
+
+def kept_changing(outcome: str) -> str:
+    return (
+        "The graph kept changing while it was read, and this store could not hold it still, so "
+        f"{outcome}. Count a copy at rest, or when nothing writes."
+    )
 
 
 def count_between(reads: Unsteady, job: Job, count: Callable[[Lookups, Job], Counting]) -> Counting:
@@ -18,19 +25,13 @@ def count_between(reads: Unsteady, job: Job, count: Callable[[Lookups, Job], Cou
     An edge in both was there between the reads. One that both missed, because it moved twice, is
     rarer than one that only one of them missed, so the upper end adds that gap again.
     """
-    reads.either.meter.load.warn(
-        "The graph kept changing while it was read, and this store could not hold it still, so "
-        "the count is not exact. Count a copy at rest, or when nothing writes."
-    )
+    reads.either.meter.load.warn(kept_changing("the count is not exact"))
     job = replace(job, method="exact" if job.method == "exact" else "auto", constants="practical")
     waiting = nothing_yet(job.sizes, "exact", "read_then_count")
     outer = yield from relay(count(reads.either, job), lambda _: waiting)
-    findings = [
-        replace(finding, low=0.0, high=None, guaranteed_low=0.0, reason="changing")
-        for finding in outer.findings
-    ]
+    findings = changing(outer.findings)
     if reads.both is not None and not job.measures:  # An edge more may lower a coefficient.
-        shown = [replace(finding, reason=None) for finding in findings]
+        shown = pending(findings)
         inner = yield from relay(count(reads.both, replace(job, top=0)), lambda _: shown)
         pairs = zip(inner.findings, outer.findings, strict=True)
         findings = [_between(low, high, job.error) for low, high in pairs]

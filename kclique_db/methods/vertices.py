@@ -17,10 +17,11 @@ from ..lookups.meter import BudgetReached
 from ..lookups.neighborhood import Circles, Neighborhood
 from ..lookups.reading import Unsteady
 from ..structures.arrays import Ints, sorted_distinct
-from .finding import Finding, Outcome
+from .finding import Finding, Outcome, changing
 from .formed import NOT_OF_FORMED
 from .full_read import follow, refuse_if_too_large, tallies_of, too_large
 from .remarks import remarked, two_sided_warning, with_zero_cause
+from .unsteady import kept_changing
 
 _EXACT_FLOATS = 2.0**53
 """The search adds up floats, which are whole and exact below this."""
@@ -47,10 +48,7 @@ def count_at_vertices(lookups: Lookups, job: Job, names: list[Any] | None) -> Co
         raise InputError(NOT_OF_FORMED)
     counts = _at_all(lookups, job) if names is None else _at_listed(lookups, job, names)
     if not counts.steady:
-        lookups.meter.load.warn(
-            "The graph kept changing while it was read, and this store could not hold it still, so "
-            "the counts are of no single moment. Count a copy at rest, or when nothing writes."
-        )
+        lookups.meter.load.warn(kept_changing("the counts are of no single moment"))
     return counts
 
 
@@ -67,10 +65,7 @@ def _at_all(lookups: Lookups, job: Job) -> Counts:
     rows, outcome = np.arange(memory.graph.vertex_count), _count(memory, job)
     totals = remarked(with_zero_cause(outcome, lookups), lookups, job)
     if not steady:
-        totals = [
-            replace(total, low=0.0, high=None, guaranteed_low=0.0, reason="changing")
-            for total in totals
-        ]
+        totals = changing(totals)
     cliques = _as_integers(memory, outcome, rows, job)
     return Counts(_names(memory, rows), np.diff(memory.graph.offsets), cliques, totals, steady)
 

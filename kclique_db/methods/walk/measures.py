@@ -13,7 +13,7 @@ import numpy as np
 from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...result import Path, Reason
-from ..finding import Finding, nothing_yet
+from ..finding import Finding, nothing_yet, pending
 from .closure import Closure
 from .sampler import Sampler
 
@@ -110,6 +110,5 @@ class Measures:
         """A part that is finished keeps the interval of its last update."""
         found = [] if self._triangles else nothing_yet([3], "ers")
         for part in self._parts:
-            [finding] = part.findings(reason if part in self._open else "converged")
-            found.append(finding if reason else replace(finding, reason=None))
-        return found
+            found += part.findings(reason if part in self._open else "converged")
+        return found if reason else pending(found)
