@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
 from typing import Any
 
 from kclique_db.adapter import Time, TimeKind
 from kclique_db.errors import InputError
-from kclique_db.inputs.period import as_time
+from kclique_db.inputs.period import as_time, kind_of
 
 JUDGED_VALUES = 1000
 _WORDS = {
@@ -26,10 +24,7 @@ def kind_of_times(name: str, values: Iterable[Any]) -> TimeKind | None:
     for value in values:
         if isinstance(value, str) or (time := as_time(value)) is None:
             raise not_times(name, repr(value)[:60])
-        if isinstance(time, datetime):
-            kinds["local" if time.tzinfo is None else "instant"] = None
-        else:
-            kinds["date" if isinstance(time, date) else "number"] = None
+        kinds[kind_of(time)] = None
     if len(kinds) > 1:
         mixed = " and ".join(_WORDS[kind] for kind in kinds)
         raise InputError(f"{name} holds both {mixed}, which have no order. Store one kind.")
@@ -43,14 +38,7 @@ def not_times(name: str, what: str) -> InputError:
     )
 
 
-def just_after(value: Any) -> Time | None:
-    """Return the least time of its kind that is sure to be later, if there is one."""
-    time = as_time(value)
-    try:
-        if isinstance(time, date):
-            return time + (timedelta.resolution if isinstance(time, datetime) else timedelta(1))
-    except OverflowError:
-        return None
-    if isinstance(value, int):
-        return value + 1 if value + 1 < 2**63 else None
-    return None if time is None else math.nextafter(time, math.inf)
+def as_times(values: Iterable[Any]) -> list[Time]:
+    """Return a driver's values as times. Floats stay floats, and infinities are left out."""
+    known = ((value, as_time(value)) for value in values)
+    return [value if type(value) is float else time for value, time in known if time is not None]

@@ -124,6 +124,9 @@ class Timeline:
         A time of that kind just after the newest edge's, if it was looked for and there is one.
     advice
         How to make an index on it, if none finds the edges of a period.
+    assumed_utc
+        True if the instants are written without a zone, and the adapter takes them for UTC. Given
+        a ``time_zone``, bounds then arrive without a zone, to be compared as they are written.
     """
 
     name: str
@@ -131,6 +134,7 @@ class Timeline:
     now: datetime
     end: Time | None = None
     advice: tuple[str, ...] = ()
+    assumed_utc: bool = False
 
 
 class Adapter(ABC):
@@ -254,6 +258,14 @@ class Adapter(ABC):
         ``None`` leaves that end open, and an edge without a time is older than any. A view's own
         period is replaced, not narrowed. This is called both before ``start_run`` and on what that
         returned, whose ids and moment the view shares. It must send no request.
+        """
+        raise NotImplementedError
+
+    def edge_times(self, limit: int, newest_first: bool) -> Sequence[Time]:
+        """Return the times of the first ``limit`` stored edges in order, with any repeats.
+
+        This is called on a view from ``between`` that has a start, and not on a run's adapter.
+        ``watch`` uses it to cut a large window into slices, and to pass over times in the future.
         """
         raise NotImplementedError
 

@@ -8,7 +8,9 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from datetime import tzinfo
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Self, TypeAlias
 from urllib.parse import quote
 
@@ -16,14 +18,15 @@ from .adapter import Adapter, Profile
 from .errors import InputError
 from .inputs.allowance import allowing
 from .inputs.job import Job, make_job
-from .inputs.period import PERIOD_OPTIONS, Period, make_period
+from .inputs.period import PERIOD_OPTIONS, Period, make_period, make_zone
 from .inputs.projecting import Projecting, make_projecting
 from .inputs.redact import redact_url
-from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, scheme_of
+from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, flag_of, scheme_of
 from .lookups.base import Lookups
 from .lookups.fetch import offers
 from .lookups.meter import Meter
 from .lookups.session import check_projectable, open_lookups
+from .lookups.timescale import TimeScale
 
 _SQLITE_HEADER = b"SQLite format 3\0"
 _SQL_PACKAGES = {"sqlalchemy", "psycopg", "psycopg2", "sqlite3", "pymysql", "duckdb", "_duckdb"}
@@ -35,6 +38,7 @@ class Graph:
     _projecting: Projecting | None = None
     _period = Period()
     _timed = False
+    _options: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, adapter: Adapter, name: str, owned: bool) -> None:
         self._adapter: Adapter | None = adapter
@@ -85,7 +89,8 @@ def connect(store: Any, /, **options: Any) -> Graph:
         if they share a neighbour. ``max_sharers`` ignores neighbours that more than so many share.
 
         ``time`` names the column or property that says when each edge was made. ``since``,
-        ``until`` and ``within`` are then defaults for those of ``stream``.
+        ``until`` and ``within`` are then defaults for those of ``stream``. ``time_zone``, such as
+        "UTC" or "Europe/Berlin", is the zone of the times that are written without one.
 
         Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
 
@@ -96,9 +101,13 @@ def connect(store: Any, /, **options: Any) -> Graph:
     <Graph list>
     """
     options = {name: value for name, value in options.items() if value is not None}
+    given = dict(options)
     limits = {name: options[name] for name in OPENING_LIMITS if name in options}
     projecting = make_projecting(options.get("project"), options.pop("max_sharers", None))
     period = make_period({name: options.pop(name, None) for name in PERIOD_OPTIONS})
+    period = replace(period, zone=make_zone(options.pop("time_zone", None)))
+    if period.zone and not ("time" in options or isinstance(store, Adapter)):
+        raise InputError("time_zone is the zone of the edges' times. Name those with --time.")
     if isinstance(store, Adapter):
         if unknown := [name for name in options if name not in SHARED_OPTIONS]:
             raise InputError(f"An adapter is already set up: leave out {', '.join(unknown)}.")
@@ -115,7 +124,7 @@ def connect(store: Any, /, **options: Any) -> Graph:
             check_projectable(undo.enter_context(graph).adapter)
             undo.pop_all()
         graph._projecting = projecting
-    graph._period = period
+    graph._period, graph._options = period, given
     graph._timed = "time" in options or (store is graph.adapter and offers(store, "timeline"))
     return graph
 
@@ -126,7 +135,8 @@ def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[L
     if graph._projecting:
         graph._projecting.check(job)
     period = job.period.over(graph._period)
-    timed = period if graph._timed or period not in (Period(), Period(within=False)) else None
+    is_given = period.since is not None or period.until is not None or period.within
+    timed = period if graph._timed or is_given else None
     with open_lookups(graph.adapter, job, meter, graph._projecting, timed) as lookups:
         yield lookups
 
@@ -134,8 +144,29 @@ def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[L
 def whole(graph: Graph) -> Graph:
     """Return the graph without its default period. A run that sets none never asks the time."""
     view = Graph(graph.adapter, graph._name, owned=False)
-    view._projecting = graph._projecting
+    view._projecting, view._options = graph._projecting, graph._options
+    view._period = Period(zone=graph._period.zone)
     return view
+
+
+def time_scale(graph: Graph, meter: Meter) -> TimeScale:
+    return TimeScale(graph.adapter, meter, graph._period.zone)
+
+
+def command_words(graph: Graph) -> list[str]:
+    """Return the words that name this graph on a command line, without its period or password."""
+    words = [graph._name]
+    for name, value in graph._options.items():
+        if name in (*PERIOD_OPTIONS, *OPENING_LIMITS):
+            continue
+        flag = flag_of(name)
+        if isinstance(value, bool):
+            words += [flag] if value else ["--no-header"] * (name == "header")
+        elif isinstance(value, str | int | os.PathLike | tzinfo):
+            words.append(f"{flag}={value}")
+        elif isinstance(value, list | tuple):
+            words += [f"{flag}={each}" for each in value]
+    return words
 
 
 def describe(graph: Graph, profile: Profile | None = None) -> str:

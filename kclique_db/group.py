@@ -18,13 +18,20 @@ class Group:
     new_edges
         How many of its edges are new, if a period was asked about.
     new_pairs
-        Those edges, each as two positions in ``vertices``.
+        Those edges, each as two positions in ``vertices``. If they do not fit ``max_memory``, the
+        first 2,000.
+    ring
+        In a round of ``watch``: True for a ring, and False for an old group that gained an edge.
+    recent_edges
+        For a ring, how many of its edges are new within the look-back.
     """
 
     size: int
     vertices: tuple[Any, ...]
     new_edges: int | None = None
     new_pairs: tuple[tuple[int, int], ...] = ()
+    ring: bool | None = None
+    recent_edges: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
@@ -37,6 +44,8 @@ class Group:
         text = f"{self.size:,} vertices"
         if self.new_edges is not None:
             text += f", {self.new_edges:,} of {self.size * (self.size - 1) // 2:,} edges new"
+        if self.recent_edges not in (None, self.new_edges):
+            text += f" ({self.recent_edges:,} within the look-back)"
         return f"{text}: {', '.join(map(legible, self.vertices))}" if self.vertices else text
 
 

@@ -58,7 +58,7 @@ def groups(
     opened, options = split_options(graph, options, Options.__annotations__)
     job, wish = make_groups_job(k, n, all, options)
     with opened(job) as (graph, job):
-        return groups_job(graph, job, wish)[0]
+        return groups_job(graph, job, wish)
 
 
 def make_groups_job(k: Any, n: Any, every: Any, options: dict[str, Any]) -> tuple[Job, Wish]:
@@ -74,17 +74,17 @@ def make_groups_job(k: Any, n: Any, every: Any, options: dict[str, Any]) -> tupl
     return make_job(int(k), options), Wish(int(k), int(n), distinct=not every)
 
 
-def groups_job(graph: Graph, job: Job, wish: Wish) -> tuple[Groups, bool]:
-    """``groups`` for options that have been checked. Also say if every new row was looked at."""
+def groups_job(graph: Graph, job: Job, wish: Wish) -> Groups:
+    """``groups`` for options that have been checked."""
     job = replace(job, lists_groups=True)
     meter = Meter(job)
     meter.graph = describe(graph)
-    listing = Listing([], complete=False, saw_new_rows=False)
+    listing = Listing([], complete=False)
     try:
         [listing] = run_on(graph, job, meter, lambda lookups: [find_groups(lookups, job, wish)])
     except BudgetReached as budget:
         meter.load.warn(f"{budget.reason} was reached before any group was found. Raise it.")
-    result = Groups(
+    return Groups(
         groups=tuple(listing.groups),
         complete=listing.complete,
         warnings=tuple(meter.load.warnings),
@@ -94,4 +94,3 @@ def groups_job(graph: Graph, job: Job, wish: Wish) -> tuple[Groups, bool]:
         retries=meter.load.retries,
         elapsed_seconds=meter.elapsed,
     )
-    return result, listing.saw_new_rows

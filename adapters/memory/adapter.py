@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from kclique_db.adapter import Adapter, End, Profile, Time, Timeline
+from kclique_db.inputs.period import just_after
 from kclique_db.structures.arrays import Ints, contains
 from kclique_db.structures.simple_graph import SimpleGraph
-
-from ..times import just_after
 
 if TYPE_CHECKING:
     from kclique_db.files import EdgeList
@@ -40,7 +39,7 @@ class MemoryAdapter(Adapter):
             ends = [first, second + len(near)]
         self.simple_graph = SimpleGraph.from_pages([(ends[0], ends[1])])
         self._keys = self.simple_graph.keys if self.first_side is None else np.append(near, far)
-        self._times = edges.times
+        self._times = self._times_in_view = edges.times
         self._ends = ends if edges.times else []
         self._labels = edges.names
         self._profile = Profile(
@@ -87,7 +86,13 @@ class MemoryAdapter(Adapter):
         end = None
         if thorough and times.kind == "number":
             end = just_after(times.values[times.known].max().item())
-        return Timeline(name=times.name, kind=times.kind, now=datetime.now(UTC), end=end)
+        return Timeline(
+            name=times.name,
+            kind="instant" if times.kind == "local" else times.kind,
+            now=datetime.now(UTC),
+            end=end,
+            assumed_utc=times.kind == "local",
+        )
 
     def between(self, since: Time | None, until: Time | None) -> Self:
         assert self._times is not None
@@ -100,7 +105,12 @@ class MemoryAdapter(Adapter):
         pages = [(self._ends[0][rows], self._ends[1][rows]), (keys, keys)]  # Loops keep the rows.
         view.simple_graph = SimpleGraph.from_pages(pages)
         view._profile = replace(self._profile, edges=view.simple_graph.edge_count)
+        view._times_in_view = self._times.take(rows)
         return view
+
+    def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
+        assert self._times_in_view is not None
+        return self._times_in_view.first(limit, newest_first)
 
     def names(self, vertices: list[int]) -> list[Any]:
         keys: list[int] = self._keys[vertices].tolist()

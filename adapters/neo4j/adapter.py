@@ -82,6 +82,12 @@ class Neo4jAdapter(Adapter):
         view._period = None if since is None else (since, until)
         return view
 
+    def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
+        assert self._times is not None
+        assert self._period is not None
+        place = self._connection, self.timeout, self._selection.types
+        return self._times.first(*place, self._period, limit, newest_first)
+
     def begin_moment(self) -> bool:
         self._row(cypher.PING)
         if self._connection.bookmarks != self._survey.as_of:

@@ -7,9 +7,10 @@ from datetime import datetime, timedelta, timezone
 from typing import Any
 
 from kclique_db.adapter import Time, Timeline
+from kclique_db.inputs.period import just_after
 
 from ..conditions import Condition
-from ..times import JUDGED_VALUES, just_after, kind_of_times
+from ..times import JUDGED_VALUES, as_times, kind_of_times
 from . import cypher
 from .connection import Connection
 from .survey import read_catalog
@@ -82,6 +83,28 @@ class Times:
             for name in self.indexed or ()
         )
 
+    def first(
+        self,
+        connection: Connection,
+        timeout: float,
+        types: tuple[str, ...],
+        period: tuple[Time, Time | None],
+        limit: int,
+        newest_first: bool,
+    ) -> list[Time]:
+        """Return the first times of a period. Each type has its own index, so each is asked."""
+        (since, until), value = period, self._value
+        matches = [self._match(name, ">=", until) for name in self.indexed or ()] or [
+            f"MATCH ()-[_r{cypher.any_of(types)}]->() WHERE {self._inside('>=', until)}"
+        ]
+        end = f"WITH {value} AS at ORDER BY at{' DESC' * newest_first} LIMIT $limit"
+        given: dict[str, Any] = {"low": _bound(since), "high": _bound(until), "limit": limit}
+        found: list[Any] = []
+        for match in matches:
+            [(times,)] = connection.rows(f"{match} {end} RETURN collect(at)", timeout, **given)
+            found += as_times(times)
+        return sorted(found, reverse=newest_first)[:limit]
+
     def scan(
         self,
         ask: Callable[..., Any],
@@ -110,10 +133,11 @@ class Times:
         kind = cypher.any_of([name])
         return (
             f"MATCH (_n)-[_r{kind}]->(_m) USING INDEX _r{kind}({cypher.quote(self.key)}) "
-            f"WHERE {self._value} {above} $low"
-            + f" AND {self._value} < $high"
-            * (until is not None)
+            f"WHERE {self._inside(above, until)}"
         )
+
+    def _inside(self, above: str, until: Time | None) -> str:
+        return f"{self._value} {above} $low" + f" AND {self._value} < $high" * (until is not None)
 
 
 def _bound(time: Time | None) -> Time | None:

@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     job, wish = make_groups_job(arguments.k, arguments.n, arguments.all, keywords)
     graph, job = options.open_graph(arguments, job)
     with graph:
-        found, _ = groups_job(graph, job, wish)
+        found = groups_job(graph, job, wish)
     for group in found:
         line = json.dumps(group.to_dict() | {"complete": found.complete})
         print(line if arguments.json else printable(group))

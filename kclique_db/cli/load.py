@@ -8,7 +8,7 @@ import os
 from ..errors import InputError
 from ..graph import sqlite_url
 from ..inputs.redact import redact_url
-from ..inputs.registry import call_registered, scheme_of
+from ..inputs.registry import call_registered, flag_of, scheme_of
 from . import options
 from .parser import Subparsers, may_hold_password
 from .text import printable, tell
@@ -43,10 +43,10 @@ def add_parser(subparsers: Subparsers) -> None:
     parser.add_argument("--label", help="the label of the new Neo4j nodes (default: Vertex)")
     parser.add_argument("--type", help="the type of the new Neo4j relationships (default: EDGE)")
     for name in ("database", "password_file"):
-        parser.add_argument(options.flag_of(name), **options.STORE_FLAGS[name])
+        parser.add_argument(flag_of(name), **options.STORE_FLAGS[name])
     group = parser.add_argument_group("the file")
     for name in _FILE_OPTIONS:
-        group.add_argument(options.flag_of(name), **options.STORE_FLAGS[name])
+        group.add_argument(flag_of(name), **options.STORE_FLAGS[name])
     group.add_argument("--member", metavar="NAME", help="the sheet, or the file in a zip archive")
     parser.set_defaults(run=run)
 

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..graph import Graph, connect, connect_within
 from ..inputs.job import CHOICES, Job
 from ..inputs.projecting import ENDS
+from ..inputs.registry import flag_of
 from . import values
 
 _Flags = dict[str, dict[str, Any]]
@@ -34,6 +35,7 @@ _STORE: dict[str, _Flags] = {
     },
     "time": {
         "time": _flag("NAME", "the column or property that says when each edge was made"),
+        "time_zone": _flag("ZONE", "the zone of times that have none: UTC, Europe/Berlin"),
         "since": _flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
         "until": _flag("WHEN", "the graph as it stood just before then"),
         "within": _flag(None, "with --since: only the window's own rows", action="store_true"),
@@ -117,17 +119,12 @@ _RUN: dict[str, _Flags] = {
         "retries": _flag("N", f"retries of a failed request (default: {Job.retries})", type=int),
     },
 }
-_SPELLINGS = {"labels": "--label", "types": "--type"}
 
 STORE_FLAGS: _Flags = {name: flag for group in _STORE.values() for name, flag in group.items()}
 """The ``add_argument`` settings of each keyword of ``connect``."""
 RUN_FLAGS: _Flags = {name: flag for group in _RUN.values() for name, flag in group.items()}
 """The same for ``stream``."""
 LIMITS = tuple(_RUN["limits"])
-
-
-def flag_of(keyword: str) -> str:
-    return _SPELLINGS.get(keyword, "--" + keyword.replace("_", "-"))
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:

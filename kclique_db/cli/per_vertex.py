@@ -9,11 +9,11 @@ import sys
 from pathlib import Path
 
 from ..errors import InputError
+from ..inputs.replacing import replacing
 from ..inputs.writable import require_writable
 from ..result import Estimate, describe
 from ..vertex_counts import VertexTable, make_vertex_job, per_vertex_job
 from . import options
-from .replacing import replacing
 from .text import printable, tell
 from .wording import took
 

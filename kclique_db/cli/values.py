@@ -64,6 +64,14 @@ def fraction(text: str) -> float:
     return float(value)
 
 
+def share(text: str) -> float:
+    """The same, but allow 0 and 1."""
+    expected = "a fraction from 0 to 1, such as 0.5, or a percentage, such as 50%"
+    if (value := _scaled(text, {"": 100, "%": 1}, expected) / 100) > 1:
+        raise ArgumentTypeError(f"{text!r} is not {expected}")
+    return float(value)
+
+
 def clique_sizes(text: str) -> tuple[int, ...]:
     """Read the values of k.
 

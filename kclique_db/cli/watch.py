@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..graph import connect
+from ..inputs.registry import flag_of
 from ..monitor.config import Config, read_config
-from ..monitor.loop import DEFAULT_TOP, Watcher, schedule
+from ..monitor.loop import schedule
 from ..monitor.names import default_name
-from ..monitor.news import DEFAULT_LAG
 from ..monitor.round import Round
+from ..monitor.watcher import DEFAULT_LAG, DEFAULT_MIN_NEW, DEFAULT_TOP, Watcher
 from ..result import Update
 from . import options, values
 from .parser import Subparsers
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from ..monitor.metrics import Metrics
 
 _DEFAULT_EVERY = 15 * 60
+_NOTIFY_VARIABLE = "KCLIQUE_NOTIFY"
 _PROCESS_KEYS: dict[str, dict[str, Any]] = {
     "rounds": {"metavar": "N", "type": int, "help": "stop after N rounds of each graph"},
     "history": {"metavar": "FILE", "help": "append each round to this file, and carry on from it"},
@@ -37,12 +39,49 @@ _PROCESS_KEYS: dict[str, dict[str, Any]] = {
     },
     "textfile": {"metavar": "FILE", "help": "write the metrics to this file after each round"},
 }
+_ROUND_KEYS: dict[str, dict[str, Any]] = {
+    "every": {
+        "metavar": "TIME",
+        "type": values.duration,
+        "help": "the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
+    },
+    "clustering": {
+        "action": "store_true",
+        "help": "also estimate the transitivity and the average clustering",
+    },
+}
+_RING_KEYS: dict[str, dict[str, Any]] = {
+    "lag": {
+        "metavar": "TIME",
+        "type": values.duration,
+        "help": f"how late a row may commit (default: {DEFAULT_LAG:g}s)",
+    },
+    "look_back": {
+        "metavar": "TIME",
+        "type": values.duration,
+        "help": "how old a pair may be and still count as new: 30d (default: the round's window)",
+    },
+    "min_new": {
+        "metavar": "FRACTION",
+        "type": values.share,
+        "help": f"the share of a ring's pairs that must be new (default: {DEFAULT_MIN_NEW})",
+    },
+    "notify": {
+        "metavar": "URL",
+        "action": "append",
+        "help": "send each ring to this webhook or Apprise URL; repeatable "
+        f"(default: those in {_NOTIFY_VARIABLE})",
+    },
+    "total": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether each round also counts the whole graph (default: it does)",
+    },
+}
 _GRAPH_KEYS: dict[str, dict[str, Any]] = {
     "url": {},
     "k": {"type": values.clique_sizes},
-    "every": {"type": values.duration},
-    "lag": {"type": values.duration},
-    "clustering": {"action": "store_true"},
+    **_ROUND_KEYS,
+    **_RING_KEYS,
     "warn": {},
     "critical": {},
     **options.STORE_FLAGS,
@@ -55,32 +94,17 @@ def add_parser(subparsers: Subparsers) -> None:
         "watch",
         help="count on a schedule, and report real changes",
         description="Count on a schedule, and say whether each count rose or fell. With --time, "
-        "also name the new groups, from --since on or else from now.",
+        "also announce every new ring: a group of -k or more vertices, all joined to one another, "
+        "in which enough of the pairs are new.",
         epilog="Limits are for each round. --max-seconds defaults to half of --every, but at "
         f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}.",
     )
     options.add_graph(parser)
     options.add_sizes(parser, default=None)
-    parser.add_argument(
-        "--every",
-        metavar="TIME",
-        type=values.duration,
-        help="the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
-    )
-    parser.add_argument(
-        "--lag",
-        metavar="TIME",
-        type=values.duration,
-        help=f"with --time: how late a row may commit (default: {DEFAULT_LAG:g}s)",
-    )
-    parser.add_argument(
-        "--clustering",
-        action="store_true",
-        default=None,
-        help="also estimate the transitivity and the average clustering",
-    )
-    for name, settings in _PROCESS_KEYS.items():
-        parser.add_argument(f"--{name}", **settings)
+    rings = parser.add_argument_group("rings, with --time")
+    for group, keys in ((parser, _ROUND_KEYS | _PROCESS_KEYS), (rings, _RING_KEYS)):
+        for name, settings in keys.items():
+            group.add_argument(flag_of(name), default=None, **settings)
     add_config(parser, "the graph's name in the output; with --config, the one graph to watch")
     parser.add_argument("--json", action="store_true", help="write each round as a line of JSON")
     options.add_store_options(parser, without=("until", "within"))
@@ -143,16 +167,17 @@ def _watch(config: Config, as_json: bool) -> int:
         and textfile.resolve() == Path(process["history"]).resolve()
     ):
         raise InputError("The metrics would overwrite the history. Give them different files.")
-    watchers = []
-    for name, graph in config.graphs.items():
-        try:
-            watchers.append(_watcher(name, graph, process))
-        except InputError as error:
-            error.add_note(f"While watching {name}.")
-            raise
     went_well: dict[str, bool] = {}
     warned: dict[str, set[str]] = {}
     with contextlib.ExitStack() as stack:
+        watchers = []
+        for name, graph in _with_rings_where_timed(config.graphs).items():
+            try:
+                watchers.append(_watcher(name, graph, process))
+            except InputError as error:
+                error.add_note(f"While watching {name}.")
+                raise
+            stack.callback(watchers[-1].close, is_patient=False)
         rounds = stack.enter_context(contextlib.closing(schedule(watchers, process.get("rounds"))))
         metrics = None
         if textfile or "listen" in process:
@@ -164,7 +189,9 @@ def _watch(config: Config, as_json: bool) -> int:
             if "listen" in process:
                 tell("metrics", stack.enter_context(metrics.serving(process["listen"])))
         for latest in rounds:
-            problems = [latest.history_error, metrics and _publish(metrics, latest, textfile)]
+            if metrics:
+                metrics.record(latest)
+            problems = [latest.history_error, metrics and _publish(metrics, textfile)]
             estimates: tuple[Update, ...] = (*latest.estimates, *latest.formed, *latest.clustering)
             known = all(estimate.has_estimate for estimate in estimates)
             went_well[latest.graph] = latest.error is None and known and not any(problems)
@@ -172,7 +199,26 @@ def _watch(config: Config, as_json: bool) -> int:
             problems += sorted(warnings - warned.get(latest.graph, set()))
             warned[latest.graph] = warnings
             _print(latest, [str(problem) for problem in problems if problem], as_json)
+        if metrics and any(watcher.outbox.is_used for watcher in watchers):
+            _publish(metrics, textfile)  # The receivers have had a last try since.
+    for watcher in watchers:
+        if farewell := watcher.farewell():
+            tell("warning", f"{watcher.name}: {farewell}")
+            went_well[watcher.name] = False
     return 0 if all(went_well.values()) else 1
+
+
+def _with_rings_where_timed(graphs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Settings for rings may be shared by all graphs, so they pass over any without a time."""
+    if not any("time" in graph for graph in graphs.values()):
+        return dict(graphs)
+    from_environment = {"notify": os.environ.get(_NOTIFY_VARIABLE, "").split()}
+    return {
+        name: from_environment | graph
+        if "time" in graph
+        else {key: value for key, value in graph.items() if key not in _RING_KEYS}
+        for name, graph in graphs.items()
+    }
 
 
 def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) -> Watcher:
@@ -185,15 +231,14 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
         every=graph.get("every", _DEFAULT_EVERY),
         name=name,
         history=process.get("history"),
-        lag=graph.get("lag", DEFAULT_LAG),
         clustering=graph.get("clustering", False),
         options=pick(graph, options.RUN_FLAGS),
+        **pick(graph, _RING_KEYS),
     )
 
 
-def _publish(metrics: Metrics, latest: Round, textfile: Path | None) -> str | None:
-    """Update the metrics, and return what went wrong, if anything did."""
-    metrics.record(latest)
+def _publish(metrics: Metrics, textfile: Path | None) -> str | None:
+    """Write the metrics to their file, and return what went wrong, if anything did."""
     try:
         if textfile:
             metrics.write_textfile(textfile)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from ..adapter import Time, TimeKind
 from ..ends.spelling import is_missing, quoted
 from ..errors import InputError
-from ..inputs.period import as_time, microseconds
+from ..inputs.period import as_time, kind_of, microseconds
 from ..structures.arrays import Mask
 from .codes import TRIED_FIRST
 
@@ -41,6 +41,12 @@ class Times:
         later: Mask = self.known & (self.values >= (math.ceil(least) if whole else least))
         return later
 
+    def first(self, limit: int, newest_first: bool) -> list[Time]:
+        values = np.sort(self.values[self.known])[:: -1 if newest_first else 1][:limit]
+        if self.kind != "number":
+            values = values.astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[us]")
+        return [time for time in values.tolist() if isinstance(time, date) or self.kind == "number"]
+
 
 def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Times:
     if isinstance(column, list):
@@ -49,8 +55,8 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
         column = _parsed(pc.if_else(pc.equal(column, ""), None, column))
     kind: TimeKind = "number"
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-        kind = "date" if pa.types.is_date(column.type) else "instant"
         zone = getattr(column.type, "tz", None)
+        kind = "date" if pa.types.is_date(column.type) else "instant" if zone else "local"
         column = column.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
     elif pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
@@ -90,8 +96,7 @@ def _one_by_one(name: str, cells: list[Any]) -> Times:
                 f"the column {quoted(name)} has {quoted(str(cell))}, which is not a time. Write "
                 "times as 2026-03-01T09:30:00Z, as 2026-03-01, or as numbers."
             )
-        is_day = isinstance(time, date)
-        kinds.add("instant" if isinstance(time, datetime) else "date" if is_day else "number")
+        kinds.add(kind_of(time))
         values.append(microseconds(time) if isinstance(time, date) else time)
         known[row] = True
     return Times(name, _common_kind(name, kinds), np.array(values or np.empty(0, np.int64)), known)
@@ -101,4 +106,5 @@ def _common_kind(name: str, kinds: set[TimeKind | None]) -> TimeKind | None:
     kinds = kinds - {None}
     if "number" in kinds and len(kinds) > 1:
         raise InputError(f"the column {quoted(name)} has both numbers and dates. Use one kind.")
-    return "instant" if "instant" in kinds else next(iter(kinds), None)
+    widest_first: tuple[TimeKind, ...] = ("instant", "local", "date", "number")
+    return next((kind for kind in widest_first if kind in kinds), None)

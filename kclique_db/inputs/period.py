@@ -8,9 +8,10 @@ import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Period:
     since: Bound | None = None
     until: Bound | None = None
     within: bool | None = None
+    zone: tzinfo | None = None
+    """The zone of the times that are written without one."""
 
     def over(self, defaults: Period) -> Period:
         """Fill in what this leaves out."""
@@ -40,6 +43,24 @@ def make_period(options: Mapping[str, Any]) -> Period:
     if within not in (None, True, False):
         raise InputError(f"within must be true or false, not {within!r}. Give the time to since.")
     return Period(_bound("since", since), _bound("until", until), within)
+
+
+def make_zone(given: Any) -> tzinfo | None:
+    """Read a zone's name, or an offset from UTC.
+
+    >>> [str(make_zone(text)) for text in ("utc", "Europe/Berlin", "+05:30")]
+    ['UTC', 'Europe/Berlin', 'UTC+05:30']
+    """
+    if given is None or isinstance(given, tzinfo):
+        return given
+    with contextlib.suppress(KeyError, ValueError, OSError, TypeError):
+        if re.fullmatch(r"[-+]\d\d:?\d\d", given):
+            return datetime.strptime(given, "%z").tzinfo
+        return UTC if given.upper() in ("UTC", "Z") else ZoneInfo(given)
+    raise InputError(
+        "time_zone must be a name such as UTC or Europe/Berlin, or an offset such as +05:30, "
+        f"not {given!r}."
+    )
 
 
 def _bound(option: str, given: Any) -> Bound | None:
@@ -78,6 +99,25 @@ def as_time(value: Any) -> datetime | date | int | float | None:
     if not (math.isfinite(number) and abs(int(number)) < 2**63):
         return None
     return int(number) if number == int(number) else float(number)
+
+
+def kind_of(value: date | float) -> Literal["instant", "local", "date", "number"]:
+    if isinstance(value, datetime):
+        return "local" if value.tzinfo is None else "instant"
+    return "date" if isinstance(value, date) else "number"
+
+
+def just_after(value: Any) -> datetime | date | int | float | None:
+    """Return the least time of its kind that is sure to be later, if there is one."""
+    known = as_time(value)
+    try:
+        if isinstance(known, date):
+            return known + (timedelta.resolution if isinstance(known, datetime) else timedelta(1))
+    except OverflowError:
+        return None
+    if isinstance(value, int):
+        return value + 1 if value + 1 < 2**63 else None
+    return None if known is None else math.nextafter(known, math.inf)
 
 
 def microseconds(moment: date) -> int:

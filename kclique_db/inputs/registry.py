@@ -15,6 +15,11 @@ SHARED_OPTIONS = (*OPENING_LIMITS, "project")
 """Options that every store takes. Its function gets them only if it asks."""
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
 _DATABASE_OPTIONS = {"where", "vertex_where", "pattern"}
+_SPELLINGS = {"labels": "--label", "types": "--type"}
+
+
+def flag_of(keyword: str) -> str:
+    return _SPELLINGS.get(keyword, "--" + keyword.replace("_", "-"))
 
 
 def scheme_of(text: str) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
@@ -14,7 +15,8 @@ import numpy as np
 from ..adapter import Costs, Profile
 from ..errors import InputError
 from ..result import Reason
-from ..structures.arrays import Floats, Ints, Mask, Ragged
+from ..structures.arrays import Floats, Ints, Mask, Ragged, chunks, grouped, sorted_distinct, spread
+from ..structures.bit_rows import rows_of
 from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .meter import Meter
 
@@ -24,6 +26,7 @@ SHALLOW_CAP = 2048
 _CHAIN_SHARE = 0.5
 """A pair query pays this share of a list's price: it sends no entry, and may stop early."""
 
+_ENTRIES_AT_ONCE = 2**18
 _BUILD_COST = 0.15
 _SKIP_COST = 0.05
 """Microseconds for a row that the server examines and does not return."""
@@ -118,6 +121,37 @@ class Lookups(ABC):
     def probe(self, sources: Ints, targets: Ints) -> Mask:
         """Like ``pairs``, without asking whether a list would serve later questions too."""
         return self.pairs(sources, targets)
+
+    def links(self, sets: Ragged) -> list[list[int]]:
+        """Return the graph among each set's distinct vertices, with a row of bits for each."""
+        rows = iter(self.meter.held_rows(self._rows_of_bits(sets)))
+        return [list(itertools.islice(rows, count)) for count in sets.lengths.tolist()]
+
+    def _rows_of_bits(self, sets: Ragged) -> Iterator[int]:
+        owners, places = spread(sets.lengths)
+        vertices = sets.pick(owners, places)
+        keys = sorted_distinct(vertices)
+        order = np.argsort(codes := owners << 32 | keys.searchsorted(vertices))
+        codes, ordered = codes[order], Ragged.packed(vertices[order], sets.lengths)
+        room = sets.lengths[owners]
+        if (large := room > SHALLOW_CAP).any():
+            room[large] = np.minimum(room[large], self.sizes(vertices[large], deep=True))
+        for run in chunks(room, _ENTRIES_AT_ONCE):
+            rows, others = self.keep_neighbors(ordered.take(owners[run]), vertices[run]).flatten()
+            found = codes.searchsorted(owners[run][rows] << 32 | keys.searchsorted(others))
+            yield from rows_of(run.stop - run.start, rows, places[order[found]])
+
+    def joined_to_two(self, vertices: Ints) -> Ints:
+        """Return sorted vertices, among them all that are joined to two or more of these."""
+        once = twice = vertices[:0]
+        for run in chunks(self.sizes(vertices, deep=True), _ENTRIES_AT_ONCE):
+            met, places = grouped(np.append(once, self.lists(vertices[run]).flatten()[1]))
+            once, twice = met, sorted_distinct(np.append(twice, met[places.lengths > 1]))
+        return twice
+
+    def twin_marks(self, vertices: Ints) -> Ints:
+        """Return a number for each. Two get the same only if the rest cannot tell them apart."""
+        return vertices
 
     def slots_of(self, vertices: Ints) -> Ints | int:
         """Return how many vertex slots hold each vertex. Only walks can do with more than one."""

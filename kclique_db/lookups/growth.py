@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Generator
 from functools import cached_property
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
 
+from ..adapter import Time
 from ..result import Reason
-from ..structures.arrays import Ints, chunks, distinct_pairs
+from ..structures.arrays import Ints
 from ..structures.comparison import edges_of, renumbered
 from ..structures.edge_set import EdgeSet
 from ..structures.simple_graph import SimpleGraph
 from .base import Lookups, Resident, finish
 from .memory import MemoryLookups
 from .meter import BudgetReached
+from .projection import Projection
 from .reading import Unsteady
-from .requests import MAX_ENTRIES
+from .sharing import Sharing
 from .sides import MemorySides
+
+Span: TypeAlias = tuple[Time | None, Time | None]
 
 _BYTES_PER_NEW_EDGE = 120
 """Its two ends and its codes in an ``EdgeSet``, twice over while that is sorted."""
+_ROWS_AT_ONCE = 100_000
+_COST_PER_NEW_ROW = 100
+"""About what it takes to see that a row is new, and to read the lists of its ends."""
+_ROWS_WORTH_A_LIST = 32
+"""With so many rows at one vertex, its old list may cost less than a question about each."""
 
 
 class Growth:
-    """Three views of the stored rows, which share their keys.
+    """Views of the stored rows at several times, which share their keys.
 
-    ``window`` and ``before`` open the rows in the period and those before it. ``project`` makes the
-    graph of such rows.
+    ``view`` opens the rows between two times, and ``project`` makes the graph of such rows.
 
     Attributes
     ----------
@@ -37,34 +46,53 @@ class Growth:
         The graph at the period's end.
     steady
         False once a read has been of no single moment.
+    most_pairs
+        In a projection, ``new_edges`` leaves out the pairs of each value that joined so many.
     """
 
     def __init__(
         self,
         stored: Lookups,
-        window: Callable[[], Lookups],
-        before: Callable[[], Lookups],
+        view: Callable[[Time | None, Time | None], Lookups],
+        period: tuple[Time, Time | None],
         project: Callable[[Lookups], Lookups],
     ) -> None:
         self.now = project(stored)
         self.meter = stored.meter
+        self.since = period[0]
         self.steady = True
-        self._stored, self._project = stored, project
-        self._open_window, self._open_before = window, before
+        self.most_pairs = math.inf
+        self.is_projected = self.now is not stored
+        self._stored, self._view, self._project = stored, view, project
+        self._period = self._part = period
+        self._earlier: dict[Time, Lookups] = {}
+
+    def look_only_at(self, since: Time, until: Time | None) -> None:
+        """Leave out the new pairs that have no row in this part of the period. Call it first."""
+        self._part = since, until
+
+    @property
+    def is_whole(self) -> bool:
+        return self._part == self._period
+
+    def graph_before(self, time: Time) -> Lookups:
+        if time not in self._earlier:
+            self._earlier[time] = self._project(self._view(None, time))
+        return self._earlier[time]
 
     @cached_property
     def _window(self) -> Lookups:
-        return self._open_window()
+        return self._view(*self._part)
 
     @cached_property
     def rows(self) -> tuple[Ints, Ints]:
         """The distinct pairs with a row in the period. In a projection, their kept ends twice."""
         window = finish(self._read(self._window))
-        if self.now is not self._stored:
+        if self.is_projected:
             assert isinstance(window, MemorySides)
             touched = np.flatnonzero(window.kept & (np.diff(window.graph.offsets) > 0))
             return (window.store_keys(touched),) * 2
-        self._check_room(window.graph.edge_count)
+        self.check_room(window.graph.edge_count)
         sources, targets = edges_of(window.graph)
         return window.store_keys(sources), window.store_keys(targets)
 
@@ -76,24 +104,41 @@ class Growth:
         return self._window.expected_edges()
 
     def new_edges(self) -> EdgeSet:
-        sources, targets = self.rows
-        before = self._project(self._open_before())
-        if self.now is self._stored:
-            new = ~before.probe(sources, targets)
-            return EdgeSet(sources[new], targets[new])
-        found = [np.empty((2, 0), np.int64)]
-        for part in chunks(self.now.sizes(sources, deep=True), MAX_ENTRIES):
-            for vertex, now, then in zip(
-                sources[part].tolist(),
-                self.now.lists(sources[part]).rows(),
-                before.lists(sources[part]).rows(),
-                strict=True,
-            ):
-                gained = np.setdiff1d(now, then, assume_unique=True)
-                found.append(np.stack([np.minimum(gained, vertex), np.maximum(gained, vertex)]))
-            found = [np.concatenate(found, axis=1)]
-            self._check_room(found[0].shape[1])
-        return EdgeSet(*distinct_pairs(*found[0])[:2])
+        """Ask the store afresh which of the period's pairs are new."""
+        self._earlier.clear()
+        vars(self).pop("sharing", None)
+        if self.is_projected:
+            large = self.sharing.with_new_pairs(self.most_pairs)
+            return self.sharing.new_pairs(large, self.check_room)
+        (sources, targets), before = self.rows, self.graph_before(self.since)
+        new = np.empty(len(sources), np.bool_)
+        for start in range(0, len(sources), _ROWS_AT_ONCE):
+            run = slice(start, start + _ROWS_AT_ONCE)
+            _, back, counts = np.unique(sources[run], return_inverse=True, return_counts=True)
+            busy = counts[back] >= _ROWS_WORTH_A_LIST
+            for some, ask in ((busy, before.pairs), (~busy, before.probe)):
+                new[run][some] = ~ask(sources[run][some], targets[run][some])
+        return EdgeSet(sources, targets) if new.all() else EdgeSet(sources[new], targets[new])
+
+    @cached_property
+    def listed_edges(self) -> EdgeSet:
+        """``new_edges``, asked for once."""
+        return self.new_edges()
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        """In a projection, the values that gained a sharer."""
+        before = self.graph_before(self.since)
+        assert isinstance(self.now, Projection)
+        assert isinstance(before, Projection)
+        return Sharing(self.now, before, self.rows[0])
+
+    def is_best_copied(self) -> bool:
+        """Return whether a read of the graph should cost less than lookups around the new rows."""
+        if not self.now.profile.indexed:
+            return True
+        cheaper = self.copy_cost() < _COST_PER_NEW_ROW * self.window_rows()
+        return cheaper and not self.copy_obstacle()
 
     def copy_cost(self) -> float:
         return 2 * self._stored.read_cost()
@@ -108,21 +153,25 @@ class Growth:
         return self.meter.obstacle(self.copy_bytes(), self.copy_rows(), self.copy_cost())
 
     def copy(self) -> Generator[float, None, Growth]:
-        """Read all three views, so that no lookup goes to the store."""
+        """Read each view whole, so that no lookup goes to the store."""
         if isinstance(self._stored, Resident):
             return self
-        window = (yield from self._read(self._window)).graph
+        graphs: dict[Span, SimpleGraph] = {self._part: (yield from self._read(self._window)).graph}
         now = yield from self._read(self._stored)
-        before = (yield from self._read(self._open_before())).graph
+        graphs[None, self.since] = (yield from self._read(self._view(None, self.since))).graph
 
-        def like_now(graph: SimpleGraph) -> Callable[[], Lookups]:
+        def like_now(since: Time | None, until: Time | None) -> Lookups:
+            if (since, until) not in graphs:
+                graphs[since, until] = finish(self._read(self._view(since, until))).graph
             view = copy.copy(now)
             assert isinstance(view, MemoryLookups)
-            view.graph, view.origin = renumbered(graph, now.graph.keys), None
-            return lambda: view
+            view.graph, view.origin = renumbered(graphs[since, until], now.graph.keys), None
+            graphs[since, until] = view.graph
+            return view
 
-        held = Growth(now, like_now(window), like_now(before), self._project)
-        held.steady = self.steady
+        held = Growth(now, like_now, self._period, self._project)
+        held.look_only_at(*self._part)
+        held.steady, held.most_pairs = self.steady, self.most_pairs
         return held
 
     def _read(self, view: Lookups) -> Generator[float, None, Resident]:
@@ -139,7 +188,7 @@ class Growth:
             self.meter.load.note_change()
             return cast(Resident, reads.either)
 
-    def _check_room(self, edges: int) -> None:
+    def check_room(self, edges: int) -> None:
         if edges * _BYTES_PER_NEW_EDGE > self.meter.job.max_memory:
             self.meter.load.warn(
                 f"The period has {edges:,} edges or more, which do not fit in memory. Raise "

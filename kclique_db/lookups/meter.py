@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +14,7 @@ from ..inputs.job import Job
 from ..result import Reason
 
 _SECONDS_OF_RATE = 10
+_LISTS_OF_ROWS = 6
 _CAUTION = 2.0
 """A read that runs out of time yields nothing, so it must fit with room to spare."""
 
@@ -95,6 +96,15 @@ class Meter:
             raise BudgetReached("max_seconds")
         if rows > self.rows_left:
             raise BudgetReached("max_rows")
+
+    def held_rows(self, rows: Iterable[int]) -> list[int]:
+        """Collect rows of bits, as long as the memory has room for several such lists."""
+        held, room = [], 8 * self.job.max_memory / _LISTS_OF_ROWS
+        for row in rows:
+            held.append(row)
+            if (room := room - row.bit_length()) < 0:
+                raise BudgetReached("max_memory")
+        return held
 
     def obstacle(self, size: float, rows: float, cost: float) -> Reason | None:
         """Name a limit that a read of so many bytes, rows and modelled microseconds would break."""

@@ -7,15 +7,18 @@ the store's own lookups. Only an exact count writes the joined pairs out.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
 
 from ..adapter import Costs
-from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, spread
+from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, pairs_among, spread
+from ..structures.bit_rows import rows_of
 from .base import SHALLOW_CAP, Lookups, Moment, Resident
 from .fetch import HUB_SIZE, clean
 from .meter import BudgetReached
@@ -53,7 +56,7 @@ class Projection(View):
         self.meter, self.live = sides.meter, sides.live
         self.profile = replace(sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False)
         self.crowd = crowd
-        self._sides = sides
+        self.sides = sides
         self.max_sharers = max_sharers
         self._clique = np.empty(0, np.int64)
 
@@ -77,32 +80,99 @@ class Projection(View):
                 kept[row] = short[contains(long, short)]
         return Ragged.of(kept)
 
+    def probe(self, sources: Ints, targets: Ints, among: Ints | None = None) -> Mask:
+        """Compare the two ends' values, or only those ``among`` some sorted ones."""
+        distinct, back = np.unique(np.append(sources, targets), return_inverse=True)
+        values, (near, far) = self._value_lists(distinct), back.reshape(2, -1)
+        if among is not None:
+            owners, flat = values.flatten()
+            values = values.keep(owners, flat, contains(among, flat))
+        joined = np.zeros(len(sources), np.bool_)
+        for run in chunks(values.lengths[near] + values.lengths[far], MAX_ENTRIES):
+            own, theirs = values.take(near[run]).flatten(), values.take(far[run]).flatten()
+            joined[run][own[0][pairs_among(own, theirs)]] = True
+        joined[sources == targets] = False
+        return joined
+
+    def _rows_of_bits(self, sets: Ragged) -> Iterator[int]:
+        """A vertex's row is the union of its values' rows, so no pair is written out."""
+        distinct, back = np.unique(sets.flatten()[1], return_inverse=True)
+        values = self._value_lists(distinct)
+        for own in Ragged.packed(back, sets.lengths).rows():
+            self.meter.check()
+            owners, kinds, sharers = _shared(values.take(own))
+            places, columns = sharers.flatten()
+            of_values = self.meter.held_rows(rows_of(len(sharers), places, owners[columns]))
+            counts = np.bincount(owners, minlength=len(own))
+            for v, some in enumerate(Ragged.packed(kinds, counts).rows()):
+                row = reduce(operator.or_, map(of_values.__getitem__, some.tolist()), 0)
+                yield row and row ^ 1 << v
+
+    def joined_to_two(self, vertices: Ints) -> Ints:
+        values, held = grouped(self._value_lists(vertices).flatten()[1])
+        found = [np.empty((2, 0), np.int64)]
+        for run in chunks(self.sharer_counts(values), MAX_ENTRIES):
+            places, sharers = self.sides.back.lists(values[run]).flatten()
+            met, links = np.concatenate([*found, [sharers, held.lengths[run][places]]], axis=1)
+            met, back = np.unique(met, return_inverse=True)
+            found = [np.stack([met, np.bincount(back, links).astype(np.int64)])]
+        met, links = found[0]
+        twice: Ints = met[links > 1]
+        return twice
+
+    def twin_marks(self, vertices: Ints) -> Ints:
+        """Twins have the same values, of those that two or more of the vertices have."""
+        owners, kinds, sharers = _shared(self._value_lists(vertices))
+        tags = np.random.default_rng(0).integers(2**63, size=len(sharers))
+        marks = np.zeros(len(vertices), np.int64)
+        np.add.at(marks, owners, tags[kinds])
+        return marks
+
+    def ignores(self, values: Ints) -> Mask:
+        if self.max_sharers is None:
+            return np.zeros(len(values), np.bool_)
+        return self.sides.back.has_more_neighbors(values, self.max_sharers)
+
+    def sharer_counts(self, values: Ints) -> Ints:
+        """Return a bound on each value's sharers. It counts repeated rows, but for hubs."""
+        back = self.sides.back
+        sharers = back.sizes(values, deep=True)
+        for hub in np.unique(values[sharers >= HUB_SIZE]).tolist():
+            sharers[values == hub] = back.lists(np.array([hub])).lengths[0]
+        return sharers
+
+    def _value_lists(self, vertices: Ints) -> Ragged:
+        """Return each vertex's values, but for those that are ignored."""
+        values, counts = [vertices[:0]], [vertices[:0]]
+        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+            owners, found = self.sides.lists(vertices[part]).flatten()
+            kept = ~self.ignores(found)
+            values.append(found[kept])
+            counts.append(np.bincount(owners[kept], minlength=part.stop - part.start))
+        return Ragged.packed(np.concatenate(values), np.concatenate(counts))
+
     def known_clique(self) -> Ints:
         return self._clique
 
     def names(self, vertices: Ints) -> list[Any]:
-        return self._sides.names(vertices)
+        return self.sides.names(vertices)
 
     def store_keys(self, vertices: Ints) -> Ints:
-        return self._sides.store_keys(vertices)
+        return self.sides.store_keys(vertices)
 
     def id_bytes(self) -> int:
-        return self._sides.id_bytes()
+        return self.sides.id_bytes()
 
     def find_all(self, names: list[Any]) -> list[int | None]:
-        return self._sides.find_all(names)
+        return self.sides.find_all(names)
 
     def _values(self, vertices: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Yield runs of vertices, and each value that counts: its owner, its key, its sharers."""
-        sides, back = self._sides, self._sides.back
-        for part in chunks(sides.sizes(vertices, deep=True), MAX_ENTRIES):
-            owners, values = sides.lists(vertices[part]).flatten()
-            if self.max_sharers is not None:
-                allowed = ~back.has_more_neighbors(values, self.max_sharers)
-                owners, values = owners[allowed], values[allowed]
-            sharers = back.sizes(values, deep=True)
-            for hub in np.unique(values[sharers >= HUB_SIZE]).tolist():
-                sharers[values == hub] = back.lists(np.array([hub])).lengths[0]
+        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+            owners, values = self.sides.lists(vertices[part]).flatten()
+            allowed = ~self.ignores(values)
+            owners, values = owners[allowed], values[allowed]
+            sharers = self.sharer_counts(values)
             shared = sharers > 1
             yield part, owners[shared], values[shared], sharers[shared]
 
@@ -113,7 +183,7 @@ class Projection(View):
             for run in chunks(np.bincount(owners, sharers, count).astype(np.int64), MAX_ENTRIES):
                 self.meter.check()
                 entries = slice(starts[run.start], starts[run.stop])
-                lists = self._sides.back.lists(values[entries])
+                lists = self.sides.back.lists(values[entries])
                 self._note_crowd(values[entries], lists)
                 stops = np.append(0, np.cumsum(lists.lengths))[
                     starts[run.start + 1 : run.stop] - entries.start
@@ -128,7 +198,7 @@ class Projection(View):
             self._clique = sharers.row(largest).copy()
             is_news = len(self._clique) > crowd.sharers and not crowd.is_final
             if is_news and self.max_sharers is None:
-                [crowd.name] = self._sides.back.names(values[[largest]])
+                [crowd.name] = self.sides.back.names(values[[largest]])
                 crowd.sharers = len(self._clique)
         crowd.is_final = self.meter.job.vertex is not None  # Its own list is the first.
 
@@ -144,8 +214,20 @@ class Projection(View):
         self.profile = replace(self.profile, costs=costs)
 
 
+def _shared(values: Ragged) -> tuple[Ints, Ints, Ragged]:
+    """Keep the entries whose value is in two or more rows, and number those values.
+
+    Return each such entry's row and its value's number, and for each value its entries.
+    """
+    owners, flat = values.flatten()
+    _, back, counts = np.unique(flat, return_inverse=True, return_counts=True)
+    kept = counts[back] > 1
+    kinds = (np.cumsum(counts > 1) - 1)[back[kept]]
+    return owners[kept], kinds, grouped(kinds)[1]
+
+
 class MemoryProjection(Projection):
-    _sides: MemorySides
+    sides: MemorySides
 
     def __init__(self, sides: MemorySides, max_sharers: int | None, crowd: Crowd) -> None:
         super().__init__(sides, max_sharers, crowd)
@@ -165,10 +247,10 @@ class MemoryProjection(Projection):
         return len(self._members)
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
-        return self._sides.vertices(self._members[slots])
+        return self.sides.vertices(self._members[slots])
 
     def read_rows(self) -> float:
-        return self._sides.graph.edge_count * self._sides.metered
+        return self.sides.graph.edge_count * self.sides.metered
 
     def read_cost(self) -> float:
         return self._pairs * _PAIR_COST
@@ -184,7 +266,7 @@ class MemoryProjection(Projection):
                 sources = self._members[part][owners]
                 yield sources[sources < targets], targets[sources < targets], True
             return
-        lists = self._sides.lists(self._shared)
+        lists = self.sides.lists(self._shared)
         yield self._members, self._members, True  # A loop keeps a vertex that shares nothing.
         for part in chunks(lists.lengths, MAX_ENTRIES):
             values, places = spread(lists.lengths[part])
@@ -198,7 +280,7 @@ class MemoryProjection(Projection):
 class StoreProjection(Projection):
     """Draws a stored edge and takes its kept end, since few stores can draw from one side."""
 
-    _sides: StoreSides
+    sides: StoreSides
 
     def __init__(self, sides: StoreSides, max_sharers: int | None, crowd: Crowd) -> None:
         super().__init__(sides, max_sharers, crowd)
@@ -214,42 +296,42 @@ class StoreProjection(Projection):
         slots = self.vertex_slots()
         draws = int(min(_PILOT_DRAWS, slots, self.meter.rows_left / 100))
         _, met = self.vertices(np.random.default_rng(0).integers(max(slots, 1), size=draws))
-        return float(self._sides.sizes(met).mean()) if len(met) else 1.0
+        return float(self.sides.sizes(met).mean()) if len(met) else 1.0
 
     @property
     def _draws_rows(self) -> bool:
-        return self._may_draw_rows and self._sides.edge_slots() is not None
+        return self._may_draw_rows and self.sides.edge_slots() is not None
 
     def vertex_slots(self) -> int:
-        return (self._sides.edge_slots() or 0) if self._draws_rows else self._sides.vertex_slots()
+        return (self.sides.edge_slots() or 0) if self._draws_rows else self.sides.vertex_slots()
 
     def vertices(self, slots: Ints) -> tuple[Mask, Ints]:
-        return self._sides.edges(slots)[:2] if self._draws_rows else self._sides.vertices(slots)
+        return self.sides.edges(slots)[:2] if self._draws_rows else self.sides.vertices(slots)
 
     def slots_of(self, vertices: Ints) -> Ints | int:
-        return self._sides.rows_at(vertices).clip(1) if self._draws_rows else 1
+        return self.sides.rows_at(vertices).clip(1) if self._draws_rows else 1
 
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
-        return self._sides.renumber("edges" if self._draws_rows else "vertices")
+        return self.sides.renumber("edges" if self._draws_rows else "vertices")
 
     def changed_share(self) -> float:
-        return self._sides.changed_share()
+        return self.sides.changed_share()
 
     def moment(self) -> AbstractContextManager[Moment]:  # type: ignore[override]
-        return self._sides.moment()
+        return self.sides.moment()
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        self._sides.trim(lambda: np.append(keep(), self._clique))
+        self.sides.trim(lambda: np.append(keep(), self._clique))
 
     def expected_edges(self) -> float:
-        return self._sides.expected_edges()
+        return self.sides.expected_edges()
 
     def read_cost(self) -> float:
-        return self._sides.read_cost()
+        return self.sides.read_cost()
 
     def copy(self) -> Generator[float, None, Lookups]:
         try:
-            return self._in_memory((yield from self._sides.read()))
+            return self._in_memory((yield from self.sides.read()))
         except Unsteady as reads:
             raise reads.viewed(self._in_memory) from None
 

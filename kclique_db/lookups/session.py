@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..adapter import Adapter, Profile
+from ..adapter import Adapter, Profile, Time
 from ..errors import InputError
 from ..inputs.job import Job
 from ..inputs.period import Period
@@ -52,12 +52,13 @@ def open_lookups(
         if formed:
             # A moment is begun on the lookups' own adapter, and only its views share that.
             rows = stored.adapter if isinstance(stored, StoreLookups) else running
-            growth = Growth(
-                stored,
-                lambda: _stored(rows.between(since, until), meter, projecting, keys),
-                lambda: _stored(rows.between(None, since), meter, projecting, keys, stored),
-                project,
-            )
+
+            def view(start: Time | None, end: Time | None) -> Lookups:
+                like = stored if start is None else None
+                return _stored(rows.between(start, end), meter, projecting, keys, like)
+
+            assert since is not None
+            growth = Growth(stored, view, (since, until), project)
             lookups = growth.now
             lookups.growth = growth
         else:

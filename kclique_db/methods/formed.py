@@ -17,6 +17,7 @@ from ..lookups.neighborhood import Neighborhood
 from ..lookups.reading import Unsteady
 from ..structures.arrays import Ints, Mask
 from ..structures.comparison import without
+from .crowds import formed_in_crowds
 from .exact.gained import count_gained
 from .finding import Counting, Finding, changing, counted, larger, nothing_yet, pending, relay
 from .full_read import follow, read, refuse_if_too_large
@@ -25,6 +26,10 @@ NOT_OF_FORMED = (
     "since gives only the total of the cliques that a period formed. For the graph of that "
     "period's rows, add within. For the graph as it once stood, use until."
 )
+
+_MOST_LISTED_PAIRS = 250_000
+"""A value that joined more pairs is counted as a crowd."""
+_BYTES_PER_LISTED_PAIR = 1000
 
 _Last: TypeAlias = Generator[list[Finding], None, list[Finding]]
 
@@ -39,6 +44,42 @@ def count_formed(growth: Growth, job: Job, count: Callable[[Lookups, Job], Count
         raise InputError("With since, walks start from the new edges: leave out draw.")
     if job.executor is not None or (job.workers or 1) > 1:
         growth.meter.load.warn("What a period formed is counted in one process, without workers.")
+    if not growth.is_projected or job.vertex is not None:
+        return (yield from _count_listed(growth, job, count))
+    growth = yield from where_cheapest(growth, job)
+    growth.most_pairs = min(_MOST_LISTED_PAIRS, job.max_memory / _BYTES_PER_LISTED_PAIR)
+    crowds = growth.sharing.sharers(growth.sharing.with_new_pairs(growth.most_pairs))
+    if not crowds:
+        return (yield from _count_listed(growth, job, count))
+    counts = formed_in_crowds(growth, crowds, job.sizes[-1])
+
+    def with_crowds(findings: list[Finding]) -> list[Finding]:
+        return [_raised(finding, counts[finding.k]) for finding in findings]
+
+    return with_crowds((yield from relay(_count_listed(growth, job, count), with_crowds)))
+
+
+def where_cheapest(growth: Growth, job: Job) -> Generator[list[Finding], None, Growth]:
+    """Return the growth as it is, or a copy in memory if lookups would cost more than that."""
+    if not growth.now.profile.indexed:
+        refuse_if_too_large(growth.now)
+    if not growth.is_best_copied():
+        return growth
+    return (yield from relay(growth.copy(), lambda _: nothing_yet(job.sizes, "exact")))
+
+
+def _raised(finding: Finding, by: int) -> Finding:
+    return replace(
+        finding,
+        estimate=finding.estimate + by,
+        low=finding.low + by,
+        high=None if finding.high is None else finding.high + by,
+        guaranteed_low=finding.guaranteed_low + by,
+    )
+
+
+def _count_listed(growth: Growth, job: Job, count: Callable[[Lookups, Job], Counting]) -> _Last:
+    """Count the cliques that have one of the growth's ``new_edges``."""
     sizes = tuple(k for k in job.sizes if k > 2)
     formed, findings = Formed(growth, sizes), []
     if job.vertex is not None or not sizes:

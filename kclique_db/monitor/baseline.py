@@ -25,6 +25,8 @@ class Baseline:
         self.anchors = Anchors()
         self._estimates: dict[int, tuple[datetime, Estimate]] = {}
         self._rankings: dict[int, tuple[int, Ranking]] = {}
+        self.needed: list[Entry] = []
+        """The rounds that ``recall`` needs to arrive at all this again, oldest first."""
 
     def changes(self, estimates: Sequence[Estimate]) -> tuple[Change, ...]:
         changes = []
@@ -55,7 +57,7 @@ class Baseline:
         # A history may hold rounds that knew nothing, and were not marked as failed.
         known = [estimate for estimate in latest.estimates if estimate.has_estimate]
         self.anchors.remember(latest, entry.state.get("anchors", {}))
-        if known or latest.formed:
+        if known or (latest.error is None and latest.since is not None):
             self.last_good = latest
         for new in known:
             # Nothing can be seen to rise above an unbounded count, so one would hide a change.
@@ -64,6 +66,16 @@ class Baseline:
                 self._estimates[new.k] = latest.time, new
         for k, ranking in entry.rankings.items():
             self._rankings[k] = latest.number, ranking
+        numbers = {number for number, _ in self._rankings.values()}
+        times = {time for time, _ in self._estimates.values()}
+        self.needed = [
+            each
+            for each in self.needed
+            if each.round.number in numbers
+            or each.round.time in times
+            or each.round is self.last_good
+        ]
+        self.needed.append(entry)
 
     def recall(self, newest_first: Iterable[Entry], sizes: Iterable[int]) -> None:
         """Replay as much of a history as bears on the next round."""

@@ -36,6 +36,15 @@ class Entry(NamedTuple):
     state: Mapping[str, Any] = MappingProxyType({})
 
 
+def entry_to_dict(entry: Entry) -> dict[str, Any]:
+    return entry.round.to_dict() | {"rankings": entry.rankings, "state": dict(entry.state)}
+
+
+def entry_from_dict(fields: Mapping[str, Any]) -> Entry:
+    rankings = {int(k): dict(ranking) for k, ranking in fields.get("rankings", {}).items()}
+    return Entry(round_from_dict(fields), rankings, dict(fields.get("state", {})))
+
+
 def read_history(path: str | os.PathLike[str]) -> Iterator[Round]:
     """Yield the rounds of a history, oldest first.
 
@@ -56,7 +65,7 @@ def read_history(path: str | os.PathLike[str]) -> Iterator[Round]:
 
 
 class History:
-    """Appends to one history. Several processes may share it, and it may be rotated."""
+    """Appends to one history. Watchers of different graphs may share it, and it may be rotated."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -82,7 +91,7 @@ class History:
 
     def append(self, entry: Entry) -> None:
         """Add a round and flush it to the disk, or raise and leave the earlier ones whole."""
-        fields = entry.round.to_dict() | {"rankings": entry.rankings, "state": dict(entry.state)}
+        fields = entry_to_dict(entry)
         line = json.dumps(fields, separators=(",", ":"), allow_nan=False).encode() + b"\n"
         with self._open() as file:
             size = file.seek(0, os.SEEK_END)
@@ -146,8 +155,7 @@ def _parse(line: bytes, path: object) -> Entry | None:
         if fields["format"] != FORMAT:
             return None
         if fields["version"] <= VERSION:
-            rankings = {int(k): dict(ranking) for k, ranking in fields.get("rankings", {}).items()}
-            return Entry(round_from_dict(fields), rankings, dict(fields.get("state", {})))
+            return entry_from_dict(fields)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
     raise InputError(

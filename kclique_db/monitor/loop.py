@@ -2,34 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
-import hashlib
 import math
-import numbers
 import os
 import time
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
-from typing import Any, Unpack
+from collections.abc import Callable, Generator, Iterable, Sequence
+from datetime import timedelta
+from typing import Unpack
 
-from ..coefficients import clustering_job, measures_of
-from ..errors import InputError, KCliqueError, LimitError
-from ..graph import Graph, connect_within, whole
-from ..inputs.job import MAX_TOP, Options, make_job
-from ..inputs.period import Period
-from ..result import Coefficient, Estimate
-from ..run import last_updates, stream_job
-from .baseline import Baseline
-from .budget import Budget
-from .history import Entry, History
-from .names import checked_name
-from .news import DEFAULT_LAG, Follower, News
+from ..errors import InputError
+from ..graph import Graph
+from ..inputs.job import Options
+from .receivers import Target
 from .round import Round
-
-DEFAULT_TOP = 10
-_SHORTEST_BUDGET, _LONGEST_BUDGET = 30.0, 300.0
-_YEAR = 366 * 86400
+from .watcher import DEFAULT_LAG, DEFAULT_MIN_NEW, Watcher
 
 
 def watch(
@@ -42,9 +27,18 @@ def watch(
     history: str | os.PathLike[str] | None = None,
     lag: float | timedelta = DEFAULT_LAG,
     clustering: bool = False,
+    look_back: float | timedelta | None = None,
+    min_new: float = DEFAULT_MIN_NEW,
+    notify: Target | Iterable[Target] | None = None,
+    total: bool = True,
     **options: Unpack[Options],
 ) -> Generator[Round, None, None]:
     """Estimate again and again, and yield each round with how it compares with the one before.
+
+    On a graph with a ``time``, each round also has the cliques formed since the last good one, and
+    the new rings. A ring is a maximal clique of the smallest k or more that gained an edge, and in
+    which enough of the pairs are new. Each is announced at least once, or the round says what it
+    has not searched.
 
     A round that fails is yielded with its ``error``, and the next one runs. An ``InputError``
     before any round has succeeded is raised instead, since waiting will not mend it.
@@ -62,11 +56,19 @@ def watch(
     name
         The graph's name. Graphs that share a history need different names.
     history
-        A file to append each round to. The first round is compared with the last one there.
+        A file to append each round to, and to carry on from. Only one watch at a time may use a
+        name in it, so close the generator before you start another.
     lag
-        On a graph with a ``time``, each round also has the cliques formed since the last good one,
-        and the leading new groups. ``lag`` is the longest that a row may take to commit after its
-        time. ``since`` says where a first round starts.
+        The longest that a row may take to commit after its time. ``since`` says where a first
+        round starts.
+    look_back, min_new
+        A ring has at least the share ``min_new`` of its pairs from within ``look_back``, which by
+        default is the round's window.
+    notify
+        A URL, a function, or several. Each is sent every ring, as a dict in the case of a function.
+        That happens on another thread, and again if the function raises.
+    total
+        With False, the whole graph is not counted.
     clustering
         Also estimate the clustering coefficients, with what the count leaves of the limits.
     **options
@@ -90,177 +92,44 @@ def watch(
         history=history,
         lag=lag,
         clustering=clustering,
+        look_back=look_back,
+        min_new=min_new,
+        notify=notify,
+        total=total,
         options=options,
     )
     return schedule([watcher], rounds)
 
 
-class Watcher:
-    """Runs one graph's rounds."""
-
-    def __init__(
-        self,
-        graph: Graph | Callable[[], Graph],
-        k: int | Iterable[int],
-        *,
-        every: float | timedelta,
-        name: str,
-        history: str | os.PathLike[str] | None,
-        options: Mapping[str, Any],
-        lag: float | timedelta = DEFAULT_LAG,
-        clustering: bool = False,
-    ) -> None:
-        if not (isinstance(graph, Graph) or callable(graph)):
-            raise InputError("watch takes a graph from connect(), or a function that returns one.")
-        self.name = checked_name(name)
-        self.every = _seconds("every", every)
-        self._graph = graph
-        self._given = options
-        defaults = {
-            "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
-            "top": DEFAULT_TOP if options.get("vertex") is None else 0,
-        }
-        job = make_job(k, {**defaults, **options})
-        self.sizes, self._top = job.sizes, job.top
-        self.measures = measures_of(job) if clustering else ()
-        # A new clique's members need not lead the ranking: they show as gains in a long one.
-        # Without recounts, a ranking comes from the walks that the round takes anyway.
-        self._job = dataclasses.replace(
-            job,
-            top=MAX_TOP if job.top else 0,
-            recount_top=False,
-            shows_ids=bool(job.top),
-            monitoring=True,
-        )
-        self._has_succeeded = False
-        self.baseline = Baseline()
-        self._follower = Follower(self.every, _seconds("lag", lag, least=0.0), bool(job.top))
-        self._history = None if history is None else History(history)
-        if self._history:
-            with contextlib.closing(self._history.newest_first(self.name)) as entries:
-                self.baseline.recall(entries, self.sizes)
-            with contextlib.closing(self._history.newest_first(self.name)) as entries:
-                self._follower.recall(entries)
-
-    def run_round(self) -> Round:
-        """Estimate, compare and record."""
-        number = self.baseline.number + 1
-        started, clock = datetime.now(UTC), time.monotonic()
-        failure, budget = None, Budget()
-        self._follower.begin(started)
-        try:
-            estimates, coefficients, news = self._look(number, budget)
-            news = self._follower.accept(news, started)
-            self._has_succeeded = True
-        except KCliqueError as error:
-            if isinstance(error, InputError) and not self._has_succeeded:
-                error.add_note(f"While watching {self.name}.")
-                raise
-            estimates, coefficients, news, failure = (), (), News(), str(error)
-            if error.estimates:
-                budget.spend(error.estimates[-1])
-        changes = self.baseline.changes(estimates)
-        latest = Round(
-            graph=self.name,
-            number=number,
-            time=started,
-            duration_seconds=time.monotonic() - clock,
-            error=failure,
-            estimates=tuple(dataclasses.replace(e, top=e.top[: self._top]) for e in estimates),
-            changes=changes,
-            drifts=self.baseline.anchors.drifts(estimates, changes),
-            rows_read=budget.rows_read,
-            round_trips=budget.round_trips,
-            retries=budget.retries,
-            clustering=coefficients,
-            **vars(news),
-        )
-        entry = Entry(latest, self.baseline.rankings_due(latest, estimates))
-        self.baseline.remember(entry)
-        state = self._follower.state(len(news.groups))
-        return self._record(
-            entry._replace(state=state | {"anchors": self.baseline.anchors.by_size})
-        )
-
-    def _look(
-        self, number: int, budget: Budget
-    ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...], News]:
-        """The new rows come first, so that a slow count of the whole cannot crowd them out."""
-        digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
-        job, news = dataclasses.replace(self._job, seed=int.from_bytes(digest[:4])), News()
-        with contextlib.ExitStack() as stack:
-            graph = self._graph
-            if not isinstance(graph, Graph):
-                graph, job = connect_within(graph, job, self._given)
-                stack.enter_context(graph)
-            period = job.period.over(graph._period)
-            if period.until is not None or period.within:
-                raise InputError(
-                    "watch sets each round's window itself: leave out until and within."
-                )
-            timed, job = graph._timed, dataclasses.replace(job, period=Period())
-            graph = whole(graph)
-            if timed or period.since is not None:
-                news = self._follower.look(graph, job, period.since, budget)
-            estimates = last_updates(
-                stream_job(graph, budget.share(job, 0.5 if self.measures else 1))
-            )
-            if not (news.formed or any(estimate.has_estimate for estimate in estimates)):
-                error = LimitError(
-                    f"The round reached {estimates[-1].reason} before it had any estimate. "
-                    "Raise the limits, or see whether the store is answering."
-                )
-                error.estimates = estimates
-                raise error
-            budget.spend(estimates[-1])
-            if not self.measures:
-                return estimates, (), news
-            job = dataclasses.replace(job, monitoring=False)
-            coefficients = last_updates(clustering_job(graph, budget.share(job, 1)))
-            budget.spend(coefficients[-1])
-            return estimates, coefficients, news
-
-    def _record(self, entry: Entry) -> Round:
-        if self._history is None:
-            return entry.round
-        try:
-            self._history.append(entry)
-        except OSError as error:
-            problem = f"The round is missing from {self._history.path}: {error.strerror}."
-        except InputError as error:
-            problem = str(error)
-        else:
-            return entry.round
-        return dataclasses.replace(entry.round, history_error=problem)
-
-
-def _seconds(option: str, given: float | timedelta, least: float = math.ulp(0)) -> float:
-    seconds = given.total_seconds() if isinstance(given, timedelta) else given
-    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real | float):
-        raise InputError(f"{option} must be seconds or a timedelta, such as 900, not {given!r}.")
-    if not least <= float(seconds) <= _YEAR:
-        lowest = "above 0" if least else "0 or more,"
-        raise InputError(f"{option} must be {lowest} and at most a year, not {seconds} seconds.")
-    return float(seconds)
-
-
 def schedule(watchers: Sequence[Watcher], rounds: int | None) -> Generator[Round, None, None]:
-    """Return each watcher's rounds as they fall due. They run one at a time."""
+    """Return each watcher's rounds as they fall due, one at a time. Close the watchers after."""
     if rounds is not None and (type(rounds) is not int or rounds < 1):
+        for watcher in watchers:
+            watcher.close(is_patient=False)
         raise InputError(f"rounds must be a whole number, 1 or more, not {rounds!r}.")
     return _rounds(watchers, math.inf if rounds is None else rounds)
 
 
 def _rounds(watchers: Sequence[Watcher], rounds: float) -> Generator[Round, None, None]:
     due = dict.fromkeys(watchers, time.monotonic())
-    left = dict.fromkeys(watchers, rounds)
-    while due:
-        watcher = min(due, key=due.__getitem__)
-        time.sleep(max(0.0, due[watcher] - time.monotonic()))
-        yield watcher.run_round()
-        left[watcher] -= 1
-        if left[watcher]:
-            overrun = (time.monotonic() - due[watcher]) // watcher.every
-            due[watcher] += (overrun + 1) * watcher.every
-        else:
-            del due[watcher]
+    left, is_patient = dict.fromkeys(watchers, rounds), True
+    try:
+        while due:
+            watcher = min(due, key=due.__getitem__)
+            time.sleep(max(0.0, due[watcher] - time.monotonic()))
+            latest = watcher.run_round()
+            left[watcher] -= 1
+            if not (left[watcher] or latest.undelivered):
+                watcher.close()  # A caller that has its last round may never ask again.
+            yield latest
+            if left[watcher]:
+                overrun = (time.monotonic() - due[watcher]) // watcher.every
+                due[watcher] += (overrun + 1) * watcher.every
+            else:
+                del due[watcher]
+    except KeyboardInterrupt:
+        is_patient = False
+        raise
+    finally:
+        for watcher in watchers:
+            watcher.close(is_patient)

@@ -16,8 +16,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.registry import Collector
 
 from ..errors import InputError
-from .loop import Watcher
+from ..result import Estimate
+from .change import Change
 from .round import Round
+from .watcher import Watcher
 
 _PREFIX = "kclique_"
 _BY_SIZE = {
@@ -26,7 +28,7 @@ _BY_SIZE = {
     "cliques_high": "Upper end of the interval for the number of k-cliques; +Inf if it has none.",
     "converged": "1 if the estimate is exact or as precise as was asked, else 0.",
     "exact": "1 if the count is exact, else 0.",
-    "warnings": "How many warnings the estimate carries. The log has their text.",
+    "warnings": "How many warnings the estimates and their round carry. The log has their text.",
     "no_edges": "1 if the count is 0 because the selection has no edge, else 0.",
     "two_sided": "1 if the count is 0 because the graph is two-sided, else 0.",
     "change": "1 if the count rose since the round before, -1 if it fell, else 0.",
@@ -48,6 +50,12 @@ _BY_GRAPH = {
     "new_group_size": "Vertices in the largest of those groups, or 0.",
     "new_group_edges": "New edges in the one of those groups that has the most, or 0.",
     "new_groups_complete": "1 if no limit ended the search for those groups, else 0.",
+    "new_rings": "Rings that the last good round announced.",
+    "new_ring_size": "Vertices in the largest of those rings, or 0.",
+    "rings_total": "Rings announced.",
+    "ring_doubts": "How many of the last round's warnings say that a ring may be hidden or lost.",
+    "backlog_seconds": "How far the search for rings, or the count of formed cliques, is behind.",
+    "undelivered_rings": "Rings that a receiver has yet to take.",
     "last_success_timestamp_seconds": "When the last good round ended, in Unix time.",
     "interval_seconds": "Time from the start of one round to the start of the next.",
     "round_duration_seconds": "How long the last round took.",
@@ -68,6 +76,7 @@ class Metrics(Collector):
     def __init__(self, watchers: Sequence[Watcher]) -> None:
         self._sizes = {watcher.name: watcher.sizes for watcher in watchers}
         self._measures = {watcher.name: watcher.measures for watcher in watchers}
+        self._outboxes = {watcher.name: watcher.outbox for watcher in watchers}
         self._lock = threading.Lock()
         # Keyed by the metric's name without its prefix, the graph and, for some, k or the measure.
         self._values: dict[tuple[str, ...], float] = {}
@@ -93,12 +102,24 @@ class Metrics(Collector):
                 ("rows_read_total", latest.rows_read),
                 ("round_trips_total", latest.round_trips),
                 ("retries_total", latest.retries),
+                ("rings_total", 0 if failed else len(latest.rings)),
             ):
                 self._values[name, latest.graph] += amount
             self._values["round_duration_seconds", latest.graph] = latest.duration_seconds
             if not failed:
                 self._values["consecutive_errors", latest.graph] = 0
                 self._show(latest)
+            elif latest.warnings:
+                self._show_warnings(latest)
+            if latest.backlog_seconds is not None:
+                self._values["backlog_seconds", latest.graph] = latest.backlog_seconds
+                self._values["ring_doubts", latest.graph] = len(latest.doubts)
+
+    def _show_warnings(self, latest: Round) -> None:
+        shared = {*latest.warnings, *(text for c in latest.clustering for text in c.warnings)}
+        for k in self._sizes[latest.graph]:
+            own = (e.warnings for e in (*latest.estimates, *latest.formed) if e.k == k)
+            self._values["warnings", latest.graph, str(k)] = len(shared.union(*own))
 
     def _show(self, good: Round) -> None:
         ended = good.time.timestamp() + good.duration_seconds
@@ -108,6 +129,8 @@ class Metrics(Collector):
             "new_group_size": max((group.size for group in good.groups), default=0),
             "new_group_edges": max((group.new_edges or 0 for group in good.groups), default=0),
             "new_groups_complete": bool(good.groups_complete),
+            "new_rings": len(good.rings),
+            "new_ring_size": max((ring.size for ring in good.rings), default=0),
         }
         for name, figure in news.items():
             self._values[name, good.graph] = figure
@@ -122,42 +145,28 @@ class Metrics(Collector):
         changes = {change.k: change for change in good.changes}
         drifts = {drift.k: _DIRECTIONS[drift.direction] for drift in good.drifts}
         formed = {estimate.k: estimate for estimate in good.formed if estimate.has_estimate}
-        for estimate in good.estimates:
-            if estimate.k not in self._sizes[good.graph]:
-                continue
-            values: dict[str, float | None] = {
-                "cliques": estimate.estimate,
-                "cliques_low": estimate.low,
-                "cliques_high": estimate.high,
-                "converged": estimate.reason in ("converged", "exact"),
-                "exact": estimate.exact,
-                "change": 0,
-                "drift": drifts.get(estimate.k, 0),
-                "warnings": len(estimate.warnings),
-                "no_edges": estimate.zero_cause == "no_edges",
-                "two_sided": estimate.zero_cause == "two_sided",
-            }
-            if not estimate.has_estimate:
-                values = {"converged": 0}
-            elif change := changes.get(estimate.k):
-                from_nothing = math.inf if estimate.estimate else math.nan
-                values["change"] = _DIRECTIONS[change.direction]
-                values["change_ratio"] = from_nothing if change.ratio is None else change.ratio
-                values["change_ratio_low"] = change.low
-                values["change_ratio_high"] = change.high
-            if new := formed.get(estimate.k):
+        totals = {estimate.k: estimate for estimate in good.estimates}
+        for k in self._sizes[good.graph]:
+            values = _of_total(totals[k], changes.get(k), drifts.get(k, 0)) if k in totals else {}
+            if new := formed.get(k):
                 values["formed_cliques"] = new.estimate
                 values["formed_cliques_low"], values["formed_cliques_high"] = new.low, new.high
             for name in _BY_SIZE:
-                key = name, good.graph, str(estimate.k)
+                key = name, good.graph, str(k)
                 if name not in values:
                     self._values.pop(key, None)
                 else:
                     self._values[key] = math.inf if (value := values[name]) is None else value
+        self._show_warnings(good)
 
     def collect(self) -> Iterator[Metric]:
         with self._lock:
-            values = sorted(self._values.items())
+            waiting: dict[tuple[str, ...], float] = {
+                ("undelivered_rings", graph): len(outbox)
+                for graph, outbox in self._outboxes.items()
+                if outbox.is_used
+            }
+            values = sorted({**self._values, **waiting}.items())
         for more, helps in ((["k"], _BY_SIZE), (["measure"], _BY_MEASURE), ([], _BY_GRAPH)):
             for name, text in helps.items():
                 kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
@@ -185,7 +194,7 @@ class Metrics(Collector):
             ) from None
         for sample in (sample for family in families for sample in family.samples):
             name, graph = sample.name.removeprefix(_PREFIX), sample.labels.get("graph", "")
-            if graph not in self._sizes or name == "interval_seconds":
+            if graph not in self._sizes or name in ("interval_seconds", "undelivered_rings"):
                 continue
             if name in _BY_GRAPH:
                 self._values[name, graph] = sample.value
@@ -214,6 +223,28 @@ class Metrics(Collector):
             server.shutdown()
             server.server_close()
             thread.join()
+
+
+def _of_total(estimate: Estimate, change: Change | None, drift: int) -> dict[str, float | None]:
+    if not estimate.has_estimate:
+        return {"converged": 0}
+    values: dict[str, float | None] = {
+        "cliques": estimate.estimate,
+        "cliques_low": estimate.low,
+        "cliques_high": estimate.high,
+        "converged": estimate.reason in ("converged", "exact"),
+        "exact": estimate.exact,
+        "change": 0,
+        "drift": drift,
+        "no_edges": estimate.zero_cause == "no_edges",
+        "two_sided": estimate.zero_cause == "two_sided",
+    }
+    if change:
+        from_nothing = math.inf if estimate.estimate else math.nan
+        values["change"] = _DIRECTIONS[change.direction]
+        values["change_ratio"] = from_nothing if change.ratio is None else change.ratio
+        values["change_ratio_low"], values["change_ratio_high"] = change.low, change.high
+    return values
 
 
 def parse_address(address: str) -> tuple[str, int]:

@@ -1,216 +1,273 @@
-"""Follows a graph's new rows from round to round, so that none is missed or counted twice.
+"""Follows a graph's new rows from round to round.
 
-A row may commit a while after its time. So the windows that are counted end a lag before the
-present, and follow one another exactly. Groups are looked for up to the present, and those that the
-next round meets again are not announced again.
+The promise is that every new ring is announced at least once, or the round says what it has not yet
+searched. So there are two cursors, one for rings and one for counts, and each moves only past what
+has been handed on.
 """
 
 from __future__ import annotations
 
-import hashlib
-import json
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, timedelta
-from typing import Any, NamedTuple
+from datetime import date, datetime, timedelta
+from typing import Any
 
-from ..adapter import Time, Timeline
+from ..adapter import Time
 from ..errors import LimitError
-from ..graph import Graph
+from ..graph import Graph, time_scale
 from ..group import Group
-from ..grouping import DEFAULT_COUNT, groups_job
 from ..inputs.job import Job
-from ..inputs.period import Bound, Period, as_time
-from ..lookups.bounds import ask_timeline, is_before, resolved, stored, written
-from ..lookups.meter import BudgetReached, Meter
-from ..methods.groups import Wish
+from ..inputs.period import Bound
+from ..lookups.meter import BudgetReached
+from ..lookups.timescale import BEFORE_ANY, earliest, is_before, written
+from ..methods.groups.enumeration import Rule
 from ..result import Estimate
-from ..run import last_updates, stream_job
 from .budget import Budget
+from .cursor import Cursor, Timing, Window
+from .formed import FormedCount
 from .history import Entry
+from .known import KnownGroups, digest_of
+from .ledger import Ledger, count_after
+from .round import group_from_dict, group_to_dict
+from .search import MOST_RINGS, Search
+from .sweep import Sweep
 
-DEFAULT_LAG = 60.0
-_BEFORE_ANY = -(2**63) + 1
-_REMEMBERED_GROUPS = 5000
 _RECALLED_ROUNDS = 100
-_MOST_GROUPS = 200
+_SHARE_FOR_RINGS = 2 / 3
 
 
-@dataclass(frozen=True, kw_only=True)
-class News:
-    """The fields of a ``Round`` that are about its new rows."""
+@dataclass
+class Work:
+    """One round's work on the new rows, as far as it got."""
 
-    since: Time | None = None
-    until: Time | None = None
-    formed: tuple[Estimate, ...] = ()
-    groups: tuple[Group, ...] = ()
-    groups_complete: bool | None = None
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Cursor:
-    """``marks`` are for numbers: Unix times, each with a number that no row had reached then."""
-
-    name: str = ""
-    next: Time | None = None
-    marks: list[tuple[float, Any]] = field(default_factory=list)
-
-
-class _Announced(NamedTuple):
-    """``members`` is empty where the history has no ids."""
-
-    digest: str
-    members: frozenset[str]
-    time: datetime
-
-    @staticmethod
-    def of(group: Group, time: datetime) -> _Announced:
-        names = frozenset(map(str, group.vertices))
-        digest = hashlib.sha256(json.dumps(sorted(names)).encode()).hexdigest()[:16]
-        return _Announced(digest, names, time)
+    window: Window | None = None
+    search: Search | None = None
+    count: FormedCount | None = None
+    ledger: Ledger | None = None
+    has_moved: bool = False
+    warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 class Follower:
-    """``look`` changes nothing that matters until ``accept``, so a failed round is done again."""
+    """A round calls the steps from ``search`` on, as far as it gets, and then ``end``."""
 
-    def __init__(self, every: float, lag: float, shows_ids: bool) -> None:
-        self._every, self._lag, self._shows_ids = timedelta(seconds=every), lag, shows_ids
-        self._cursor = self._pending = _Cursor()
-        self._watched_from: datetime | None = None
-        self._announced: deque[_Announced] = deque(maxlen=_REMEMBERED_GROUPS)
+    def __init__(self, timing: Timing, rule: Rule, shows_ids: bool) -> None:
+        self._timing, self._rule, self._shows_ids = timing, rule, shows_ids
+        self._cursor: Cursor | None = None
+        self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
+        self._known = KnownGroups()
+        self._owed: list[Group] = []
+        """The rings of failed rounds. A reader may pass over those, so a good one repeats them."""
+        self._announced: list[str] = []
+        """The digests of the last round's groups, which may be shown without their ids."""
+        self._missed: datetime | None = None
+        self._backlog: tuple[float, float] | None = None
+        """A Unix time, and the backlog then."""
 
-    def recall(self, newest_first: Iterable[Entry]) -> None:
-        """Carry on from a history. One without a cursor still says when its last good round was."""
-        found: dict[str, Any] | None = None
-        has_good = False
-        for count, entry in enumerate(newest_first):
-            past, state = entry.round, entry.state
-            if found is None and "cursor" in state:
-                found = state["cursor"]
-                self._cursor = _Cursor(found["name"], as_time(found["next"]), found["marks"])
+    def recall(self, newest_first: Iterable[Entry], saved: Mapping[str, Any], number: int) -> None:
+        """Carry on from a history, and from what was ``saved`` beside it after round ``number``."""
+        entries: list[Entry] = []
+        has_good, every = False, timedelta(seconds=self._timing.every)
+        for entry in newest_first:
+            entries.append(entry)
+            if self._cursor is None and "cursor" in entry.state:
+                self._restore(entry.state)
             if not has_good:
-                has_good = past.error is None
-                self._watched_from = past.time - self._every * (not has_good)
-            for group, digest in zip(past.groups, state.get("announced", ()), strict=False):
-                if len(self._announced) < _REMEMBERED_GROUPS:
-                    self._announced.appendleft(
-                        _Announced.of(group, past.time)._replace(digest=digest)
-                    )
-            overlaps = past.time >= self._overlap_start()
-            if has_good and (found is None or (count >= _RECALLED_ROUNDS and not overlaps)):
+                has_good = entry.round.error is None
+                self._missed = entry.round.time - every * (not has_good)
+            assert self._missed is not None
+            by_day = self._cursor is not None and type(self._cursor.next) is date
+            overlap = self._missed - every - timedelta(days=by_day, seconds=self._timing.lag)
+            is_far = len(entries) > _RECALLED_ROUNDS and entry.round.time < overlap
+            if has_good and (self._cursor is None or is_far or entry.round.number <= number):
                 break
+        for known in saved.get("known", ()):
+            self._known.add(*known)
+        self._owed = list(map(group_from_dict, saved.get("owed", ())))
+        for past, _, state in (entry for entry in entries[::-1] if entry.round.number > number):
+            for group, digest in zip(past.groups, state.get("announced", ()), strict=False):
+                if digest:  # A ring that is repeated has none.
+                    self._known.add(digest, group.vertices, is_ring=group.ring is not False)
+            self._owed = [*self._owed, *past.groups] if past.error is not None else []
 
-    def begin(self, started: datetime) -> None:
-        self._watched_from = self._watched_from or started - self._every
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._cursor = Cursor.from_dict(state["cursor"])
+        self._searching = Sweep.from_dict(state.get("searching", {}))
+        self._counting = Sweep.from_dict(state.get("counting", {}))
+        self._ledger, self._backlog = Ledger(*state.get("ledger", ())), state.get("backlog")
 
-    def look(self, graph: Graph, job: Job, start: Bound | None, budget: Budget) -> News:
+    def search(self, graph: Graph, start: Bound | None, budget: Budget, work: Work) -> None:
         """Without a cursor the window begins at ``start``, or else where the watch did."""
-        warnings: list[str] = []
-        timeline = self._timeline(graph, budget.share(job, 1))
-        since, until = self._window(timeline, start, warnings)
-        if timeline.kind is None:
-            return News(warnings=(f"No edge has a time in {timeline.name} yet.",))
-        method = "auto" if job.method == "ers" else job.method
-        job = replace(job, top=0, method=method, constants="practical", draw="auto")
-        job = replace(job, executor=None, workers=None, period=Period(since))
-        overlap = self._overlap_start()
-        again = sum(known.time >= overlap for known in self._announced)
-        wish = Wish(job.sizes[0], min(DEFAULT_COUNT + again, _MOST_GROUPS), distinct=True)
-        found, saw_new_rows = groups_job(graph, budget.share(job, 1 / 3), wish)
-        budget.spend(found)
-        if not saw_new_rows:
-            raise LimitError(
-                "The new rows could not be searched within the limits, so the next round will "
-                f"take them too. {' '.join(found.warnings)}"
-            )
-        counting = budget.share(replace(job, period=Period(since, until)), 1 / 2)
-        formed = last_updates(stream_job(graph, counting))
-        budget.spend(formed[-1])
-        fresh = [group for group in found if self._is_news(group)][:DEFAULT_COUNT]
-        return News(
-            since=since,
-            until=until,
-            formed=formed,
-            groups=tuple(fresh),
-            groups_complete=found.complete,
-            warnings=tuple(dict.fromkeys([*warnings, *found.warnings])),
-        )
-
-    def accept(self, news: News, started: datetime) -> News:
-        """Move on, and return the news as it may be shown."""
-        self._cursor, self._watched_from = self._pending, started
-        self._announced.extend(_Announced.of(group, started) for group in news.groups)
-        if self._shows_ids:
-            return news
-        return replace(news, groups=tuple(replace(g, vertices=()) for g in news.groups))
-
-    def state(self, announced: int) -> dict[str, Any]:
-        """Return what a history keeps of this, in a round that announced so many groups."""
-        cursor = self._cursor
-        if cursor.next is None:
-            return {}
-        digests = [known.digest for known in self._announced][len(self._announced) - announced :]
-        return {"cursor": vars(cursor) | {"next": stored(cursor.next)}, "announced": digests}
-
-    def _overlap_start(self) -> datetime:
-        """Return when the earliest round began whose groups the next search may meet again."""
-        assert self._watched_from is not None
-        by_day = type(self._cursor.next) is date
-        return self._watched_from - self._every - timedelta(days=by_day, seconds=self._lag)
-
-    def _timeline(self, graph: Graph, job: Job) -> Timeline:
-        meter = Meter(job)
         try:
-            timeline = ask_timeline(graph.adapter, meter)
-            if timeline.kind == "number" and timeline.end is None:
-                return ask_timeline(graph.adapter, meter, thorough=True)
-        except BudgetReached as budget:
-            raise LimitError(f"The store did not give its time within {budget.reason}.") from None
-        return timeline
+            scale = time_scale(graph, budget.meter(budget.share(1)))
+            if scale.timeline.kind is None:
+                work.warnings.append(f"No edge has a time in {scale.timeline.name} yet.")
+                if self._cursor is None and start is None:
+                    self._cursor = Cursor.at(scale.timeline.name, BEFORE_ANY)
+                return
+            work.window = Window(scale, self._timing, self._cursor, start, self._missed)
+        except BudgetReached as limit:
+            raise LimitError(
+                f"The store did not give its time within {limit.reason}, so the next round will "
+                "take the new rows too."
+            ) from None
+        if work.window.cursor is not self._cursor:
+            self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
+        self._cursor = work.window.cursor
+        before = self._cursor.searched
+        work.search = Search(graph, work.window, self._rule, self._known)
+        work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS, _on_new_rows(budget.job)))
+        work.has_moved = bool(work.search.rings) or self._cursor.searched != before
 
-    def _window(
-        self, timeline: Timeline, start: Bound | None, warnings: list[str]
-    ) -> tuple[Time, Time]:
-        cursor, by_clock = self._cursor, timeline.kind not in ("number", None)
-        since = cursor.next if cursor.name == timeline.name else None
-        if timeline.kind is None:
-            self._pending = cursor if since or start else _Cursor(timeline.name, _BEFORE_ANY)
-            return _BEFORE_ANY, _BEFORE_ANY
-        if since is not None and isinstance(since, date) != by_clock:
-            since = None
-        marks = cursor.marks if since is not None else []
-        now, newest = datetime.now(UTC), _BEFORE_ANY if timeline.end is None else timeline.end
-        if since is None and start is None and by_clock:
-            assert self._watched_from is not None
-            start = max(now - self._watched_from, timedelta(0)) + timedelta(seconds=self._lag)
-        present = resolved(timeline, "lag", timedelta(0), warnings) if by_clock else newest
-        if since is not None and is_before(present, since):
-            warnings.append(
-                f"{timeline.name} has gone back from {written(since)}. The watch goes on from the "
-                "present, and may miss or repeat what came in between."
+    def count(self, graph: Graph, budget: Budget, share: float, work: Work) -> None:
+        if work.window is not None:
+            work.count = count = FormedCount(graph, work.window)
+            count.run(self._counting, budget.part(share, _on_new_rows(budget.job)))
+            work.has_moved |= count.until != work.window.cursor.next
+
+    def before_total(self, graph: Graph, budget: Budget, work: Work) -> int:
+        """Return how many of the total's cliques are sure to lie after the window's end."""
+        if self._ledger.is_sampled or not (window := _caught_up(work)):
+            return 0
+        return count_after(graph, window, budget.part(1, _on_new_rows(budget.job))) or 0
+
+    def check_total(
+        self, graph: Graph, budget: Budget, work: Work, total: Estimate, least_after: int
+    ) -> None:
+        if not total.exact:
+            work.ledger = Ledger(is_sampled=True)
+            return
+        if not (window := _caught_up(work)):
+            return
+        after = count_after(graph, window, budget.part(1, _on_new_rows(budget.job)))
+        if after is None:
+            return
+        low, high = sorted(int(total.estimate) - count for count in (least_after, after))
+        work.ledger = Ledger(total.k, low, high)
+        expected = self._expected(work)
+        assert work.count is not None
+        if (excess := expected.excess(work.ledger)) > 0:
+            work.doubts.append(
+                f"The exact total has {excess:,} more {total.k}-cliques than the formed counts "
+                f"explain. Rows with times before {written(work.count.since)} have arrived late or "
+                "have entered the selection, and rings in them are missed. Raise --lag, and look "
+                "for them with groups --since."
             )
-            since, marks = present, []
-        first = since if since is not None else start if start is not None else newest
-        since = resolved(timeline, "since", first, warnings)
-        if by_clock:
-            until = resolved(timeline, "lag", timedelta(seconds=self._lag), warnings)
-        else:
-            marks = [*marks, (now.timestamp(), newest)]
-            settled = [mark for at, mark in marks if at <= now.timestamp() - self._lag]
-            until, marks = settled[-1] if settled else since, marks[len(settled) :]
-        until = since if is_before(until, since) else until
-        # Where the watch began is kept even if this round fails.
-        self._cursor = _Cursor(timeline.name, since, cursor.marks if cursor.next == since else [])
-        self._pending = _Cursor(timeline.name, until, marks)
-        return since, until
+        elif excess < 0 and (after or work.count.formed[0].estimate):
+            work.warnings.append(
+                f"The exact total has {-excess:,} fewer {total.k}-cliques than the formed counts "
+                "explain. Rows were deleted, or an update raised their times. Old pairs then pass "
+                "for new, so --time should name a time that never changes."
+            )
 
-    def _is_news(self, group: Group) -> bool:
-        """A group that is mostly one already announced is news only if it is larger."""
-        digest, names, _ = _Announced.of(group, datetime.now(UTC))
-        return not any(
-            digest == known
-            or (len(names) <= len(members) and 2 * len(names & members) > len(names))
-            for known, members, _ in self._announced
-        )
+    def _expected(self, work: Work) -> Ledger:
+        count = work.count
+        assert count is not None
+        assert work.window is not None
+        if count.since != work.window.cursor.next:  # An instant was skipped.
+            return self._ledger.carried(None)
+        return self._ledger.carried(count.formed[0]) if count.formed else self._ledger
+
+    def end(self, work: Work, started: datetime, is_good: bool) -> dict[str, Any]:
+        """Move on as far as the round got, and return its fields that are about the new rows."""
+        window, search, count = work.window, work.search, work.count if is_good else None
+        fields: dict[str, Any] = {}
+        warnings, doubts = list(work.warnings), list(work.doubts)
+        groups = [*self._owed] * is_good
+        if window and count:
+            self._ledger = work.ledger or self._expected(work)
+            window.cursor.next = count.until
+            fields |= {"since": count.since, "until": count.until, "formed": count.formed}
+        if window and search:
+            context = search.context * is_good
+            for group in context:
+                self._known.add(digest_of(group.vertices), group.vertices, is_ring=False)
+            if search.unsearched is None:
+                self._known.trim()
+            groups += [*sorted(search.rings, key=_leading_first), *context]
+            doubts += [*window.doubts, *filter(None, [window.scale.zone_doubt]), *search.doubts]
+            warnings += [*window.warnings, *search.warnings, *(count.warnings if count else ())]
+            warnings += _what_is_left(window, search)
+            fields |= {
+                "groups_complete": search.is_complete,
+                "more_groups": search.has_more and is_good,
+                "unsearched_since": search.unsearched,
+                "skipped": tuple(search.skipped),
+            }
+        fresh = groups[len(self._owed) * is_good :]
+        self._announced = [""] * (len(groups) - len(fresh)) + [digest_of(g.vertices) for g in fresh]
+        groups = [self.shown(group) for group in groups]
+        self._owed = [] if is_good else [*self._owed, *groups][-MOST_RINGS:]
+        if is_good or self._missed is None:
+            self._missed = started - timedelta(seconds=self._timing.every) * (not is_good)
+        if self._cursor and not window and not is_good:
+            fields["unsearched_since"] = self._cursor.searched
+        return fields | {
+            "groups": tuple(groups),
+            "backlog_seconds": self._measure_backlog(window, started.timestamp(), is_good),
+            "warnings": tuple(dict.fromkeys([*doubts, *warnings])),
+            "doubts": tuple(dict.fromkeys(doubts)),
+        }
+
+    def shown(self, group: Group) -> Group:
+        return group if self._shows_ids else replace(group, vertices=())
+
+    def _measure_backlog(self, window: Window | None, now: float, is_good: bool) -> float | None:
+        """Where the store's times cannot tell, it grows with the clock until all is caught up."""
+        if self._cursor is None:
+            return None
+        then, earlier = self._backlog or (now, 0.0)
+        seconds: float | None = 0.0 if is_good else None
+        if window:
+            reached = earliest(window.cursor.next, window.cursor.searched)
+            seconds = window.seconds_to_end(reached) if reached != window.until else 0.0
+        self._backlog = now, earlier + max(now - then, 0.0) if seconds is None else seconds
+        return self._backlog[1]
+
+    def state(self) -> dict[str, Any]:
+        """Return what a line of the history keeps of this, after ``end``."""
+        if self._cursor is None:
+            return {}
+        return {
+            "cursor": self._cursor.to_dict(),
+            "searching": self._searching.to_dict(),
+            "counting": self._counting.to_dict(),
+            "ledger": list(vars(self._ledger).values()),
+            "backlog": self._backlog,
+            "announced": self._announced,
+        }
+
+    def memory(self) -> dict[str, Any]:
+        """Return what is too long for every line, and is saved beside the history."""
+        owed = list(map(group_to_dict, self._owed))
+        return {"known": self._known.to_list(self._shows_ids), "owed": owed}
+
+
+def _on_new_rows(job: Job) -> Job:
+    """Leave out the options that only a count of the whole graph takes."""
+    method = "auto" if job.method == "ers" else job.method
+    job = replace(job, top=0, method=method, constants="practical", draw="auto")
+    return replace(job, executor=None, workers=None)
+
+
+def _caught_up(work: Work) -> Window | None:
+    window, count = work.window, work.count
+    return window if window and count and count.formed and count.until == window.until else None
+
+
+def _leading_first(ring: Group) -> tuple[int, int]:
+    return -(ring.recent_edges or 0), -ring.size
+
+
+def _what_is_left(window: Window, search: Search) -> list[str]:
+    left: dict[str, Time] = {}
+    if search.unsearched is not None:
+        left["searched for rings"] = search.unsearched
+    if is_before(window.cursor.next, window.until):
+        left["counted"] = window.cursor.next
+    return [
+        f"The rows from {written(time)} on are not yet {what}, so the next round will take them. "
+        "If this lasts, raise the limits."
+        for what, time in left.items()
+    ]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ..adapter import Time
 from ..group import Group, legible
 from ..inputs.period import as_time
-from ..lookups.bounds import stored, written
+from ..lookups.timescale import stored, written
 from ..result import Coefficient, Estimate, Queries, Update, VertexCount
 from .change import Change
 
@@ -44,11 +44,28 @@ class Round:
         One for each size that has moved by over 5% since an older round, in steps too small to
         be a notable change.
     since, until, formed
-        Given a ``time``: the window since the last good round, and the cliques formed in it.
-    groups, groups_complete
-        The leading new groups not announced before, and whether no limit ended the search.
+        Given a ``time``: the window that this round counted, and the cliques formed in it. It
+        starts where the last good round's ended.
+    groups
+        What was not announced before: every ring, and then up to ten old groups that gained an
+        edge. ``Group.ring`` tells them apart. The rings of a failed round come again in the next
+        good one.
+    more_groups
+        True if other old groups gained an edge too.
+    groups_complete
+        Whether no limit ended the search, for rings or for old groups.
+    unsearched_since
+        The time from which rows are yet to be searched for rings, or ``None`` if all have been.
+    skipped
+        The spans, each as ``(since, until)``, whose rings may never be announced.
+    backlog_seconds
+        How far the search or the count is behind the end of the window.
     warnings
-        Those of that search. Each estimate has its own.
+        Those of the round. Each estimate has its own.
+    doubts
+        The warnings which say that a ring may be hidden or lost.
+    undelivered
+        The rings that a receiver of ``notify`` has yet to take, or ``None`` without receivers.
     clustering
         The last update of each measure, if they were asked for.
     rows_read, round_trips, retries
@@ -76,6 +93,17 @@ class Round:
     groups_complete: bool | None = None
     warnings: tuple[str, ...] = ()
     clustering: tuple[Coefficient, ...] = ()
+    more_groups: bool = False
+    unsearched_since: Time | None = None
+    skipped: tuple[tuple[Time, Time | None], ...] = ()
+    backlog_seconds: float | None = None
+    doubts: tuple[str, ...] = ()
+    undelivered: int | None = None
+
+    @property
+    def rings(self) -> tuple[Group, ...]:
+        """Those of ``groups`` that are rings."""
+        return tuple(group for group in self.groups if group.ring)
 
     @property
     def changed(self) -> bool:
@@ -98,22 +126,25 @@ class Round:
             "estimates": [_estimate_to_dict(estimate) for estimate in self.estimates],
             "changes": [_change_to_dict(change) for change in self.changes],
             "drifts": [_change_to_dict(change) for change in self.drifts],
-            "since": None if self.since is None else stored(self.since),
-            "until": None if self.until is None else stored(self.until),
+            "since": _stored(self.since),
+            "until": _stored(self.until),
             "formed": [_estimate_to_dict(estimate) for estimate in self.formed],
-            "groups": [
-                replace(group, new_pairs=group.new_pairs[:_STORED_PAIRS]).to_dict()
-                for group in self.groups
-            ],
+            "groups": list(map(group_to_dict, self.groups)),
             "groups_complete": self.groups_complete,
             "warnings": list(self.warnings),
             "clustering": [coefficient.to_dict() for coefficient in self.clustering],
+            "more_groups": self.more_groups,
+            "unsearched_since": _stored(self.unsearched_since),
+            "skipped": [list(map(_stored, span)) for span in self.skipped],
+            "backlog_seconds": self.backlog_seconds,
+            "doubts": list(self.doubts),
+            "undelivered": self.undelivered,
         }
 
     def __str__(self) -> str:
         head = f"{self.time:%Y-%m-%dT%H:%M:%SZ} {self.graph} round {self.number}"
         if self.error is not None:
-            return f"{head} failed: {self.error}"
+            return "\n".join([f"{head} failed: {self.error}", *self._groups()])
         lines = [f"{head}: {self.rows_read:,} rows read in {self.duration_seconds:.1f} s"]
         changes = {change.k: change for change in self.changes}
         for estimate in self.estimates:
@@ -137,16 +168,39 @@ class Round:
     def _news(self) -> list[str]:
         if self.since is None or self.until is None:
             return []
-        lines = [f"  formed from {written(self.since)} until {written(self.until)}:"]
+        span = f"from {written(self.since)} until {written(self.until)}"
+        lines = [f"  formed {span}:"] * bool(self.formed)
         lines += [f"    {_with_ending(estimate)}" for estimate in self.formed]
-        for group in self.groups:
-            names = f": {_listed(group.vertices, _NAMED_MEMBERS)}" * bool(group.vertices)
-            lines.append(f"  new group: {replace(group, vertices=())}{names}")
-        if not self.groups_complete:
-            lines.append("  a limit ended the search for new groups")
-        elif not self.groups:
-            lines.append("  no new group")
+        lines += self._groups()
+        if self.more_groups:
+            lines.append("    and more groups with mostly old edges")
+        if self.unsearched_since is not None:
+            lines.append(f"  not yet searched: the rows from {written(self.unsearched_since)} on")
+        for since, until in self.skipped:
+            end = "on" if until is None else f"until {written(until)}"
+            lines.append(f"  skipped: rings in the rows from {written(since)} {end}")
+        if self.unsearched_since is None and not self.skipped:
+            if not self.groups_complete:
+                lines.append("  a limit ended the search for context")
+            elif not self.groups:
+                lines.append("  no new group")
+        if self.undelivered:
+            lines.append(f"  rings not yet delivered: {self.undelivered:,}")
         return lines
+
+    def _groups(self) -> list[str]:
+        context = [group for group in self.groups if not group.ring]
+        lines = []
+        for title, groups in (("rings", self.rings), ("context, with mostly old edges", context)):
+            lines += [f"  {title}:"] * bool(groups)
+            for group in groups:
+                names = f": {_listed(group.vertices, _NAMED_MEMBERS)}" * bool(group.vertices)
+                lines.append(f"    new group: {replace(group, vertices=())}{names}")
+        return lines
+
+
+def _stored(time: Time | None) -> str | float | None:
+    return None if time is None else stored(time)
 
 
 def round_from_dict(fields: Mapping[str, Any]) -> Round:
@@ -162,9 +216,12 @@ def round_from_dict(fields: Mapping[str, Any]) -> Round:
         since=as_time(fields.get("since")),
         until=as_time(fields.get("until")),
         formed=tuple(map(_estimate_from_dict, fields.get("formed", ()))),
-        groups=tuple(map(_group_from_dict, fields.get("groups", ()))),
+        groups=tuple(map(group_from_dict, fields.get("groups", ()))),
         warnings=tuple(fields.get("warnings", ())),
         clustering=tuple(_update_from_dict(Coefficient, c) for c in fields.get("clustering", ())),
+        unsearched_since=as_time(fields.get("unsearched_since")),
+        skipped=tuple(tuple(map(as_time, span)) for span in fields.get("skipped", ())),
+        doubts=tuple(fields.get("doubts", ())),
     )
 
 
@@ -185,7 +242,11 @@ def _change_from_dict(fields: Mapping[str, Any]) -> Change:
     return _build(Change, fields, since=_utc(fields["since"]), gained=tuple(fields["gained"]))
 
 
-def _group_from_dict(fields: Mapping[str, Any]) -> Group:
+def group_to_dict(group: Group) -> dict[str, Any]:
+    return replace(group, new_pairs=group.new_pairs[:_STORED_PAIRS]).to_dict()
+
+
+def group_from_dict(fields: Mapping[str, Any]) -> Group:
     pairs = tuple((int(u), int(v)) for u, v in fields["new_pairs"])
     size, vertices = int(fields["size"]), tuple(fields["vertices"])
     return _build(Group, fields, size=size, vertices=vertices, new_pairs=pairs)

@@ -127,6 +127,14 @@ def distinct_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
     return left[order[first]], right[order[first]], back
 
 
+def pairs_among(pairs: tuple[Ints, Ints], others: tuple[Ints, Ints]) -> Mask:
+    """Return whether each pair is one of the others. Both are given as two columns."""
+    back = distinct_pairs(np.append(pairs[0], others[0]), np.append(pairs[1], others[1]))[2]
+    is_other = np.zeros(len(back), np.bool_)
+    is_other[back[len(pairs[0]) :]] = True
+    return is_other[back[: len(pairs[0])]]
+
+
 def _differs(values: Ints) -> Mask:
     """Mark the first item, and each one that is unlike the one before it."""
     marks = np.ones(len(values), np.bool_)

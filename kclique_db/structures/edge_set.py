@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .arrays import Ints, Mask, Ragged, contains, sorted_distinct
+from .arrays import Ints, Mask, Ragged, chunks, contains, sorted_distinct
+from .bit_rows import rows_of
+
+_ENTRIES_AT_ONCE = 2**17
 
 
 class EdgeSet:
@@ -15,8 +20,10 @@ class EdgeSet:
         self.vertices = sorted_distinct(np.concatenate([sources, targets]))
         u, v = self.vertices.searchsorted(sources), self.vertices.searchsorted(targets)
         codes = np.concatenate([u << 32 | v, v << 32 | u])
+        del u, v
         self._order = np.argsort(codes)
-        self._codes = codes[self._order]
+        codes.sort()
+        self._codes = codes
         self._offsets = self._codes.searchsorted(np.arange(len(self.vertices) + 1) << 32)
 
     def __len__(self) -> int:
@@ -39,12 +46,29 @@ class EdgeSet:
     def degrees(self, vertices: Ints) -> Ints:
         return self._lists(vertices).lengths
 
-    def among(self, members: Ints) -> tuple[Ints, Ints]:
-        """Return each edge between sorted ``members`` both ways round, by their positions."""
-        owners, codes = self._lists(members).flatten()
-        others = self.vertices[codes & 0xFFFFFFFF]
-        inside = contains(members, others)
-        return owners[inside], members.searchsorted(others[inside])
+    def partners(self, vertices: Ints) -> tuple[Ints, Ints]:
+        """Return a position among the vertices, and the other end, for each of their edges."""
+        owners, codes = self._lists(vertices).flatten()
+        return owners, self.vertices[codes & 0xFFFFFFFF]
+
+    def degrees_among(self, ordered: Ints) -> Ints:
+        """Return how many edges join each of the sorted vertices to the others."""
+        counts = [np.bincount(rows, minlength=count) for count, rows, _ in self._among(ordered)]
+        return np.concatenate([ordered[:0], *counts])
+
+    def links(self, vertices: Ints) -> Iterator[int]:
+        """Yield the edges among distinct vertices, as a row of bits for each."""
+        for run in self._among(vertices):
+            yield from rows_of(*run)
+
+    def _among(self, vertices: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+        """For each run of the vertices: its length, and its edges as positions in it and in all."""
+        order = np.argsort(vertices)
+        ordered = vertices[order]
+        for run in chunks(self.degrees(vertices), _ENTRIES_AT_ONCE):
+            owners, others = self.partners(vertices[run])
+            inside = contains(ordered, others)
+            yield run.stop - run.start, owners[inside], order[ordered.searchsorted(others[inside])]
 
     def _lists(self, vertices: Ints) -> Ragged:
         starts, stops = (

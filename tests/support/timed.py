@@ -68,6 +68,18 @@ def scores(graph, k, before=None, vertex=None):
     return {clique: score for clique, score in found.items() if before is None or score[0]}
 
 
+def rings(rows, k, since, recent_from, share=0.5, projected=False, max_sharers=None):
+    """Return the new and the recent pairs of each ring, by its members."""
+    now, before, older = (
+        graph_of(rows, None, until, projected, max_sharers) for until in (None, since, recent_from)
+    )
+    return {
+        clique: (new, recent)
+        for clique, (new, size) in scores(now, k, before).items()
+        if (recent := new_edges(clique, older)) >= share * size * (size - 1) / 2 - 1e-9
+    }
+
+
 def check_groups(listed, expected, n, distinct=True):
     """Each must be a best one among those that the earlier ones allow, and none may be left."""
     assert listed.complete, listed.warnings

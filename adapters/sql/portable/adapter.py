@@ -32,7 +32,7 @@ from .moment import Moment
 from .queries import Queries, among, given, spelling
 from .reading import Reading, quote
 from .survey import key_range, missing_indexes, prepare, take_survey
-from .times import find_timeline
+from .times import find_timeline, first_times
 
 _PAIRS = 100
 _INDEX_CHECK_SECONDS = 1.0
@@ -81,6 +81,10 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             return find_timeline(
                 self._link.dialect, reading, self.layout, self._queries.key, thorough
             )
+
+    def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
+        with self._link.read(self.timeout) as reading:
+            return first_times(self._link.dialect, reading, self.layout, limit, newest_first)
 
     def _filter(self, where: Condition) -> None:
         q = self._queries

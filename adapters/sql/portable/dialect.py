@@ -15,8 +15,9 @@ from sqlalchemy.ext.compiler import compiles
 
 from kclique_db.adapter import Costs, Fault, Time, TimeKind
 from kclique_db.errors import InputError
+from kclique_db.inputs.period import just_after
 
-from ...times import just_after, kind_of_times
+from ...times import kind_of_times
 from .. import errors
 from ..address import POOL_SIZE, Address
 from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling, comparisons, kind_of
@@ -174,6 +175,14 @@ class Dialect(Guard):
     def end_of_times(self, reading: Reading, value: Expression, newest: Any) -> Time | None:
         """Return a time after every row's, given the value that sorts last."""
         return just_after(newest)
+
+    def assumes_utc(self, values: Sequence[Any]) -> bool:
+        """Return whether these times have no zone, though they are compared as instants."""
+        return False
+
+    def in_time_order(self, value: Expression) -> Expression:
+        """Return what sorts the rows of a period by their times."""
+        return value
 
     def compared(self, column: str, name: str, bound: Time) -> Comparisons:
         return comparisons(column, name, bound)

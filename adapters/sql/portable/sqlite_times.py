@@ -13,9 +13,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from kclique_db.adapter import Time, TimeKind
-from kclique_db.inputs.period import as_time, microseconds
+from kclique_db.inputs.period import as_time, just_after, microseconds
 
-from ...times import just_after, kind_of_times, not_times
+from ...times import kind_of_times, not_times
 from ..schema import Column, Comparisons
 from .dialect import Dialect, Expression
 from .queries import given
@@ -52,6 +52,14 @@ class SqliteTimes(Dialect):
         latest: Expression = sa.literal_column(f"max({_MICROSECONDS.format('at')})")
         found = reading.value(sa.select(latest).select_from(recent))
         return None if found is None else just_after(_EPOCH + timedelta(microseconds=found))
+
+    def assumes_utc(self, values: Sequence[Any]) -> bool:
+        moments = [time for time in map(as_time, values) if isinstance(time, datetime)]
+        return bool(moments) and all(moment.tzinfo is None for moment in moments)
+
+    def in_time_order(self, value: Expression) -> Expression:
+        exact = _MICROSECONDS.format(value.key)
+        return sa.case((sa.func.typeof(value) == "text", sa.literal_column(exact)), else_=value)
 
     def compared(self, column: str, name: str, bound: Time) -> Comparisons:
         if not isinstance(bound, date):  # Any text is above every number.

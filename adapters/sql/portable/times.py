@@ -7,9 +7,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from kclique_db.adapter import Timeline
+from kclique_db.adapter import Time, Timeline
 
-from ...times import JUDGED_VALUES
+from ...times import JUDGED_VALUES, as_times
 from ..schema import Layout
 from .dialect import Dialect
 from .queries import Queries
@@ -46,7 +46,18 @@ def find_timeline(
         now=dialect.clock(reading),
         end=dialect.end_of_times(reading, value, values[-1]) if ends and values else None,
         advice=(index_advice(dialect, reading, layout.edges, [column]),) if helps else (),
+        assumed_utc=dialect.assumes_utc(values),
     )
+
+
+def first_times(
+    dialect: Dialect, reading: Reading, layout: Layout, limit: int, newest_first: bool
+) -> list[Time]:
+    assert layout.time is not None
+    value = Queries(replace(layout, source=layout.time)).stored.c.s
+    order = dialect.in_time_order(value)
+    query = sa.select(value).order_by(order.desc() if newest_first else order).limit(limit)
+    return as_times(_values(reading, query))
 
 
 def _at_both_ends(dialect: Dialect, reading: Reading, layout: Layout, key: str | None) -> list[Any]:

@@ -30,7 +30,7 @@ from .plans import lost_index
 from .reader import Reader
 from .snapshots import MomentReader, SnapshotReader, state_of
 from .survey import Numbering, PostgresSurvey, key_range, take_survey
-from .times import find_timeline
+from .times import find_timeline, first_times
 
 _DIRECTIONS = (("s", "t"), ("t", "s"))
 _NO_CTID = ("0A000", "42P10", "XX000")
@@ -101,6 +101,11 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             return None
         reader, name = Reader(self._link), self.layout.time.name
         return find_timeline(reader, self.timeout, self._tables, name, thorough)
+
+    def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
+        assert self.layout.time is not None
+        reader, name = Reader(self._link), self.layout.time.name
+        return first_times(reader, self.timeout, self._tables, name, limit, newest_first)
 
     def between(self, since: Time | None, until: Time | None) -> Self:
         view = super().between(since, until)

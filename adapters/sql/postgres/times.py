@@ -6,9 +6,10 @@ import contextlib
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from kclique_db.adapter import TimeKind, Timeline
+from kclique_db.adapter import Time, TimeKind, Timeline
+from kclique_db.inputs.period import just_after
 
-from ...times import just_after, not_times
+from ...times import as_times, not_times
 from .catalog import Tables, quote
 from .link import Plans, allow
 from .plans import Indexes, describe_tables, explain, reads_one_end
@@ -64,3 +65,12 @@ def find_timeline(
     key = quote(name) if tables.edges.is_table else None
     advice = Indexes(described.get("tables") or []).for_periods(windows, key)
     return Timeline(name=name, kind=_KINDS[type_name], now=clock, end=end, advice=advice)
+
+
+def first_times(
+    reader: Reader, seconds: float, tables: Tables, name: str, limit: int, newest_first: bool
+) -> list[Time]:
+    order = "ORDER BY at DESC" if newest_first else "ORDER BY at"
+    rows = f"SELECT at FROM {tables.stored(f', {quote(name)} AS at')} {order} LIMIT {int(limit)}"
+    [answer] = reader.run(seconds, (f"SELECT json_agg(at {order}) FROM ({rows}) e",))
+    return as_times(answer.json() or ())

@@ -1,10 +1,9 @@
-"""Chooses where to look for groups, and checks what was found against the store."""
+"""Chooses where to look for the leading groups, and checks what was found against the store."""
 
 from __future__ import annotations
 
 import math
-import numbers
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,27 @@ from ...errors import InputError
 from ...group import Group
 from ...inputs.job import Job
 from ...lookups.base import Lookups, Resident, finish
+from ...lookups.gains import Gains
 from ...lookups.growth import Growth
 from ...lookups.meter import BudgetReached
+from ...lookups.patch import Patch, pairs_in
 from ...lookups.reading import Unsteady
-from ...structures.arrays import Ints, Ragged, chunks, contains, spread
-from ...structures.edge_set import EdgeSet
+from ...structures.arrays import Ints, chunks, contains
+from ..formed import where_cheapest
 from ..full_read import refuse_if_too_large
 from ..remarks import two_sided_warning
 from ..walk.frame import can_sample
 from . import sources
+from .naming import PAIRS_ALWAYS_LISTED, Namer
 from .ranking import EFFORT, Found, Ranking
-from .roots import Wish, whole_region
+from .roots import Wanted, Wish, whole_region
 
 _EFFORT_IN_STORE = 5e5
 """The effort around new edges, where it is all load on the store, and a caller waits for it."""
 _EFFORT_PER_EDGE = 20
 _EFFORT_PER_GROUP = 2000
-_COST_PER_NEW_ROW = 100
-"""About what it takes to see that a row is new, and to read the lists of its ends."""
+_CROWD_SIZE = 400
+"""Below this, the bounds of a ranking save more than a crowd's one patch does."""
 _KEPT_FOR_CHECK = 0.15
 _PAIRS_AT_ONCE = 200_000
 
@@ -37,18 +39,19 @@ _PAIRS_AT_ONCE = 200_000
 class Listing(NamedTuple):
     groups: list[Group]
     complete: bool
-    saw_new_rows: bool
-    """False if a limit came before the groups of wholly new edges were known."""
 
 
-def find_groups(store: Lookups, job: Job, wish: Wish) -> Listing:
-    meter, finder = store.meter, _Finder(store, job, wish)
+def find_groups(
+    store: Lookups, job: Job, wish: Wish, growth: Growth | None = None, wanted: Wanted | None = None
+) -> Listing:
+    """``growth`` stands in for the store's own, if the caller has already read that."""
+    meter, finder = store.meter, _Finder(store, job, wish, wanted)
     if store.profile.two_sided and wish.least > 2:
         meter.load.warn(two_sided_warning(store.profile.two_sided))
-        return Listing([], complete=True, saw_new_rows=True)
+        return Listing([], complete=True)
     try:
         with meter.reserving(_KEPT_FOR_CHECK):
-            finder.search()
+            finder.search(growth)
         complete = finder.is_complete()
     except BudgetReached as budget:
         meter.load.warn(f"{budget.reason} ended the search, so groups may be missing. Raise it.")
@@ -57,51 +60,60 @@ def find_groups(store: Lookups, job: Job, wish: Wish) -> Listing:
     groups: list[Group] = []
     try:
         for run in chunks(np.array([len(f.members) ** 2 for f in found], np.int64), _PAIRS_AT_ONCE):
-            groups += finder.named(finder.checked(found[run]))
+            groups += finder.namer.groups([f.members for f in finder.checked(found[run])])
     except BudgetReached as budget:
         meter.load.warn(f"{budget.reason} was reached before every group was checked. Raise it.")
-        return Listing(groups, complete=False, saw_new_rows=False)
+        return Listing(groups, complete=False)
     if len(groups) < len(found):
         meter.load.warn("The graph changed during the search, and a group that broke is left out.")
-    return Listing(groups, complete and len(groups) == len(found), finder.saw_new_rows)
+    if groups and finder.namer.cut_pairs:
+        meter.load.warn(
+            f"A group has more new pairs than max_memory can hold, so new_pairs lists only its "
+            f"first {PAIRS_ALWAYS_LISTED:,}. Its members and its count of new edges are complete."
+        )
+    return Listing(groups, complete and len(groups) == len(found))
 
 
 class _Finder:
     """``lookups`` is the store, or a copy of it."""
 
-    def __init__(self, store: Lookups, job: Job, wish: Wish) -> None:
+    namer: Namer
+
+    def __init__(self, store: Lookups, job: Job, wish: Wish, wanted: Wanted | None) -> None:
         self.ranking: Ranking | None = None
-        self.saw_new_rows = False
         self._store = self._lookups = store
-        self._job, self._wish = job, wish
-        self._new: EdgeSet | None = None
+        self._job, self._wish, self._wanted = job, wish, wanted
         self._steady, self._sampled = True, False
 
-    def search(self) -> None:
-        job, wish, effort = self._job, self._wish, EFFORT
-        if growth := self._store.growth:
-            self._new = self._find_new_edges(growth)
+    def search(self, growth: Growth | None) -> None:
+        job, wish, effort, new = self._job, self._wish, EFFORT, None
+        if self._store.growth:
+            new = self._find_gains(growth or finish(where_cheapest(self._store.growth, job)))
             in_store = self._lookups is self._store and self._store.live and not job.monitoring
-            effort = (_EFFORT_IN_STORE if in_store else effort) + _EFFORT_PER_EDGE * len(self._new)
+            effort = (_EFFORT_IN_STORE if in_store else effort) + _EFFORT_PER_EDGE * len(new.loose)
         else:
             self._read_if_possible()
         effort = math.inf if job.method == "exact" else effort + _EFFORT_PER_GROUP * wish.most
-        lookups, new = self._lookups, self._new
-        self.ranking = ranking = Ranking(lookups, new, wish, effort)
+        lookups, self.namer = self._lookups, Namer(self._lookups, new)
+        self.ranking = ranking = Ranking(lookups, new, wish, effort, self._is_known)
         if job.vertex is not None:
             if len(center := self._center()):
+                if new is not None and any(contains(crowd, center) for crowd in new.crowds):
+                    sources.add_crowds(ranking, new, wish.least, center)
                 ranking.add(iter([sources.around(lookups, center, new is not None)]))
         elif new is not None:
+            sources.add_crowds(ranking, new, wish.least)
             sources.add_wholly_new(ranking, lookups, new, wish)
-            self.saw_new_rows = True
             sources.add_new_edges(ranking, lookups, new, wish.least)
         elif isinstance(lookups, Resident) and job.method != "walk":
             ranking.add(whole_region(lookups).roots(wish.least, timed=False))
         else:
             self._sampled = True
             sources.add_sampled(ranking, lookups, job, wish)
-        self.saw_new_rows |= job.vertex is not None
         ranking.run()
+
+    def _is_known(self, clique: Ints) -> bool:
+        return self._wanted is not None and not self._wanted(self.namer.names([clique])[0])
 
     def is_complete(self) -> bool:
         assert self.ranking is not None
@@ -111,8 +123,8 @@ class _Finder:
             warn(f"These groups grew from sampled cliques, so larger ones may be missing.{hint}")
         elif not self.ranking.complete:
             warn(
-                "The search reached the limit of its effort, so groups may be missing. The method "
-                "exact searches to the end."
+                "The search reached the limit of its effort or of max_memory, so groups may be "
+                "missing. The method exact lifts the limit on effort."
             )
         return self.ranking.complete and self._steady
 
@@ -123,15 +135,12 @@ class _Finder:
             self._store.find(self._job.vertex)  # The store may know a vertex that has no edge.
             return np.empty(0, np.int64)
 
-    def _find_new_edges(self, growth: Growth) -> EdgeSet:
-        cheaper = growth.copy_cost() < _COST_PER_NEW_ROW * growth.window_rows()
-        if not growth.now.profile.indexed:
-            refuse_if_too_large(growth.now)
-        if not growth.now.profile.indexed or (cheaper and not growth.copy_obstacle()):
-            growth = finish(growth.copy())
-        self._lookups, new = growth.now, growth.new_edges()
+    def _find_gains(self, growth: Growth) -> Gains:
+        if growth.is_projected and (warning := growth.sharing.warning(self._job.shows_ids)):
+            growth.meter.load.warn(warning)
+        self._lookups, gains = growth.now, Gains(growth, _CROWD_SIZE)
         self._steady = growth.steady
-        return new
+        return gains
 
     def _read_if_possible(self) -> None:
         """A projection takes two reads: of its rows, and of the pairs that they join."""
@@ -157,33 +166,15 @@ class _Finder:
 
     def checked(self, found: list[Found]) -> list[Found]:
         """Ask the store afresh about every pair. One without an index has only just been read."""
-        store, crowd = self._store, self._lookups.known_clique()
+        store = self._store
         if not (store.profile.indexed and store.live):
             return found
-        # The sharers of one value are joined by that value's list, however many they are.
-        asked = [f.members[: 0 if contains(crowd, f.members).all() else None] for f in found]
-        cliques = Ragged.of([np.sort(self._lookups.store_keys(members)) for members in asked])
-        owners, places = spread(cliques.lengths)
-        after = cliques.starts[owners] + places + 1
-        later = Ragged(cliques.data, after, cliques.lengths[owners] - places - 1)
         with store.moment():
-            joined = store.keep_neighbors(later, cliques.pick(owners, places))
-        broken = set(owners[joined.lengths < later.lengths].tolist())
-        return [each for place, each in enumerate(found) if place not in broken]
-
-    def named(self, found: list[Found]) -> list[Group]:
-        names = iter(self._lookups.names(Ragged.of([f.members for f in found]).flatten()[1]))
-        return [self._group(f, [next(names) for _ in f.members]) for f in found]
-
-    def _group(self, found: Found, names: list[Any]) -> Group:
-        order = sorted(range(len(names)), key=lambda at: _sort_key(names[at]))
-        vertices = tuple(names[at] for at in order)
-        if self._new is None:
-            return Group(size=len(names), vertices=vertices)
-        u, v = (np.argsort(order)[ends].tolist() for ends in self._new.among(found.members))
-        pairs = tuple(sorted(pair for pair in zip(u, v, strict=True) if pair[0] < pair[1]))
-        return Group(size=len(names), vertices=vertices, new_edges=len(pairs), new_pairs=pairs)
-
-
-def _sort_key(name: Any) -> tuple[int, Any]:
-    return (0, name) if isinstance(name, numbers.Real) else (1, str(name))
+            cliques = (self._lookups.store_keys(each.members) for each in found)
+            patches = [Patch.merging_twins(clique, [store]) for clique in cliques]
+            joined = pairs_in(store, patches)
+        return [
+            each
+            for each, patch, pairs in zip(found, patches, joined, strict=True)
+            if patch.count(pairs, patch.everyone) == math.comb(len(each.members), 2)
+        ]

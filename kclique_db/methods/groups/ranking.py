@@ -10,18 +10,20 @@ import bisect
 import heapq
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...lookups.base import Lookups, finish
+from ...lookups.gains import Gains
 from ...lookups.meter import BudgetReached
 from ...lookups.neighborhood import Among
-from ...structures.arrays import Ints, Mask, Ragged, contains
-from ...structures.edge_set import EdgeSet
-from .roots import Region, Root, Score, Wish, as_bits, best_case, links_of
-from .search import Search, members
+from ...lookups.patch import Patch
+from ...structures.arrays import Ints, Ragged, contains
+from ...structures.bit_rows import bits_of, members
+from .roots import Region, Root, Score, Wish, best_case, links_of
+from .search import Search
 
 EFFORT = 5e6
 """Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
@@ -38,6 +40,7 @@ _ELSEWHERE, _OVERTIME = 0.25, 0.4
 """Once the effort is spent, quick searches fill the list. After the first of these further shares
 they keep away from where searches were cut short, and after the second they stop."""
 _BYTES_PER_MEMBER = 150
+_SHARE_FOR_ROOTS = 0.25
 
 
 class Found(NamedTuple):
@@ -46,11 +49,22 @@ class Found(NamedTuple):
 
 
 class Ranking:
-    """``effort`` is in modelled microseconds. ``complete`` turns False once anything is skipped."""
+    """``effort`` is in modelled microseconds. ``complete`` turns False once anything is skipped.
 
-    def __init__(self, lookups: Lookups, new: EdgeSet | None, wish: Wish, effort: float) -> None:
+    A clique that ``is_known`` takes no place in the list.
+    """
+
+    def __init__(
+        self,
+        lookups: Lookups,
+        new: Gains | None,
+        wish: Wish,
+        effort: float,
+        is_known: Callable[[Ints], bool] = lambda vertices: False,
+    ) -> None:
         self.complete = True
         self._lookups, self._new, self._wish, self._effort = lookups, new, wish, effort
+        self._is_known = is_known
         self._load = lookups.meter.load
         self._cost_at_start, self._bytes = self._load.cost, 0
         self._order = itertools.count()
@@ -74,6 +88,19 @@ class Ranking:
         """Take roots that come in falling order of their bounds, each only when it is needed."""
         if (root := next(roots, None)) is not None:
             self._push(root, False, roots)
+
+    def has_room_for(self, size: int) -> bool:
+        """Count bytes that waiting roots will hold, and say whether they fit."""
+        self._bytes += size
+        fits = self._bytes < self._lookups.meter.job.max_memory * _SHARE_FOR_ROOTS
+        self._bytes -= size * (not fits)
+        self.complete &= fits
+        return fits
+
+    def offer(self, found: Found) -> None:
+        """Take a maximal clique that was found elsewhere."""
+        if (self._wish.distinct or found.score > self._floor) and not self._is_known(found.members):
+            self._keep(found)
 
     def search_now(self, roots: list[Root]) -> None:
         """Search these whatever their bounds, so that no limit can keep their groups out."""
@@ -169,7 +196,7 @@ class Ranking:
             new = min(new, best_case(size, timed=True)[0])
             if not looked_at:
                 self._load.cost += _PAIR_COST * float(self._new.degrees(everyone).sum())
-                new = min(new, len(self._new.among(everyone)[0]) // 2)
+                new = min(new, self._new.most_among(everyone))
         return (new, size) if size >= self._wish.least and (new or self._new is None) else None
 
     def _search(self, roots: list[Root]) -> None:
@@ -213,8 +240,10 @@ class Ranking:
         def chosen(bits: int) -> Ints:
             return np.append(held, candidates[list(members(bits))])
 
-        def can_grow(bits: int) -> bool:
-            return region is not None and region.can_grow(chosen(bits)[len(region.held) :])
+        def is_ruled_out(bits: int) -> bool:
+            clique = chosen(bits)
+            can_grow = region is not None and region.can_grow(clique[len(region.held) :])
+            return can_grow or self._is_known(clique)
 
         new_links, gains, new = self._new_links(root)
         floor, inside = self._floor, self._overlaps(held)
@@ -226,10 +255,10 @@ class Ranking:
             least=self._wish.least,
             floor=floor,
             listed=[
-                (inside[place], _bits(contains(self._listed[place].members, candidates)))
+                (inside[place], bits_of(contains(self._listed[place].members, candidates)))
                 for place in inside | self._overlaps(candidates)
             ],
-            can_grow=can_grow,
+            is_ruled_out=is_ruled_out,
         )
         allowance = self._effort / _SEARCHES if self.effort_left > 0 else 0
         try:
@@ -249,14 +278,15 @@ class Ranking:
         """Return the new edges among the candidates, from each to the held, and among those."""
         if self._new is None:
             return None, [], 0
-        everyone = np.sort(np.append(root.held, root.candidates))
-        is_candidate, count = contains(root.candidates, everyone), len(root.candidates)
-        places = np.cumsum(is_candidate) - 1
-        u, v = self._new.among(everyone)
-        from_one, to_one = is_candidate[u], is_candidate[v]
-        links = as_bits(count, places[u[from_one & to_one]], places[v[from_one & to_one]])
-        gains = np.bincount(places[u[from_one & ~to_one]], minlength=count).tolist()
-        return links, gains, int((~from_one & ~to_one).sum()) // 2
+        patch, count = Patch(np.append(root.candidates, root.held)), len(root.candidates)
+        [new] = self._new.pairs_since(self._new.growth.since, [patch])
+        candidates, rows = (1 << count) - 1, new.rows[:count]
+        among_held = patch.count(new, patch.everyone ^ candidates)
+        return (
+            [row & candidates for row in rows],
+            [(r >> count).bit_count() for r in rows],
+            among_held,
+        )
 
     def _keep(self, found: Found) -> None:
         if (name := found.members.tobytes()) in self._seen:
@@ -269,7 +299,3 @@ class Ranking:
             self._seen.remove(self._found.pop(0).members.tobytes())
         if self._bytes > self._lookups.meter.job.max_memory:
             raise BudgetReached("max_memory")
-
-
-def _bits(flags: Mask) -> int:
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +12,9 @@ from ...structures.arrays import Ints, Mask, Ragged, shared
 
 Score: TypeAlias = tuple[int, int]
 """A group's new edges, which are 0 if there is no period, and its size. Higher ranks first."""
+
+Wanted: TypeAlias = Callable[[Sequence[Any]], bool]
+"""Says whether a group with these ids is news. If not, no part of that group may be."""
 
 _MOST_WITHOUT_NUMBA = 20_000
 """So few edges are searched under loose bounds in less time than Numba takes to load."""
@@ -92,22 +95,7 @@ def links_of(lookups: Lookups, roots: list[Root]) -> list[list[int]]:
             region.lookups,
             Ragged.packed(region.keys.searchsorted(sets.data), sets.lengths),
         )
-    owners, vertices = sets.flatten()
-    joined = lookups.keep_neighbors(sets.take(owners), vertices)
-    links = []
-    for number, start in enumerate(sets.starts.tolist()):
-        own = sets.row(number)
-        rows, others = joined.take(slice(start, start + len(own))).flatten()
-        links.append(as_bits(len(own), rows, own.searchsorted(others)))
-    return links
-
-
-def as_bits(count: int, rows: Ints, columns: Ints) -> list[int]:
-    """Return the rows of a square matrix. A pair that a change has left one-sided is dropped."""
-    matrix = np.zeros((count, count), np.bool_)
-    matrix[rows, columns] = True
-    packed = np.packbits(matrix & matrix.T, axis=1, bitorder="little")
-    return [int.from_bytes(row, "little") for row in map(bytes, packed)]
+    return lookups.links(sets)
 
 
 def _is_later(degrees: Ints, vertex: Any, other: Any) -> Mask:

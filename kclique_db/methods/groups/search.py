@@ -7,9 +7,10 @@ that it cannot beat the floor, or where it lies mostly inside a group that is al
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ...structures.bit_rows import members
 from .roots import Score
 
 _STEP_COST = 4.0
@@ -34,8 +35,8 @@ class Search:
         The score of the held vertices alone.
     listed
         For each group that is listed: how many of the held vertices it has, and which candidates.
-    can_grow
-        Whether a vertex other than the candidates is joined to a whole clique.
+    is_ruled_out
+        Whether a clique must not be listed, as when a vertex other than the candidates joins it.
     """
 
     links: list[int]
@@ -45,7 +46,7 @@ class Search:
     least: int
     floor: Score
     listed: list[tuple[int, int]]
-    can_grow: Callable[[int], bool]
+    is_ruled_out: Callable[[int], bool]
     work: float = 0.0
     found: list[tuple[Score, int]] = field(default_factory=list)
 
@@ -66,7 +67,7 @@ class Search:
                 stack += self._branches(chosen, left, done, score)
             elif not done and self._may_rank(chosen, 0, score, 0):
                 self.work += _STEP_COST * score[1]
-                if not self.can_grow(chosen):
+                if not self.is_ruled_out(chosen):
                     self._keep(score, chosen, count)
         return True
 
@@ -135,10 +136,3 @@ class Search:
                 left ^= 1 << v
                 free = (free ^ 1 << v) & ~self.links[v]
         return colours
-
-
-def members(bits: int) -> Iterator[int]:
-    while bits:
-        v = bits.bit_length() - 1
-        bits ^= 1 << v
-        yield v

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from ...inputs.job import Job
 from ...lookups.base import Lookups
+from ...lookups.gains import Gains
 from ...lookups.memory import MemoryLookups
 from ...lookups.neighborhood import common_neighbors, room_of
 from ...structures.arrays import Ints, Ragged, chunks, contains
-from ...structures.edge_set import EdgeSet
 from ...structures.simple_graph import SimpleGraph
 from ..walk.sampler import Sampler
-from .ranking import EFFORT, Ranking
+from .enumeration import Enumeration, Rule, Tally, TooSlow, site_of_crowd
+from .ranking import EFFORT, Found, Ranking
 from .roots import Root, Wish, best_case, whole_region
 
 _EDGES_AT_ONCE = 4096
 _ENTRIES_AT_ONCE = 200_000
+_BYTES_PER_ROOT = 80
+_COST_IN_CROWD = 1.0
+"""Modelled microseconds for each vertex that a step looks at."""
 _KEPT_FOR_SEARCH = 0.3
 """The share of the effort that gathering roots leaves for searching them."""
 _SEEDS_PER_GROUP = 30
@@ -41,9 +46,33 @@ def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
     return Root(best_case(len(clique) + len(left), timed), clique, left)
 
 
-def add_wholly_new(ranking: Ranking, lookups: Lookups, new: EdgeSet, wish: Wish) -> None:
+def add_crowds(ranking: Ranking, new: Gains, least: int, center: Ints | None = None) -> None:
+    """List the cliques of each crowd, or those that have a ``center``, and offer them all."""
+    meter, rule, tally = new.growth.meter, Rule(least, Fraction(0)), Tally()
+
+    def spend(vertices: int) -> None:
+        meter.check()
+        meter.load.cost += vertices * _COST_IN_CROWD
+        if ranking.effort_left < 0:
+            raise TooSlow
+
+    for crowd in reversed(new.crowds):
+        site = site_of_crowd(new, crowd, new.growth.since)
+        ranking.renew_effort()
+        try:
+            for bits, count in Enumeration(site, rule, tally, spend):
+                clique = site.patch.vertices(bits)
+                if center is None or contains(clique, center).all():
+                    ranking.offer(Found((count, len(clique)), clique))
+        except TooSlow:
+            ranking.complete = False
+    ranking.complete &= not tally.tangled
+    ranking.renew_effort()
+
+
+def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, wish: Wish) -> None:
     """Search the new edges alone, in memory, and grow what they hold into groups of the graph."""
-    graph = SimpleGraph.from_pages([(new.sources, new.targets)], lookups.meter.check)
+    graph = SimpleGraph.from_pages([tuple(new.loose.T)], lookups.meter.check)
     alone = MemoryLookups(graph, lookups.meter)
     among_new = Ranking(alone, None, wish, max(ranking.effort_left, EFFORT))
     among_new.add(whole_region(alone).roots(wish.least, timed=False))
@@ -55,9 +84,9 @@ def add_wholly_new(ranking: Ranking, lookups: Lookups, new: EdgeSet, wish: Wish)
     ranking.renew_effort()
 
 
-def add_new_edges(ranking: Ranking, lookups: Lookups, new: EdgeSet, least: int) -> None:
+def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, least: int) -> None:
     """Make a root of each new edge: first those whose ends have other new ones, and cheap ones."""
-    ends, costs = np.column_stack([new.sources, new.targets]), lookups.profile.costs
+    ends, costs = new.loose, lookups.profile.costs
     busy = new.degrees(ends.ravel()).reshape(-1, 2).clip(max=least).prod(axis=1)
     ends = ends[np.argsort(-busy, kind="stable")]
     reserve = _KEPT_FOR_SEARCH * ranking.effort_left if np.isfinite(ranking.effort_left) else 0
@@ -72,7 +101,8 @@ def add_new_edges(ranking: Ranking, lookups: Lookups, new: EdgeSet, least: int) 
             if ranking.effort_left - 2 * costs.entry * room[order[run]].sum() < reserve:
                 ranking.complete = False
                 break
-            _add_roots(ranking, lookups, some[order[run]], least, new)
+            if not _add_roots(ranking, lookups, some[order[run]], least, new):
+                return
 
 
 def add_sampled(ranking: Ranking, lookups: Lookups, job: Job, wish: Wish) -> None:
@@ -98,9 +128,12 @@ def add_sampled(ranking: Ranking, lookups: Lookups, job: Job, wish: Wish) -> Non
 
 
 def _add_roots(
-    ranking: Ranking, lookups: Lookups, cliques: Ints, least: int, new: EdgeSet | None
-) -> None:
+    ranking: Ranking, lookups: Lookups, cliques: Ints, least: int, new: Gains | None
+) -> bool:
+    """Return False if the ranking has no room for them."""
     common = common_neighbors(lookups, cliques)
+    if not ranking.has_room_for(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
+        return False
     sizes, gains = common.lengths + cliques.shape[1], np.zeros(len(cliques), np.int64)
     if new is not None:
         owners, others = common.flatten()
@@ -112,3 +145,4 @@ def _add_roots(
         Root((int(gains[row]), int(sizes[row])), cliques[row], common.row(row))
         for row in rows[sizes[rows] >= least]
     )
+    return True

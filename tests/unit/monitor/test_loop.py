@@ -9,7 +9,7 @@ from support.monitoring import a_round, clique_adding, exact, sampled
 from support.small_graphs import RequiredOnly, cliques, complete, random_graph
 
 import kclique_db as kc
-from kclique_db.monitor import loop, read_history, watch
+from kclique_db.monitor import loop, read_history, watch, watcher
 from kclique_db.monitor.baseline import Baseline
 from kclique_db.monitor.history import Entry
 from kclique_db.run import stream_job
@@ -127,7 +127,7 @@ def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
         budgets.append(job.max_seconds)
         return stream_job(graph, job)
 
-    monkeypatch.setattr(loop, "stream_job", spy)
+    monkeypatch.setattr(watcher, "stream_job", spy)
     next(watch(in_turn(complete(4)), 3, every=every, **options))
     assert budget / 2 < budgets[0] <= budget  # Connecting has used a little of it.
 

@@ -1,0 +1,205 @@
+"""A store's times: what kind they are, and how they relate to the clock."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import cached_property, partial
+
+from ..adapter import Adapter, Time, Timeline
+from ..errors import InputError
+from ..inputs.period import Bound, just_after
+from .fetch import offers
+from .meter import Meter
+from .requests import Requests
+
+BEFORE_ANY = -(2**63) + 1
+"""A number below every time that is stored as a number."""
+
+_EXAMPLES = {
+    "instant": "timestamps, such as 2026-03-01T09:30Z",
+    "local": "timestamps, such as 2026-03-01T09:30",
+    "date": "dates, such as 2026-03-01",
+    "number": "numbers, such as 1772357400",
+}
+_UNITS = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
+_OLDEST_EPOCH = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
+_YEAR = 366 * 86400
+_JUDGED_NUMBERS = 1001
+_SENTINELS = {2**bits - 1 for bits in (31, 32, 53, 63)} | {10**n - 1 for n in range(8, 19)}
+_SENTINELS |= {253_402_300_799, 253_402_300_799_000, 253_402_300_799_999}
+"""Numbers that stand for "never": the largest of a type, all nines, and the end of 9999."""
+
+
+def written(value: Time) -> str:
+    return value.isoformat().replace("+00:00", "Z") if isinstance(value, date) else str(value)
+
+
+def stored(value: Time) -> str | float:
+    """Return a time as JSON can hold it, and ``as_time`` reads it back."""
+    return written(value) if isinstance(value, date) else value
+
+
+def is_before(first: Time, second: Time) -> bool:
+    """Compare two times of one kind."""
+    return bool(first < second)  # type: ignore[operator]
+
+
+def earliest(*times: Time) -> Time:
+    return min(times)
+
+
+def latest(*times: Time) -> Time:
+    return max(times)
+
+
+class TimeScale:
+    """Asks a store about its times, and turns a caller's times into the kind that it keeps.
+
+    Attributes
+    ----------
+    warnings
+        What had to be assumed so far.
+    zone_doubt
+        The one of those that says that the column's zone is a guess, if any does.
+    """
+
+    def __init__(self, adapter: Adapter, meter: Meter, zone: tzinfo | None) -> None:
+        self._adapter, self.meter, self.zone = adapter, meter, zone
+        self.warnings: dict[str, None] = {}
+        self.zone_doubt: str | None = None
+        self.timeline = self._ask(thorough=False)
+
+    def _ask(self, thorough: bool) -> Timeline:
+        request = partial(self._adapter.timeline, thorough)
+        timeline = Requests(self._adapter, self.meter).send(request)
+        if timeline is None:
+            raise InputError(
+                "since, until and within need to know when each edge was made. Name that column or "
+                "property with --time (time= of connect)."
+            )
+        if self.zone is None:
+            return timeline
+        timeline = replace(timeline, now=timeline.now.astimezone(self.zone))
+        if timeline.assumed_utc and timeline.kind == "instant":
+            end = timeline.end
+            end = end.replace(tzinfo=None) if isinstance(end, datetime) else end
+            return replace(timeline, kind="local", end=end)
+        return timeline
+
+    @property
+    def lists_times(self) -> bool:
+        return offers(self._adapter, "edge_times")
+
+    def times(
+        self, since: Time, until: Time | None, limit: int, newest_first: bool = False
+    ) -> list[Time]:
+        """Return the times of the first rows in a period. The store must list its times."""
+        view = self._adapter.between(since, until)
+        found = Requests(view, self.meter).send(partial(view.edge_times, limit, newest_first))
+        self.meter.received(len(found))
+        return [self._as_stored(each) for each in found]
+
+    def _as_stored(self, value: Time) -> Time:
+        """SQLite and files may hold dates among timestamps, and timestamps without a zone."""
+        if self.timeline.kind not in ("instant", "local") or not isinstance(value, date):
+            return value
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        moment = moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+        return moment if self.timeline.kind == "instant" else moment.replace(tzinfo=None)
+
+    def end_of_numbers(self, below: Time | None = None) -> Time | None:
+        """Return a number just above the highest that is no sentinel, and is ``below`` a limit."""
+        end = self._highest_end
+        if not self.lists_times:
+            return end if end is None or below is None else earliest(end, below)
+        while end is None or _is_after_sentinel(end) or (below and is_before(below, end)):
+            limits = [] if below is None else [below]
+            limits += [end - 1] if isinstance(end, int) and _is_after_sentinel(end) else []
+            below = earliest(*limits) if limits else max(_SENTINELS)
+            if not (found := self.times(BEFORE_ANY, below, 1, newest_first=True)):
+                return None
+            end = just_after(found[0])
+            assert end is not None
+            end = earliest(end, below)
+        return end
+
+    @cached_property
+    def _highest_end(self) -> Time | None:
+        if self.timeline.end is None:
+            self.timeline = self._ask(thorough=True)
+        return self.timeline.end
+
+    @cached_property
+    def unit(self) -> int | None:
+        """The numbers in a second, if they are Unix times.
+
+        Only their size can tell. The middle one of the highest decides, so that a few rows in
+        another unit do not.
+        """
+        if (usual := self.end_of_numbers()) is not None and self.lists_times:
+            count = int(max(min(_JUDGED_NUMBERS, self.meter.rows_left / 8), 1))
+            highest = self.times(BEFORE_ANY, usual, count, newest_first=True) or [usual]
+            usual = highest[len(highest) // 2]
+        if not isinstance(usual, int | float):
+            return None
+        soon = self.timeline.now.timestamp() + _YEAR
+        return next((unit for unit in _UNITS if _OLDEST_EPOCH <= usual / unit <= soon), None)
+
+    def resolved(self, option: str, bound: Bound) -> Time:
+        """Return a bound as the kind of value that the store holds."""
+        kind, now = self.timeline.kind, self.timeline.now
+        if isinstance(bound, timedelta):
+            # Python would subtract on the wall clock, which skips an hour once a year.
+            moment = now.astimezone(UTC) - bound
+            if kind == "number":
+                return self._as_epoch(option, moment)
+            bound = moment.astimezone(now.tzinfo).date() if kind == "date" else moment
+        if kind is None or (kind == "number" and not isinstance(bound, date)):
+            return bound
+        if kind != "number" and isinstance(bound, date):
+            moment = bound if isinstance(bound, datetime) else datetime.combine(bound, time())
+            if kind != "date":
+                return self._in_zone(moment)
+            if moment.time() == time():
+                return moment.date()
+        raise InputError(
+            f"{self.timeline.name} holds {_EXAMPLES[kind]}, so {option} cannot be {written(bound)}."
+        )
+
+    def _in_zone(self, moment: datetime) -> datetime:
+        timeline, zone = self.timeline, self.timeline.now.tzinfo
+        is_guess = self.zone is None and bool(timeline.now.utcoffset())
+        if timeline.kind == "instant":
+            if moment.tzinfo is None and is_guess:
+                self._warn(
+                    f"A time without a zone is read as UTC, though the server is in {zone}. "
+                    "Add Z or an offset to be sure."
+                )
+            return moment.replace(tzinfo=moment.tzinfo or self.zone or UTC).astimezone(UTC)
+        if moment.tzinfo is None:
+            return moment
+        if is_guess:
+            self.zone_doubt = self._warn(
+                f"{timeline.name} has no time zone, so it is read in the server's, {zone}. Say "
+                "which zone it holds with --time-zone, such as --time-zone UTC."
+            )
+        return moment.astimezone(zone).replace(tzinfo=None)
+
+    def _as_epoch(self, option: str, moment: datetime) -> int:
+        name = self.timeline.name
+        if self.unit is None:
+            raise InputError(
+                f"{name} holds numbers that are not Unix times, so {option} cannot be a span "
+                "of time. Give one of those numbers."
+            )
+        self._warn(f"{name} holds numbers, which were read as Unix {_UNITS[self.unit]}.")
+        return int(moment.timestamp() * self.unit)
+
+    def _warn(self, text: str) -> str:
+        self.warnings[text] = None
+        return text
+
+
+def _is_after_sentinel(end: Time) -> bool:
+    return isinstance(end, int) and end - 1 in _SENTINELS

@@ -1,0 +1,206 @@
+"""Lists every maximal clique of a patch in which enough of the pairs are recent.
+
+This is the search of Bron and Kerbosch with Tomita's pivot. A branch is cut where no clique in it
+could reach the share of recent pairs, which soon ends the search of an old community.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from ...adapter import Time
+from ...lookups.gains import Gains
+from ...lookups.patch import Pairs, Patch, pairs_in, patch_around
+from ...structures.arrays import Ints
+from ...structures.bit_rows import members
+
+MOST_PER_VERTEX = 100
+"""A clique is passed over once each of its vertices is in so many listed ones.
+
+Sixty vertices that lack a tenth of their pairs hold a million maximal cliques. Listing them all
+would tell a person nothing more, and would keep every later ring waiting."""
+
+
+class Rule(NamedTuple):
+    """A clique of ``least`` or more vertices passes if this ``share`` of its pairs is recent."""
+
+    least: int
+    share: Fraction
+
+    def needed(self, size: int) -> int:
+        """Return how many pairs must be recent."""
+        return -(-size * (size - 1) * self.share.numerator // (2 * self.share.denominator))
+
+    @property
+    def core_degree(self) -> int:
+        """Every clique that passes has a part in which each vertex has so many recent pairs.
+
+        Taking out the vertex with the fewest never lowers the share, so the least size decides. A
+        graph with no such part of degree d has at most d - 1 edges for each vertex, less a few.
+        """
+        size, needed = self.least, self.needed(self.least)
+        return next(d for d in itertools.count() if d * size - d * (d + 1) // 2 >= needed)
+
+
+class Tally:
+    """The cliques that have been listed, across patches.
+
+    Attributes
+    ----------
+    tangled
+        True once a branch has been passed over because of ``MOST_PER_VERTEX``.
+    """
+
+    def __init__(self) -> None:
+        self.tangled = False
+        self.at_vertices: Counter[int] = Counter()
+        self.seen: set[bytes] = set()
+
+
+class Site(NamedTuple):
+    """A clique that is listed has all of ``held``, and one of the pairs ``own`` if those are given.
+
+    The patch must hold every vertex that could join such a clique.
+    """
+
+    patch: Patch
+    joined: Pairs
+    recent: Pairs
+    held: int = 0
+    own: Pairs | None = None
+
+
+def site_of_crowd(gains: Gains, crowd: Ints, recent_from: Time) -> Site:
+    patch = patch_around(gains.growth, [crowd], recent_from)
+    [joined] = pairs_in(gains.growth.now, [patch])
+    [recent] = gains.pairs_since(recent_from, [patch], [joined])
+    return Site(patch, joined, recent, own=gains.pairs_of(crowd, patch, joined))
+
+
+class TooSlow(Exception):
+    """For ``spend`` to end a listing that has had its share of the work."""
+
+
+class _State(NamedTuple):
+    """``left`` may still be added. ``done`` could be too, but its cliques have been listed."""
+
+    chosen: int
+    left: int
+    done: int
+    recent: int
+    """The recent pairs among ``chosen``, unless it has twins."""
+
+
+@dataclass
+class Enumeration:
+    """``spend`` hears of each step's work, as the vertices that it looked at, and may raise."""
+
+    site: Site
+    rule: Rule
+    tally: Tally
+    spend: Callable[[int], None]
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        """Yield the bits of each clique that was not listed before, and its recent pairs."""
+        (patch, _, recent, held, _), tally = self.site, self.tally
+        keys = patch.keys.tolist()
+        self._spare = patch.everyone
+        if tally.at_vertices:
+            full = (v for v, key in enumerate(keys) if tally.at_vertices[key] >= MOST_PER_VERTEX)
+            self._spare ^= sum(1 << v for v in full)
+        stack = [iter([_State(held, patch.everyone ^ held, 0, patch.count(recent, held))])]
+        while stack:
+            if (state := next(stack[-1], None)) is None:
+                stack.pop()
+            elif state.left:
+                stack.append(self._branches(state))
+            elif not state.done and (count := self._passing(state.chosen)) is not None:
+                name = patch.vertices(state.chosen).tobytes()
+                if name in tally.seen or self._is_tangled(state.chosen):
+                    continue
+                tally.seen.add(name)
+                for v in members(state.chosen):
+                    tally.at_vertices[keys[v]] += 1
+                    if tally.at_vertices[keys[v]] == MOST_PER_VERTEX:
+                        self._spare ^= 1 << v
+                yield state.chosen, count
+
+    def _passing(self, clique: int) -> int | None:
+        patch = self.site.patch
+        size, count = patch.size(clique), patch.count(self.site.recent, clique)
+        passes = size >= self.rule.least and count >= self.rule.needed(size)
+        return count if passes and self._has_own_pair(clique) else None
+
+    def _has_own_pair(self, bits: int) -> bool:
+        own = self.site.own
+        return own is None or any(own.rows[v] & bits or own.within >> v & 1 for v in members(bits))
+
+    def _is_tangled(self, bits: int) -> bool:
+        is_full = not bits & self._spare
+        self.tally.tangled |= is_full
+        return is_full
+
+    def _branches(self, state: _State) -> Iterator[_State]:
+        chosen, left, done, count = state
+        links, recent = self.site.joined.rows, self.site.recent.rows
+        candidates, others = members(left), members(done)
+        self.spend(len(candidates) + len(others))
+        degrees = {v: (links[v] & left).bit_count() for v in (*others, *candidates)}
+        pivot = max(degrees, key=degrees.__getitem__)
+        if degrees[pivot] == len(candidates) or not self._has_own_pair(chosen | left):
+            return  # In the first case, a vertex that is done would join every clique here.
+        if certain := [v for v in candidates if degrees[v] == len(candidates) - 1]:
+            for v in certain:
+                count += (recent[v] & chosen).bit_count()
+                chosen, left, done = chosen | 1 << v, left ^ 1 << v, done & links[v]
+            yield _State(chosen, left, done, count)
+            return
+        if not (chosen | left) & self.site.patch.merged:
+            # A maximal clique leaves no candidate over, and each vertex rules out only so many.
+            ruled_out = sorted((len(candidates) - degrees[v] for v in candidates), reverse=True)
+            totals = enumerate(itertools.accumulate(ruled_out), 1)
+            fewest = next(added for added, total in totals if total >= len(candidates))
+            most = max(map(degrees.__getitem__, candidates)) + 1
+            if not may_pass(self.rule, recent, chosen, left, count, range(fewest, most + 1)):
+                return
+        options = members(left & ~links[pivot])
+        for v in sorted(options, key=degrees.__getitem__, reverse=True):
+            if self._is_tangled(chosen | left):
+                return
+            gained = (recent[v] & chosen).bit_count()
+            yield _State(chosen | 1 << v, left & links[v], done & links[v], count + gained)
+            left, done = left ^ 1 << v, done | 1 << v
+
+
+def may_pass(
+    rule: Rule, recent: list[int], chosen: int, left: int, count: int, added: range
+) -> bool:
+    """Return whether ``chosen``, with its ``count`` of recent pairs, could pass with more vertices.
+
+    The number of those must lie in ``added``.
+    """
+    size = chosen.bit_count()
+    least = max(added.start, rule.least - size)
+    if least >= added.stop:
+        return False
+    if count >= rule.needed(size + least):
+        return True
+    outer, ends = [], []
+    for v in members(left):
+        if row := recent[v]:
+            outer.append(gain := (row & chosen).bit_count())
+            ends.append(2 * gain + (row & left).bit_count())
+    outer.sort(reverse=True)
+    ends.sort(reverse=True)
+    for more in range(least, added.stop):
+        gained = min(sum(ends[:more]) // 2, sum(outer[:more]) + more * (more - 1) // 2)
+        if count + gained >= rule.needed(size + more):
+            return True
+        if more >= len(ends):
+            break
+    return False

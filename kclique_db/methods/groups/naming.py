@@ -1,0 +1,64 @@
+"""Turns cliques of keys into groups: with the user's ids in order, and their new pairs."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ...group import Group
+from ...lookups.base import Lookups
+from ...lookups.gains import Gains
+from ...lookups.patch import Pairs, patch_of
+from ...structures.arrays import Ints, Ragged, sorted_distinct
+
+PAIRS_ALWAYS_LISTED = 2000
+_BYTES_PER_PAIR = 300
+"""A pair takes half of this as a tuple and as JSON, so pairs get half of the memory."""
+
+
+class Namer:
+    """Asks for each name once.
+
+    Attributes
+    ----------
+    cut_pairs
+        True once a group has had more new pairs than the memory allows to list.
+    """
+
+    def __init__(self, lookups: Lookups, gains: Gains | None) -> None:
+        self.cut_pairs = False
+        self._lookups, self._gains = lookups, gains
+        self._names: dict[int, Any] = {}
+        self._room = lookups.meter.job.max_memory // _BYTES_PER_PAIR
+
+    def names(self, cliques: list[Ints]) -> list[list[Any]]:
+        keys = sorted_distinct(Ragged.of(cliques).flatten()[1]).tolist()
+        if unknown := [key for key in keys if key not in self._names]:
+            self._names.update(zip(unknown, self._lookups.names(np.array(unknown)), strict=True))
+        return [[self._names[key] for key in clique.tolist()] for clique in cliques]
+
+    def groups(self, cliques: list[Ints]) -> list[Group]:
+        orders = []
+        groups: list[dict[str, Any]] = []
+        for clique, names in zip(cliques, self.names(cliques), strict=True):
+            order = sorted(range(len(names)), key=lambda at: _sort_key(names[at]))
+            orders.append(clique[order])
+            groups.append({"size": len(names), "vertices": tuple(names[at] for at in order)})
+        if (gains := self._gains) is None:
+            return [Group(**fields) for fields in groups]
+        patches = [patch_of(gains.growth, clique) for clique in cliques]
+        new = gains.pairs_since(gains.growth.since, patches, list(map(Pairs.all_of, patches)))
+        for fields, ordered, patch, pairs in zip(groups, orders, patches, new, strict=True):
+            fields["new_edges"] = count = patch.count(pairs, patch.everyone)
+            listed = count if count <= self._room else min(count, PAIRS_ALWAYS_LISTED)
+            fields["new_pairs"] = tuple(itertools.islice(patch.listed(pairs, ordered), listed))
+            self._room -= listed
+            self.cut_pairs |= listed < count
+        return [Group(**fields) for fields in groups]
+
+
+def _sort_key(name: Any) -> tuple[int, Any]:
+    return (0, name) if isinstance(name, numbers.Real) else (1, str(name))

@@ -1,0 +1,173 @@
+"""Finds every ring: a maximal clique with a new edge, in which enough of the pairs are recent.
+
+Nothing is ranked or capped here. The search either reaches every new edge, or raises.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...adapter import Time
+from ...group import Group
+from ...lookups.gains import Gains
+from ...lookups.growth import Growth
+from ...lookups.meter import BudgetReached
+from ...lookups.neighborhood import common_neighbors, room_of
+from ...lookups.patch import Patch, pairs_in
+from ...structures.arrays import Ints, chunks, contains
+from .enumeration import Enumeration, Rule, Site, Tally, TooSlow, may_pass, site_of_crowd
+from .naming import Namer
+from .roots import Wanted
+
+_CROWD_SIZE = 16
+_EDGES_AT_ONCE = 2**16
+_ENTRIES_AT_ONCE = 50_000
+_FIRST_TRY = 200_000
+"""The work after which a place is put off, so that it cannot keep the easy ones from their turn."""
+_NAMED_AT_ONCE = 500
+_BYTES_PER_MEMBER = 200
+_KEPT_FOR_NAMES = 0.1
+_HELD = 0b11
+"""The patch of an edge starts with its two ends."""
+
+
+class RoundIsFull(Exception):
+    """The caller has all the rings that it asked for, and there may be more."""
+
+
+class RingQuestion(NamedTuple):
+    """Pairs are recent if they had no row before ``recent_from``."""
+
+    rule: Rule
+    recent_from: Time
+    wanted: Wanted
+    most: int
+
+
+class RingSearch:
+    """Adds to ``rings`` as it goes, so that a limit loses none of those that were found."""
+
+    def __init__(self, growth: Growth, question: RingQuestion) -> None:
+        self.rings: list[Group] = []
+        self.tally = Tally()
+        self._growth, self._question = growth, question
+        self._meter = growth.meter
+        self._unnamed: list[tuple[Ints, int]] = []
+        self._searched: set[bytes] = set()
+        self._later: list[Callable[[], Site]] = []
+        self._bytes = 0
+        self._center: Ints | None = None
+
+    def run(self) -> None:
+        """Raises ``BudgetReached`` or ``RoundIsFull`` unless every ring has been found."""
+        self._gains = gains = Gains(self._growth, _CROWD_SIZE)
+        self._namer = Namer(self._growth.now, gains)
+        if (vertex := self._meter.job.vertex) is not None:
+            keys = self._growth.now.find_all([vertex])
+            self._center = np.array([key for key in keys if key is not None], np.int64)
+        try:
+            with self._meter.reserving(_KEPT_FOR_NAMES):
+                self._search()
+        except BudgetReached:
+            with contextlib.suppress(BudgetReached):
+                self._name()
+            raise
+        self._name()
+
+    def _search(self) -> None:
+        for crowd in self._gains.crowds:
+            try:
+                self._list(self._site_of_crowd(crowd), _FIRST_TRY * len(crowd) / _CROWD_SIZE)
+            except (TooSlow, BudgetReached):
+                self._meter.check()
+                self._later.append(lambda crowd=crowd: self._site_of_crowd(crowd))  # type: ignore[misc]
+        for patches in self._patches_of_edges():
+            for site in self._sites_of_edges(patches):
+                try:
+                    self._list(site, _FIRST_TRY)
+                except TooSlow:
+                    self._later.append(lambda p=site.patch: self._sites_of_edges([p])[0])  # type: ignore[misc]
+        self._name()
+        for make_site in self._later:
+            self._list(make_site(), math.inf)
+
+    def _site_of_crowd(self, crowd: Ints) -> Site:
+        return site_of_crowd(self._gains, crowd, self._question.recent_from)
+
+    def _patches_of_edges(self) -> Iterator[list[Patch]]:
+        """Yield each new edge with its common neighbours, the cheapest edges first."""
+        gains, now, rule = self._gains, self._growth.now, self._question.rule
+        # The busiest part of a ring is among the listed edges only if all recent ones are listed.
+        is_known = gains.knows_all_since(self._question.recent_from)
+        edges = gains.core(rule.core_degree * is_known)
+        if self._center is not None:
+            near = np.union1d(self._center, now.lists(self._center).flatten()[1])
+            edges = edges[contains(near, edges).all(axis=1)]
+        for start in range(0, len(edges), _EDGES_AT_ONCE):
+            some = edges[start : start + _EDGES_AT_ONCE]
+            room = room_of(now, some)
+            order = np.argsort(room, kind="stable")[np.count_nonzero(room < rule.least - 2) :]
+            for run in chunks(room[order] + 8, _ENTRIES_AT_ONCE):
+                ends = some[order[run]]
+                common = common_neighbors(now, ends)
+                rows = np.flatnonzero(common.lengths >= rule.least - 2).tolist()
+                keys = (np.append(ends[row], common.row(row)) for row in rows)
+                yield [Patch(each) for each in keys if self._is_first(each)]
+
+    def _is_first(self, keys: Ints) -> bool:
+        """Two edges with the same patch lie in all of its maximal cliques, so one search does."""
+        name = hashlib.blake2b(np.sort(keys).tobytes(), digest_size=16).digest()
+        is_first = name not in self._searched
+        self._searched.add(name)
+        return is_first
+
+    def _sites_of_edges(self, patches: list[Patch]) -> list[Site]:
+        gains, (rule, recent_from, _, _) = self._gains, self._question
+        if gains.knows_all_since(recent_from):
+            # The recent pairs are at hand, and spare most patches their lookups.
+            listed = zip(patches, gains.pairs_since(recent_from, patches), strict=True)
+            kept = [(patch, recent) for patch, recent in listed if _may_hold(rule, recent.rows)]
+            patches, recents = [patch for patch, _ in kept], [recent for _, recent in kept]
+            joined = pairs_in(self._growth.now, patches)
+        else:
+            joined = pairs_in(self._growth.now, patches)
+            recents = gains.pairs_since(recent_from, patches, joined)
+        return [Site(*parts, _HELD) for parts in zip(patches, joined, recents, strict=True)]
+
+    def _list(self, site: Site, work: float) -> None:
+        def spend(amount: int) -> None:
+            nonlocal work
+            self._meter.check()
+            if (work := work - amount) < 0:
+                raise TooSlow
+
+        for bits, recent in Enumeration(site, self._question.rule, self.tally, spend):
+            clique = site.patch.vertices(bits)
+            if self._center is None or contains(clique, self._center).any():
+                self._unnamed.append((clique, recent))
+            if len(self._unnamed) >= _NAMED_AT_ONCE:
+                self._name()
+
+    def _name(self) -> None:
+        found, self._unnamed = self._unnamed, []
+        names = self._namer.names([clique for clique, _ in found])
+        fresh = [each for each, own in zip(found, names, strict=True) if self._question.wanted(own)]
+        groups = self._namer.groups([clique for clique, _ in fresh])
+        for group, (_, recent) in zip(groups, fresh, strict=True):
+            is_full = self._bytes > self._meter.job.max_memory / 4
+            if is_full or len(self.rings) >= self._question.most:
+                raise RoundIsFull
+            self.rings.append(replace(group, ring=True, recent_edges=recent))
+            self._bytes += _BYTES_PER_MEMBER * group.size
+
+
+def _may_hold(rule: Rule, recent: list[int]) -> bool:
+    left = (1 << len(recent)) - 1 ^ _HELD
+    return may_pass(rule, recent, _HELD, left, 1, range(len(recent) - 1))

@@ -1,0 +1,109 @@
+"""One round's count of the cliques that were formed since the cursor."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..adapter import Time
+from ..graph import Graph
+from ..inputs.job import Job
+from ..inputs.period import Period
+from ..lookups.timescale import written
+from ..result import Estimate, Queries
+from ..run import last_updates, stream_job
+from .advice import command_for
+from .budget import Budget
+from .cursor import Window
+from .sweep import Outcome, Slice, Sweep
+
+_LIMITS = ("max_seconds", "max_rows", "max_memory")
+_WIDEST = 0.5
+"""A count that a limit ended is kept if its interval is at most this share of the estimate wide."""
+_ADDED = ("estimate", "low", "guaranteed_low", "samples", "rows_read", "round_trips", "cache_hits")
+
+
+class FormedCount:
+    """Counts as much of the window as fits. The caller moves the cursor, if the round is good.
+
+    Attributes
+    ----------
+    since, until
+        What ``formed`` covers.
+    ran_out_of_time
+        True if an attempt ended with no figure because of ``max_seconds``.
+    """
+
+    def __init__(self, graph: Graph, window: Window) -> None:
+        self.since: Time = window.cursor.next
+        self.until: Time = self.since
+        self.formed: tuple[Estimate, ...] = ()
+        self.warnings: list[str] = []
+        self.ran_out_of_time = False
+        self._graph, self._window = graph, window
+        self._slices, self._limit = 0, ""
+
+    def run(self, sweep: Sweep, budget: Budget) -> None:
+        self._budget = budget
+        span = Slice(self.since, self._window.until)
+        for piece, is_done in sweep.run(self._window, span, budget, self._attempt):
+            assert piece.until is not None
+            self.until = piece.until
+            if not is_done:
+                self.since = piece.until
+                sizes = ",".join(map(str, budget.job.sizes))
+                self.warnings.append(
+                    f"The cliques formed at {written(piece.since)} could not be counted within "
+                    f"{self._limit}, and are in no round. To count them, run this with any higher "
+                    f"limits: {command_for('count', self._graph, piece, '-k', sizes)}"
+                )
+
+    def _attempt(self, piece: Slice, job: Job) -> Outcome:
+        if piece.is_last_chance and self.formed:
+            return "later"  # A round's window must have no hole in it.
+        is_whole = (piece.since, piece.until) == (self.since, self._window.until)
+        # The slices share the risk, so that the interval of their sum holds as often as was asked.
+        parts = 1 if is_whole else (self._slices + 1) * (self._slices + 2)
+        confidence = 1 - (1 - job.confidence) / parts if parts > 1 else job.confidence
+        counting = replace(job, period=Period(piece.since, piece.until), confidence=confidence)
+        counts = last_updates(stream_job(self._graph, counting))
+        self._budget.spend(last := counts[-1])
+        if cut := [each for each in counts if not _is_counted(each, piece.is_last_chance)]:
+            self._limit = str(cut[0].reason)
+            self.ran_out_of_time |= self._limit == "max_seconds"
+            is_silent = self._limit == "max_seconds" and (last.retries or not last.rows_read)
+            return "later" if is_silent else "too_large"
+        self._slices += 1
+        counts = tuple(replace(each, confidence=job.confidence) for each in counts)
+        if self.formed:
+            start = f"from {written(piece.since)}", f"from {written(self.since)}"
+            counts = tuple(
+                replace(_sum(earlier, later), graph=later.graph.replace(*start))
+                for earlier, later in zip(self.formed, counts, strict=True)
+            )
+        self.formed = counts
+        return "done"
+
+
+def _is_counted(count: Estimate, is_last_chance: bool) -> bool:
+    if count.reason not in _LIMITS:
+        return True
+    if count.high is None:
+        return False
+    return is_last_chance or count.high - count.low <= _WIDEST * count.estimate
+
+
+def _sum(first: Estimate, second: Estimate) -> Estimate:
+    """The sum says how it was made as the less certain of the two does."""
+    added = {name: getattr(first, name) + getattr(second, name) for name in _ADDED}
+    queries = {
+        name: count + getattr(second.queries, name) for name, count in vars(first.queries).items()
+    }
+    return replace(
+        min(first, second, key=lambda each: (each.exact, each.reason == "converged")),
+        **added,
+        high=None if first.high is None or second.high is None else first.high + second.high,
+        queries=Queries(**queries),
+        retries=first.retries + second.retries,
+        elapsed_seconds=first.elapsed_seconds + second.elapsed_seconds,
+        warnings=tuple(dict.fromkeys([*first.warnings, *second.warnings])),
+    )

@@ -1,0 +1,81 @@
+"""Writes down one graph's rounds, and all that a restart needs, in an order that survives a kill.
+
+Undelivered rings are saved first, then the line of the history, and then the state beside it. So a
+cursor on the disk has never passed a ring that is on the disk nowhere.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from .history import Entry, History, entry_from_dict, entry_to_dict
+from .outbox import Outbox
+from .state import StateFiles
+
+
+class Journal:
+    """``saved`` is what the last process left beside the history, after round ``number``."""
+
+    def __init__(self, path: str | os.PathLike[str], graph: str) -> None:
+        self._history, self._graph = History(path), graph
+        self.files = StateFiles(self._history.path, graph)
+        with contextlib.ExitStack() as undo:
+            undo.callback(self.files.close)
+            self.saved = self.files.read("state")
+            self._entries = list(map(entry_from_dict, self.saved.pop("rounds", ())))
+            self.number = max((entry.round.number for entry in self._entries), default=0)
+            with self.newest_first() as entries:
+                self._last_safe = next(entries, None)
+            undo.pop_all()
+
+    @contextlib.contextmanager
+    def newest_first(self) -> Iterator[Iterator[Entry]]:
+        """Give the graph's rounds, with the last few of a history that has been rotated away."""
+        with contextlib.closing(self._history.newest_first(self._graph)) as lines:
+            merged = heapq.merge(lines, self._entries[::-1], key=_number, reverse=True)
+            yield (next(same) for _, same in itertools.groupby(merged, _number))
+
+    def record(
+        self, entry: Entry, outbox: Outbox, needed: Sequence[Entry], memory: Mapping[str, Any]
+    ) -> str | None:
+        """Return what went wrong, if anything did. ``needed`` are the rounds to compare with."""
+        problems = []
+        try:
+            outbox.save()
+        except OSError as error:
+            problems.append(f"{error} After a restart, this round's rings are looked for again.")
+            entry = entry._replace(state=_cursors_of(self._last_safe) if self._last_safe else {})
+        is_held_back, self._last_safe = bool(problems), entry
+        try:
+            self._history.append(entry)
+        except OSError as error:
+            problems.insert(0, f"The round is missing from {self._history.path}: {error.strerror}.")
+        except InputError as error:
+            problems.insert(0, str(error))
+        try:
+            if not is_held_back:
+                rounds = [entry_to_dict(_without_groups(each)) for each in needed]
+                self.files.write("state", {"rounds": rounds, **memory})
+        except OSError as error:
+            if not self.files.problem:
+                problems.append(str(error))
+        return " ".join(problems) or None
+
+
+def _number(entry: Entry) -> int:
+    return entry.round.number
+
+
+def _cursors_of(entry: Entry) -> dict[str, Any]:
+    return {name: value for name, value in entry.state.items() if name != "announced"}
+
+
+def _without_groups(entry: Entry) -> Entry:
+    return entry._replace(round=replace(entry.round, groups=()), state=_cursors_of(entry))

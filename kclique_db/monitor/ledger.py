@@ -1,0 +1,61 @@
+"""Checks exact totals against the formed counts, to notice rows that no window saw.
+
+The cliques that were there at a window's end are those of the window before, plus those formed. A
+total also has the cliques that came after that end, so those are counted and taken off. They are
+counted both before and after the total, since a writer may add more meanwhile.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..graph import Graph
+from ..inputs.period import Period
+from ..lookups.meter import BudgetReached
+from ..result import Estimate
+from ..run import last_updates, stream_job
+from .budget import Budget
+from .cursor import Window
+
+_SHARE = 1 / 8
+
+
+@dataclass
+class Ledger:
+    """``low`` and ``high`` bound the k-cliques before the cursor. ``k`` is 0 if nothing is known.
+
+    ``is_sampled`` says that the last total was not exact, so that the next will hardly be.
+    """
+
+    k: int = 0
+    low: int = 0
+    high: int = 0
+    is_sampled: bool = False
+
+    def carried(self, formed: Estimate | None) -> Ledger:
+        """Return the bounds after a window in which so many cliques formed, if that is known."""
+        if formed is None or not formed.exact or formed.k != self.k:
+            return Ledger(is_sampled=self.is_sampled)
+        count = int(formed.estimate)
+        return replace(self, low=self.low + count, high=self.high + count)
+
+    def excess(self, found: Ledger) -> int:
+        """Return how many more cliques there surely are than these bounds allow, or fewer."""
+        if not self.k or found.k != self.k:
+            return 0
+        return max(found.low - self.high, 0) or min(found.high - self.low, 0)
+
+
+def count_after(graph: Graph, window: Window, budget: Budget) -> int | None:
+    """Count the smallest cliques formed after the window's end, if that is quickly done."""
+    job, scale = budget.share(_SHARE), window.scale
+    try:
+        scale.meter = budget.meter(job)
+        if scale.lists_times and not scale.times(window.until, None, 1):
+            return 0
+    except BudgetReached:
+        return None
+    job = replace(job, sizes=job.sizes[:1], period=Period(window.until), method="exact")
+    [count] = last_updates(stream_job(graph, job))
+    budget.spend(count)
+    return int(count.estimate) if count.exact else None

@@ -1,0 +1,239 @@
+"""Keeps each ring until every receiver has taken it. Each receiver has a thread of its own."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .receivers import THREAD_NAME, TIMEOUT, Receiver, Refused, reason_of
+from .state import StateFiles
+
+MOST_RINGS = 50_000
+MOST_BYTES = 64 * 2**20
+_FAILURES_IN_A_ROW = 3
+"""Then the receiver is taken to be down. One ring that it will not take holds up no other."""
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
+_SHORT_WAIT = 5.0
+_LONGEST_WAIT = 900.0
+_SAVE_SECONDS = 5.0
+_GRACE = 0.5
+"""Seconds that a round waits at its end, so that a healthy receiver shows as such."""
+_LONGEST_FAREWELL = 60.0
+
+
+@dataclass
+class _Letter:
+    text: str
+    taken_by: set[str]
+
+
+@dataclass
+class _Lane:
+    """One receiver's queue of ids. ``is_due`` asks for a pass over it, which is ``is_busy``."""
+
+    receiver: Receiver
+    queue: deque[str] = field(default_factory=deque)
+    is_due: bool = False
+    is_busy: bool = False
+    failure: str | None = None
+    not_before: float = 0.0
+    thread: threading.Thread | None = None
+
+
+class Outbox:
+    """A ring goes to each receiver that has not taken it, so a corrected URL gets what waits."""
+
+    def __init__(self, receivers: list[Receiver], files: StateFiles | None) -> None:
+        self._lanes, self._files = [_Lane(receiver) for receiver in receivers], files
+        self._letters: dict[str, _Letter] = {}
+        self._changed, self._saving = threading.Condition(), threading.Lock()
+        self._bytes = self._dropped = 0
+        self._is_closed = self._is_unsaved = False
+        self._progressed = 0.0
+        for id_, text, taken_by in files.read("outbox").get("rings", ()) if files else ():
+            self._enqueue(id_, _Letter(text, set(taken_by)))
+
+    @property
+    def is_used(self) -> bool:
+        return bool(self._lanes or self._letters)
+
+    def __len__(self) -> int:
+        return len(self._letters)
+
+    def add(self, messages: Iterable[Mapping[str, Any]]) -> None:
+        """Queue messages, and have every receiver tried again now."""
+        if not self._lanes:
+            return
+        with self._changed:
+            for message in messages:
+                if message["id"] not in self._letters:
+                    self._enqueue(message["id"], _Letter(json.dumps(message), set()))
+                    self._is_unsaved = True
+            while len(self._letters) > MOST_RINGS or (self._bytes > MOST_BYTES and len(self) > 1):
+                self._remove(next(iter(self._letters)))
+                self._dropped += 1
+            for lane in self._lanes:
+                if len(lane.queue) > len(self._letters):
+                    lane.queue = deque(id_ for id_ in lane.queue if id_ in self._letters)
+            self._wake()
+
+    def settle(self) -> None:
+        """Wait a moment for the receivers, unless they are already known to be slow or down."""
+        started = time.monotonic()
+        self._wait(lambda: min(started, self._progressed) + _GRACE)
+
+    def warnings(self) -> tuple[list[str], list[str]]:
+        """Return those about rings that wait, and about rings dropped since the last call."""
+        with self._changed:
+            dropped, self._dropped = self._dropped, 0
+            waiting = [
+                f"Receiver {number} has not taken every ring ({lane.failure}). It is tried again."
+                for number, lane in enumerate(self._lanes, 1)
+                if lane.queue and lane.failure
+            ]
+        if self._letters and not self._lanes:
+            waiting.append("Some rings were never delivered. Give --notify to send them.")
+        lost = (
+            f"The queue of undelivered rings is full, so {dropped:,} of them were dropped and "
+            "will not be sent. The log and the history still name them."
+        )
+        return waiting, [lost] * bool(dropped)
+
+    def save(self) -> None:
+        """Write the queue beside the history if it has changed, or raise ``OSError``."""
+        with self._saving:
+            if not (self._files and self._is_unsaved) or self._is_closed:
+                return
+            with self._changed:
+                rings = [[i, x.text, sorted(x.taken_by)] for i, x in self._letters.items()]
+                self._is_unsaved = False
+            try:
+                self._files.write("outbox", {"rings": rings})
+            except BaseException:
+                self._is_unsaved = True
+                raise
+
+    def close(self, is_patient: bool) -> None:
+        """A patient close gives each receiver one more pass, for as long as it keeps answering."""
+        if self._is_closed or sys.is_finalizing():
+            return
+        try:
+            if is_patient:
+                with self._changed:
+                    self._wake()
+                started = time.monotonic()
+                self._wait(
+                    lambda: min(
+                        max(started, self._progressed) + TIMEOUT, started + _LONGEST_FAREWELL
+                    )
+                )
+        finally:
+            self._try_to_save()
+            with self._saving, self._changed:
+                self._is_closed = True
+                self._changed.notify_all()
+
+    def _enqueue(self, id_: str, letter: _Letter) -> None:
+        lanes = [lane for lane in self._lanes if lane.receiver.key not in letter.taken_by]
+        if lanes or not self._lanes:
+            self._letters[id_] = letter
+            self._bytes += len(letter.text)
+        for lane in lanes:
+            lane.queue.append(id_)
+
+    def _remove(self, id_: str) -> None:
+        self._bytes -= len(self._letters.pop(id_).text)
+
+    def _wake(self) -> None:
+        for lane in self._lanes:
+            if lane.queue and time.monotonic() >= lane.not_before:
+                lane.is_due = True
+                if not lane.is_busy:
+                    self._progressed = time.monotonic()
+                if lane.thread is None:
+                    lane.thread = threading.Thread(
+                        None, self._work, THREAD_NAME, [lane], daemon=True
+                    )
+                    lane.thread.start()
+        self._changed.notify_all()
+
+    def _wait(self, deadline: Callable[[], float]) -> None:
+        with self._changed:
+            while any(lane.is_due or lane.is_busy for lane in self._lanes):
+                if (left := deadline() - time.monotonic()) <= 0:
+                    return
+                self._changed.wait(left)
+
+    def _work(self, lane: _Lane) -> None:
+        pause = _FIRST_PAUSE
+        while True:
+            with self._changed:
+                timeout = max(pause, lane.not_before - time.monotonic()) if lane.queue else None
+                self._changed.wait_for(lambda: lane.is_due or self._is_closed, timeout)
+                if self._is_closed:
+                    return
+                lane.is_due, lane.is_busy = False, True
+            has_sent = self._pass_over(lane)
+            pause = _FIRST_PAUSE if has_sent else min(2 * pause, _LONGEST_PAUSE)
+            self._try_to_save()
+            with self._changed:
+                lane.is_busy = False
+                self._changed.notify_all()
+
+    def _pass_over(self, lane: _Lane) -> bool:
+        """Try each waiting ring once. Return whether any was taken."""
+        failures, has_sent, saved = 0, False, time.monotonic()
+        for id_ in list(lane.queue):
+            if self._is_closed or failures == _FAILURES_IN_A_ROW:
+                break
+            if (letter := self._letters.get(id_)) is None:
+                continue
+            try:
+                lane.receiver.send(letter.text)
+            except BaseException as error:  # A function may even call sys.exit.
+                failures += 1
+                self._note(lane, id_, reason_of(error))
+                wait = error.wait if isinstance(error, Refused) else 0
+                if wait > _SHORT_WAIT:
+                    lane.not_before = time.monotonic() + min(wait, _LONGEST_WAIT)
+                    break
+                time.sleep(wait)
+                lane.is_due |= bool(wait) and has_sent  # It is alive, and only wants a slower pace.
+            else:
+                failures, has_sent = 0, True
+                self._note(lane, id_, None)
+            if time.monotonic() > saved + _SAVE_SECONDS:
+                self._try_to_save()
+                saved = time.monotonic()
+        return has_sent
+
+    def _note(self, lane: _Lane, id_: str, failure: str | None) -> None:
+        """Record one attempt. A ring that failed goes to the back of the queue."""
+        with self._changed:
+            if id_ in lane.queue:
+                lane.queue.remove(id_)
+            if (letter := self._letters.get(id_)) is None:
+                return
+            self._is_unsaved = True
+            if failure:
+                lane.failure = failure
+                lane.queue.append(id_)
+                self._letters[id_] = self._letters.pop(id_)
+                return
+            self._progressed = time.monotonic()
+            letter.taken_by.add(lane.receiver.key)
+            lane.failure = lane.failure if lane.queue else None
+            if all(each.receiver.key in letter.taken_by for each in self._lanes):
+                self._remove(id_)
+
+    def _try_to_save(self) -> None:
+        """A failure here can only cause a repeat. The round's own call of ``save`` reports it."""
+        with contextlib.suppress(OSError):
+            self.save()

@@ -1,0 +1,165 @@
+"""Sends one message to a webhook, a service of Apprise, or a function.
+
+A receiver's URL is a secret, and libraries put it into their errors and logs. So no text from a
+library is passed on: a failure is told by its status, or by the name of its type.
+"""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import logging
+import os
+import re
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
+from urllib.parse import unquote, urlsplit
+
+from ..errors import InputError, needs_extra
+from ..inputs.registry import scheme_of
+from .message import plain_text
+
+Target: TypeAlias = str | Callable[[dict[str, Any]], object]
+
+TIMEOUT = 10.0
+THREAD_NAME = "kclique-db delivery"
+_LOUD_LOGGERS = ("apprise", "urllib3.connectionpool", "urllib3.connection", "urllib3.util.retry")
+
+
+class Refused(Exception):
+    """A receiver did not take a message. ``wait`` is the seconds that it asked to be left alone."""
+
+    def __init__(self, reason: str, wait: float = 0.0) -> None:
+        super().__init__(reason)
+        self.wait = wait
+
+
+class Receiver(NamedTuple):
+    """``key`` recognises it after a restart, and ``send`` takes a message as JSON text."""
+
+    key: str
+    send: Callable[[str], object]
+
+
+def make_receivers(notify: Target | Iterable[Target] | None) -> list[Receiver]:
+    if notify is None:
+        return []
+    is_many = isinstance(notify, Iterable) and not (isinstance(notify, str) or callable(notify))
+    targets: list[Any] = list(notify) if is_many else [notify]  # type: ignore[arg-type]
+    receivers = {}
+    for number, target in enumerate(targets, 1):
+        if callable(target):
+            receiver = Receiver(f"function {number}", _to_function(target))
+        elif isinstance(target, str) and (scheme := scheme_of(url := target.strip())):
+            make = _to_webhook if scheme in ("http", "https") else _to_apprise
+            # A slow hash, since a URL may hold a password that could be guessed.
+            key = hashlib.pbkdf2_hmac("sha256", ascii(url).encode(), b"kclique-db", 50_000)
+            receiver = Receiver(key.hex()[:16], make(url, number))
+        else:
+            raise _not_a_url(number, "It must be a URL such as https://host/path")
+        receivers[receiver.key] = receiver
+    return list(receivers.values())
+
+
+def reason_of(error: BaseException) -> str:
+    cause = getattr(error, "reason", None)
+    if isinstance(cause, BaseException):
+        return reason_of(cause)
+    if isinstance(error, Refused):
+        return str(error)
+    if isinstance(error, ConnectionError) and error.errno:
+        return os.strerror(error.errno)
+    return type(error).__name__
+
+
+def _not_a_url(number: int, fix: str) -> InputError:
+    return InputError(f"Receiver {number} of notify cannot be used (it is not shown). {fix}.")
+
+
+def _to_function(function: Callable[[dict[str, Any]], object]) -> Callable[[str], object]:
+    import inspect
+
+    if inspect.iscoroutinefunction(function):
+        raise InputError(
+            "notify is called on a thread of its own, so it cannot be a coroutine function. Pass "
+            "a plain function that calls asyncio.run_coroutine_threadsafe(...).result()."
+        )
+    return lambda text: function(json.loads(text))
+
+
+def _to_webhook(url: str, number: int) -> Callable[[str], None]:
+    import urllib.error
+    import urllib.request
+
+    try:
+        parts = urlsplit(url)
+        is_sound = parts.hostname and parts.port != 0 and re.fullmatch(r"[!-~]+", url)
+    except ValueError:
+        is_sound = None
+    if not is_sound:
+        raise _not_a_url(number, "Check its host and port, and percent-encode any other characters")
+    headers = {"Content-Type": "application/json", "User-Agent": "kclique-db"}
+    if parts.username is not None:
+        pair = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+        headers["Authorization"] = "Basic " + base64.b64encode(pair.encode()).decode()
+    address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+    class StayPut(urllib.request.HTTPRedirectHandler):
+        """To follow a redirect would turn the POST into a GET, and lose the ring."""
+
+        def redirect_request(self, *arguments: Any) -> None:
+            return None
+
+    opener = urllib.request.build_opener(StayPut)
+
+    def send(text: str) -> None:
+        try:
+            opener.open(
+                urllib.request.Request(address, text.encode(), headers), None, TIMEOUT
+            ).close()
+        except urllib.error.HTTPError as error:
+            error.close()
+            asked = error.headers.get("Retry-After", "")
+            wait = int(asked) if re.fullmatch("[0-9]{1,6}", asked) else int(error.code == 429)
+            raise Refused(f"HTTP status {error.code}", wait) from None
+
+    return send
+
+
+def _to_apprise(url: str, number: int) -> Callable[[str], None]:
+    try:
+        import apprise
+    except ImportError:
+        raise InputError(
+            f"Receiver {number} of notify is no http(s) URL, so it needs {needs_extra('notify')}"
+        ) from None
+    for name in _LOUD_LOGGERS:
+        logging.getLogger(name).addFilter(_is_not_ours)
+    service, added = apprise.Apprise(), []
+    # Apprise logs a URL that it cannot read, so it is read on a thread whose logs are dropped.
+    reader = threading.Thread(target=lambda: added.append(_add(service, url)), name=THREAD_NAME)
+    reader.start()
+    reader.join()
+    if not any(added):
+        raise _not_a_url(number, "Apprise does not know its scheme, or misses a part of it")
+
+    def send(text: str) -> None:
+        body = plain_text(json.loads(text))
+        if not service.notify(body, title="New ring", body_format=apprise.NotifyFormat.TEXT):
+            raise Refused("Apprise could not send it")
+
+    return send
+
+
+def _add(service: Any, url: str) -> bool:
+    try:
+        plugin = service.instantiate(url)
+        return plugin is not None and bool(service.add(plugin))
+    except Exception:
+        return False
+
+
+def _is_not_ours(record: logging.LogRecord) -> bool:
+    return threading.current_thread().name != THREAD_NAME

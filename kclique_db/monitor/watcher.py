@@ -1,0 +1,284 @@
+"""Runs one graph's rounds: the new rows first, and then the count of the whole graph."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import logging
+import math
+import numbers
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from typing import Any
+
+from ..coefficients import clustering_job, measures_of
+from ..errors import InputError, KCliqueError, LimitError
+from ..graph import Graph, connect_within, whole
+from ..inputs.job import MAX_TOP, make_job
+from ..inputs.period import Period
+from ..inputs.registry import flag_of
+from ..methods.groups.enumeration import Rule
+from ..result import Coefficient, Estimate
+from ..run import last_updates, stream_job
+from .baseline import Baseline
+from .budget import Budget
+from .cursor import Timing
+from .history import Entry
+from .journal import Journal
+from .message import message_of, ring_id
+from .names import checked_name
+from .news import Follower, Work
+from .outbox import Outbox
+from .receivers import Target, make_receivers
+from .round import Round
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_TOP = 10
+DEFAULT_LAG = 60.0
+DEFAULT_MIN_NEW = 0.5
+_SHORTEST_BUDGET, _LONGEST_BUDGET = 30.0, 300.0
+_YEAR = 366 * 86400
+
+
+class Watcher:
+    """It owns its name in the history from now until ``close``. ``watch`` describes its options."""
+
+    def __init__(
+        self,
+        graph: Graph | Callable[[], Graph],
+        k: int | Iterable[int],
+        *,
+        every: float | timedelta,
+        name: str,
+        history: str | os.PathLike[str] | None,
+        options: Mapping[str, Any],
+        lag: float | timedelta = DEFAULT_LAG,
+        clustering: bool = False,
+        look_back: float | timedelta | None = None,
+        min_new: float = DEFAULT_MIN_NEW,
+        notify: Target | Iterable[Target] | None = None,
+        total: bool = True,
+    ) -> None:
+        if not (isinstance(graph, Graph) or callable(graph)):
+            raise InputError("watch takes a graph from connect(), or a function that returns one.")
+        self.name = checked_name(name)
+        self.every = _seconds("every", every)
+        self._graph, self._given, self._total = graph, options, total
+        defaults = {
+            "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
+            "top": DEFAULT_TOP if options.get("vertex") is None else 0,
+        }
+        job = make_job(k, {**defaults, **options})
+        self.sizes, self._top = job.sizes, job.top
+        self.measures = measures_of(job) if clustering else ()
+        # A new clique's members need not lead the ranking: they show as gains in a long one.
+        # Without recounts, a ranking comes from the walks that the round takes anyway.
+        self._job = replace(
+            job,
+            top=MAX_TOP if job.top else 0,
+            recount_top=False,
+            shows_ids=bool(job.top),
+            monitoring=True,
+        )
+        span = None if look_back is None else _seconds("look_back", look_back, years=100)
+        timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
+        self._follower = Follower(timing, Rule(job.sizes[0], _share(min_new)), bool(job.top))
+        receivers = make_receivers(notify)
+        asked = {"notify": receivers, "look_back": span, "no_total": not total}
+        self._needs_time = [option for option, value in asked.items() if value]
+        self._has_succeeded = self._is_closed = False
+        self.baseline = Baseline()
+        self._journal = journal = None if history is None else Journal(history, self.name)
+        with contextlib.ExitStack() as undo:
+            if journal:
+                undo.callback(journal.files.close)
+                if receivers and journal.files.problem:
+                    raise InputError(
+                        f"{journal.files.problem} Undelivered rings are kept there, so put the "
+                        "history in a folder that is writable."
+                    )
+                with journal.newest_first() as entries:
+                    self.baseline.recall(entries, self.sizes)
+                with journal.newest_first() as entries:
+                    self._follower.recall(entries, journal.saved, journal.number)
+            self.outbox = Outbox(receivers, journal.files if journal else None)
+            undo.pop_all()
+
+    def close(self, is_patient: bool = True) -> None:
+        """Give up the name. If ``is_patient``, first let the receivers take what they can."""
+        if self._is_closed:
+            return
+        self._is_closed = True
+        try:
+            self.outbox.close(is_patient)
+        finally:
+            if self._journal:
+                self._journal.files.close()
+        if farewell := self.farewell():
+            logger.warning("%s: %s", self.name, farewell)
+
+    def farewell(self) -> str | None:
+        """Say what becomes of the rings that were not delivered, if there are any."""
+        if not (count := len(self.outbox)):
+            return None
+        fate = (
+            "The next watch will send them" if self._journal else "Only --history would keep them"
+        )
+        return f"The watch ends with rings undelivered: {count:,}. {fate}."
+
+    def run_round(self) -> Round:
+        """Estimate, compare and record."""
+        number = self.baseline.number + 1
+        started, clock = datetime.now(UTC), time.monotonic()
+        digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
+        budget, work = Budget(replace(self._job, seed=int.from_bytes(digest[:4]))), Work()
+        estimates: tuple[Estimate, ...] = ()
+        coefficients: tuple[Coefficient, ...] = ()
+        failure = None
+        self.outbox.add([])  # What waits from before need not wait for the store too.
+        try:
+            estimates, coefficients = self._look(budget, work, started)
+            self._has_succeeded = True
+        except KCliqueError as error:
+            if isinstance(error, InputError) and not self._has_succeeded:
+                error.add_note(f"While watching {self.name}.")
+                raise
+            failure = str(error)
+            if error.estimates:
+                budget.spend(error.estimates[-1])
+        duration, load = time.monotonic() - clock, budget.load
+        self._note_delivery(work)
+        changes = self.baseline.changes(estimates)
+        latest = Round(
+            graph=self.name,
+            number=number,
+            time=started,
+            duration_seconds=duration,
+            error=failure,
+            estimates=tuple(replace(e, top=e.top[: self._top]) for e in estimates),
+            changes=changes,
+            drifts=self.baseline.anchors.drifts(estimates, changes),
+            rows_read=load.rows,
+            round_trips=load.round_trips,
+            retries=load.retries,
+            clustering=coefficients,
+            undelivered=len(self.outbox) if self.outbox.is_used else None,
+            **self._follower.end(work, started, is_good=failure is None),
+        )
+        state = self._follower.state()
+        entry = Entry(latest, self.baseline.rankings_due(latest, estimates), state)
+        self.baseline.remember(entry)
+        state["anchors"] = dict(self.baseline.anchors.by_size)
+        if self._journal is None:
+            return latest
+        memory = self._follower.memory()
+        problem = self._journal.record(entry, self.outbox, self.baseline.needed, memory)
+        return replace(latest, history_error=problem)
+
+    def _note_delivery(self, work: Work) -> None:
+        self.outbox.settle()
+        waiting, dropped = self.outbox.warnings()
+        work.warnings += waiting
+        work.doubts += dropped
+        if self._journal and (problem := self._journal.files.problem):
+            work.warnings.append(
+                f"{problem} Rotating the history would lose the watch's place, and a second watch "
+                "of this name would go unnoticed."
+            )
+
+    def _look(
+        self, budget: Budget, work: Work, started: datetime
+    ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...]]:
+        """The new rows come first, so that a slow count of the whole cannot crowd them out."""
+        with contextlib.ExitStack() as stack:
+            graph = self._graph
+            if not isinstance(graph, Graph):
+                graph = stack.enter_context(connect_within(graph, budget.job, self._given)[0])
+            period = budget.job.period.over(graph._period)
+            if period.until is not None or period.within:
+                raise InputError(
+                    "watch sets each round's window itself: leave out until and within."
+                )
+            is_timed, graph = graph._timed or period.since is not None, whole(graph)
+            budget = budget.part(1, replace(budget.job, period=Period()))
+            if is_timed:
+                try:
+                    self._follower.search(graph, period.since, budget, work)
+                finally:
+                    self._send(work, started)
+                self._follower.count(
+                    graph, budget, 0.5 if self._total or self.measures else 1, work
+                )
+            elif self._needs_time:
+                raise InputError(
+                    f"{flag_of(self._needs_time[0])} is for rings, which are found by when each "
+                    "edge was made. Name that column or property with --time."
+                )
+            estimates = self._count_total(graph, budget, work) if self._total else ()
+            _require_a_figure(estimates, work)
+            if not self.measures:
+                return estimates, ()
+            job = replace(budget.share(1), monitoring=False)
+            coefficients = last_updates(clustering_job(graph, job))
+            budget.spend(coefficients[-1])
+            return estimates, coefficients
+
+    def _send(self, work: Work, started: datetime) -> None:
+        """Rings go out at once, and do not wait for the counts."""
+        if search := work.search:
+            shown, complete = self._follower.shown, search.unsearched is None and not search.skipped
+            self.outbox.add(
+                message_of(ring_id(self.name, ring), self.name, started, shown(ring), complete)
+                for ring in search.rings
+            )
+
+    def _count_total(self, graph: Graph, budget: Budget, work: Work) -> tuple[Estimate, ...]:
+        after_window = self._follower.before_total(graph, budget, work)
+        estimates = last_updates(stream_job(graph, budget.share(0.5 if self.measures else 1)))
+        budget.spend(estimates[-1])
+        self._follower.check_total(graph, budget, work, estimates[0], after_window)
+        return estimates
+
+
+def _require_a_figure(estimates: tuple[Estimate, ...], work: Work) -> None:
+    """A round without one is good only if it is catching up, on a store that answers."""
+    count = work.count
+    if any(estimate.has_estimate for estimate in estimates) or (count and count.formed):
+        return
+    if count is None and not estimates:  # No edge has a time yet.
+        return
+    reasons = [estimate.reason for estimate in estimates]
+    if count and work.has_moved and not (count.ran_out_of_time or "max_seconds" in reasons):
+        return
+    raise LimitError(
+        f"The round reached {reasons[-1] if reasons else 'its limits'} before it had any estimate. "
+        "Raise the limits, or see whether the store is answering."
+        + " Its new rows are kept, and the next round will take them too."
+        * bool(count)
+    )
+
+
+def _seconds(
+    option: str, given: float | timedelta, least: float = math.ulp(0), years: int = 1
+) -> float:
+    seconds = given.total_seconds() if isinstance(given, timedelta) else given
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real | float):
+        raise InputError(f"{option} must be seconds or a timedelta, such as 900, not {given!r}.")
+    if not least <= float(seconds) <= years * _YEAR:
+        lowest, most = (
+            "above 0" if least else "0 or more,",
+            f"{years} years" if years > 1 else "a year",
+        )
+        raise InputError(f"{option} must be {lowest} and at most {most}, not {seconds} seconds.")
+    return float(seconds)
+
+
+def _share(given: object) -> Fraction:
+    if isinstance(given, bool) or not (isinstance(given, numbers.Real) and 0 <= float(given) <= 1):
+        raise InputError(f"min_new must be a fraction from 0 to 1, such as 0.5, not {given!r}.")
+    return Fraction(float(given)).limit_denominator(10**6)
