@@ -3,7 +3,7 @@ FROM python:3.12.11-slim-bookworm AS build
 COPY pyproject.toml README.md /source/
 COPY kclique_db /source/kclique_db
 COPY adapters /source/adapters
-RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir "/source[plot]"
+RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir "/source[notify,plot]"
 
 FROM python:3.12.11-slim-bookworm
 RUN useradd --uid 10001 --create-home monitor && install -d -o monitor -g monitor /data

@@ -152,3 +152,56 @@ tests:
           - exp_labels: {severity: warning, graph: follows, k: "3"}
             exp_annotations:
               summary: The 3-cliques of follows have moved by over 5%, slowly
+
+  - name: a ring fires, and neither a small one nor an old community does
+    interval: 1m
+    input_series:
+      - {series: 'kclique_new_group_size{graph="payments"}', values: 12x40}
+      - {series: 'kclique_new_ring_size{graph="payments"}', values: 0 4 0 8 0x40}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: CliqueNewRing}
+      - eval_time: 20m
+        alertname: CliqueNewRing
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: payments}
+            exp_annotations:
+              summary: payments has a new ring of 8
+              description: The receivers of --notify, the monitor's log and its history have its members.
+      - {eval_time: 35m, alertname: CliqueNewRing}
+
+  - name: a backlog fires while it grows, and not while it is worked off
+    interval: 1m
+    input_series:
+      - {series: 'kclique_backlog_seconds{graph="growing"}', values: 0+60x60}
+      - {series: 'kclique_backlog_seconds{graph="shrinking"}', values: 0 9000x14 6000x14 3000x30}
+      - {series: 'kclique_backlog_seconds{graph="well"}', values: 0x60}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: CliqueBacklogGrowing}
+      - eval_time: 45m
+        alertname: CliqueBacklogGrowing
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: growing}
+            exp_annotations:
+              summary: The watch on growing is 45m 0s behind
+              description: New rings are delayed. Raise the limits, or see whether the store answers.
+
+  - name: a doubt fires at once, and an undelivered ring after ten minutes
+    interval: 1m
+    input_series:
+      - {series: 'kclique_ring_doubts{graph="payments"}', values: 0 1 0x20}
+      - {series: 'kclique_undelivered_rings{graph="payments"}', values: 1 0 3x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: CliqueRingsMayBeHidden}
+      - {eval_time: 11m, alertname: CliqueRingsUndelivered}
+      - eval_time: 13m
+        alertname: CliqueRingsMayBeHidden
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: payments}
+            exp_annotations:
+              summary: A ring in payments may be hidden or lost. The monitor's log says why.
+      - eval_time: 13m
+        alertname: CliqueRingsUndelivered
+        exp_alerts:
+          - exp_labels: {severity: warning, graph: payments}
+            exp_annotations:
+              summary: "payments has rings that wait for a receiver: 3"

@@ -31,8 +31,44 @@ groups:
         annotations:
           summary: "The {{ $labels.k }}-cliques of {{ $labels.graph }} have moved by over 5%, slowly"
 
-      # Set the size that matters to you. To pass over an old community that gained an edge or two,
-      # add a line such as: and max_over_time(kclique_new_group_edges[30m]) >= 10
+      # Set the size that matters to you. Ordinary traffic makes many rings of three or four.
+      - alert: CliqueNewRing
+        expr: max_over_time(kclique_new_ring_size[30m]) >= 6
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.graph }} has a new ring of {{ $value }}"
+          description: The receivers of --notify, the monitor's log and its history have its members.
+
+      # The watch has been behind for a while, and is now further behind than it has been lately.
+      - alert: CliqueBacklogGrowing
+        expr: >-
+          kclique_backlog_seconds > 0
+          and kclique_backlog_seconds >= max_over_time(kclique_backlog_seconds[1h])
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The watch on {{ $labels.graph }} is {{ $value | humanizeDuration }} behind"
+          description: New rings are delayed. Raise the limits, or see whether the store answers.
+
+      - alert: CliqueRingsMayBeHidden
+        expr: max_over_time(kclique_ring_doubts[30m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A ring in {{ $labels.graph }} may be hidden or lost. The monitor's log says why."
+
+      - alert: CliqueRingsUndelivered
+        expr: kclique_undelivered_rings > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.graph }} has rings that wait for a receiver: {{ $value }}"
+
+      # This one also fires for an old community that gained an edge, which on a busy graph happens
+      # in most rounds. Leave it out there.
       - alert: CliqueNewGroup
         expr: max_over_time(kclique_new_group_size[30m]) >= 6
         labels:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
-from ..inputs.redact import redact_url
+from ..inputs.registry import scheme_of
 
 if TYPE_CHECKING:
     Subparsers: TypeAlias = argparse._SubParsersAction[Any]
@@ -68,6 +68,7 @@ def hide_passwords(message: str, arguments: Sequence[str]) -> str:
     for word in sorted(arguments, key=len, reverse=True):
         value = word.partition("=")[2] if word.startswith("--") else word.removeprefix("-k")
         if may_hold_password(value):
-            shown = redact_url(value) if "://" in value else "***"
+            # The secret of a webhook may be any part of its URL.
+            shown = f"{scheme}://***" if (scheme := scheme_of(value)) else "***"
             message = message.replace(repr(value), repr(shown)).replace(value, shown)
     return message

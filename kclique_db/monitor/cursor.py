@@ -193,12 +193,20 @@ class Window:
             cursor.marks = marks[max(len(settled) - 1, 0) :]
             return earliest(settled[-1][1], self._present) if settled else cursor.next
         until = self.scale.resolved("lag", timedelta(seconds=lag))
-        if isinstance(until, datetime) and until.tzinfo is None:
-            # In autumn an hour comes twice, and is settled only the second time.
-            zoned = until.replace(tzinfo=self.scale.timeline.now.tzinfo)
-            repeat = zoned.replace(fold=1).timestamp() - zoned.timestamp()
-            return until - timedelta(seconds=max(repeat, 0))
-        return until
+        # In autumn an hour comes twice, and is settled only the second time.
+        return (
+            until - self._repeat_of(until)
+            if isinstance(until, datetime) and not until.fold
+            else until
+        )
+
+    def _repeat_of(self, time: Time) -> timedelta:
+        """Return how much later the clock shows the same time again, if it does."""
+        if not isinstance(time, datetime) or time.tzinfo:
+            return timedelta(0)
+        zoned = time.replace(tzinfo=self.scale.timeline.now.tzinfo)
+        seconds = zoned.replace(fold=1).timestamp() - zoned.replace(fold=0).timestamp()
+        return timedelta(seconds=max(seconds, 0))
 
     def _look_back(self, now: float) -> Time:
         """A late round looks back from when it was due, so that an outage loses no slow ring."""
@@ -242,7 +250,7 @@ class Window:
             ahead = (timeline.now.timestamp() + _SKEW) * self._unit
         else:
             return
-        if is_before(ahead, end):
+        if is_before(ahead, end) and not self._repeat_of(end):
             is_zoneless = timeline.kind == "local" or timeline.assumed_utc
             self.warnings.append(
                 f"{timeline.name} has times ahead of the clock. Their rings are announced now, and "

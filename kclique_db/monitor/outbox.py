@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .receivers import THREAD_NAME, TIMEOUT, Receiver, Refused, reason_of
+from .receivers import TIMEOUT, Receiver, Refused, reason_of
 from .state import StateFiles
 
 MOST_RINGS = 50_000
@@ -158,9 +158,7 @@ class Outbox:
                 if not lane.is_busy:
                     self._progressed = time.monotonic()
                 if lane.thread is None:
-                    lane.thread = threading.Thread(
-                        None, self._work, THREAD_NAME, [lane], daemon=True
-                    )
+                    lane.thread = threading.Thread(target=self._work, args=[lane], daemon=True)
                     lane.thread.start()
         self._changed.notify_all()
 

@@ -7,13 +7,16 @@ library is passed on: a failure is told by its status, or by the name of its typ
 from __future__ import annotations
 
 import base64
+import contextlib
+import functools
 import hashlib
+import inspect
 import json
 import logging
 import os
 import re
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import unquote, urlsplit
 
@@ -24,7 +27,7 @@ from .message import plain_text
 Target: TypeAlias = str | Callable[[dict[str, Any]], object]
 
 TIMEOUT = 10.0
-THREAD_NAME = "kclique-db delivery"
+_is_ours = ContextVar("is_ours", default=False)
 _LOUD_LOGGERS = ("apprise", "urllib3.connectionpool", "urllib3.connection", "urllib3.util.retry")
 
 
@@ -79,8 +82,6 @@ def _not_a_url(number: int, fix: str) -> InputError:
 
 
 def _to_function(function: Callable[[dict[str, Any]], object]) -> Callable[[str], object]:
-    import inspect
-
     if inspect.iscoroutinefunction(function):
         raise InputError(
             "notify is called on a thread of its own, so it cannot be a coroutine function. Pass "
@@ -137,29 +138,29 @@ def _to_apprise(url: str, number: int) -> Callable[[str], None]:
         ) from None
     for name in _LOUD_LOGGERS:
         logging.getLogger(name).addFilter(_is_not_ours)
-    service, added = apprise.Apprise(), []
-    # Apprise logs a URL that it cannot read, so it is read on a thread whose logs are dropped.
-    reader = threading.Thread(target=lambda: added.append(_add(service, url)), name=THREAD_NAME)
-    reader.start()
-    reader.join()
-    if not any(added):
-        raise _not_a_url(number, "Apprise does not know its scheme, or misses a part of it")
+    with _unlogged(), contextlib.suppress(Exception):
+        service = apprise.Apprise()
+        plugin = service.instantiate(url)  # `add` would split the text at commas.
+        if plugin is not None and service.add(plugin):
+            return functools.partial(_send_by_apprise, service)
+    raise _not_a_url(number, "Apprise does not know its scheme, or misses a part of it")
 
-    def send(text: str) -> None:
-        body = plain_text(json.loads(text))
-        if not service.notify(body, title="New ring", body_format=apprise.NotifyFormat.TEXT):
+
+def _send_by_apprise(service: Any, text: str) -> None:
+    with _unlogged():
+        if not service.notify(plain_text(json.loads(text)), "New ring", body_format="text"):
             raise Refused("Apprise could not send it")
 
-    return send
 
-
-def _add(service: Any, url: str) -> bool:
+@contextlib.contextmanager
+def _unlogged() -> Iterator[None]:
+    """Drop what Apprise logs for us, and leave an application's own use of it alone."""
+    token = _is_ours.set(True)
     try:
-        plugin = service.instantiate(url)
-        return plugin is not None and bool(service.add(plugin))
-    except Exception:
-        return False
+        yield
+    finally:
+        _is_ours.reset(token)
 
 
 def _is_not_ours(record: logging.LogRecord) -> bool:
-    return threading.current_thread().name != THREAD_NAME
+    return not _is_ours.get()

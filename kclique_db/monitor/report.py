@@ -6,20 +6,18 @@ import base64
 import itertools
 import math
 import os
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from html import escape
-from typing import TypeAlias
 
 from ..errors import InputError
 from ..group import Group, legible
 from .plots import history_picture, require_plotting, write_picture
 from .round import Round
 
-_Latest: TypeAlias = deque[tuple[datetime, Group]]
-
+_RINGS, _OTHERS = "New rings", "Other new groups"
 _MOST_GROUPS = 200
 _MOST_DRAWN = 40
 """In a larger group the old edges would be one grey disc, and the labels would overlap."""
@@ -46,15 +44,32 @@ circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 """
 
 
+class _Groups:
+    """The latest rings, and apart from them the latest context, so that it cannot push them out."""
+
+    def __init__(self) -> None:
+        self.latest: dict[str, deque[tuple[datetime, Group]]] = {
+            title: deque(maxlen=_MOST_GROUPS) for title in (_RINGS, _OTHERS)
+        }
+        self.totals: Counter[str] = Counter()
+        self._of_failed_rounds: set[Group] = set()
+
+    def add(self, past: Round) -> None:
+        for group in reversed(past.groups):
+            if group not in self._of_failed_rounds:  # The next good round repeats those.
+                self.latest[title := _RINGS if group.ring else _OTHERS].append((past.time, group))
+                self.totals[title] += 1
+        failed = past.error is not None
+        self._of_failed_rounds = self._of_failed_rounds | set(past.groups) if failed else set()
+
+
 def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     """Show each graph's counts over time, and its latest new groups."""
     require_plotting(path, page=True)
     by_graph: dict[str, list[Round]] = defaultdict(list)
-    groups: dict[str, _Latest] = defaultdict(lambda: deque(maxlen=_MOST_GROUPS))
-    totals: dict[str, int] = defaultdict(int)
+    groups: dict[str, _Groups] = defaultdict(_Groups)
     for past in rounds:
-        groups[past.graph].extend((past.time, group) for group in reversed(past.groups))
-        totals[past.graph] += len(past.groups)
+        groups[past.graph].add(past)
         by_graph[past.graph].append(replace(past, groups=()))
     drawn = {
         name: own
@@ -63,11 +78,11 @@ def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     }
     if not drawn:
         raise InputError("The history has no good round yet, so there is nothing to draw.")
-    sections = (_section(name, own, groups[name], totals[name]) for name, own in drawn.items())
+    sections = (_section(name, own, groups[name]) for name, own in drawn.items())
     write_picture((_HEAD + "".join(sections)).encode(errors="backslashreplace"), path)
 
 
-def _section(name: str, rounds: list[Round], groups: _Latest, total: int) -> str:
+def _section(name: str, rounds: list[Round], groups: _Groups) -> str:
     failed = sum(past.error is not None for past in rounds)
     picture = base64.b64encode(history_picture(rounds, "svg", width=11.5)).decode()
     parts = [
@@ -77,14 +92,17 @@ def _section(name: str, rounds: list[Round], groups: _Latest, total: int) -> str
         f'<img alt="Counts of cliques over time" src="data:image/svg+xml;base64,{picture}">',
     ]
     if followed := [past for past in rounds if past.groups_complete is not None]:
-        notes = ['The latest come first, and new edges are <b class="new">red</b>.' * bool(total)]
-        if total > len(groups):
-            notes.append(f"These are the last {len(groups)}.")
         if cut := sum(not past.groups_complete for past in followed):
-            notes.append(f"A limit ended the search in {cut:,} of {len(followed):,} rounds.")
-        figures = "".join(_figure(time, group) for time, group in reversed(groups))
-        parts.append(f"<h2>New groups: {total:,}</h2><p>{' '.join(notes)}</p>")
-        parts.append(f'<div class="groups">{figures}</div>')
+            parts.append(f"<p>A limit ended a search in {cut:,} of {len(followed):,} rounds.</p>")
+        if doubted := sum(bool(past.doubts) for past in rounds):
+            parts.append(f"<p>Rounds that warned that a ring may be hidden: {doubted:,}.</p>")
+        for title, latest in groups.latest.items():
+            total = groups.totals[title]
+            notes = 'The latest come first, and new edges are <b class="new">red</b>.' * bool(total)
+            notes += f" These are the last {len(latest)}." * (total > len(latest))
+            figures = "".join(_figure(time, group) for time, group in reversed(latest))
+            parts.append(f"<h2>{title}: {total:,}</h2><p>{notes}</p>")
+            parts.append(f'<div class="groups">{figures}</div>')
     return "\n".join([*parts, "</section>\n"])
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -16,11 +18,16 @@ from .budget import Budget
 from .cursor import Window
 
 _FIRST_ROWS = 64
-_GROWTH = 4
+_STEP = 4
+"""Slices shrink by this factor, and grow by no more."""
+_MOST = 0.5
+"""A slice may spend this share of the budget, so that a smaller one can follow if it fails."""
+_AIM = 0.35
+_TELLING = 0.2
+"""A failure with less of the budget than this says nothing of the slice's size."""
 _FAIR = 0.75
 """An attempt with this share of the budget has had all that a later round could give it."""
-_SPENT = 0.1
-_ASSUMED_ROWS = 2**20
+_ASSUMED_ROWS = 2**16
 """A store that cannot list its times is taken to have so many rows, spread evenly."""
 
 Outcome: TypeAlias = Literal["done", "too_large", "later"]
@@ -65,40 +72,44 @@ class Sweep:
         attempt: Callable[[Slice, Job], Outcome],
     ) -> Iterator[tuple[Slice, bool]]:
         """Yield each slice that is settled, in order, and whether it was done or skipped."""
-        at, ceiling = span.since, float("inf")
+        at, too_many, cost = span.since, math.inf, 0.0
         if self.stuck is not None and not _is_within(self.stuck, span):
             self.stuck = None
-        while budget.left > _SPENT:
+        while (left := budget.left) > max(cost, _TELLING / 2):
             try:
                 piece, rows, instant = self._cut(window, at, span.until, budget)
             except BudgetReached:
-                self.rows = max((self.rows or _FIRST_ROWS) // _GROWTH, 1)
                 return
-            left = budget.left
             may_skip = instant is not None and instant == self.stuck and left > _FAIR
             may_skip &= piece.until is not None and not is_before(window.until, piece.until)
-            piece = piece._replace(is_last_chance=may_skip)
-            outcome = attempt(piece, budget.share(0.5 if instant is None else 1))
-            if outcome == "later":
+            share = min(_MOST / left, 1) if instant is None else 1
+            outcome = attempt(piece._replace(is_last_chance=may_skip), budget.share(share))
+            if outcome == "later" or (outcome == "too_large" and left < _TELLING):
                 return
-            if outcome == "too_large" and instant is None:
-                ceiling = rows or ceiling
-                self.rows = max(rows // _GROWTH, 1) if rows else _FIRST_ROWS
+            if outcome == "done":
+                cost = left - budget.left
+                self._grow(rows, cost, too_many)
+            elif instant is None:
+                too_many, cost = rows or too_many, 0.0
+                self.rows = max(rows // _STEP, 1) if rows else _FIRST_ROWS
                 continue
-            if outcome == "too_large" and not may_skip:
+            elif may_skip:
+                piece = piece._replace(since=instant)
+            else:
                 self.stuck = instant
                 return
             if self.stuck is not None and _is_within(self.stuck, piece):
                 self.stuck = None
-            if outcome != "done" and instant is not None:
-                piece = piece._replace(since=instant)
             yield piece, outcome == "done"
             if piece.until is None or piece.until == span.until:
                 self.rows = None if at == span.since else self.rows
                 return
-            at, is_cheap = piece.until, left - budget.left < budget.left / 4 / _GROWTH
-            if self.rows and is_cheap and self.rows * _GROWTH < ceiling and rows >= self.rows / 2:
-                self.rows *= _GROWTH
+            at = piece.until
+
+    def _grow(self, rows: int, cost: float, too_many: float) -> None:
+        """Take more next time, if a slice of so many rows spent only a small share."""
+        more = int(min(rows * min(_AIM / max(cost, 1e-9), _STEP), too_many * 3 / 4))
+        self.rows = self.rows and max(self.rows, more)
 
     def _cut(
         self, window: Window, at: Time, until: Time | None, budget: Budget
@@ -106,24 +117,25 @@ class Sweep:
         """Return the next slice, about how many rows it has, and their time if they share one."""
         if self.rows is None:
             return Slice(at, until), 0, None
-        job = budget.share(1)
-        most = min(self.rows, max((job.max_rows or 8 * self.rows) // 8, 1))
-        window.scale.meter = budget.meter(job)
-        times = _first_times(window, at, until, most + 1)
+        if window.scale.lists_times:
+            window.scale.meter = meter = budget.meter(budget.share(1))
+            most = int(max(min(self.rows, meter.rows_left / _STEP), 1))
+            times = window.scale.times(at, until, most + 1)
+        else:
+            times = _evenly(at, window.until, (most := self.rows) + 1)
         if not times:
             return Slice(at, until), 0, None
         first, stop = latest(times[0], at), times[most] if len(times) > most else until
         if self.stuck is not None and _is_within(self.stuck, Slice(first, stop)):
             stop = self.stuck
         inside = [time for time in times if stop is None or is_before(time, stop)]
-        if inside and is_before(first, inside[-1]):
+        # The last rows run to the end, which spares an empty slice, until they prove too large.
+        are_last = len(inside) == len(times) and self.rows > 1
+        if are_last or (inside and is_before(first, inside[-1])):
             return Slice(at, stop), len(inside), None
         after = just_after(first)
         stop = until if after is None else after if until is None else earliest(after, until)
-        if len(inside) == len(times) and first != self.stuck and self.rows > 1:
-            stop = until  # These are the last rows, so the slice may as well run to the end.
-            return Slice(at, stop), len(inside), None
-        return Slice(at, stop), max(len(inside), 1), first
+        return Slice(at, stop), times.count(times[0]), first
 
 
 def _is_within(time: Time, span: Slice) -> bool:
@@ -137,12 +149,9 @@ def _is_within(time: Time, span: Slice) -> bool:
         return False
 
 
-def _first_times(window: Window, at: Time, until: Time | None, count: int) -> list[Time]:
-    if window.scale.lists_times:
-        return window.scale.times(at, until, count)
-    width: Any = window.until - at  # type: ignore[operator]
-    whole = type(at) is int
-    steps = (
-        width * n // _ASSUMED_ROWS if whole else width * n / _ASSUMED_ROWS for n in range(count)
-    )
-    return [time for step in steps if is_before(time := at + step, window.until)]
+def _evenly(since: Time, until: Time, count: int) -> list[Time]:
+    """Return the first times of the rows that a span is assumed to have."""
+    width: Any = until - since  # type: ignore[operator]
+    divide = operator.floordiv if type(since) is int else operator.truediv
+    times = (since + divide(width * n, _ASSUMED_ROWS) for n in range(min(count, _ASSUMED_ROWS)))
+    return [time for time in times if is_before(time, until)]

@@ -22,6 +22,8 @@ from kclique_db.cli import watch
 from kclique_db.cli.program import build_parser
 from kclique_db.inputs.job import Job, LimitOptions, Options
 from support.command_line import run, start, write_edges
+from support.monitoring import wait_for
+from support.receiver import webhook
 from support.small_graphs import complete
 
 RECORD = Path(__file__).parents[1] / "released" / "surface.txt"
@@ -44,7 +46,7 @@ MODULES = {
     ],
 }
 
-_TIMED = "timed.csv", "--time=at", "--since=2", "--clustering"
+_TIMED = "timed.csv", "--time=at", "--since=2", "--clustering", "--min-new=0.3"
 
 
 def recorded():
@@ -195,12 +197,15 @@ def _fields(path, value):
 
 
 def _metrics():
-    with start("watch", *_TIMED, "--every=10ms", "--listen=127.0.0.1:0", "--json") as child:
+    flags = "--every=10ms", "--listen=127.0.0.1:0", "--json"
+    with webhook() as hook, start("watch", *_TIMED, *flags, "--notify", hook.url) as child:
         url = re.search(r"http://\S+", child.stderr.readline())[0]
         for _ in range(2):
             child.stdout.readline()
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
             text = page.read().decode()
+        wait_for(lambda: hook.taken)
+    yield from _fields("json notify ", hook.taken[0])
     yield f"route /{os.path.basename(url)}"
     for family in text_string_to_metric_families(text):
         for sample in family.samples:

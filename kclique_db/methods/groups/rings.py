@@ -102,11 +102,18 @@ class RingSearch:
         return site_of_crowd(self._gains, crowd, self._question.recent_from)
 
     def _patches_of_edges(self) -> Iterator[list[Patch]]:
-        """Yield each new edge with its common neighbours, the cheapest edges first."""
-        gains, now, rule = self._gains, self._growth.now, self._question.rule
-        # The busiest part of a ring is among the listed edges only if all recent ones are listed.
-        is_known = gains.knows_all_since(self._question.recent_from)
-        edges = gains.core(rule.core_degree * is_known)
+        gains, rule = self._gains, self._question.rule
+        if gains.knows_all_since(self._question.recent_from):
+            # Wholly new cliques are few and matter most, so a limit should not keep them out.
+            yield from self._patches_of(gains.core(rule.least - 1))
+            if rule.core_degree < rule.least - 1:
+                yield from self._patches_of(gains.core(rule.core_degree))
+        else:
+            yield from self._patches_of(gains.loose)
+
+    def _patches_of(self, edges: Ints) -> Iterator[list[Patch]]:
+        """Yield each edge with its common neighbours, the cheapest edges first."""
+        now, rule = self._growth.now, self._question.rule
         if self._center is not None:
             near = np.union1d(self._center, now.lists(self._center).flatten()[1])
             edges = edges[contains(near, edges).all(axis=1)]

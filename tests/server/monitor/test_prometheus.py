@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from support.command_line import COMMAND
 from support.monitoring import fetch, running, samples_of, wait_for, write_edges
+from support.receiver import webhook
 from support.small_graphs import complete
 
 from kclique_db.testing.ports import free_port
@@ -37,7 +38,10 @@ def test_prometheus_scrapes_watch_and_a_rise_fires_the_alert(tmp_path):
     """Vertices come in the order of their ids, so the higher end serves as the time."""
     edges = write_edges(tmp_path / "edges", complete(10))
     flags = "--name=g", "--every=2s", "--listen=0", "--time=2", "--source=1", "--target=2"
-    with running(*COMMAND, "watch", edges, *flags, "--clustering") as watch:
+    with (
+        webhook() as hook,
+        running(*COMMAND, "watch", edges, *flags, "--clustering", "--notify", hook.url) as watch,
+    ):
         url = watch.stderr.readline().split()[-1]
         settings = (DOCKER / "prometheus.yml").read_text().replace("15s", "200ms")
         (tmp_path / "prometheus.yml").write_text(

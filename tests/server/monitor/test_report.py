@@ -60,7 +60,7 @@ def write_page(folder, *rounds):
 
 def test_groups_are_drawn_and_ids_stay_text(tmp_path, chromium):
     groups = (
-        kc.Group(size=4, vertices=HOSTILE, new_edges=2, new_pairs=((0, 1), (2, 3))),
+        kc.Group(size=4, vertices=HOSTILE, new_edges=2, new_pairs=((0, 1), (2, 3)), ring=True),
         kc.Group(size=3, vertices=(), new_edges=1, new_pairs=((0, 2),)),
     )
     news = {"graph": "<i>g", "since": 1, "until": 2, "formed": (exact(4),), "groups_complete": True}
@@ -68,7 +68,7 @@ def test_groups_are_drawn_and_ids_stay_text(tmp_path, chromium):
     path = write_page(tmp_path, *rounds)
 
     page = Page(chromium(path, "dump-dom"))
-    assert {*HOSTILE, "<i>g"} <= set(page.texts)
+    assert {*HOSTILE, "<i>g", "New rings: 1", "Other new groups: 1"} <= set(page.texts)
     assert [page.count(tag) for tag in ("script", "h3", "i", "img", "figure")] == [0, 0, 0, 1, 2]
     assert (page.count("line", "new"), page.count("line", "old")) == (3, 6)
     links = [

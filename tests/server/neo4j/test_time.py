@@ -1,9 +1,12 @@
 """Windows and groups on Neo4j."""
 
 from datetime import UTC, datetime, timedelta, timezone
+from types import SimpleNamespace
 
 import pytest
 from support import timed
+from support.ordeal import Ordeal
+from support.watched import fake_clock, on_our_clock
 
 import kclique_db as kc
 from kclique_db.lookups import fetch, growth
@@ -125,3 +128,27 @@ def test_each_release_reads_a_window_through_its_index(each_space, in_place):
     finally:
         each_space.run("DROP INDEX timed")
     assert (result.estimate, result.warnings) == (1, ())
+
+
+@pytest.mark.parametrize("indexed", ["EF", ""])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_times_of_a_period_come_in_order(space, store, kind, indexed):
+    time = KINDS[kind]
+    store([(1, 2, time(at)) for at in (9, 3, 5, 1)], indexed)
+    store([(1, 3, time(at)) for at in (5, 7, 8)], "", kind="F")
+    adapter = space.connect(types=[space.type, space.names["F"]], time="at").adapter
+    adapter.timeline(thorough=False)
+    closed, open_ended = (adapter.between(time(3), end) for end in (time(8), None))
+    assert closed.edge_times(3, newest_first=False) == list(map(time, [3, 5, 5]))
+    assert closed.edge_times(9, newest_first=True) == list(map(time, [7, 5, 5, 3]))
+    assert open_ended.edge_times(1, newest_first=True) == [time(9)]
+
+
+def test_the_promise_of_watch_holds(space, store, tmp_path):
+    def connect():
+        return on_our_clock(space.connect(time="at", id_property="id"))
+
+    with fake_clock() as clock:
+        graph = SimpleNamespace(insert=store, connect=connect)
+        seen = Ordeal(graph, clock, tmp_path, seed=13, tight=(1000, 4000)).run(steps=14)
+    assert seen["rings"]

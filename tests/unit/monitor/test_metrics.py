@@ -10,8 +10,8 @@ from kclique_db import InputError
 from kclique_db.cli import main
 from kclique_db.monitor.change import compare
 from kclique_db.monitor.history import Entry, History
-from kclique_db.monitor.watcher import Watcher
 from kclique_db.monitor.metrics import Metrics, parse_address
+from kclique_db.monitor.watcher import Watcher
 
 
 def metrics_for(name="g", history=None):

@@ -48,7 +48,11 @@ def rows_for(seed, projected):
     if not projected:
         return timed.random_rows(16, 150, seed)
     random = np.random.default_rng(seed)
-    table = [random.integers(26, size=45), random.geometric(0.25, 45), random.integers(100, size=45)]
+    table = [
+        random.integers(26, size=45),
+        random.geometric(0.25, 45),
+        random.integers(100, size=45),
+    ]
     return list(map(tuple, np.column_stack(table).tolist()))
 
 
