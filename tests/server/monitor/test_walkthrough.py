@@ -43,5 +43,6 @@ def test_a_new_user_gets_to_the_ring_and_a_firing_alert(tmp_path):
         subprocess.run(plant, shell=True, check=True, **settings)
         (printed,) = re.findall(r"new group: .*", STEPS)
         assert next(line for line in monitor.stdout if "new group:" in line).strip() == printed
-        alerts = wait_for(lambda: shell(ask).strip())
-    assert re.fullmatch(r'ALERTS\{alertname="CliqueNewGroup", alertstate="firing".*', alerts)
+        wait_for(lambda: len(shell(ask).strip().splitlines()) == 2)
+        firing = re.findall(r'alertname="(\w+)", alertstate="firing"', shell(ask))
+    assert sorted(firing) == ["CliqueNewGroup", "CliqueNewRing"]
