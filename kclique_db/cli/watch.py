@@ -178,6 +178,10 @@ def _watch(config: Config, as_json: bool) -> int:
                 error.add_note(f"While watching {name}.")
                 raise
             stack.callback(watchers[-1].close, is_patient=False)
+            # Under cron, a graph that once worked and now fails must not keep the others waiting.
+            watchers[-1].has_succeeded = len(config.graphs) > 1 and bool(
+                watchers[-1].baseline.last_good
+            )
         rounds = stack.enter_context(contextlib.closing(schedule(watchers, process.get("rounds"))))
         metrics = None
         if textfile or "listen" in process:
@@ -194,18 +198,14 @@ def _watch(config: Config, as_json: bool) -> int:
             problems = [latest.history_error, metrics and _publish(metrics, textfile)]
             estimates: tuple[Update, ...] = (*latest.estimates, *latest.formed, *latest.clustering)
             known = all(estimate.has_estimate for estimate in estimates)
-            went_well[latest.graph] = latest.error is None and known and not any(problems)
+            went_well[latest.graph] = known and not any([latest.error, latest.skipped, *problems])
             warnings = {*latest.warnings, *(text for each in estimates for text in each.warnings)}
             problems += sorted(warnings - warned.get(latest.graph, set()))
             warned[latest.graph] = warnings
             _print(latest, [str(problem) for problem in problems if problem], as_json)
         if metrics and any(watcher.outbox.is_used for watcher in watchers):
             _publish(metrics, textfile)  # The receivers have had a last try since.
-    for watcher in watchers:
-        if farewell := watcher.farewell():
-            tell("warning", f"{watcher.name}: {farewell}")
-            went_well[watcher.name] = False
-    return 0 if all(went_well.values()) else 1
+    return 0 if all(went_well.values()) and not any(len(each.outbox) for each in watchers) else 1
 
 
 def _with_rings_where_timed(graphs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -233,6 +233,7 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
         history=process.get("history"),
         clustering=graph.get("clustering", False),
         options=pick(graph, options.RUN_FLAGS),
+        warn=functools.partial(tell, "warning"),
         **pick(graph, _RING_KEYS),
     )
 

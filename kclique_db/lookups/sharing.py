@@ -78,6 +78,6 @@ class Sharing:
         return (
             f"--max-sharers ignored {count:,} value{'s' * (count > 1)} that gained sharers in this "
             f"window{f' ({listed})' * shows_ids}, so a ring of more than "
-            f"{self._now.max_sharers:,} may be hidden. Raise --max-sharers, and leave any "
-            "placeholder out with --where."
+            f"{self._now.max_sharers:,} may be hidden. To see, run groups --since with a higher "
+            "--max-sharers. Leave a placeholder out with --where."
         )

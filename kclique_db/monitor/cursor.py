@@ -6,18 +6,22 @@ for beyond that end too, and those that the next round meets again are not annou
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from ..adapter import Time
-from ..inputs.period import Bound, as_time, microseconds
+from ..inputs.period import Bound, as_time, just_after, microseconds
 from ..lookups.timescale import BEFORE_ANY, TimeScale, earliest, is_before, latest, stored, written
 
-_TIMES = ("next", "searched", "start", "end", "newest")
-_SKEW = 60.0
-"""Seconds by which a writer's clock may be ahead without a warning."""
+_TIMES = ("next", "searched", "start", "end")
+_MOST_STRAYS = 3
+_LEAP = 10, 10_000
+"""So few keys are strays if they lie above the rest by this factor, and by this much more."""
+_WESTMOST = timedelta(hours=12)
 _TRAIL_STEPS = 100
 _DAY = 86400
 
@@ -40,14 +44,16 @@ class Cursor:
         The first time that has not been counted, and the first not searched for rings.
     start, end
         The window that ``searched`` lies in. Its rings are judged as if it were searched at once.
-    newest
-        Just after the newest time that the last round saw.
+    last_rows
+        The end of the last window, and then the times of the last few rows before it.
+    stray
+        The highest Unix time that seems to be in a smaller unit than the rest.
     unit
         For numbers: how many make a second, or 0 if they are not Unix times.
     marks
         For numbers: Unix times, each with a number that no row had reached then.
     trail
-        The same over the whole look-back, for numbers that say nothing of the clock.
+        The same over the whole look-back, since numbers may say nothing of the clock.
     """
 
     name: str
@@ -55,7 +61,8 @@ class Cursor:
     searched: Time
     start: Time
     end: Time | None = None
-    newest: Time | None = None
+    last_rows: tuple[Any, ...] = ()
+    stray: Any = None
     unit: int | None = None
     marks: list[tuple[float, Any]] = field(default_factory=list)
     trail: list[tuple[float, Any]] = field(default_factory=list)
@@ -97,6 +104,8 @@ class Window:
     ----------
     until
         Every row before this time should have been committed.
+    search_until
+        The same for rings. On dates of an unknown zone it waits until the day is over everywhere.
     recent_from
         Where the look-back begins.
     doubts
@@ -126,22 +135,38 @@ class Window:
         gap = timedelta(seconds=timing.every) if missed is None else max(now - missed, timedelta(0))
         back = self._back(gap.total_seconds() + timing.lag, is_wanted=missed is not None)
         if cursor is None:
-            first = back if start is None else scale.resolved("since", start)
-            cursor = Cursor.at(timeline.name, first)
+            cursor = Cursor.at(
+                timeline.name, back if start is None else scale.resolved("since", start)
+            )
+            if missed and start is None and self._unit == 0 and back != BEFORE_ANY:
+                self.doubts.append(
+                    f"The watch starts at the newest value of {timeline.name}, since no earlier "
+                    f"round saw one. Rows that came after {missed:%Y-%m-%dT%H:%M:%SZ} and before "
+                    "now are not searched. Look for their rings with groups --since."
+                )
         else:
             cursor = self._carried_on(cursor, back)
         cursor.unit, self.cursor = self._unit, cursor
         self.until = latest(cursor.next, cursor.searched, self._settled(now.timestamp()))
+        self.search_until = self.until
+        if timeline.kind == "date" and scale.zone is None:
+            ended = timeline.now.astimezone(UTC) - _WESTMOST - timedelta(seconds=timing.lag)
+            self.search_until = latest(cursor.searched, earliest(self.until, ended.date()))
         self.recent_from = self._look_back(now.timestamp())
-        self._check_newest()
 
-    def seconds_to_end(self, time: Time) -> float | None:
-        """Return how far a time lies before ``until``, if these times can tell."""
-        if isinstance(time, date) and isinstance(self.until, date):
-            return (microseconds(self.until) - microseconds(time)) / 1e6
-        if isinstance(time, date) or isinstance(self.until, date) or not self._unit:
-            return None
-        return None if time == BEFORE_ANY else (self.until - time) / self._unit
+    @property
+    def backlog(self) -> float | None:
+        """How many seconds the slower cursor is behind, if these times can tell."""
+        spans = (self.cursor.next, self.until), (self.cursor.searched, self.search_until)
+        behind = [self._seconds_between(*span) for span in spans]
+        return None if None in behind else max(filter(None, behind), default=0.0)
+
+    def _seconds_between(self, first: Time, second: Time) -> float | None:
+        if isinstance(first, date) and isinstance(second, date):
+            return (microseconds(second) - microseconds(first)) / 1e6
+        if first == second or isinstance(first, date) or isinstance(second, date):
+            return 0.0
+        return (second - first) / self._unit if self._unit and first != BEFORE_ANY else None
 
     def _unit_of(self, cursor: Cursor | None) -> int | None:
         """The unit is kept, so that a flood of rows in another one cannot change it."""
@@ -149,7 +174,12 @@ class Window:
             return None
         if cursor and cursor.unit is not None and is_before(0, cursor.next - 1):  # type: ignore[operator]
             return cursor.unit
-        return self.scale.unit or 0
+        return self._judged_unit()
+
+    def _judged_unit(self) -> int:
+        """Numbers that all lie well ahead of the clock are keys, whatever their size."""
+        tomorrow = (self.scale.timeline.now.timestamp() + _DAY) * (unit := self.scale.unit or 0)
+        return unit if unit and self.scale.end_of_numbers(below=int(tomorrow)) is not None else 0
 
     def _find_present(self) -> Time:
         """On numbers that is the newest row, as long as it is not ahead of the clock."""
@@ -157,7 +187,19 @@ class Window:
             return self.scale.resolved("lag", timedelta(0))
         clock = int(self.scale.timeline.now.timestamp() * self._unit) if self._unit else None
         end = self.scale.end_of_numbers(below=clock)
-        return BEFORE_ANY if end is None else end
+        if end is None or self._unit or not self.scale.lists_times:
+            return BEFORE_ANY if end is None else end
+        keys: list[Any] = self.scale.times(BEFORE_ANY, end, _MOST_STRAYS + 1, newest_first=True)
+        leaps = [
+            low for high, low in itertools.pairwise(keys) if high > _LEAP[0] * abs(low) + _LEAP[1]
+        ]
+        if not leaps:
+            return end
+        self.warnings.append(
+            f"The highest value of {self.scale.timeline.name}, {keys[0]}, lies far above the rest. "
+            "Its row is searched for rings, but is counted only once more rows follow it."
+        )
+        return just_after(leaps[-1]) or end
 
     def _back(self, seconds: float, is_wanted: bool) -> Time:
         """Return the time so long ago. A first round on numbers starts at the newest instead."""
@@ -173,14 +215,19 @@ class Window:
             for name in _TIMES:
                 if (time := getattr(cursor, name)) is not None:
                     setattr(cursor, name, self.scale.resolved("since", time))
-        if not is_before(self._present, latest(cursor.next, cursor.searched)):
+        reached, limit = latest(cursor.next, cursor.searched), self._present
+        if self._unit:  # The newest row may have been deleted, so only the clock can tell.
+            limit = self.scale.timeline.now.timestamp() * self._unit
+        if not is_before(limit, reached):
             return cursor
-        self.doubts.append(
-            f"{cursor.name} has gone back from {written(latest(cursor.next, cursor.searched))}. "
-            "The watch goes on from the present, and may miss or repeat what came in between."
+        # A key goes back a little whenever its newest row is deleted.
+        is_slight = self._unit == 0 and is_before(reached, 2 * limit)  # type: ignore[operator]
+        (self.warnings if is_slight else self.doubts).append(
+            f"{cursor.name} has gone back from {written(reached)}. The watch goes on from the "
+            "present, and may miss or repeat what came in between."
         )
         if not self._by_clock:
-            self._unit = self.scale.unit or 0
+            self._unit = self._judged_unit()
             self._present = self._find_present()
         return Cursor.at(cursor.name, earliest(back, self._present, cursor.next, cursor.searched))
 
@@ -194,13 +241,10 @@ class Window:
             return earliest(settled[-1][1], self._present) if settled else cursor.next
         until = self.scale.resolved("lag", timedelta(seconds=lag))
         # In autumn an hour comes twice, and is settled only the second time.
-        return (
-            until - self._repeat_of(until)
-            if isinstance(until, datetime) and not until.fold
-            else until
-        )
+        is_first_pass = isinstance(until, datetime) and not until.fold
+        return until - self.repeat_of(until) if is_first_pass else until  # type: ignore[operator]
 
-    def _repeat_of(self, time: Time) -> timedelta:
+    def repeat_of(self, time: Time) -> timedelta:
         """Return how much later the clock shows the same time again, if it does."""
         if not isinstance(time, datetime) or time.tzinfo:
             return timedelta(0)
@@ -209,52 +253,18 @@ class Window:
         return timedelta(seconds=max(seconds, 0))
 
     def _look_back(self, now: float) -> Time:
-        """A late round looks back from when it was due, so that an outage loses no slow ring."""
-        (every, lag, look_back), cursor = self._timing, self.cursor
+        """Look back from the window's start, since a ring's last pair may have come just then."""
+        look_back, cursor = self._timing.look_back, self.cursor
         start = cursor.start
         if look_back is None or start == BEFORE_ANY:
             return start
         if isinstance(start, date):
-            assert isinstance(self._present, date)
-            passed = (microseconds(self._present) - microseconds(start)) / 1e6
-            due = min(passed, every + lag + _DAY * (type(start) is date))
-            return earliest(start, start - timedelta(seconds=look_back - due))
-        if self._unit:
-            assert not isinstance(self._present, date)
-            due = min((self._present - start) / self._unit, every + lag)
-            return earliest(start, start - int((look_back - due) * self._unit))
+            whole_days = timedelta(days=math.ceil(look_back / _DAY))
+            return start - (whole_days if type(start) is date else timedelta(seconds=look_back))
+        # A key may only look like a Unix time, so the trail is kept and heeded on any numbers.
         if not cursor.trail or now - cursor.trail[-1][0] >= look_back / _TRAIL_STEPS:
             cursor.trail.append((now, self._present if cursor.trail else start))
         began = max((at for at, mark in cursor.trail if mark <= start), default=now)
-        older = [mark for mark in cursor.trail if mark[0] <= min(now, began + every) - look_back]
+        older = [mark for mark in cursor.trail if mark[0] <= began - look_back]
         cursor.trail = cursor.trail[max(len(older) - 1, 0) :]
-        return earliest(start, cursor.trail[0][1])
-
-    def _check_newest(self) -> None:
-        timeline, cursor = self.scale.timeline, self.cursor
-        before, end = cursor.newest, timeline.end
-        if end is None:
-            return
-        if self._by_clock:
-            cursor.newest = end = self.scale.resolved("since", end)
-            if before and is_before(before, end) and not is_before(cursor.searched, end):
-                self.doubts.append(
-                    f"Rows have arrived with times before {written(cursor.searched)}, which had "
-                    "already been searched, so rings in them are missed. Raise --lag, or check "
-                    "--time-zone."
-                )
-            ahead = self.scale.resolved(
-                "lag", timedelta(seconds=-_SKEW - _DAY * (type(end) is date))
-            )
-        elif self._unit:
-            ahead = (timeline.now.timestamp() + _SKEW) * self._unit
-        else:
-            return
-        if is_before(ahead, end) and not self._repeat_of(end):
-            is_zoneless = timeline.kind == "local" or timeline.assumed_utc
-            self.warnings.append(
-                f"{timeline.name} has times ahead of the clock. Their rings are announced now, and "
-                "their cliques are counted when the clock gets there."
-                + " If its zone is not the server's, name it with --time-zone."
-                * (is_zoneless and self.scale.zone is None)
-            )
+        return earliest(start - int(look_back * (self._unit or 0)), cursor.trail[0][1])

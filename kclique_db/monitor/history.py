@@ -80,13 +80,13 @@ class History:
                     "Name a file in a folder that exists and is writable."
                 ) from None
 
-    def newest_first(self, graph: str) -> Generator[Entry, None, None]:
-        """Yield one graph's rounds, reading no more of the file than the caller takes."""
+    def newest_first(self, graph: str | None) -> Generator[Entry, None, None]:
+        """Yield one graph's rounds or all, reading no more of the file than the caller takes."""
         if not self.path.exists():
             return
         with self._open() as file:
             for line in _lines_backwards(file):
-                if (found := _parse(line, self.path)) and found.round.graph == graph:
+                if (found := _parse(line, self.path)) and graph in (None, found.round.graph):
                     yield found
 
     def append(self, entry: Entry) -> None:

@@ -42,6 +42,14 @@ class Journal:
             merged = heapq.merge(lines, self._entries[::-1], key=_number, reverse=True)
             yield (next(same) for _, same in itertools.groupby(merged, _number))
 
+    def namesake(self) -> str | None:
+        """Find a recent graph with a time whose default name differs only in its selection."""
+        stem = self._graph.partition("#")[0]
+        with contextlib.closing(self._history.newest_first(None)) as lines:
+            recent = (entry for entry in itertools.islice(lines, 100) if "cursor" in entry.state)
+            names = (entry.round.graph for entry in recent)
+            return next((name for name in names if name.partition("#")[0] == stem), None)
+
     def record(
         self, entry: Entry, outbox: Outbox, needed: Sequence[Entry], memory: Mapping[str, Any]
     ) -> str | None:

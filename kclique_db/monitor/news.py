@@ -7,6 +7,8 @@ has been handed on.
 
 from __future__ import annotations
 
+import contextlib
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -14,12 +16,12 @@ from typing import Any
 
 from ..adapter import Time
 from ..errors import LimitError
-from ..graph import Graph, time_scale
+from ..graph import Graph, command_words, time_scale
 from ..group import Group
 from ..inputs.job import Job
 from ..inputs.period import Bound
 from ..lookups.meter import BudgetReached
-from ..lookups.timescale import BEFORE_ANY, earliest, is_before, written
+from ..lookups.timescale import BEFORE_ANY, is_before, written
 from ..methods.groups.enumeration import Rule
 from ..result import Estimate
 from .budget import Budget
@@ -30,6 +32,7 @@ from .known import KnownGroups, digest_of
 from .ledger import Ledger, count_after
 from .round import group_from_dict, group_to_dict
 from .search import MOST_RINGS, Search
+from .strays import check_strays
 from .sweep import Sweep
 
 _RECALLED_ROUNDS = 100
@@ -61,6 +64,8 @@ class Follower:
         """The rings of failed rounds. A reader may pass over those, so a good one repeats them."""
         self._announced: list[str] = []
         """The digests of the last round's groups, which may be shown without their ids."""
+        self._job: tuple[int, str | None] = 0, None
+        """The last round's k, and its file if the store is one."""
         self._missed: datetime | None = None
         self._backlog: tuple[float, float] | None = None
         """A Unix time, and the backlog then."""
@@ -96,6 +101,7 @@ class Follower:
         self._searching = Sweep.from_dict(state.get("searching", {}))
         self._counting = Sweep.from_dict(state.get("counting", {}))
         self._ledger, self._backlog = Ledger(*state.get("ledger", ())), state.get("backlog")
+        self._job = state.get("job", self._job)
 
     def search(self, graph: Graph, start: Bound | None, budget: Budget, work: Work) -> None:
         """Without a cursor the window begins at ``start``, or else where the watch did."""
@@ -115,10 +121,23 @@ class Follower:
         if work.window.cursor is not self._cursor:
             self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
         self._cursor = work.window.cursor
+        with contextlib.suppress(BudgetReached):
+            check_strays(work.window)
+        self._check_same_job(graph, work)
         before = self._cursor.searched
         work.search = Search(graph, work.window, self._rule, self._known)
         work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS, _on_new_rows(budget.job)))
         work.has_moved = bool(work.search.rings) or self._cursor.searched != before
+
+    def _check_same_job(self, graph: Graph, work: Work) -> None:
+        """Two jobs that take turns under one name would each pass over the other's rings."""
+        [name, *_] = command_words(graph)
+        (k, file), self._job = self._job, (self._rule.least, _file_at(name))
+        if k > self._rule.least or file not in (None, self._job[1]):
+            work.doubts.append(
+                "The last round of this name was on another file or had a higher -k, and its "
+                "window is not searched again. Give each job its own --name."
+            )
 
     def count(self, graph: Graph, budget: Budget, share: float, work: Work) -> None:
         if work.window is not None:
@@ -218,10 +237,7 @@ class Follower:
         if self._cursor is None:
             return None
         then, earlier = self._backlog or (now, 0.0)
-        seconds: float | None = 0.0 if is_good else None
-        if window:
-            reached = earliest(window.cursor.next, window.cursor.searched)
-            seconds = window.seconds_to_end(reached) if reached != window.until else 0.0
+        seconds = window.backlog if window else 0.0 if is_good else None
         self._backlog = now, earlier + max(now - then, 0.0) if seconds is None else seconds
         return self._backlog[1]
 
@@ -235,6 +251,7 @@ class Follower:
             "counting": self._counting.to_dict(),
             "ledger": list(vars(self._ledger).values()),
             "backlog": self._backlog,
+            "job": self._job,
             "announced": self._announced,
         }
 
@@ -242,6 +259,10 @@ class Follower:
         """Return what is too long for every line, and is saved beside the history."""
         owed = list(map(group_to_dict, self._owed))
         return {"known": self._known.to_list(self._shows_ids), "owed": owed}
+
+
+def _file_at(name: str) -> str | None:
+    return os.path.abspath(name) if os.path.isfile(name) else None
 
 
 def _on_new_rows(job: Job) -> Job:

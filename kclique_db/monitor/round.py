@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ..adapter import Time
 from ..group import Group, legible
 from ..inputs.period import as_time
-from ..lookups.timescale import stored, written
+from ..lookups.timescale import BEFORE_ANY, stored, written
 from ..result import Coefficient, Estimate, Queries, Update, VertexCount
 from .change import Change
 
@@ -168,7 +168,8 @@ class Round:
     def _news(self) -> list[str]:
         if self.since is None or self.until is None:
             return []
-        span = f"from {written(self.since)} until {written(self.until)}"
+        ends = ("the start" if at == BEFORE_ANY else written(at) for at in (self.since, self.until))
+        span = "from {} until {}".format(*ends)
         lines = [f"  formed {span}:"] * bool(self.formed)
         lines += [f"    {_with_ending(estimate)}" for estimate in self.formed]
         lines += self._groups()

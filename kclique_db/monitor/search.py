@@ -63,8 +63,8 @@ class Search:
                 if not is_done:
                     self._skip(piece, f"do not fit {self._limit}, and were skipped")
         finally:
-            reached = window.until if self.unsearched is None else self.unsearched
-            window.cursor.move_search(reached, window.until)
+            reached = window.search_until if self.unsearched is None else self.unsearched
+            window.cursor.move_search(reached, window.search_until)
             self.is_complete &= self.unsearched is None and not self.skipped
 
     def _attempt(self, piece: Slice, job: Job) -> Outcome:

@@ -8,6 +8,7 @@ import logging
 import math
 import numbers
 import os
+import shlex
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -63,6 +64,7 @@ class Watcher:
         min_new: float = DEFAULT_MIN_NEW,
         notify: Target | Iterable[Target] | None = None,
         total: bool = True,
+        warn: Callable[[str], object] = logger.warning,
     ) -> None:
         if not (isinstance(graph, Graph) or callable(graph)):
             raise InputError("watch takes a graph from connect(), or a function that returns one.")
@@ -82,16 +84,17 @@ class Watcher:
             job,
             top=MAX_TOP if job.top else 0,
             recount_top=False,
-            shows_ids=bool(job.top),
+            shows_ids=options.get("top") != 0,
             monitoring=True,
         )
         span = None if look_back is None else _seconds("look_back", look_back, years=100)
         timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
-        self._follower = Follower(timing, Rule(job.sizes[0], _share(min_new)), bool(job.top))
+        self._follower = Follower(timing, Rule(job.sizes[0], _share(min_new)), self._job.shows_ids)
         receivers = make_receivers(notify)
         asked = {"notify": receivers, "look_back": span, "no_total": not total}
         self._needs_time = [option for option, value in asked.items() if value]
-        self._has_succeeded = self._is_closed = False
+        self._warn = warn
+        self.has_succeeded = self._is_closed = False
         self.baseline = Baseline()
         self._journal = journal = None if history is None else Journal(history, self.name)
         with contextlib.ExitStack() as undo:
@@ -119,17 +122,11 @@ class Watcher:
         finally:
             if self._journal:
                 self._journal.files.close()
-        if farewell := self.farewell():
-            logger.warning("%s: %s", self.name, farewell)
-
-    def farewell(self) -> str | None:
-        """Say what becomes of the rings that were not delivered, if there are any."""
-        if not (count := len(self.outbox)):
-            return None
-        fate = (
-            "The next watch will send them" if self._journal else "Only --history would keep them"
-        )
-        return f"The watch ends with rings undelivered: {count:,}. {fate}."
+        if count := len(self.outbox):
+            fate = (
+                "A watch of this name sends them" if self._journal else "--history would keep them"
+            )
+            self._warn(f"{self.name}: The watch ends with rings undelivered: {count:,}. {fate}.")
 
     def run_round(self) -> Round:
         """Estimate, compare and record."""
@@ -143,9 +140,9 @@ class Watcher:
         self.outbox.add([])  # What waits from before need not wait for the store too.
         try:
             estimates, coefficients = self._look(budget, work, started)
-            self._has_succeeded = True
+            self.has_succeeded = True
         except KCliqueError as error:
-            if isinstance(error, InputError) and not self._has_succeeded:
+            if isinstance(error, InputError) and not self.has_succeeded:
                 error.add_note(f"While watching {self.name}.")
                 raise
             failure = str(error)
@@ -153,6 +150,12 @@ class Watcher:
                 budget.spend(error.estimates[-1])
         duration, load = time.monotonic() - clock, budget.load
         self._note_delivery(work)
+        if number == 1 and self._journal and (other := self._journal.namesake()):
+            work.doubts.append(
+                f"This is the first round of {self.name}, though the history has {other}, which "
+                "differs only in its selection. To carry on from where that one stopped, and to "
+                f"send any rings that it left, give --name {shlex.quote(other)}."
+            )
         changes = self.baseline.changes(estimates)
         latest = Round(
             graph=self.name,

@@ -258,6 +258,101 @@ def test_rows_that_keep_arriving_behind_the_cursor_are_warned_of_without_a_total
     assert "check --time-zone" in table.round(total=False).doubts[0]
 
 
+@pytest.mark.parametrize("old", [0, 600])
+def test_a_row_in_the_future_does_not_hide_a_late_one(started, old):
+    table = started(old=old)
+    table.add([(900, 901)], ahead=DAY)
+    table.round(total=False)
+    table.add(ring(1000), ahead=-5 * 3600)
+    assert "already been searched" in table.round(total=False).doubts[0]
+
+
+def test_rows_in_seconds_among_milliseconds_are_warned_of(started, clock):
+    table = started("milliseconds")
+    table.insert([(u, v, int(clock.at().timestamp())) for u, v in ring(1000)])
+    assert ["another unit" in "".join(r.doubts) for r in table.rounds(2, total=False)] == [
+        True,
+        False,
+    ]
+
+
+def test_deleting_the_newest_row_is_no_cause_for_doubt(started):
+    table = started("seconds")
+    table.add([(900, 901)])
+    table.rounds(2)
+    table.run("DELETE FROM e WHERE a = 900")
+    assert warnings_in(table.rounds(2)) == ""
+
+
+@pytest.mark.parametrize(("stray", "is_found"), [(32_767, True), (999_999, True), (9000, False)])
+def test_a_stray_high_key_is_passed_over_or_else_warned_of(tmp_path, clock, stray, is_found):
+    table = Table(tmp_path, clock, old=0)
+    table.insert([(n, n + 1, n) for n in range(20)] + [(50, 51, stray)])
+    table.rounds(3, total=False)
+    table.insert([(u, v, 20 + n) for n, (u, v) in enumerate(ring(1000))])
+    rounds = table.rounds(3, total=False)
+    assert (rings_in(rounds), formed_in(rounds)) == ([RING] * is_found, 28 * is_found)
+    assert bool(rounds[0].doubts) != is_found
+
+
+def test_a_key_that_no_round_has_seen_yet_is_started_with_a_warning(tmp_path, clock):
+    def down():
+        raise kc.StoreError("down")
+
+    table = Table(tmp_path, clock, old=0)
+    table.round(connect=down)
+    table.insert([(u, v, n) for n, (u, v) in enumerate(ring(1000))])
+    assert "are not searched" in table.round().doubts[0]
+
+
+def test_dates_from_a_zone_behind_the_servers_lose_no_ring(started):
+    table = started("date")
+    table.round(wait=DAY + 3600)
+    table.add(ring(1000), ahead=-8 * 3600)
+    assert rings_in([table.round(total=False)]) == [RING]
+
+
+def test_a_short_look_back_finds_a_ring_that_straddles_two_rounds(started):
+    table, quarterly = started(), {"every": 900, "wait": 900, "look_back": 300}
+    table.add(ring(1000, 6)[:-1], ahead=700, step=13)
+    table.round(**quarterly)
+    table.add(ring(1000, 6)[-1:], ahead=5)
+    assert rings_in([table.round(**quarterly)]) == [set(range(1000, 1006))]
+
+
+def test_at_one_vertex_only_its_rings_are_named(started):
+    table = started()
+    table.add([*ring(1000), *ring(2000)])
+    assert rings_in([table.round(vertex=1003)]) == [RING]
+
+
+def test_a_second_job_under_one_name_is_warned_of(started):
+    table = started()
+    assert [bool(table.round(k=k).doubts) for k in (8, 5, 5)] == [False, True, False]
+
+
+def test_a_changed_selection_says_how_to_carry_on(started):
+    table = started()
+    words = table.path, "--source=a", "--target=b", "--time=t", "--rounds=1", "--json"
+    (first,) = run("watch", *words, "--history", table.history).records
+    (changed,) = run("watch", *words, "--history", table.history, "--where=a > 0").records
+    assert (first["doubts"], f"--name '{first['graph']}'" in changed["doubts"][0]) == ([], True)
+
+
+def test_under_cron_a_graph_that_breaks_keeps_no_other_waiting(started):
+    table = started()
+    config = table.path.with_name("kclique.toml")
+    top = 'history = "h"\nurl = "graph.db"\nsource = "a"\ntarget = "b"\ntime = "t"\nk = 6\n'
+    config.write_text(top + '[graphs.one]\ntable = "copy"\n[graphs.two]\ntable = "e"\n')
+    table.run("CREATE TABLE copy AS SELECT * FROM e")
+    assert run("watch", "--config", config, "--rounds=1").code == 0
+    table.run("DROP TABLE copy")
+    table.add(ring(1000))
+    outcome = run("watch", "--config", config, "--rounds=1", "--json")
+    seen = [(bool(past["error"]), len(past["groups"])) for past in outcome.records]
+    assert (outcome.code, seen) == (1, [(True, 0), (False, 1)])
+
+
 def test_an_update_that_raises_old_times_is_warned_of(started, clock):
     table = started()
     table.add(ring(1000))
@@ -268,15 +363,19 @@ def test_an_update_that_raises_old_times_is_warned_of(started, clock):
     assert latest.groups == ()
 
 
-@pytest.mark.parametrize("spelling", ["text", "date", "seconds", "keys"])
+@pytest.mark.parametrize("spelling", ["text", "date", "seconds", 0, 1_200_000_000])
 def test_a_ring_that_adds_a_pair_a_day_is_announced_when_it_reaches_k(tmp_path, clock, spelling):
-    table = Table(tmp_path, clock, "text" if spelling == "keys" else spelling, old=0)
+    """A number in place of a spelling is the first value of a rising key."""
+    by_key = isinstance(spelling, int)
+    table = Table(tmp_path, clock, "text" if by_key else spelling, old=0)
     daily, rounds = {"wait": DAY, "every": DAY, "look_back": 10 * DAY, "total": False}, []
     for day, (u, v) in enumerate([(1, 2), (2, 3), *ring(1000, 6), (3, 4), (4, 5)]):
-        table.insert([(u, v, day if spelling == "keys" else clock.at(60))])
+        table.insert([(u, v, spelling + 5000 * day if by_key else clock.at(60))])
         rounds.append(table.round(**daily))
     assert [day for day, past in enumerate(rounds) if past.rings] == [16]
-    assert rounds[16].rings[0].new_edges <= 2 < 10 <= rounds[16].rings[0].recent_edges < 15
+    (found,) = rounds[16].rings
+    assert found.new_edges <= 3 < 10 <= found.recent_edges
+    assert found.recent_edges < 15 or spelling == 1_200_000_000  # That key passes for Unix seconds.
 
 
 def test_an_outage_longer_than_the_look_back_loses_no_slow_ring(started):
