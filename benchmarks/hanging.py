@@ -1,4 +1,4 @@
-"""Graphs whose k-cliques hang on a few edges or triangles, which a run may never draw."""
+"""Graphs whose k-cliques hang on a few edges or triangles, which a run may never draw or pick."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kclique_db.structures.arrays import Ints
+from kclique_db.structures.arrays import Ints, sorted_distinct
 
 from .graphs import Known, counted
 
@@ -64,7 +64,77 @@ def huddle(k: int) -> Ints:
     hubs = size // 2 + np.arange(12)
     followers = random.choice(size, size // 4, replace=False)
     rows = np.vstack([random.integers(size, size=(300_000, 2)), _joined(hubs, [*hubs, *followers])])
-    return np.unique(np.sort(rows[rows[:, 0] != rows[:, 1]]), axis=0)
+    return _simple(rows)
+
+
+def _teams(people: int, each: int, random: np.random.Generator) -> list[Ints]:
+    """Small cliques of 3 to 10 people: the ordinary part of a graph, which gives most samples."""
+    ends = {size: np.triu_indices(size, 1) for size in range(3, 11)}
+    teams = {size: random.integers(people, size=(each, size)) for size in ends}
+    return [
+        np.column_stack([teams[s][:, i].ravel(), teams[s][:, j].ravel()])
+        for s, (i, j) in ends.items()
+    ]
+
+
+def _celebrities(
+    hubs: Ints, fans: Ints, follows: int, random: np.random.Generator, density: float = 1.0
+) -> list[Ints]:
+    followed = hubs[random.random((len(fans), len(hubs))).argsort(1)[:, :follows]]
+    among = hubs[np.column_stack(np.triu_indices(len(hubs), 1))]
+    among = among[random.random(len(among)) < density]
+    return [among, np.column_stack([np.repeat(fans, follows), followed.ravel()])]
+
+
+def _teams_beside(rows: list[Ints], k: int, people: int, random: np.random.Generator) -> Ints:
+    """Add teams that hold about three fifths of the k-cliques, and scatter the ids."""
+    cliques = counted(_simple(np.vstack(rows)), k).counts[k]
+    each = math.ceil(1.5 * cliques / sum(math.comb(size, k) for size in range(3, 11)))
+    edges = np.vstack([*rows, *_teams(people, each, random)])
+    return _simple(random.permutation(edges.max() + 1)[edges])
+
+
+def core(k: int, people: int = 300_000) -> Ints:
+    """Celebrities are all joined, and each fan follows too few of them to be in a k-clique."""
+    random, hubs = np.random.default_rng(0), people + np.arange({3: 80, 4: 44, 5: 30, 6: 24}[k])
+    return _teams_beside(_celebrities(hubs, np.arange(people), k - 2, random), k, people, random)
+
+
+def core_behind_stars(k: int) -> Ints:
+    """A loose core is far from the largest hubs: 300 others have more fans, and no clique."""
+    random, people = np.random.default_rng(0), 200_000
+    rows = _celebrities(people + np.arange(40), np.arange(20_000), max(k - 2, 2), random, 0.85)
+    stars = np.repeat(people + 40 + np.arange(300), 2500)
+    rows.append(np.column_stack([stars, random.integers(20_000, people, size=len(stars))]))
+    return _teams_beside(rows, k, people, random)
+
+
+def many_cores(k: int) -> Ints:
+    """Forty small cores each hold too little of the count to matter alone."""
+    random, people = np.random.default_rng(0), 240_000
+    hubs, fans = np.split(people + np.arange(40 * 16), 40), np.split(np.arange(people), 40)
+    rows = [part for two in zip(hubs, fans, strict=True) for part in _celebrities(*two, 2, random)]
+    return _teams_beside(rows, k, people, random)
+
+
+def brokers(k: int, people: int = 750_000, count: int = 5) -> Ints:
+    """Camps of hubs are joined across, and each k-clique needs a broker, who is joined to all."""
+    random, size = np.random.default_rng(0), {3: 150, 4: 30, 5: 13, 6: 8}[k]
+    hubs = people + np.arange((k - 1) * size)
+    between = hubs[-1] + 1 + np.arange(count)
+    rows = [_joined(*two) for two in itertools.combinations(np.split(hubs, k - 1), 2)]
+    rows += [_joined(between, hubs), np.column_stack([np.arange(people), np.resize(hubs, people)])]
+    return _teams_beside(rows, k, people, random)
+
+
+def cartel(k: int) -> Ints:
+    """A few insiders are all joined, and joined to many larger hubs that are not joined at all."""
+    random, people = np.random.default_rng(0), 600_000
+    insiders = people + np.arange({3: 24, 4: 14, 5: 12, 6: 11}[k])
+    hubs = insiders[-1] + 1 + np.arange(400)
+    rows = [insiders[np.column_stack(np.triu_indices(len(insiders), 1))], _joined(insiders, hubs)]
+    rows.append(np.column_stack([np.arange(people), np.resize(hubs, people)]))
+    return _teams_beside(rows, k, people, random)
 
 
 FAMILIES: dict[str, Callable[[int], Ints]] = {
@@ -74,6 +144,12 @@ FAMILIES: dict[str, Callable[[int], Ints]] = {
     "rare-corners": rare_corners,
     "lone-clique": lone_clique,
     "huddle": huddle,
+    "core": core,
+    "core-behind-stars": core_behind_stars,
+    "many-cores": many_cores,
+    "brokers": brokers,
+    "lone-broker": lambda k: brokers(k, count=1),
+    "cartel": cartel,
 }
 
 
@@ -83,3 +159,8 @@ def build(name: str, k: int) -> Known:
 
 def _joined(first: Ints, second: Ints) -> Ints:
     return np.column_stack([np.repeat(first, len(second)), np.tile(second, len(first))])
+
+
+def _simple(rows: Ints) -> Ints:
+    low, high = np.sort(rows[rows[:, 0] != rows[:, 1]]).T
+    return np.column_stack(np.divmod(sorted_distinct(low << 32 | high), 2**32))

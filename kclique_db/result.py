@@ -23,6 +23,9 @@ Path: TypeAlias = Literal["edge_draws", "vertex_draws", "read_then_sample", "rea
 ZeroCause: TypeAlias = Literal["no_edges", "two_sided"]
 Measure: TypeAlias = Literal["transitivity", "average", "local"]
 
+FORECAST = "Sampling is forecast to cost"
+"""The start of the one warning that is worth showing before a run ends."""
+
 _TITLES = {
     "transitivity": "transitivity",
     "average": "average clustering",

@@ -7,11 +7,11 @@ import dataclasses
 import json
 import sys
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Self, TypeAlias, TypeVar
 
 from ..errors import KCliqueError
-from ..result import Update, caveats, subject_of
+from ..result import FORECAST, Update, caveats, subject_of
 from . import wording
 from .text import tell
 
@@ -34,6 +34,7 @@ class Display:
         self.vertex = vertex
         self.truth = truth
         self._updated_at = 0.0
+        self._told: set[str] = set()
 
     def follow(
         self, updates: Generator[_Update, None, None], keep: list[_Update] | None = None
@@ -45,6 +46,7 @@ class Display:
                 if keep is not None:
                     keep.append(update)
                 self.show(update)
+                self._tell(text for text in update.warnings if text.startswith(FORECAST))
 
     def show(self, update: Update) -> None:
         raise NotImplementedError
@@ -52,6 +54,12 @@ class Display:
     def conclude(self, finals: list[Update]) -> None:
         if finals:
             print(*wording.summary(finals, self.vertex), sep="\n", flush=True)
+
+    def _tell(self, warnings: Iterable[str]) -> None:
+        for text in warnings:
+            if text not in self._told:
+                self._told.add(text)
+                tell("warning", text)
 
     def __enter__(self) -> Self:
         return self
@@ -71,8 +79,7 @@ class Display:
         # Ctrl-C also stops whatever reads the pipe. That must not hide why the run ended.
         with contextlib.suppress(*([] if error is None else [OSError])):
             self.conclude([finals[each] for each in self.subjects if each in finals])
-            for warning in dict.fromkeys(w for final in finals.values() for w in final.warnings):
-                tell("warning", warning)
+            self._tell(text for final in finals.values() for text in final.warnings)
             if isinstance(error, KeyboardInterrupt) and not finals:
                 print("Interrupted before the first estimate.", file=sys.stderr)
 

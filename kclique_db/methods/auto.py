@@ -13,11 +13,12 @@ from contextlib import closing
 
 from ..errors import InputError
 from ..inputs.job import Job
+from ..inputs.registry import flag_of
 from ..interval.sequence import samples_per_unit_variance
 from ..lookups.base import Lookups, Resident
 from ..lookups.meter import BudgetReached
 from ..lookups.reading import Unsteady
-from ..result import Path, Reason
+from ..result import FORECAST, Path, Reason
 from .exact import Tally
 from .finding import Counting, Finding, Outcome, nothing_yet
 from .full_read import copy, count_exactly, follow, refuse_if_too_large, tallies_of
@@ -32,6 +33,8 @@ _ENTRIES_PER_WALK = 200
 """About what the lists of an edge's two ends hold in a social graph without large hubs."""
 _SPENT_ON_FORECAST = 1 / 6
 """The share of a read's cost that walks may take before they give way to it."""
+_MANY_READS, _LONG_RUN = 8, 1e7
+"""A run is warned of if its rest should cost so many reads, and so many modelled microseconds."""
 _SELECTIVE = 8
 """A filter is selective if it keeps one row in so many, or fewer."""
 _KEPT_FOR_TOP = 0.2
@@ -58,10 +61,14 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
     with closing(_sampler(lookups, job, path)) as sampler:
         if sampler.empty:  # A count of slots may be wrong, and a read of nothing costs nothing.
             return (yield from count_exactly(lookups, job))
+        is_forecast = False
         while True:
             sampler.step()
             if sampler.finished:
                 return _sampled(sampler, "converged")
+            if not is_forecast and (forecast := _costly_forecast(sampler, job, reader)):
+                lookups.meter.load.warn(forecast)
+                is_forecast = True
             shown = sampler.findings()
             yield shown
             if job.top and (budget := lookups.meter.nearly_spent(_KEPT_FOR_TOP)):
@@ -122,6 +129,29 @@ def _prefers_reading(sampler: Sampler | Measures, job: Job) -> bool:
     trusted = sampler.work * beyond >= cost * _SPENT_ON_FORECAST
     cheaper = trusted and sampler.work_left > cost and not sampler.in_crowd
     return sampler.hopeless or (job.method == "auto" and cheaper)
+
+
+def _costly_forecast(sampler: Sampler | Measures, job: Job, reader: _Reader) -> str | None:
+    """Warn of a run that will cost many reads of the graph, unless it is about to read instead."""
+    lookups = sampler.lookups
+    cost, left = lookups.read_cost(), sampler.work_left
+    is_costly = (
+        left > max(_MANY_READS * cost, _LONG_RUN) and sampler.work >= cost * _SPENT_ON_FORECAST
+    )
+    if not (cost and is_costly) or (sampler.starved and not sampler.hopeless):
+        return None
+    if reader.failed and reader.unsteady:
+        fix = "The graph changed while it was read, so use --snapshot or count at a quieter time"
+    elif obstacle := "max_memory" if reader.failed else lookups.read_obstacle():
+        fix = f"Raise {flag_of(obstacle)} to allow one read"
+    elif job.method == "walk" and not sampler.hopeless:
+        fix = "Use --method auto to allow one read"
+    else:
+        return None
+    return (
+        f"{FORECAST} about {left / cost:,.0f} reads of the whole graph, or roughly "
+        f"{left / 1e6:,.0f} s. {fix}, or raise --error."
+    )
 
 
 class _Reader:

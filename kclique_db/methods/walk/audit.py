@@ -4,16 +4,22 @@ Where few edges lie in very many cliques, a run may never draw one, and nothing 
 it. But it finds those cliques from their other edges. So some cliques that were found are picked by
 weight, and each is walked again by a route of its own. Such a draw comes up in proportion to what
 its like add to the count, however rarely the run would meet them.
+
+That fails where one small member claims nearly all of a clique, as a broker between hubs does. The
+other edges find such a clique with next to no weight, so it is never picked. Those cliques are
+therefore picked apart, by how many like them there are.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...lookups.base import Lookups
+from ...structures.arrays import Floats, Ints
 from .batch import Harvest, Plan
 from .evidence import Evidence
 from .pocket import Pocket
@@ -32,18 +38,23 @@ def audit(
     The cliques come from the latest batch, since the ids of earlier ones may be forgotten.
     """
     random = np.random.default_rng((*plan.seed, 1))
-    cliques = {}
+    cliques: list[tuple[Ints, Callable[[Floats], None]]] = []
     for k, item in evidence.items():
         if due := item.audits_due:
             leaves = pocket.outside(latest.leaves[k])
             if total := leaves.values.sum():
-                cliques[k] = random.choice(leaves.members, due, p=leaves.values / total)
+                chosen = random.choice(leaves.members, due, p=leaves.values / total)
+                cliques.append((chosen, item.add_audits))
+        leaves = pocket.outside(latest.unclaimed[k])
+        if due := item.note_unclaimed(total := float(leaves.values.sum())):
+            chosen = random.choice(leaves.members, due, p=leaves.values / total)
+            cliques.append((chosen, partial(item.add_unclaimed_audits, total)))
     if not cliques:
         return 0.0
-    harvest = retrace(lookups, replace(plan, seed=(*plan.seed, 2)), list(cliques.values()))
+    harvest = retrace(lookups, replace(plan, seed=(*plan.seed, 2)), [part for part, _ in cliques])
     first = 0
-    for k, part in cliques.items():
-        samples = pocket.outside(harvest.leaves[k]).samples()
-        evidence[k].add_audits(samples[first : first + len(part)])
+    for part, take in cliques:
+        samples = pocket.outside(harvest.leaves[part.shape[1]]).samples()
+        take(samples[first : first + len(part)])
         first += len(part)
     return harvest.work.total

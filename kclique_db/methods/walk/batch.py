@@ -9,8 +9,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...adapter import Id
-from ...structures.arrays import Floats, Ints
+from ...structures.arrays import Floats, Ints, Mask
 from .work import Work
+
+_MOST_HUBS, _MOST_EDGES = 8192, 256
 
 Potential: TypeAlias = tuple[int, int, Literal["before", "after"]]
 """A clique size, the vertices chosen so far, and whether it was judged before or after the walk's
@@ -64,9 +66,45 @@ class Leaves:
             np.concatenate([np.empty(0), *(part.values for part in parts)]),
         )
 
+    def take(self, rows: Ints | Mask) -> Leaves:
+        return Leaves(self.draws[rows], self.members[rows], self.values[rows])
+
     def samples(self) -> Floats:
         """Return each draw's total, up to the last draw that found anything."""
         return np.bincount(self.draws, self.values).astype(np.float64, copy=False)
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """The largest vertices that walks started on, and the edges that left them the most candidates.
+
+    Both come largest first. ``weights`` are the edges' inverse chances of being drawn.
+    """
+
+    hubs: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    sizes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    edges: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    rooms: Floats = field(default_factory=lambda: np.empty(0))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+
+    def joined_with(self, other: Sightings) -> Sightings:
+        hubs, sizes, edges, rooms, weights = (
+            np.concatenate(two)
+            for two in zip(vars(self).values(), vars(other).values(), strict=True)
+        )
+        order = np.argsort(-sizes, kind="stable")
+        firsts = np.sort(np.unique(hubs[order], return_index=True)[1])
+        largest, roomiest = (
+            order[firsts[:_MOST_HUBS]],
+            np.argsort(-rooms, kind="stable")[:_MOST_EDGES],
+        )
+        return Sightings(
+            hubs[largest], sizes[largest], edges[roomiest], rooms[roomiest], weights[roomiest]
+        )
+
+    @property
+    def keys(self) -> Ints:
+        return np.append(self.hubs, self.edges)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +117,9 @@ class Harvest:
         The slots that were drawn from, and the draws that found something in theirs.
     potentials
         Of each kind, the total that the walks could at most find.
+    unclaimed
+        By size, cliques that were met by walks which claim next to nothing of them. Each value is
+        how many like it there are, whoever claims them.
     """
 
     draws: int
@@ -87,6 +128,8 @@ class Harvest:
     leaves: dict[int, Leaves]
     potentials: dict[Potential, float] = field(default_factory=dict)
     work: Work = field(default_factory=Work)
+    unclaimed: dict[int, Leaves] = field(default_factory=dict)
+    sightings: Sightings = field(default_factory=Sightings)
 
 
 def pooled(harvests: Iterable[Harvest], k: int) -> tuple[Leaves, int]:

@@ -13,6 +13,7 @@ from ...interval.sequence import (
     ConfidenceSequence,
     samples_per_unit_variance,
 )
+from ...interval.unseen import unseen_slots
 from ...structures.arrays import Floats
 from .frame import Frame
 
@@ -27,6 +28,15 @@ _UNLIKE = 2
 """A draw that is worth over so many times the largest sample is beyond the allowance for skew."""
 _CAUTION = 2
 """The cliques with most to miss are found least, and so are audited least."""
+_UNCLAIMED_AUDITS = 8
+_CHANCE_SAMPLES = 4
+"""So many typical samples may be absent by chance, and the interval allows for that already."""
+_NEGLIGIBLE = 0.15
+"""Cliques that make less than this part of the error are not worth a lookup or a restart."""
+_ALARM = 10
+"""Few walks meet unclaimed cliques, so a part of them that shows may be so many times larger."""
+_LATE = 0.7
+"""With a margin of this share of the error, only the unfound cliques keep a run from its end."""
 _PER_RESTART = 8
 """Each restart may risk so many times less on its last update than the start before."""
 _LEAST_RISK = 1e-15
@@ -50,7 +60,10 @@ def risks_of(job: Job) -> Risks:
 
 
 class Evidence:
-    """The count is ``known``, which was counted exactly, plus the mean of the samples."""
+    """The count is ``known``, which was counted exactly, plus the mean of the samples.
+
+    ``unfound`` is how many cliques a look among the hubs has shown the samples to lack.
+    """
 
     def __init__(self, job: Job, k: int, frame: Frame, known: float = 0, restarts: int = 0) -> None:
         self.k = k
@@ -64,7 +77,11 @@ class Evidence:
         # The starts share their risk: 3/4, 3/16, 3/64 and so on.
         confidence = 1 - max(risks.earlier * 3 / 4 ** (restarts + 1), _LEAST_RISK)
         self.sequence = ConfidenceSequence(confidence, self._per_variance)
+        self.unfound = 0.0
         self._audits = np.empty(0)
+        self._unclaimed = self._unclaimed_then = 0.0
+        self._unclaimed_audits = np.empty((2, 0))
+        """Each one's sample, and its weight."""
         self._aim = job.error * (_ERROR_TO_RANK if job.top else 1)
 
     def add(self, samples: Floats, draws: int) -> None:
@@ -79,6 +96,53 @@ class Evidence:
 
     def add_audits(self, samples: Floats) -> None:
         self._audits = np.append(self._audits, samples)
+
+    def note_unclaimed(self, total: float) -> int:
+        """Take a batch's total of ``unclaimed``, and return how many audits those are due.
+
+        They are due with the other audits, and whenever they have doubled.
+        """
+        self._unclaimed += total
+        matters = self._unclaimed / self.sequence.count > self.negligible
+        is_due = self.audits_due or total > self._unclaimed_then
+        if self.starved or not (total and matters and is_due):
+            return 0
+        self._unclaimed_then = self._unclaimed
+        return _UNCLAIMED_AUDITS
+
+    def add_unclaimed_audits(self, total: float, samples: Floats) -> None:
+        weights = np.full(len(samples), total / _UNCLAIMED_AUDITS)
+        self._unclaimed_audits = np.hstack([self._unclaimed_audits, [samples, weights]])
+
+    @property
+    def negligible(self) -> float:
+        return _NEGLIGIBLE * self._job.error * self.estimate
+
+    def note_unfound(self, cliques: float) -> None:
+        by_chance = _CHANCE_SAMPLES * self.sequence.typical_value / self.sequence.count
+        self.unfound = cliques if cliques > max(self.negligible, by_chance) else 0.0
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether the ``unfound`` are worth a restart. A few often turn up with more draws."""
+        allowed, draws = self._job.error * self.estimate, self.sequence.count
+        is_late = max(self.sequence.margins(draws, self._last_risk)) < allowed * _LATE
+        return self.unfound > (0 if is_late else allowed)
+
+    @property
+    def doubt(self) -> str | None:
+        """Say why the upper end is far off, if that is for cliques that the samples lack."""
+        allowed = self._job.error * self.estimate
+        if self.unfound > allowed:
+            cause = "many cliques lie among a few hubs, where walks seldom find them"
+        elif self._unlike(self.sequence.count, None) > allowed:
+            cause = "a few vertices or edges that no draw has met hold many cliques"
+        else:
+            return None
+        return (
+            f"The estimate may be well too low, and its upper end allows for that: {cause}. "
+            "Let the run go on with higher limits, or use the method exact."
+        )
 
     @property
     def estimate(self) -> float:
@@ -136,10 +200,20 @@ class Evidence:
         add as squares. What audits show is no accident, and adds in full.
         """
         hidden = self.frame.hidden(self.k, draws, self._job.confidence, self._job.counts_paths)
-        margin = math.hypot(margin, hidden)
-        unlike = self._audits[self._audits > _UNLIKE * self.sequence.largest]
-        if not len(unlike):
-            return margin
-        odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
-        part, value = odds * self.sequence.mean, float((unlike / len(unlike)).sum())
-        return margin + self.sequence.margin_for(part, value, draws, risk)
+        return math.hypot(margin, hidden) + self._unlike(draws, risk) + self.unfound
+
+    def _unlike(self, draws: float, risk: float | None) -> float:
+        """Return how far the mean may fall short for want of draws that only audits have met."""
+        least, parts = _UNLIKE * self.sequence.largest, []
+        if len(unlike := self._audits[self._audits > least]):
+            odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
+            parts.append((odds * self.sequence.mean, float((unlike / len(unlike)).sum())))
+        samples, weights = self._unclaimed_audits
+        may_be_unmet = unseen_slots(self.frame.slots, draws, self._job.confidence) >= 1
+        if may_be_unmet and (heavy := samples > least).any():
+            shares = weights[heavy] / weights.sum()
+            part = _CAUTION * shares.sum() * self._unclaimed / self.sequence.count
+            if 2 * part > self._job.error * self.estimate:
+                part *= _ALARM
+            parts.append((float(part), float(samples[heavy] @ (shares / shares.sum()))))
+        return max((self.sequence.margin_for(*part, draws, risk) for part in parts), default=0.0)

@@ -59,10 +59,10 @@ class Pocket:
         """Take out what is counted of the cliques that lie wholly in the pocket."""
         if not len(self.vertices):
             return leaves
-        kept = ~contains(self.vertices, leaves.members).all(axis=1)
+        kept = np.asarray(~contains(self.vertices, leaves.members).all(axis=1))
         if self.sampled:
             return replace(leaves, values=leaves.values * np.where(kept, 1, self.sampled))
-        return Leaves(leaves.draws[kept], leaves.members[kept], leaves.values[kept])
+        return leaves.take(kept)
 
     def damping(self, history: Sequence[Harvest], k: int) -> float:
         """Return the share of a walk's noise that reaches the samples.
@@ -146,8 +146,7 @@ def grow_pocket(
     entries = np.minimum(sizes, len(vertices) * costs.pair / costs.entry).sum()
     if 2 * entries * costs.entry > saving(most) or 4 * entries > lookups.meter.rows_left:
         return None
-    after = np.arange(1, len(vertices) + 1)
-    later = lookups.keep_neighbors(Ragged(vertices, after, len(vertices) - after), vertices)
+    later = _later_neighbors(lookups, vertices)
     # Each clique lies among the later neighbours of its first vertex.
     most = sum(math.comb(length, k - 1) for length in later.lengths.tolist()) - evidence.known
     if not (allowance := saving(most) / 4):
@@ -158,6 +157,29 @@ def grow_pocket(
     if not (grown and saving(grown.counts[k] - evidence.known)):
         return None
     return replace(grown, sampled=sampled)
+
+
+def _later_neighbors(lookups: Lookups, vertices: Ints) -> Ragged:
+    after = np.arange(1, len(vertices) + 1)
+    return lookups.keep_neighbors(Ragged(vertices, after, len(vertices) - after), vertices)
+
+
+def edges_among(lookups: Lookups, vertices: Ints) -> tuple[Ints, Ints]:
+    """Return the two ends of each edge among sorted vertices."""
+    owners, targets = _later_neighbors(lookups, vertices).flatten()
+    return vertices[owners], targets
+
+
+def pocket_with(
+    lookups: Lookups, pocket: Pocket, more: Ints, job: Job, allowance: float
+) -> Pocket | None:
+    """Return the pocket with more vertices, unless it would be too large or too slow to count."""
+    vertices = np.union1d(pocket.vertices, more)
+    if len(vertices) > _MOST_VERTICES or len(vertices) ** 2 > lookups.meter.rows_left:
+        return None
+    graph = SimpleGraph.from_pages([edges_among(lookups, vertices)])
+    grown = _count(graph, lookups.meter, list(job.sizes), allowance, bool(job.top))
+    return grown and replace(grown, sampled=pocket.sampled)
 
 
 def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, float]:

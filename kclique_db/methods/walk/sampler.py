@@ -22,8 +22,9 @@ from .batch import Harvest, Leaves, Plan, Potential, pooled
 from .drift import Drift
 from .evidence import Evidence, risks_of
 from .frame import NoEdgeDraws, choose_frame
+from .hubs import Hubs
 from .pacing import Pace, is_hopeless
-from .pocket import Pocket, crowd_pocket, grow_pocket, leads
+from .pocket import Pocket, crowd_pocket, grow_pocket, leads, pocket_with
 from .work import Work
 from .workers import Workers
 
@@ -37,6 +38,8 @@ _WORTH = 0.2
 a run is about level from 0.1 to 0.4."""
 _HISTORY_LEAVES = 200_000
 """The cliques kept for pockets and for ``top``: about 10 MB."""
+_LEAST_WORK_ON_HUBS = 1e6
+"""Modelled microseconds that the exact count among some hubs may always take."""
 _MOST_RESTARTS = 8
 """Each start has less risk to spend, so a graph of many pockets is better just sampled."""
 
@@ -68,6 +71,8 @@ class Sampler:
         self._evidence: dict[int, Evidence]
         self._looked_at: tuple[int, float]
         self._history: deque[Harvest] = deque()
+        self._hubs = Hubs()
+        self._uncounted = self._hubs.vertices
         self._start_over(Pocket())
 
     def settle(self) -> None:
@@ -130,16 +135,36 @@ class Sampler:
         while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
         self._audit(harvest)
+        self._look_among_hubs(harvest)
         self._needed = {k: evidence.draws_needed() for k, evidence in self._evidence.items()}
         may_end = all(evidence.converged for evidence in self._evidence.values())
         self._drift.add(harvest, last=may_end)
 
     def _audit(self, harvest: Harvest) -> None:
-        if any(evidence.audits_due for evidence in self._evidence.values()):
-            if self._job.max_rows is not None:
-                self.settle()
-            plan = self._plan_of(0)
-            self._audit_work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+        if self._job.max_rows is not None and not all(e.starved for e in self._evidence.values()):
+            self.settle()
+        plan = self._plan_of(0)
+        self._audit_work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+
+    def _look_among_hubs(self, harvest: Harvest) -> None:
+        """A size that is starved has no upper end yet, so it needs no look."""
+        hubs, pocket = self._hubs, self._pocket
+        hubs.met = hubs.met.joined_with(harvest.sightings)
+        if all(evidence.starved for evidence in self._evidence.values()):
+            return
+        random = np.random.default_rng((*self._seed, self.draws, 3))
+        hubs.look(self.lookups, pocket, self._job.sizes, (self.draws, self.work), random)
+        for k, evidence in self._evidence.items():
+            evidence.note_unfound(hubs.unfound(k, self._history, pocket))
+
+    def _pocket_of_hubs(self) -> Pocket | None:
+        """Count the hubs that walks fall short on, unless that has been tried in vain."""
+        vertices = self._hubs.vertices
+        is_short = any(evidence.is_held_up for evidence in self._evidence.values())
+        if not is_short or vertices is self._uncounted or self._starts > _MOST_RESTARTS:
+            return None
+        self._uncounted, allowance = vertices, max(self.work, _LEAST_WORK_ON_HUBS)
+        return pocket_with(self.lookups, self._pocket, vertices, self._job, allowance)
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
@@ -174,6 +199,9 @@ class Sampler:
         evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
         if crowd := crowd_pocket(self.lookups, self._pocket, evidence, self._job):
             self._start_over(crowd)
+            return True
+        if hubs := self._pocket_of_hubs():
+            self._start_over(hubs)
             return True
         count, needed = evidence.sequence.count, self._needed[evidence.k]
         if (
@@ -215,6 +243,7 @@ class Sampler:
                     samples=self.draws,
                     progress=min(1.0, evidence.sequence.count / self._needed[k]),
                     reason="converged" if converged else reason,
+                    warnings=(doubt,) if high is not None and (doubt := evidence.doubt) else (),
                 )
             )
         return found
@@ -298,10 +327,11 @@ class Sampler:
                 hindsight.add(pocket.outside(harvest.leaves[k]).samples(), harvest.draws)
             self._set_worth(hindsight)
         self._history.clear()
+        self._hubs.forget_look()
         self._starts += 1
 
     def keys_in_use(self) -> Ints:
-        keys = [self._pocket.vertices]
+        keys = [self._pocket.vertices, self._hubs.vertices, self._hubs.met.keys]
         for harvest in self._history:
             for leaves in map(self._pocket.outside, harvest.leaves.values()):
                 keys.append(

@@ -34,7 +34,7 @@ class Steering:
         likely, possible = np.zeros(len(room)), np.zeros(len(room))
         for k, potential in self._potential(walks, room).items():
             kind: Potential = k, walks.level, "after"
-            self.potentials[kind] += float(potential.sum())
+            self._note(kind, walks, potential)
             ratio = self._against_worth(potential, k)
             possible = np.maximum(possible, ratio)
             if k in self._plan.worth:
@@ -80,7 +80,11 @@ class Steering:
         """Record what the candidates that were left had promised, for later batches to go by."""
         for k, potential in self._potential(walks, before).items():
             promised = potential * (after / np.maximum(before, 1))
-            self.potentials[k, walks.level, "before"] += float(promised.sum())
+            self._note((k, walks.level, "before"), walks, promised)
+
+    def _note(self, kind: Potential, walks: Walks, potential: Floats) -> None:
+        """What scouts find is in no sample, so their potential must not count either."""
+        self.potentials[kind] += float(potential[walks.draws < self._plan.draws].sum())
 
     def round(self, expected: Floats, guided: Mask) -> Ints:
         counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)

@@ -7,13 +7,14 @@ branched or thinned. Each clique is reached from all of its edges, which share i
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...lookups.base import Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
-from .batch import Harvest, Leaves, Plan
+from .batch import Harvest, Leaves, Plan, Sightings
 from .candidates import Candidates
 from .frame import draw_edges, draw_vertices
 from .shares import choose_routes, starting_share
@@ -25,6 +26,14 @@ _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds: 16 MB, and four full statements."""
 _MOST_BRANCHES = 64.0
 """The most walks that one starting edge can grow into, which bounds the work of a draw."""
+_FEW_CANDIDATES = 16
+"""Among so few, a walk's picks can miss nothing for long."""
+_FEWEST_SCOUTS, _SCOUTS_PER_WALK = 4, 0.002
+_SCOUT_BRANCHES = 4.0
+_DRAWS_TO_MEET_ALL = 4
+"""After so many draws for each slot, a vertex is unlikely to be unmet, and scouts stop."""
+_SLIGHT = 0.25
+"""A starting edge claims next to nothing if it gets less than this part of an equal share."""
 
 
 def walk(lookups: Lookups, plan: Plan) -> Harvest:
@@ -47,6 +56,10 @@ class _Walker:
         self._costs = lookups.profile.costs
         self._random = np.random.default_rng(plan.seed)
         self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
+        self._unclaimed: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
+        self._scouts = np.empty(0)
+        """For each scout, how many walks it stands for. Their draws come after the batch's own."""
+        self._sightings = Sightings()
         self._steering = Steering(plan, self._random)
         self._work = Work()
         self._candidates = Candidates(lookups, plan, self._steering, self._random, self._work)
@@ -89,6 +102,8 @@ class _Walker:
     def _finish(self, walks: Walks) -> Harvest:
         plan = self._plan
         self._work.add_edges(walks.sizes, walks.weights)
+        large = walks.sizes > _FEW_CANDIDATES
+        self._sight(Sightings(walks.members[large], walks.sizes[large]))
         if plan.worth and 2 not in plan.sizes:
             walks = walks.take(self._steering.thin(walks, walks.first_room))
         walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_room))
@@ -102,7 +117,13 @@ class _Walker:
             leaves=leaves,
             potentials=self._steering.potentials,
             work=self._work,
+            unclaimed={k: Leaves.join(parts, k) for k, parts in self._unclaimed.items()},
+            sightings=self._sightings,
         )
+
+    def _sight(self, sightings: Sightings) -> None:
+        if self._plan.sizes[-1] > 2 and not self._routes:
+            self._sightings = self._sightings.joined_with(sightings)
 
     def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> Walks:
         self._work.total += len(sources) * self._costs.draw + len(found) * self._costs.draw / 8
@@ -142,7 +163,25 @@ class _Walker:
         walks, swapped = self._on_edges(
             draws[starts], vertices[starts], others, np.concatenate(weights), guided
         )
-        return walks.take(~swapped)
+        return self._with_scouts(walks, swapped)
+
+    def _with_scouts(self, walks: Walks, swapped: Mask) -> Walks:
+        """Let a few swapped walks go on, for audits alone.
+
+        An edge counts only when its smaller end is drawn, and a few such ends can own very many
+        cliques. Their larger neighbours are more often drawn, and lead scouts to them.
+        """
+        sizes = walks.sizes[:, 0] * (swapped & (walks.sizes[:, 0] > _FEW_CANDIDATES))
+        all_met = self._plan.drawn * (self._plan.stride or 1) > _DRAWS_TO_MEET_ALL
+        if self._routes or all_met or self._plan.sizes[-1] <= 2 or not sizes.any():
+            return walks.take(~swapped)
+        wanted = _FEWEST_SCOUTS + _SCOUTS_PER_WALK * len(walks)
+        chances = np.minimum(wanted * sizes / sizes.sum(), 1)
+        scouts = self._steering.round(chances, walks.guided) > 0
+        self._scouts = 1 / chances[scouts]
+        walks.draws[scouts] = self._plan.draws + np.arange(len(self._scouts))
+        walks.spare[scouts] = _SCOUT_BRANCHES
+        return walks.take(~swapped | scouts)
 
     def _on_edges(
         self, draws: Ints, u: Ints, v: Ints, weights: Floats, guided: Mask
@@ -185,6 +224,9 @@ class _Walker:
         level, largest = walks.level, self._plan.sizes[-1]
         room = candidates.lengths * walks.scales
         self._steering.note_narrowing(walks, before, room)
+        if level == 2 and (roomy := room > _FEW_CANDIDATES).any():
+            edges, weights = walks.members[roomy], walks.weights[roomy]
+            self._sight(Sightings(edges=edges, rooms=room[roomy], weights=weights))
         # A few candidates in a window do not rule out a large clique.
         room = np.where((walks.parts > 1) & (room > 0), room.clip(largest - level), room)
         expected = np.minimum(self._steering.branches(walks, room), candidates.lengths)
@@ -228,10 +270,21 @@ class _Walker:
             self._descend(*self._candidates.renew(*some), room[part])
 
     def _record(self, walks: Walks) -> None:
-        if (leaves := self._leaves.get(walks.level)) is not None:
-            leaves.append(
-                Leaves(walks.draws, walks.members, walks.weights * starting_share(walks.sizes))
-            )
+        if (k := walks.level) not in self._leaves:
+            return
+        shares = starting_share(walks.sizes)
+        leaves = Leaves(walks.draws, walks.members, walks.weights * shares)
+        if self._routes:
+            self._leaves[k].append(leaves)
+            return
+        # A clique with a small member is reached so from the edges among its other members.
+        slight = shares * math.comb(k, 2) < _SLIGHT
+        unclaimed = walks.weights * slight / max(math.comb(k - 1, 2), 1)
+        scouts = walks.draws >= self._plan.draws
+        stood_for = self._scouts[walks.draws[scouts] - self._plan.draws]
+        unclaimed[scouts] = leaves.values[scouts] * stood_for
+        self._leaves[k].append(leaves.take(~scouts) if scouts.any() else leaves)
+        self._unclaimed[k].append(replace(leaves, values=unclaimed).take(unclaimed > 0))
 
     def _pick(self, lists: Ragged, counts: Ints) -> tuple[Ints, Ints]:
         """Choose evenly spaced items from a random start: each is equally likely, few repeat."""

@@ -219,5 +219,6 @@ def _run_batch(
             return _Reply(None, meter.load, [])
     if not isinstance(lookups, StoreLookups) or not lookups.keys.size_in_bytes:
         return _Reply(harvest, meter.load, [])
-    members = np.concatenate([leaves.members.ravel() for leaves in harvest.leaves.values()])
+    found = *harvest.leaves.values(), *harvest.unclaimed.values()
+    members = np.concatenate([harvest.sightings.keys, *(each.members.ravel() for each in found)])
     return _Reply(harvest, meter.load, lookups.keys.decode(np.unique(members)))
