@@ -37,7 +37,11 @@ class MemoryAdapter(Adapter):
             (near, first), (far, second) = (np.unique(end, return_inverse=True) for end in ends)
             self.first_side = len(near)
             ends = [first, second + len(near)]
-        self.simple_graph = SimpleGraph.from_pages([(ends[0], ends[1])])
+        pages = [(ends[0], ends[1])]
+        if edges.declares_vertices and self.first_side is None:
+            every = np.arange(len(edges.names or ()))
+            pages.append((every, every))  # A loop keeps a vertex that has no edge.
+        self.simple_graph = SimpleGraph.from_pages(pages)
         self._keys = self.simple_graph.keys if self.first_side is None else np.append(near, far)
         self._times = self._times_in_view = edges.times
         self._ends = ends if edges.times else []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ import pyarrow as pa
 from kclique_db.ends.kinds import PROJECT
 from kclique_db.errors import InputError
 from kclique_db.files.edge_list import EdgeList, Wanted
-from kclique_db.files.formats import by_sides, from_igraph
 from kclique_db.files.frames import Frame, as_values, is_missing, read_frame
+from kclique_db.files.network import Network
 
 
 def edges_of(held: Any, wanted: Wanted) -> EdgeList:
@@ -22,12 +21,9 @@ def edges_of(held: Any, wanted: Wanted) -> EdgeList:
     if frame := _frame(held, packages):
         return read_frame(frame, wanted)
     if hasattr(held, "adj") and callable(getattr(held, "edges", None)):
-        wanted.refuse("a graph", "source", "time")
-        return _from_networkx(held, wanted.projected)
+        return _from_networkx(held, wanted)
     if "igraph" in packages and hasattr(held, "get_edgelist"):
-        wanted.refuse("a graph", "source", "time")
-        edges = from_igraph(held, wanted.projected)
-        return edges if wanted.projected else _with_vertices(edges, held.vcount())
+        return _from_igraph(held, wanted)
     if "scipy" in packages and hasattr(held, "tocoo"):
         wanted.refuse("a matrix", "source", "time")
         return _from_sparse(held, wanted.projected)
@@ -59,20 +55,27 @@ def _polars(series: Any) -> Any:
     return as_values(series.to_list()) if wide else pa.chunked_array([series.to_arrow()])
 
 
-def _from_networkx(graph: Any, projected: bool) -> EdgeList:
-    nodes = {node: place for place, node in enumerate(graph)}
-    ends = (nodes[node] for node in itertools.chain.from_iterable(graph.edges()))
-    table = np.fromiter(ends, np.int64).reshape(-1, 2)
-    if projected and not graph.is_directed():
-        table = by_sides(table, [side for _, side in graph.nodes(data="bipartite")])
-    edges = EdgeList(table[:, 0].copy(), table[:, 1].copy(), list(nodes), selection="its edges")
-    return edges if projected else _with_vertices(edges, len(nodes))
+def _from_networkx(graph: Any, wanted: Wanted) -> EdgeList:
+    wanted.refuse("a graph", "source")
+    network = Network(wanted, graph.is_directed())
+    for node, side in graph.nodes(data="bipartite"):
+        network.add_vertex(node, {} if side is None else {"bipartite": side})
+    for source, target, attributes in graph.edges(data=True):
+        network.add_edge(source, target, attributes)
+    return network.finish()
 
 
-def _with_vertices(edges: EdgeList, count: int) -> EdgeList:
-    """A loop keeps a vertex that has no edge, so that it can still be asked about."""
-    sources, targets = (np.append(end, np.arange(count)) for end in (edges.sources, edges.targets))
-    return replace(edges, sources=sources, targets=targets)
+def _from_igraph(graph: Any, wanted: Wanted) -> EdgeList:
+    wanted.refuse("a graph", "source")
+    network = Network(wanted, graph.is_directed())
+    for vertex in graph.vs:
+        network.add_vertex(vertex.index, vertex.attributes())
+    if wanted.time is None:
+        network.ends.extend(itertools.chain.from_iterable(graph.get_edgelist()))
+    else:
+        for edge in graph.es:
+            network.add_edge(edge.source, edge.target, edge.attributes())
+    return network.finish()
 
 
 def _from_sparse(matrix: Any, projected: bool) -> EdgeList:

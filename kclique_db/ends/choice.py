@@ -42,12 +42,15 @@ class Sample:
         Whether the ends come first by custom, as in a file and unlike in a database.
     apart
         Whether the ends are expected to be two kinds, as for a projection.
+    is_partial
+        Whether a column was set aside, so that two which remain need not be the ends.
     """
 
     columns: Sequence[Column]
     is_whole: Callable[[], bool]
     in_order: bool
     apart: bool = False
+    is_partial: bool = False
     _known: int | None = None
 
     def choose(self, known: int | None = None) -> Choice:
@@ -93,7 +96,7 @@ class Sample:
         return self._is_sure(reading) and typed_alike and not _may_be_span(reading)
 
     def _by_name(self) -> Reading | None:
-        if self._is_settled or len(self.columns) == 2:
+        if self._is_settled or (len(self.columns) == 2 and not self.is_partial):
             return next(iter(self._ranks), self._first)
         named = [
             reading
@@ -112,7 +115,8 @@ class Sample:
             named = list(filter(test, named)) or named
         if len(named) > 1:
             raise self._refusal(named)
-        return named[0] if named else None
+        finer = (r for n in named if not self._is_sure(n) for r in self._readings if r.refines(n))
+        return next(itertools.chain(finer, named), None)
 
     def _is_span(self, reading: Reading) -> bool:
         times = all(column.oddity == TIMES for column in reading.columns)
@@ -213,7 +217,7 @@ class Sample:
         return list(filter(is_rival, others))
 
     def _warnings(self, chosen: Reading) -> tuple[str, ...]:
-        if self._is_settled or len(self.columns) == 2:
+        if self._is_settled or (len(self.columns) == 2 and not self.is_partial):
             return ()
         named, sure = chosen in self._ranks, self._is_sure(chosen)
         rivals = [] if self.apart else self._rivals(chosen)
@@ -233,9 +237,8 @@ class Sample:
             text += f", though {chosen.doubts[0]}"
         elif moved and against:
             text += f", as {against[0]}"
-        if rivals:
-            return (f"{text}. Confirm that with {_flags(chosen)}, or give {_flags(rivals[0])}.",)
-        return (f"{text}. Confirm that with {_flags(chosen)}, or name others.",)
+        other = f"give {self._flags(rivals[0])}" if rivals else "name others"
+        return (f"{text}. Confirm that with {self._flags(chosen)}, or {other}.",)
 
     @property
     def _all(self) -> str:
@@ -243,7 +246,8 @@ class Sample:
 
     def _refusal(self, candidates: Sequence[Reading]) -> InputError:
         shown = list(dict.fromkeys(candidates or [r for r in self._readings if r in self._varying]))
-        flags = [*map(_flags, shown)] or [f"{_flags(r)} --project source" for r in self._varying]
+        flags = [*map(self._flags, shown)]
+        flags = flags or [f"{self._flags(r)} --project source" for r in self._varying]
         has = "The columns are" if any(c.name for c in self.columns) else "The first row has"
         doubts = [column.doubt for column in self.columns if column.fault or column.oddity]
         text = f"cannot tell which columns are the ends of an edge. {has} {self._all}"
@@ -253,16 +257,15 @@ class Sample:
             text += f", such as: {'; or '.join(flags[:_MOST_CANDIDATES])}"
         return InputError(f"{text}.")
 
+    def _flags(self, reading: Reading) -> str:
+        def given(column: Column) -> str | int:
+            name = column.name or ""
+            is_unique = [other.name for other in self.columns].count(name) == 1
+            is_usable = name and is_unique and name.isprintable() and not name.isdigit()
+            return shlex.quote(name) if is_usable else column.index + 1
+
+        return f"--source {given(reading.source)} --target {given(reading.target)}"
+
 
 def _may_be_span(reading: Reading) -> bool:
     return (reading.source.name or "").lower() == "from"
-
-
-def _flags(reading: Reading) -> str:
-    source, target = (
-        shlex.quote(c.name)
-        if c.name and c.name.isprintable() and not c.name.isdigit()
-        else c.index + 1
-        for c in reading.columns
-    )
-    return f"--source {source} --target {target}"

@@ -142,6 +142,12 @@ class Reading:
         typed_apart = bool(source.type and target.type)
         return bool(self.shared) or (source.is_integer == target.is_integer and not typed_apart)
 
+    def refines(self, other: Reading) -> bool:
+        """Whether two columns of one name split another reading's ids, as accounts do banks."""
+        ids, groups = (r.source.values + r.target.values for r in (self, other))
+        is_rival = self.source.name == self.target.name and self.shared > other.shared
+        return is_rival and not self.doubts and len({*zip(ids, groups, strict=True)}) == len({*ids})
+
     @property
     def has_fault(self) -> bool:
         return any(column.fault for column in self.columns)

@@ -34,6 +34,11 @@ def read_blocks(
     yield from _whole_lines(_decode(stream, decoder, encoding or "utf-8"))
 
 
+def read_whole(stream: Stream, encoding: str | None, warnings: list[str]) -> str:
+    copy = Stream(stream.seekable(), stream.name)  # Copying a pipe keeps to the limits.
+    return "".join(text for _, text in read_blocks(copy, encoding, warnings))
+
+
 class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
     """Ids need only be told apart, so one code page will do for any that extends ASCII."""
 

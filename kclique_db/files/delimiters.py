@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 
 from ..ends.spelling import is_number, quoted
 from ..errors import InputError
 from .rows import SPACE, split, without_tail
 
+_HIVE = "\x01"
 _NAMES = {"tab": "\t", r"\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
-_CANDIDATES = ("\t", ";", ",", "|", SPACE)
+_NAMES |= dict.fromkeys((r"\001", r"\x01", r"\u0001", "^A"), _HIVE)
+_CANDIDATES = (_HIVE, "\t", ";", ",", "|", SPACE)
 
 
 def check_delimiter(given: str) -> str:
     delimiter = _NAMES.get(given, given) if isinstance(given, str) else ""
-    if len(delimiter) != 1 or delimiter in '"\r\n':
+    if not re.fullmatch(r'[^"\r\n]|[^\w\s"]+', delimiter):
         raise InputError(f"the delimiter must be one character, 'tab' or 'space', not {given!r}.")
     return delimiter
 
@@ -33,7 +36,7 @@ def find_delimiter(lines: list[tuple[int, str]]) -> str:
         return SPACE
     top = max(scores.values())
     best = [delimiter for delimiter, score in scores.items() if score == top]
-    if len(best) > 1 and best[0] != "\t" and not top[0]:
+    if len(best) > 1 and best[0] not in (_HIVE, "\t") and not top[0]:
         number, line = lines[-1]
         raise InputError(
             f"the fields could be separated by {best[0]!r} or by {best[1]!r}, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -42,6 +43,14 @@ class Wanted:
     def ends(self) -> list[str | int]:
         return [column for column in (self.source, self.target) if column is not None]
 
+    def places(self, names: list[str], find: Callable[[str | int], int]) -> tuple[int, int]:
+        """Return the ends' indexes. One name for both means the two columns that have it."""
+        twins = [at for at, name in enumerate(names) if self.source == name == self.target]
+        source, target = twins if len(twins) == 2 else map(find, self.ends)
+        if source == target:
+            raise InputError("--source and --target are the same column. Name one for each end.")
+        return source, target
+
     def refuse(self, what: str, *options: str) -> None:
         """Stop if any of these options was given, since this input has no use for it."""
         for option in options:
@@ -63,6 +72,8 @@ class EdgeList:
         Which part of the input this is, such as its two columns.
     two_sided
         The reason, if no source is the same vertex as any target, whatever their ids.
+    declares_vertices
+        Whether each of ``names`` is a vertex, even if no edge has it.
     """
 
     sources: Ints
@@ -72,6 +83,7 @@ class EdgeList:
     selection: str = ""
     two_sided: str | None = None
     times: Times | None = None
+    declares_vertices: bool = False
 
     @property
     def ends_meet(self) -> bool:

@@ -1,33 +1,38 @@
-"""Reads the formats that have libraries of their own, and SIF, which needs none."""
+"""Reads the formats other than a table of text. Each gives all its edges, or is refused."""
 
 from __future__ import annotations
 
 import csv
-import importlib
+import html
 import io
-import shutil
-import tempfile
-import warnings
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from types import ModuleType
 from typing import Any
+from xml.etree import ElementTree
 
-import numpy as np
 import pyarrow as pa
 
 from ..ends.spelling import listed, quoted
 from ..errors import InputError, needs_extra
-from .blocks import read_blocks
+from .blocks import read_blocks, read_whole
 from .collector import Collector
 from .edge_list import EdgeList, Wanted
 from .frames import Frame, read_frame
+from .network import Network
 from .streams import Stream, check_limits
 from .text import read_text
 
 _TEXT_OPTIONS = ("delimiter", "encoding", "header")
 _EXACT_IN_A_SHEET = 10**15
 """A spreadsheet keeps 15 digits of a number."""
+_SEVERAL = "the file holds several graphs. Save the one to count in a file of its own."
+_GML_TOKEN = re.compile(r'#.*|("[^"]*"|[^\s\[\]"]+|\S)')
+_ENTITY = re.compile(r"&#?\w+;")
+_PAJEK_FIELD = re.compile(r'"(.*?)"(?!\S)|(\S+)')
+_PAJEK_OBJECTS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_MOST_PAJEK_VERTICES = 2**26
 
 
 def read_parquet(stream: Stream, wanted: Wanted) -> EdgeList:
@@ -38,9 +43,10 @@ def read_parquet(stream: Stream, wanted: Wanted) -> EdgeList:
     names, height = file.schema_arrow.names, file.metadata.num_rows
 
     def column(at: int, rows: int) -> pa.ChunkedArray:
+        name, twin = names[at], names[:at].count(names[at])
         if rows < height:
-            return pa.chunked_array([next(file.iter_batches(rows, columns=[names[at]])).column(0)])
-        return file.read([names[at]]).column(0)
+            return pa.chunked_array([next(file.iter_batches(rows, columns=[name])).column(twin)])
+        return file.read([name]).column(twin)
 
     return read_frame(Frame(names, height, column), wanted)
 
@@ -50,7 +56,9 @@ def read_feather(stream: Stream, wanted: Wanted) -> EdgeList:
 
     wanted.refuse("a Feather file", "table", *_TEXT_OPTIONS)
     if stream.head.startswith(b"\xff"):
-        table = pa.ipc.open_stream(stream.seekable()).read_all()
+        table = pa.ipc.open_stream(file := stream.seekable()).read_all()
+        if file.read(1):
+            raise InputError("more follows the end of the Arrow stream. Write it as one table.")
     else:
         table = feather.read_table(stream.seekable())
     return read_frame(Frame.of_arrow(table), wanted)
@@ -58,7 +66,10 @@ def read_feather(stream: Stream, wanted: Wanted) -> EdgeList:
 
 def read_workbook(file: Any, wanted: Wanted) -> EdgeList:
     """Read a sheet as the CSV that it would be saved as, with its titles and its header."""
-    calamine = _extra("python_calamine", "a workbook", "excel")
+    try:
+        import python_calamine as calamine
+    except ImportError:
+        raise InputError(f"this is a workbook, which needs {needs_extra('excel')}") from None
     wanted.refuse("a workbook", "delimiter", "encoding")
     try:
         book = calamine.CalamineWorkbook.from_filelike(file)
@@ -69,7 +80,7 @@ def read_workbook(file: Any, wanted: Wanted) -> EdgeList:
     name = choose_part("sheet", filled, wanted)
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
-    writer.writerows(map(_cell, row) for row in sheets[name].to_python())
+    writer.writerows(map(_cell, row) for row in sheets[name].to_python(skip_empty_area=False))
     stream = Stream(io.BytesIO(text.getvalue().encode()), name)
     edges = read_text(stream, replace(wanted, delimiter=","))
     return replace(edges, selection=f"sheet {name}, {edges.selection}")
@@ -91,79 +102,153 @@ def choose_part(kind: str, names: Sequence[str], wanted: Wanted) -> str:
     wrong = f"there is no {kind} {quoted(str(wanted.table))}. " * (not matches)
     raise InputError(
         f"{wrong}Name the {kind} with the edges by --table: one of {listed(names)}. "
-        "For load, the flag is --member."
-    )
-
-
-def read_graph(kind: str, stream: Stream, wanted: Wanted) -> EdgeList:
-    """Read GraphML, GML or Pajek."""
-    igraph = _extra("igraph", f"a {kind} file", "graphs")
-    wanted.refuse(f"a {kind} file", "source", "table", "time", *_TEXT_OPTIONS)
-    with tempfile.NamedTemporaryFile() as copy, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        shutil.copyfileobj(stream.seekable(), copy)
-        copy.flush()
-        check_limits(copy.tell())
-        try:
-            graph = getattr(igraph.Graph, f"Read_{kind}")(copy.name)
-        except (igraph.InternalError, UnicodeError) as error:
-            reason = str(error).partition(": ")[2].partition(" -- ")[0].strip(". ") or error
-            raise InputError(f"this is not valid {kind} ({reason}). Export it again.") from None
-    # Other remarks are about attributes, which no count needs.
-    lost = [str(w.message) for w in caught if "attribute" not in str(w.message).lower()]
-    return from_igraph(graph, wanted.projected).warned(*dict.fromkeys(lost))
-
-
-def from_igraph(graph: Any, projected: bool) -> EdgeList:
-    """Name vertices by the first attribute that tells them all apart, or else by number."""
-    edges = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
-    known = graph.vs.attributes()
-    if projected and not graph.is_directed():
-        sides = next((graph.vs[key] for key in ("type", "bipartite") if key in known), None)
-        edges = by_sides(edges, sides)
-    names = None
-    for key in (key for key in ("name", "label", "id") if key in known):
-        values = [_cell(value) for value in graph.vs[key]]
-        if None not in values and len(set(values)) == len(values):
-            names = list(map(str, values))
-            break
-    return EdgeList(edges[:, 0].copy(), edges[:, 1].copy(), names, selection="its edges")
-
-
-def by_sides(edges: Any, sides: Sequence[Any] | None) -> Any:
-    """Turn undirected edges so that each starts at its vertex of side 0."""
-    if sides is not None and all(side in (0, 1) for side in sides):
-        at = np.array(sides, np.bool_)[edges]
-        if (at[:, 0] != at[:, 1]).all():
-            return np.where(at[:, :1], edges[:, ::-1], edges)
-    raise InputError(
-        "an undirected graph has no source or target to project on. Direct its edges, or give "
-        "each vertex the attribute bipartite: 0 for the sources, and 1 for the targets."
+        "Only that one is read, so join the parts of one graph first. For load, use --member."
     )
 
 
 def read_sif(stream: Stream, wanted: Wanted) -> EdgeList:
-    """Each line has a vertex, a relation, and any number of targets."""
-    notes: list[str] = []
-    edges = Collector()
-    separator = None
+    """Each line has a vertex, a relation, and any number of targets: below a header, just one."""
+    edges, notes = Collector(), list[str]()
+    separator, last, widths = None, None, Counter[int]()
     for first_line, text in read_blocks(stream, wanted.encoding, notes):
         separator = separator or ("\t" if "\t" in text else None)
         rows = []
         for number, line in enumerate(text.split("\n")[:-1], first_line):
             fields = list(filter(None, map(str.strip, line.split(separator))))
-            if len(fields) == 2:
+            if number == 1 and re.match(r"(?i)participant_a\s|source\sinteraction\starget", line):
+                last = 3
+                continue
+            if last == 3 and fields[:2] == ["PARTICIPANT", "PARTICIPANT_TYPE"]:
+                last = 0  # Pathway Commons lists its vertices below the edges.
+            widths[len(line.split(separator))] += len(fields) > 2
+            if len(fields) == 2 and last != 0:
                 raise InputError(f"line {number} has a relation but no target: {quoted(line)}.")
-            rows += [(number, fields[0], target) for target in fields[2:]]
+            rows += [(number, fields[0], target) for target in fields[2:last]]
         if rows:
             lines, *ends = zip(*rows, strict=True)
             edges.add(lines, [pa.array(end) for end in ends])
         check_limits(edges.size_in_bytes, first_line)
+    if last is None and len(+widths) == 1 and widths.total() > 1 and max(+widths) > 3:
+        doubt = f"every line has {max(+widths)} fields, so each gave several targets."
+        notes.append(f"{doubt} If the later ones describe the edge, give --source 1 --target 3.")
     return replace(edges.finish()[0].warned(*notes), selection="all relations")
 
 
-def _extra(module: str, what: str, extra: str) -> ModuleType:
+def read_graphml(stream: Stream, wanted: Wanted) -> EdgeList:
+    """The graphs that are nested in a vertex, as yEd's groups are, belong to the outer one."""
+    wanted.refuse("a GraphML file", "source", "table", "delimiter", "encoding", "header")
+    network, graphs, path = Network(wanted), 0, list[str]()
+    keys: dict[str, dict[str, tuple[str, Any]]] = {"node": {}, "edge": {}}
     try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(f"this is {what}, which needs {needs_extra(extra)}") from None
+        for event, element in ElementTree.iterparse(stream, ("start", "end")):
+            tag, get = element.tag.rpartition("}")[2], element.get
+            path = [*path, tag] if event == "start" else path[:-1]
+            if event == "start" or "data" in path:
+                continue
+            if tag in ("hyperedge", "locator"):
+                raise InputError(f"a <{tag}> is not read. Write each edge as an <edge> here.")
+            if tag == "graph" and len(path) == 1:
+                network.directed, graphs = get("edgedefault") != "undirected", graphs + 1
+            for kind in (k for k in keys if tag == "key" and get("for", "all") in (k, "all")):
+                keys[kind][get("id")] = get("attr.name", get("id")), element.findtext("{*}default")
+            if tag in keys:
+                values = {name: usual for name, usual in keys[tag].values() if usual is not None}
+                for data in element.findall("{*}data"):
+                    values[keys[tag].get(data.get("key"), [data.get("key")])[0]] = data.text
+                if tag == "node":
+                    network.add_vertex(element.attrib["id"], values)
+                else:
+                    network.add_edge(element.attrib["source"], element.attrib["target"], values)
+                element.clear()
+    except KeyError as error:
+        raise InputError(f"a GraphML <{tag}> has no {error}. Add it, or remove that one.") from None
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        fault = f"this GraphML cannot be read as XML ({error}). Mend it, or save it as UTF-8."
+        raise (error if isinstance(error, InputError) else InputError(fault)) from None
+    if graphs > 1:
+        raise InputError(_SEVERAL)
+    return network.finish()
+
+
+def read_gml(stream: Stream, wanted: Wanted) -> EdgeList:
+    wanted.refuse("a GML file", "source", "table", "delimiter", "header")
+    network, key, graphs, notes = Network(wanted), None, 0, list[str]()
+    text = read_whole(stream, wanted.encoding, notes)
+    lists: list[tuple[str, dict[str, str]]] = [("", {})]
+    for match in (match for match in _GML_TOKEN.finditer(text) if match[1]):
+        token, (name, values), fault = match[1], lists[-1], None
+        if key is None and token == "]" and lists[1:]:
+            lists.pop()
+            if name == "edge" and {"source", "target"} <= values.keys():
+                network.add_edge(values["source"], values["target"], values)
+            elif name == "node" and "id" in values and values["id"] not in network.declared:
+                network.add_vertex(values["id"], values)
+            elif name in ("node", "edge") and lists[-1][0] == "graph":
+                fault = "ends an edge without both its ends, or a node without an id of its own"
+            elif name == "graph" and not lists[1:]:
+                network.directed, graphs = values.get("directed") == "1", graphs + 1
+        elif key is None and (token[0].isalpha() or token[0] == "_"):
+            key = token
+        elif key is None or token in ("]", '"') or (key in values and key in ("source", "target")):
+            fault = f"has {quoted(token)} out of place"
+        elif token == "[" and key == "graph" and graphs:
+            raise InputError(_SEVERAL)
+        elif token == "[":
+            lists, key = [*lists, (key, {})], None
+        else:
+            values[key], key = _ENTITY.sub(lambda e: html.unescape(e[0]), token.strip('"')), None
+        if fault:
+            line = text.count("\n", 0, match.start()) + 1
+            raise InputError(f"line {line} {fault}, which is not valid GML. Mend it.")
+    if key or lists[1:] or not graphs:
+        raise InputError("the GML is cut short. Copy it again.")
+    for vertex in network.places.keys() - network.declared.keys():
+        raise InputError(f"an edge names {quoted(vertex)}, which is no node's id. Add that node.")
+    return network.finish().warned(*notes)
+
+
+def read_pajek(stream: Stream, wanted: Wanted) -> EdgeList:
+    """All the relations of a network make one graph. A project's other objects are passed over."""
+    wanted.refuse("a Pajek file", "source", "table", "time", "delimiter", "header")
+    network, notes = Network(wanted, directed=True), list[str]()
+    text = read_whole(stream, wanted.encoding, notes)
+    size, first_mode, is_network = 0, 0, True
+
+    def vertex(field: str) -> int:
+        return range(1, size + 1).index(abs(int(field))) + 1  # A sign marks a negative edge.
+
+    for section in re.finditer(r"(?m)^[ \t]*(\*\w*)(.*)((?:\n(?![ \t]*\*).*)*+)", text):
+        kind, line = section[1].lower(), section[1] + section[2]
+        rows = [row for row in map(str.strip, section[3].split("\n")) if row[:1] not in "%#"]
+        is_network = kind not in _PAJEK_OBJECTS and (is_network or kind != "*vertices")
+        if kind == "*vertices" and is_network and size:
+            raise InputError(_SEVERAL)
+        try:
+            if kind == "*vertices" and is_network:
+                size, first_mode, *_ = *map(int, section[2].partition("%")[0].split()), 0
+                for at in range(1, 1 + range(_MOST_PAJEK_VERTICES).index(size)):
+                    network.add_vertex(at, {"type": at > first_mode} if first_mode else {})
+                for line in rows:
+                    first, *label = map("".join, _PAJEK_FIELD.findall(line)[:2])
+                    network.add_vertex(vertex(first), {"name": label[0]} if label else {})
+            elif kind == "*matrix":
+                cells, width = " ".join(rows).split(), size - first_mode
+                for at, cell in zip(range((first_mode or size) * width), cells, strict=True):
+                    if float(cell):
+                        network.add_edge(at // width + 1, first_mode + at % width + 1, {})
+            elif kind in ("*arcs", "*edges", "*arcslist", "*edgeslist"):
+                if (count := section[2].strip()).isdecimal() and int(count) != len(rows):
+                    notes.append(f"it says {quoted(line)}, but {len(rows):,} lines follow.")
+                for line in rows:
+                    first, *others = re.sub(r"^\d+\s*:", "", line).split()
+                    for other in others if kind.endswith("list") else [others[0]]:
+                        network.add_edge(vertex(first), vertex(other), {})
+            elif rows and is_network:
+                notes.append(f"skipped the lines below {quoted(line)}, which are not understood.")
+        except (ValueError, IndexError):
+            fault = f"{quoted(line)} does not fit a Pajek network with the vertices 1 to {size:,}."
+            raise InputError(f"{fault} Mend it, or the line *Vertices.") from None
+        network.directed &= not (first_mode or (rows and kind.startswith("*edges")))
+    if not size and not is_network:
+        raise InputError("this Pajek file has no network. Give the .net file that goes with it.")
+    return network.finish().warned(*notes)

@@ -103,10 +103,7 @@ def _find_ends(
 ) -> tuple[tuple[int, int], tuple[str, ...]]:
     names = list(map(str, frame.names))
     if wanted.ends:
-        source, target = (_place(frame, column) for column in wanted.ends)
-        if source == target:
-            raise InputError("source and target are the same column. Name one for each end.")
-        return (source, target), ()
+        return wanted.places(names, partial(_place, frame)), ()
 
     def texts(at: int, rows: int) -> list[str]:
         return ["" if value is None else str(value) for value in _as_list(frame.column(at, rows))]
@@ -119,6 +116,7 @@ def _find_ends(
     columns = [Column(at, name, partial(texts, at, _JUDGED_ROWS)) for at, name in enumerate(names)]
     columns = [column for column in columns if column.index != time]
     sample = Sample(columns, lambda: frame.height <= _JUDGED_ROWS, True, wanted.projected)
+    sample.is_partial = time is not None
     source, target, warnings = sample.choose()
     return (source, target), warnings
 
@@ -137,12 +135,12 @@ def _plain(column: Values, name: str) -> Values:
     if isinstance(column, list):
         return column
     if pa.types.is_dictionary(column.type):
-        return _plain(as_values(column.to_pylist()), name)
+        return _plain(as_values(_as_list(column)), name)
     if "string" in str(column.type) and not pa.types.is_nested(column.type):
         text = column.cast(pa.large_string())
         return pc.if_else(pc.equal(text, ""), None, text)
     if pa.types.is_floating(column.type):
-        exact = 2 ** (np.finfo(column.type.to_pandas_dtype()).nmant + 1)
+        exact = 2 ** (np.finfo(f"float{column.type.bit_width}").nmant + 1)
         column = column.cast(pa.float64())
         column = pc.if_else(pc.is_nan(column), None, column)
         if (pc.max(pc.abs(column)).as_py() or 0) >= exact:
@@ -206,4 +204,8 @@ def _take(column: Values, kept: Mask) -> Values:
 
 
 def _as_list(column: Values) -> list[Any]:
-    return column if isinstance(column, list) else list(column.to_pylist())
+    try:
+        return column if isinstance(column, list) else list(column.to_pylist())
+    except (ValueError, OverflowError):  # Python has no nanoseconds, and no year past 9999.
+        is_flat = not pa.types.is_nested(pa.chunked_array(column).type)
+        return list(pc.cast(column, pa.string()).to_pylist()) if is_flat else [None] * len(column)

@@ -19,6 +19,9 @@ class Row:
     before_gap: bool = False
     """Whether a blank row follows."""
 
+    def after(self, margin: int) -> Row:
+        return Row(self.line, self.fields[margin:] or [""], self.before_gap)
+
     @property
     def numbers(self) -> int:
         return sum(map(is_number, self.fields))
@@ -32,7 +35,7 @@ def usual_width(rows: list[Row]) -> int:
 def find_named_header(rows: list[Row], names: list[str | int]) -> int:
     """Return the index of the row that has the columns which the caller named."""
     for index, row in enumerate(rows[:_MAX_ROWS_ABOVE]):
-        if all(locate(name, row.fields) is not None for name in names):
+        if all(name in row.fields or locate(name, row.fields) is not None for name in names):
             return index
     header, start = find_header(rows, None)
     row = rows[min(start, len(rows) - 1) if header is None else header]
@@ -82,7 +85,7 @@ def _names_the_ends(rows: list[Row], index: int) -> bool:
         return True
     pairs = [pair for pair in named_pairs(fields) if len(words(fields[pair[0]])) > 1]
     below = [row for row in rows[index + 1 :] if row.fields != fields]
-    if index or not pairs or not below:
+    if not pairs or not below or any(r.fields[1:] and all(r.fields[:2]) for r in rows[:index]):
         return False
     # Names such as user1 and user2 are ids if the rows below have more of their kind.
     stem = fields[pairs[0][0]][:-1]

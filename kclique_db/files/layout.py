@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ..ends.choice import Sample
@@ -33,6 +33,8 @@ class Layout:
     width: int = 2
     ends: tuple[int, int] = (0, 1)
     time: int | None = None
+    margin: int = 0
+    """The columns at the left that hold no ends: a sheet's empty ones, or R's row names."""
     names: list[str] | None = None
     """The header's fields."""
     entries: int | None = None
@@ -80,13 +82,20 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
     if not (rows := list(itertools.islice(every, SAMPLE_ROWS))):
         return layout
     layout.doubtful_comment = reader.doubtful_comment
+    layout.margin = min(next(at for at, text in enumerate(row.fields) if text) for row in rows)
+    if wanted.header is not False and _has_row_names(rows, lines, wanted.header):
+        layout.margin, wanted = 1, replace(wanted, header=True)
+        rows[0] = Row(rows[0].line, ["", *rows[0].fields])
+        if re.match(r'"\D|"\d+"."\d', lines[rows[1].line - 1]):  # It could be a quoted id.
+            layout.warnings.append("took field 1 for R's row names. If it is an end, name it.")
     edges = _read_top(layout, rows, _commented_header(lines, rows, layout.delimiter), wanted)
     if max((len(row.fields) for row in edges), default=0) > 2:
         edges += itertools.islice(every, _JUDGED_CELLS // layout.width)
     is_whole = is_whole and next(every, None) is None
     edges = [row for row in edges if row.fields != layout.names]
-    if edges and not has_end_names(layout.titles) and wanted.time is None:
-        layout.warnings += shapes.refuse_by_rows(edges, is_whole, bool(wanted.ends))
+    if edges and not has_end_names(layout.titles):
+        inner = [row.after(layout.margin) for row in edges]
+        layout.warnings += shapes.refuse_by_rows(inner, is_whole, bool(wanted.ends or wanted.time))
     _find_ends(layout, edges, is_whole, wanted)
     if re.match(r"\s*%\s*bip\b", head):
         layout.kinds = Kinds("its first line says '% bip'", two_sided=True)
@@ -108,17 +117,14 @@ def _read_top(layout: Layout, rows: list[Row], remark: Row | None, wanted: Wante
         at = find_named_header(rows, by_name)
         start = after_units(rows, at + 1)
     else:
-        at, start = find_header(rows, wanted.header)
+        at, start = find_header([row.after(layout.margin) for row in rows], wanted.header)
     edges = rows[start:]
     layout.skipped = [row for index, row in enumerate(rows[:start]) if index != at]
     layout.first_line = edges[0].line if edges else rows[-1].line + 1
     layout.width = usual_width(edges or rows)
     if at is not None:
-        layout.names, layout.header_line = rows[at].fields, rows[at].line
-        # R leaves out the name of its column of row names.
-        if len(layout.names) == layout.width - 1 and _counts_up(edges):
-            layout.names = ["", *layout.names]
-        layout.titles = layout.names
+        layout.titles = layout.names = rows[at].fields
+        layout.header_line = rows[at].line
     elif remark and (by_name or has_end_names(remark.fields)):
         layout.titles = remark.fields
     return edges
@@ -130,10 +136,7 @@ def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) 
         if layout.time is None or layout.time >= max(layout.width, len(layout.titles)):
             raise InputError(f"there is no column {wanted.time}. Give --time one that there is.")
     if wanted.ends:
-        source, target = (locate(column, layout.titles) or 0 for column in wanted.ends)
-        if source == target:
-            raise InputError("--source and --target are the same column. Name one for each end.")
-        layout.ends = source, target
+        layout.ends = wanted.places(layout.titles, lambda end: locate(end, layout.titles) or 0)
         return
     titles, width = layout.titles, len(layout.titles) or layout.width
     # Rows that are wider than their header are refused when they are read.
@@ -146,9 +149,10 @@ def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) 
     columns = [
         Column(at, titles[at] if titles else None, partial(values, at))
         for at in range(width)
-        if at != layout.time
+        if at != layout.time and (at >= layout.margin or (not titles and any(values(at))))
     ]
     sample = Sample(columns, lambda: is_whole, in_order=True, apart=wanted.projected)
+    sample.is_partial = layout.time is not None
     try:
         source, target, warnings = sample.choose()
     except InputError as error:
@@ -167,9 +171,15 @@ def _commented_header(lines: list[str], rows: list[Row], delimiter: str) -> Row 
     return None
 
 
-def _counts_up(rows: list[Row]) -> bool:
-    firsts = [row.fields[0] for row in rows]
-    return any(firsts == [str(n + base) for n in range(len(rows))] for base in (0, 1))
+def _has_row_names(rows: list[Row], lines: list[str], has_header: bool | None) -> bool:
+    """R starts each row but the header with a name of its own: its number, or text in quotes."""
+    header, names = rows[0].fields, [row.fields[0] for row in rows[1:]]
+    if rows[0].numbers or not header[1:] or usual_width(rows) != len(header) + 1:
+        return False
+    counts_up = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
+    if all(lines[row.line - 1].startswith('"') for row in rows):
+        return len(set(names)) == len(names)
+    return counts_up and find_header(rows, has_header)[0] == 0
 
 
 def _matrix_market(banner: str, sample: list[tuple[int, str]], projected: bool) -> Layout:

@@ -20,7 +20,7 @@ def parse_block(
 
     Each line must be a row of ``width`` fields that Arrow splits just as ``rows.split`` does.
     """
-    if not delimiter.isascii() or max(columns) >= width:
+    if len(delimiter.encode()) > 1 or max(columns) >= width:
         return None
     if delimiter == SPACE:
         # Spaces inside quotes are part of an id, so such a block must be regular as it stands.

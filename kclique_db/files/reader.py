@@ -8,7 +8,6 @@ import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import IO
 
 import pyarrow as pa
@@ -21,19 +20,21 @@ from .shapes import REWRITE
 from .streams import Stream, opened
 from .text import read_text
 
-_START = rb"(?is)(\xef\xbb\xbf)?(\s|[#%][^\n]*\n)*+"
+_START = rb"(?is)(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?(\s|[#%][^\n]*\n)*+"
 _READERS: dict[bytes, Callable[[Stream, Wanted], EdgeList]] = {
     rb"PAR1\x15": formats.read_parquet,
     rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff": formats.read_feather,
     rb"\xd0\xcf\x11\xe0": lambda stream, wanted: formats.read_workbook(stream.seekable(), wanted),
-    _START + rb"(<[?!].*)?<graphml[\s>]": partial(formats.read_graph, "GraphML"),
-    _START + rb'(graph\s*\[|creator\s+")': partial(formats.read_graph, "GML"),
-    _START + rb"\*(vertices|network)\b": partial(formats.read_graph, "Pajek"),
+    _START + rb"(<[?!].*)?<(\w+:)?graphml[\s>]": formats.read_graphml,
+    _START + rb'(graph\s*\[|creator\s+")': formats.read_gml,
+    _START + rb"\*(vertices|network|partition|vector)\b": formats.read_pajek,
 }
 _NOT_READ = {
     rb"SQLite format 3\0": "an SQLite database, not an edge list",
     rb".{8}DUCK.\0": "a DuckDB database. Name it by a URL: duckdb:///PATH",
     rb".{257}ustar[\0 ]": "a tar archive. Unpack it first",
+    rb"ORC.*\0": "an ORC file. In Python, count pyarrow.orc.read_table(path)",
+    rb"Obj\x01.*avro": f"an Avro file. {REWRITE}",
     rb"\x93NUMPY": "a NumPy file. In Python, count numpy.load(path)",
     rb"\x80[\x02-\x05]": f"a Python pickle. {REWRITE}",
 }
@@ -61,7 +62,7 @@ def read_edge_list(
     table
         The sheet of a workbook, or the member of a zip archive.
     delimiter
-        One character, ``"tab"``, or ``"space"`` for any run of spaces and tabs.
+        A character, signs such as ``"::"``, ``"tab"``, or ``"space"`` for runs of spaces and tabs.
     encoding
         For a file that is not UTF-8 and has no byte-order mark.
     header
@@ -100,7 +101,8 @@ def _read(stream: Stream, wanted: Wanted, in_archive: bool = False) -> EdgeList:
     if re.match(rb"PK(\x03\x04|\x05\x06)", stream.head):
         return _read_archive(stream.seekable(), wanted, in_archive)
     for magic, read in _READERS.items():
-        if re.match(magic, stream.head):
+        # Without its NULs, UTF-16 looks like ASCII.
+        if re.match(magic, stream.head) or re.match(magic, stream.head.replace(b"\0", b"")):
             return read(stream, wanted)
     for magic, what in _NOT_READ.items():
         if re.match(magic, stream.head, re.DOTALL):

@@ -40,6 +40,9 @@ def split(line: str, delimiter: str) -> list[str] | None:
             return line.split() if line.isascii() else _GAP.split(line)
     elif '"' not in line:
         return [field.strip() for field in line.split(delimiter)]
+    elif len(delimiter) > 1:  # No text has a NUL, so that can stand in.
+        found = split(line.replace(delimiter, "\0"), "\0")
+        return found and [field.replace("\0", delimiter) for field in found]
     pattern, fields, position = _field_pattern(delimiter), [], 0
     while match := pattern.match(line, position):
         inside, bare, separator = match.groups()

@@ -14,7 +14,8 @@ REWRITE = "Write the graph as an edge list, two ids a line"
 CORNER = 64
 """A matrix is known by so many of its rows and columns."""
 _BY_FIRST_LINE = {
-    r"<\?xml|<gexf|<!doctype|<html": "XML or HTML, and not GraphML",
+    r"(<[?!].*)?<gexf": "GEXF",
+    r"<\?xml|<!doctype|<html": "XML or HTML, and not GraphML",
     r'\{\s*("|$)|\[\s*([\[{]|$)': "JSON",
     r"(strict\s+)?(di)?graph\b[^,]*\{": "a Graphviz file",
     r"version https://git-lfs": "a Git LFS pointer",
@@ -22,6 +23,7 @@ _BY_FIRST_LINE = {
 _BY_MOST_LINES = {
     r"\[[^\]]*,.*\],?": "JSON arrays",
     r"\([^)]*,.*\),?": "tuples in brackets",
+    r"Row\(\w+=.*\)": "Spark's Row(...) tuples",
 }
 _LEAST_LISTS = 5
 _COVERED = 0.9
@@ -33,7 +35,7 @@ def refuse_by_lines(lines: Sequence[str], delimited: bool) -> None:
     if re.fullmatch(r"p\s+[a-z]+(\s+\d+){2}", first):
         raise _other_format("a DIMACS file")
     for pattern, name in _BY_FIRST_LINE.items():
-        if not delimited and re.match(pattern, lines[0], re.IGNORECASE):
+        if not delimited and re.match(pattern, "\n".join(lines[:3]), re.I | re.M | re.S):
             raise _other_format(name)
     for pattern, name in _BY_MOST_LINES.items():
         if 2 * sum(bool(re.fullmatch(pattern, line)) for line in lines) > len(lines):

@@ -38,7 +38,7 @@ class Stream:
         self._raw = raw
         self._can_seek = can_seek
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = _PIECE_BYTES) -> bytes:
         start, self._unread = self._unread[:size], self._unread[size:]
         return start + self._raw.read(size - len(start))
 
@@ -74,7 +74,10 @@ def opened(path: str) -> Iterator[Stream]:
             "or a URL such as postgresql://user@host/database."
         ) from None
     except IsADirectoryError:
-        raise InputError("this is a folder. Name a file in it.") from None
+        raise InputError(
+            "this is a folder. Pipe in all its parts of text: cat FOLDER/part-* | kclique-db count"
+            " - -k 3. For parts in Parquet, count pyarrow.parquet.read_table(folder) in Python."
+        ) from None
     except EOFError:
         raise InputError("the compressed data is cut short. Copy or download it again.") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:

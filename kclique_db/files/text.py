@@ -165,7 +165,7 @@ class _Table:
                 f"{found}, but an edge needs fields {layout.ends[0] + 1} and {layout.ends[1] + 1}, "
                 f"separated by {separator}. Mend or remove the line, or give --delimiter."
             )
-        expected = len(layout.names) if layout.names else layout.width
+        expected = max(len(layout.names), 2) if layout.names else layout.width
         if len(fields) < expected:
             if layout.names and layout.delimiter != SPACE:
                 return

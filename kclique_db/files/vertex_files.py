@@ -15,6 +15,7 @@ from ..errors import InputError
 
 SUFFIXES = (".csv", ".parquet")
 _ROWS_AT_ONCE = 2**16
+_MOST_BYTES = 2**28
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
 """What a spreadsheet might work out, and the quote that is put before it."""
 
@@ -23,7 +24,9 @@ def read_vertices(path: str) -> list[Any]:
     """Read one id a line, or the column ``vertex`` of a CSV or Parquet file."""
     try:
         with open("/dev/stdin" if path == "-" else path, "rb") as file:
-            data = file.read()
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            raise InputError(f"{path} has over {_MOST_BYTES >> 20} MB. List fewer vertices.")
         if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
             names = _from_parquet(data, path)
         else:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lookups.base import Resident
+from ..lookups.base import Lookups, Resident
 from ..structures.arrays import Floats, Ints
 from .finding import Finding, Outcome, counted
 
@@ -29,6 +29,17 @@ def with_exact_measures(outcome: Outcome) -> Outcome:
     total = float(local_clustering(outcome.at_vertices[3], degrees).sum())
     paths, average = int(degrees @ (degrees - 1)) // 2, total / max(int((degrees > 0).sum()), 1)
     return replace(outcome, findings=[*outcome.findings, counted(2, paths), counted(2, average)])
+
+
+def warn_of_lone_vertices(lookups: Lookups) -> None:
+    """Say how many vertices the average leaves out, if the store holds them all in memory."""
+    if isinstance(lookups, Resident) and (lone := int((np.diff(lookups.graph.offsets) == 0).sum())):
+        every = lookups.graph.vertex_count
+        lookups.meter.load.warn(
+            f"The average clustering leaves out {lone:,} of the {every:,} vertices, for having no "
+            f"edge to another. To count them as 0, as NetworkX does, multiply it by "
+            f"{every - lone}/{every}."
+        )
 
 
 def coefficients(findings: list[Finding], at_vertex: bool) -> list[Finding]:

@@ -14,7 +14,7 @@ from ..lookups.base import Lookups
 from ..lookups.neighborhood import Neighborhood, Star
 from ..lookups.reading import Unsteady
 from .auto import sample_or_read
-from .clustering import with_exact_measures
+from .clustering import warn_of_lone_vertices, with_exact_measures
 from .finding import (
     Counting,
     Finding,
@@ -60,6 +60,8 @@ def _run(lookups: Lookups, job: Job) -> Updates:
     if job.vertex is not None:
         yield (yield from _steadily(lookups, job, _at_named_vertex)).findings
         return
+    if job.measures:
+        warn_of_lone_vertices(lookups)
     outcome = yield from _count(lookups, job)
     findings = with_zero_cause(outcome, lookups)
     if not job.top:

@@ -70,14 +70,10 @@ def test_half_a_file_is_refused(tmp_path, name):
         kc.connect(path)
 
 
-@pytest.mark.parametrize(
-    ("name", "module", "extra"),
-    [("g.xlsx", "python_calamine", "excel"), ("g.gml", "igraph", "graphs")],
-)
-def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch, name, module, extra):
-    WRITERS[name](path := tmp_path / name)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(kc.InputError, match=rf"pip install '\.\[{extra}\]'"):
+def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch):
+    FRAME.to_excel(path := tmp_path / "g.xlsx")
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    with pytest.raises(kc.InputError, match=r"pip install '\.\[excel\]'"):
         kc.connect(path)
 
 

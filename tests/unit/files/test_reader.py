@@ -188,7 +188,7 @@ REFUSED = [
     ("1 2\n", {"source": 0, "target": 1}, "numbered from 1"),
     ("1 2\n", {"source": 1, "target": 1}, "same column"),
     ("1 2\n", {"source": 1}, "both"),
-    ("1 2\n", {"delimiter": "::"}, "one character"),
+    ("1 2\n", {"delimiter": "tabs"}, "one character"),
     ("1 2\n", {"encoding": "hex"}, "no encoding"),
 ]
 
