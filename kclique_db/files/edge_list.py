@@ -85,17 +85,12 @@ class EdgeList:
     times: Times | None = None
     declares_vertices: bool = False
 
-    @property
-    def ends_meet(self) -> bool:
-        """Whether any id is found at both ends."""
-        return bool(np.isin(self.sources, self.targets).any())
-
     def warned(self, *warnings: str) -> EdgeList:
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def of_kinds(self, kinds: Kinds | None, wanted: Wanted) -> EdgeList:
         """Act on evidence of several kinds of vertex."""
-        if kinds is None or not (kinds.mixed or self.ends_meet):
+        if kinds is None or not (kinds.mixed or np.isin(self.sources, self.targets).any()):
             return self
         verdict = settle(
             kinds,

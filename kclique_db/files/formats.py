@@ -39,7 +39,12 @@ def read_parquet(stream: Stream, wanted: Wanted) -> EdgeList:
     from pyarrow import parquet
 
     wanted.refuse("a Parquet file", "table", *_TEXT_OPTIONS)
-    file = parquet.ParquetFile(stream.seekable())
+    file = parquet.ParquetFile(raw := stream.seekable())
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    declared = sum(g.column(i).total_compressed_size for g in groups for i in range(g.num_columns))
+    spare = raw.seek(0, io.SEEK_END) - declared  # Only the last of joined files declares its data.
+    if raw.seek(0) == 0 and b"\0PAR1PAR1\x15" in raw.read(max(spare, 0)):
+        raise InputError("several Parquet files were joined end to end. Write them as one table.")
     names, height = file.schema_arrow.names, file.metadata.num_rows
 
     def column(at: int, rows: int) -> pa.ChunkedArray:

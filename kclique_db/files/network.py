@@ -73,5 +73,6 @@ class Network:
                 return np.where(sides[:, :1], ends[:, ::-1], ends)
         raise InputError(
             "an undirected graph has no source or target to project on. Direct its edges, or give "
-            "each vertex the attribute bipartite: 0 for the sources, and 1 for the targets."
+            "each vertex the attribute bipartite: 0 for the sources, and 1 for the targets. "
+            "In Pajek, list the sources first, and add their number to the line *Vertices."
         )

@@ -97,7 +97,15 @@ def arrow_stream():
     return sink.getvalue()
 
 
+def parquet_file(edges):
+    table = pa.Table.from_pylist([{"src": u, "dst": v} for u, v in edges])
+    parquet.write_table(table, sink := io.BytesIO())
+    return sink.getvalue()
+
+
 REFUSED = [
+    ("joined end to end", parquet_file(EDGES[:4]) + parquet_file(EDGES[4:])),
+    ("joined end to end", parquet_file(EDGES[:1]) + parquet_file(EDGES * 500)),
     ("several graphs", graphml(f"{each(EDGE)}</graph><graph>{each(EDGE)}")),
     ("several graphs", gml(NODES + LINKS) * 2),
     ("several graphs", f"*Network a\n*Vertices 5\n*Arcs\n{each(ARC)}" * 2),
