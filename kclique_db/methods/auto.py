@@ -52,7 +52,7 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
         memory = yield from copy(lookups, nothing_yet(job.sizes, "walk", "read_then_sample"))
         return (yield from _after_reading(memory, job, lookups.read_cost()))
 
-    reader = _Reader(lookups)
+    reader, forecast = _Reader(lookups), None
     if reads_at_once(lookups, job):
         held = yield from reader.attempt(nothing_yet(job.sizes, "exact"))
         if held is not None:
@@ -61,14 +61,12 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
     with closing(_sampler(lookups, job, path)) as sampler:
         if sampler.empty:  # A count of slots may be wrong, and a read of nothing costs nothing.
             return (yield from count_exactly(lookups, job))
-        is_forecast = False
         while True:
             sampler.step()
             if sampler.finished:
                 return _sampled(sampler, "converged")
-            if not is_forecast and (forecast := _costly_forecast(sampler, job, reader)):
+            if not forecast and (forecast := _costly_forecast(sampler, job, reader)):
                 lookups.meter.load.warn(forecast)
-                is_forecast = True
             shown = sampler.findings()
             yield shown
             if job.top and (budget := lookups.meter.nearly_spent(_KEPT_FOR_TOP)):
@@ -87,6 +85,8 @@ def sample_or_read(lookups: Lookups, job: Job, path: Path | None = None) -> Coun
                     "Raise them for an exact count."
                 )
                 return _sampled(sampler, "too_few_cliques")
+    if forecast:  # The run has read the graph after all.
+        lookups.meter.load.warnings.remove(forecast)
     if not isinstance(held, Resident):
         return (yield from _after_reading(held, job, lookups.read_cost()))
     outcome = yield from _count_or_sample(held, job, lookups.read_cost(), shown)
