@@ -41,15 +41,18 @@ _BAD_URL = (
 
 @dataclass(frozen=True)
 class Address:
-    """A database. A pickled copy keeps the URL, and leaves a caller's engine behind."""
+    """A database. A pickled copy leaves a caller's engine or connection behind."""
 
     url: sa.URL = field(repr=False)
     passwords: tuple[str, ...] = field(repr=False)
     engine: sa.Engine | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
+    settings: tuple[tuple[str, str], ...] = ()
+    """The names and values of Postgres settings that hold in each transaction."""
+    connection: Any = field(default=None, repr=False)
+    """A caller's psycopg connection."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Address, (self.url, self.passwords)
+        return Address, (self.url, self.passwords, None, self.settings)
 
     @property
     def backend(self) -> str:

@@ -52,6 +52,7 @@ def open_sql(
     ----------
     store
         A database URL; or an SQLAlchemy engine or a psycopg connection, which is left as it is.
+        A connection's own rows are counted, under its role, settings and open transaction.
     table, source, target
         The edges and their two ends. Each may be left out where only one choice makes sense.
         ``table`` is a name, with or without its schema, or an SQLAlchemy selectable.
@@ -73,12 +74,12 @@ def open_sql(
         A file whose first line is the password.
     """
     if hasattr(store, "pgconn"):
-        from .postgres.connection import locate_like
+        from .postgres.connection import address_of
 
         if password_file is not None:
             raise InputError("A connection has its own credentials: leave out password_file.")
         with reported("Cannot open the graph", ()):
-            address = locate_like(store)
+            address = address_of(store)
     else:
         address = locate(store, password_file)
     on_rows, on_vertices = conditions(

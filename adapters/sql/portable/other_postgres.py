@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,6 +17,11 @@ from ..address import CONNECT_SECONDS, TAG, Address
 from ..schema import Column, Relation
 from .dialect import POOL, Dialect, Explain, Expression, Fold
 from .reading import Reading
+
+# From Postgres 18, a NOT NULL that is NOT VALID leaves old NULLs in place.
+_MAY_BE_NULL = """SELECT attname FROM pg_constraint
+JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY(conkey)
+WHERE conrelid = to_regclass(:name) AND contype = 'n' AND NOT convalidated"""
 
 
 class OtherPostgresDriver(Dialect):
@@ -69,6 +75,13 @@ class OtherPostgresDriver(Dialect):
     def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
         plan = "\n".join(line for (line,) in reading.rows(Explain("EXPLAIN", query)))
         return "Index Cond" in plan and "Seq Scan" not in plan
+
+    def describe(self, reading: Reading, relation: Relation) -> Relation:
+        described = super().describe(reading, relation)
+        rows = reading.rows(sa.text(_MAY_BE_NULL), name=reading.name_of(relation))
+        loose = {name for (name,) in rows}
+        columns = (replace(c, key=False) if c.name in loose else c for c in described.columns)
+        return replace(described, columns=tuple(columns))
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         # A primary key does not cover the tables that inherit from this one.

@@ -23,6 +23,7 @@ from ..layout import Names, find_layout
 from ..schema import Comparisons, comparisons
 from . import ranges
 from .catalog import PostgresCatalog, as_sql, check_ids, quote, tables_of
+from .connection import LentLink, alone
 from .heap import PLACE, Heap, measure
 from .ids import IntegerIds, TextIds, pack_integers, pack_oids, pack_tids, unpack_integers
 from .link import Answer, PostgresLink, Statement
@@ -40,7 +41,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     survey: PostgresSurvey
 
     def __init__(self, address: Address, snapshot_seconds: float | None, names: Names) -> None:
-        self._link = PostgresLink(address)
+        self._link = PostgresLink(address) if address.connection is None else LentLink(address)
+        self._link_is_the_runs = False
         self._reader = Reader(self._link)
         self._moment: MomentReader | None = None
         self._snapshot_seconds = snapshot_seconds
@@ -52,9 +54,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         except BaseException:
             self._link.close()
             raise
-        self.layout = replace(
-            layout, warnings=address.warnings + layout.warnings
-        ).without_selectables()
+        self.layout = layout.without_selectables()
         self.store = f"Postgres {version // 10000}"
         if snapshot_seconds:
             self.store += f", in a snapshot of at most {snapshot_seconds:g} s"
@@ -79,14 +79,24 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def _take_survey(self) -> PostgresSurvey:
         unique = self.layout.vertex is not None and self.layout.vertex.key
-        return take_survey(self._reader, self.timeout, self._tables, self._types, unique)
+        survey = take_survey(self._reader, self.timeout, self._tables, self._types, unique)
+        # Within the caller's transaction, only a single statement is sure to see one moment.
+        return replace(survey, heap=None) if self._link.is_lent else survey
 
     def start_run(self) -> Self:
         run = copy.copy(self)
-        run._reader = Reader(self._link)
-        if lifetime := self._snapshot_seconds:
-            run._reader = SnapshotReader(run._reader, self._tables, lifetime, self.timeout)
+        if isinstance(self._link, LentLink):
+            run._link = self._link.elsewhere(self.timeout, self.layout, self._chosen) or self._link
+        run._link_is_the_runs = run._link is not self._link
+        run._reader = Reader(run._link)
         try:
+            if lifetime := self._snapshot_seconds:
+                if run._link.is_lent:
+                    raise alone(
+                        "A snapshot",
+                        "Leave it out, and count within a REPEATABLE READ transaction of your own.",
+                    )
+                run._reader = SnapshotReader(run._reader, self._tables, lifetime, self.timeout)
             # The columns' type may have been altered since the last run.
             if self._has_run:
                 run._types, _ = check_ids(run._reader, self.timeout, self._tables, self.layout)
@@ -121,6 +131,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def finish_run(self) -> None:
         self._reader.close()
+        if self._link_is_the_runs:
+            self._link.close()
 
     def begin_moment(self) -> bool:
         if self._snapshot_seconds:
@@ -138,7 +150,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def twin(self) -> Self | None:
         # A caller's engine may have one connection, or hooks that depend on the thread.
-        if self._moment or self._link.address.engine is not None:
+        if self._moment or self._link.is_lent or self._link.address.engine is not None:
             return None
         twin = copy.copy(self)
         twin._reader = copy.copy(self._reader)

@@ -22,6 +22,7 @@ from .ids import TextIds, ids_of_type
 from .link import PostgresLink
 from .reader import Reader
 
+# From Postgres 18, a NOT NULL that is NOT VALID leaves old NULLs in place.
 _RELATIONS = """SELECT json_agg(json_build_array(n.nspname, c.relname, c.relkind IN ('r', 'p', 'm'),
     pg_table_is_visible(c.oid), ARRAY(
         SELECT json_build_array(a.attname,
@@ -29,7 +30,9 @@ _RELATIONS = """SELECT json_agg(json_build_array(n.nspname, c.relname, c.relkind
                 WHEN a.atttypid IN (25, 1042, 1043) THEN 'text' ELSE a.atttypid::regtype::text END,
             a.attnotnull AND (c.relkind = 'p' OR NOT c.relhassubclass) AND EXISTS (
                 SELECT FROM pg_index i WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid
-                AND i.indpred IS NULL AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum),
+                AND i.indpred IS NULL AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum)
+            AND NOT EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'n'
+                AND NOT convalidated AND a.attnum = ANY(conkey)),
             ARRAY(WITH RECURSIVE up(relation, place, depth) AS (SELECT c.oid, a.attnum, 0
                     UNION SELECT confrelid, confkey[array_position(conkey, place)], depth + 1
                     FROM up JOIN pg_constraint ON conrelid = relation AND place = ANY(conkey)
@@ -46,7 +49,8 @@ FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'm', 'v', 'f') AND NOT pg_is_other_temp_schema(n.oid) AND """
 _NAMED = """lower(c.relname) IN (
     SELECT lower(json_array_elements_text($1::json) COLLATE "C"))"""
-_ALL = """n.nspname !~ '^(pg_|information_schema$)' AND has_schema_privilege(n.oid, 'USAGE')
+_ALL = """(n.nspname !~ '^(pg_|information_schema$)' OR n.oid = pg_my_temp_schema())
+    AND has_schema_privilege(n.oid, 'USAGE')
     AND NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)
     AND NOT EXISTS (SELECT FROM pg_depend
         WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')"""

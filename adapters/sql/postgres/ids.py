@@ -57,6 +57,11 @@ class TextIds:
 
     type: str
 
+    @property
+    def sent_type(self) -> str:
+        """The type that lookups compare a column with. An index must accept it to serve them."""
+        return self.type
+
     def parameter(self, number: int) -> str:
         """Return SQL for an array of ids that ``pack`` made."""
         return f"ARRAY(SELECT json_array_elements_text(${number}::json)::{self.type})"
@@ -88,6 +93,10 @@ class TextIds:
 
 
 class IntegerIds(TextIds):
+    @property
+    def sent_type(self) -> str:
+        return "bigint"
+
     def parameter(self, number: int) -> str:
         return f"${number}::bigint[]"
 

@@ -87,16 +87,21 @@ class Answer:
 class Session:
     """A borrowed connection. ``release`` leaves nothing of ours open on it."""
 
-    def __init__(self, borrowed: PoolProxiedConnection) -> None:
+    def __init__(self, borrowed: PoolProxiedConnection, context: Sequence[Statement]) -> None:
         self._borrowed = borrowed
+        self._context = context
         self._connection: psycopg.Connection[Any] = borrowed.driver_connection  # type: ignore[assignment]
         self._wire = self._connection.pgconn
         # An engine's checkout hook may have begun a transaction, which is not ours to commit.
         idle = self._is_idle()
         # At a stricter level, a table that is emptied while we wait for its lock would look empty.
         level = "ISOLATION LEVEL READ COMMITTED " if idle else ""
-        self.beginning: Statement = (f"BEGIN {level}READ ONLY",)
+        self._beginning: Statement = (f"BEGIN {level}READ ONLY",)
         self.ending: Statement = ("COMMIT" if idle else "ROLLBACK",)
+
+    def opening(self, seconds: float, plans: Plans) -> list[Statement]:
+        """Return the statements that begin a read-only transaction, and limit it."""
+        return [self._beginning, *self._context, settings(seconds, plans)]
 
     def send(self, statements: Sequence[Statement], seconds: float) -> list[Answer]:
         """Run statements in one round trip, and raise the first error among them."""
@@ -111,7 +116,7 @@ class Session:
                     result_format=pq.Format.BINARY,
                 )
             wire.pipeline_sync()
-            results = _collect(wire, seconds + GRACE_SECONDS)
+            results = collect(wire, seconds + GRACE_SECONDS)
             wire.exit_pipeline_mode()
         except BaseException as error:
             # Before libpq 17, a cancel blocks every thread until the server answers. After a
@@ -141,27 +146,37 @@ class Session:
     def _abandon(self, cancel: bool) -> None:
         """Stop what is running, and hang up. A closed socket alone does not stop a statement."""
         try:
+            if cancel:
+                self._cancel()
+        finally:
+            self._borrowed.invalidate()
+
+    def _cancel(self) -> None:
+        with contextlib.suppress(psycopg.Error, OSError):
             # A cancel that arrives between two statements is lost, so it may take several.
-            for _ in range(5 if cancel else 0):
+            for _ in range(5):
                 if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
                     break
                 within(1, lambda: self._connection.cancel_safe(timeout=1))
                 with contextlib.suppress(ConnectionError):
-                    _collect(self._wire, 0.2)
+                    collect(self._wire, 0.2)
                     break
                 if allowance().is_overdue:
                     break
-        except (psycopg.Error, OSError):
-            pass
-        finally:
-            self._borrowed.invalidate()
 
 
 class PostgresLink:
     """A few connections, opened when first needed. A pickled copy opens its own."""
 
+    is_lent = False
+    """True if there is only the caller's connection, whose transaction may have begun already."""
+
     def __init__(self, address: Address) -> None:
         self.address = address
+        # A pool such as PgBouncer refuses settings at login, and leaks those of a session.
+        self.context: list[Statement] = [
+            ("SELECT set_config($1, $2, true)", *setting) for setting in address.settings
+        ]
         self.engine = address.engine or address.create_engine(poolclass=NullPool)
         self._pool = self.engine.pool
         if address.engine is None:
@@ -181,7 +196,7 @@ class PostgresLink:
 
     def borrow(self) -> Session:
         connect = self._pool.connect if self.address.engine is None else self.engine.raw_connection
-        return Session(within(math.inf, connect, discard=lambda late: late.close()))
+        return Session(within(math.inf, connect, discard=lambda late: late.close()), self.context)
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -212,7 +227,7 @@ def _dispose(pool: QueuePool, owner: int) -> None:
         pool.dispose()
 
 
-def _collect(wire: PGconn, patience: float) -> list[PGresult]:
+def collect(wire: PGconn, patience: float) -> list[PGresult]:
     """Finish sending a pipeline, and return its results. Give up after a silence."""
     results: list[PGresult] = []
     heard = time.monotonic()

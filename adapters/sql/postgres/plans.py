@@ -17,12 +17,14 @@ from .link import Statement
 Node: TypeAlias = dict[str, Any]
 
 _PROBE = "kclique_probe"
+# A size of 0 means empty only where rows are kept in files. On YugabyteDB even the catalog has none.
 _TABLES = """SELECT json_agg(json_build_array(c.oid::bigint, c.relname, c.oid::regclass::text,
     coalesce(pg_partition_root(c.oid), c.oid::regclass)::text, c.relispartition,
-    c.relkind = 'r' AND (c.relispartition OR c.relhassubclass) AND pg_relation_size(c.oid) = 0,
+    c.relkind = 'r' AND (c.relispartition OR c.relhassubclass) AND pg_relation_size(c.oid) = 0
+        AND c.relam = 2 AND c.reltuples <= 0 AND pg_relation_size('pg_class'::regclass) > 0,
     greatest(c.reltuples, 0)::bigint, row_security_active(c.oid),
     ARRAY(SELECT json_build_array(x.oid::bigint, x.relname, x.oid::regclass::text,
-            i.indpred IS NOT NULL, ARRAY(
+            i.indpred IS NOT NULL, pg_index_column_has_property(x.oid, 1, 'orderable'), ARRAY(
                 SELECT pg_get_indexdef(x.oid, k, false) FROM generate_series(1, i.indnkeyatts) k))
         FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid
         WHERE i.indrelid = c.oid AND i.indisvalid)))
@@ -40,6 +42,7 @@ class _Index(NamedTuple):
     name: str
     sql: str
     is_partial: bool
+    is_ordered: bool
     keys: list[str]
 
 

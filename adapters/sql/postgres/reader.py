@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import StatementTimeout, is_refusal
-from .link import Answer, Plans, PostgresLink, Session, Statement, settings
+from .link import Answer, Plans, PostgresLink, Session, Statement
 
 # These counters are the session's own, and only grow inside a transaction.
 _EXAMINED = """SELECT to_json(coalesce(sum(pg_stat_get_xact_tuples_returned(relation)), 0))
@@ -68,7 +68,7 @@ class Reader:
         """Release the snapshot, if there is one."""
 
     def _opening(self, session: Session, seconds: float, plans: Plans) -> list[Statement]:
-        return [session.beginning, settings(seconds, plans)]
+        return session.opening(seconds, plans)
 
     def _opened(self, last: Answer) -> None:
         """Look at the answer to the last of the opening statements."""

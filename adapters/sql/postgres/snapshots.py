@@ -30,13 +30,18 @@ _STATE = """SELECT json_build_array(pg_current_snapshot()::text, ARRAY(
     AND pg_index_has_property(l.relation, 'index_scan') IS NULL
     AND NOT EXISTS (SELECT FROM pg_depend
         WHERE classid = 'pg_class'::regclass AND objid = l.relation AND deptype = 'e')
-    ORDER BY 1))"""
+    ORDER BY 1), pg_is_in_recovery()
+    AND pg_snapshot_xmin(pg_current_snapshot()) <> pg_snapshot_xmax(pg_current_snapshot()))"""
 _NO_SNAPSHOT = ("22023", "42704", "55000")
 _TOO_LATE_FOR_A_LEVEL = "25001"
 
 
 def state_of(tables: Tables) -> list[Statement]:
-    """Return statements that end with the snapshot's contents and the files of the graph."""
+    """Return statements that end with the snapshot, the graph's files, and whether it is vague.
+
+    A standby's snapshot does not list the transactions that are running. If there are any, it may
+    read the same before and after one of them commits.
+    """
     return [(f"SELECT FROM {tables.rows()} LIMIT 0",), (_STATE,)]
 
 
@@ -56,17 +61,21 @@ class MomentReader(Reader):
         self._contents = None
         self._session: Session | None = None
         self._expires = 0.0
-        self._possible = True
+        self._possible = not plain.link.is_lent
+        self._transactions = 0
 
     def run(self, seconds: float, *statements: Statement, plans: Plans = "index") -> list[Answer]:
         if not self._possible:
+            self.steady = False
             return self._plain.run(seconds, *statements, plans=plans)
         if time.monotonic() > self._expires:
             self.close()
         head = [settings(seconds, plans), *self._state]
         if self._session is None:
             self._session, self._expires = self.link.borrow(), time.monotonic() + MOMENT_SECONDS
-            head = [_REPEATABLE, settings(seconds, plans), ("SAVEPOINT kclique_db",), *head]
+            self._transactions += 1
+            beginning = [_REPEATABLE, *self.link.context, settings(seconds, plans)]
+            head = [*beginning, ("SAVEPOINT kclique_db",), *head]
         try:
             tail = [("ROLLBACK TO kclique_db",)]
             return self._send(self._session, seconds, head, statements, tail)
@@ -75,7 +84,7 @@ class MomentReader(Reader):
             if getattr(error, "sqlstate", None) != _TOO_LATE_FOR_A_LEVEL:
                 raise
         # The checkout hook of the caller's engine has already queried in this transaction.
-        self._possible = self.steady = False
+        self._possible = False
         return self.run(seconds, *statements, plans=plans)
 
     def stream(self, seconds: float, query: str, limit: int, plans: Plans) -> Iterator[Answer]:
@@ -87,9 +96,10 @@ class MomentReader(Reader):
             session.release()
 
     def _opened(self, last: Answer) -> None:
-        contents, files = last.json()
+        contents, files, is_vague = last.json()
         self._contents = self._contents or contents
         self.steady &= (contents, files) == (self._contents, self._files)
+        self.steady &= self._transactions == 1 or not is_vague
 
 
 class SnapshotReader(Reader):
@@ -103,7 +113,7 @@ class SnapshotReader(Reader):
     def __init__(self, plain: Reader, tables: Tables, lifetime: float, seconds: float) -> None:
         super().__init__(plain.link)
         self._state = state_of(tables)
-        _, self._files = plain.run(seconds, *self._state)[-1].json()
+        self._files = plain.run(seconds, *self._state)[-1].json()[1]
         self._lifetime = lifetime
         self._expires = time.time() + lifetime
         self._holder: Session | None = self.link.borrow()
@@ -125,10 +135,10 @@ class SnapshotReader(Reader):
 
     def _opening(self, session: Session, seconds: float, plans: Plans) -> list[Statement]:
         joining = (f"SET TRANSACTION SNAPSHOT '{self._name}'",)
-        return [_REPEATABLE, joining, settings(seconds, plans), *self._state]
+        return [_REPEATABLE, joining, *self.link.context, settings(seconds, plans), *self._state]
 
     def _opened(self, last: Answer) -> None:
-        contents, files = last.json()
+        contents, files, _ = last.json()
         if contents != self._contents:
             raise self._ended()
         if files != self._files:

@@ -49,8 +49,9 @@ def take_survey(
     sources = {"edges": tables.edges}
     if tables.vertices and unique_vertices:
         sources["vertices"] = tables.vertices
-    lookups = explain_lookups(tables, [end.type for end in ids])
-    ranges = {} if tables.projected or ids[0] != ids[1] else explain_ranges(tables, ids[0].type)
+    lookups = explain_lookups(tables, [end.sent_type for end in ids])
+    is_one_type = ids[0] == ids[1] and not tables.projected
+    ranges = explain_ranges(tables, ids[0].sent_type) if is_one_type else {}
     probes = _first_probes(tables, sources, lookups | ranges)
     if ranges:
         probes["same order"] = [same_order(tables, ids[0])]
@@ -78,6 +79,7 @@ def take_survey(
         isinstance(ids[0], IntegerIds)
         and (tables.projected or ids[0] == ids[1])
         and not served.advice
+        and all(index.is_ordered for _, index in served.by)
     ):
         # Behind a filter that the index does not hold, even its first row may be far off.
         probes["ids"] = [_id_range(tables.unfiltered() if served.by_id_alone else tables)]

@@ -228,5 +228,5 @@ def test_a_psycopg_connection_lends_its_settings_and_keeps_its_transaction(postg
         assert (result.estimate, result.warnings) == (TRIANGLES, ())
         assert connection.info.transaction_status == psycopg.pq.TransactionStatus.IDLE
         connection.execute("INSERT INTO edges VALUES (100, 101)")
-        assert "not committed" in kc.estimate(connection, 3, table="edges").warnings[0]
+        assert kc.estimate(connection, 3, table="edges").estimate == TRIANGLES
     assert postgres.run("SELECT count(*) FROM app.edges") == [(len(EDGES) + 1,)]
