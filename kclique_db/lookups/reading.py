@@ -52,8 +52,8 @@ class _Read(NamedTuple):
     graph: SimpleGraph
     size: int
     """Its ``peak_bytes``."""
-    digest: bytes | None
-    """Of the rows in the order they came, if the store could not vouch for them."""
+    digest: tuple[int, bytes] | None
+    """The number of rows and a hash of their graph, if the store could not vouch for them."""
     outrun: bool
     """True if rows moved to where this read did not look. Another may miss the very same ones."""
 
@@ -112,9 +112,9 @@ def _read_once(
                 edges = builder.rows
                 yield edges / max(lookups.profile.edges or 2 * edges, edges, 1)
     meter.check()
-    digest = None if moment.steady else builder.digest()
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
     graph = builder.finish(meter.check)
+    digest = None if moment.steady else (builder.rows, graph.digest())
     return _Read(graph, checked_size(graph.vertex_count), digest, outrun)
 
 

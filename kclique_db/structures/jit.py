@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -40,10 +45,30 @@ def inlined(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: bool) -> Function:
+    caching = numba.njit(cache=True, nogil=True, **options)
+    with contextlib.suppress(RuntimeError):  # Neither the install nor the home can be written to.
+        return cast(Function, caching(function))
+    with contextlib.suppress(RuntimeError, OSError), _temporary_cache():
+        return cast(Function, caching(function))
+    return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
+@contextlib.contextmanager
+def _temporary_cache() -> Iterator[None]:
+    """Cache in a temporary folder. What is cached gets run, so only this user may write there."""
+    if sys.platform == "win32":
+        raise PermissionError
+    folder = Path(tempfile.gettempdir(), f"kclique-db-numba-{os.geteuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if not stat.S_ISDIR(status.st_mode) or status.st_uid != os.geteuid() or status.st_mode & 0o022:
+        raise PermissionError(folder)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
-    except RuntimeError:  # A read-only install with no home directory.
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+        yield
+    finally:
+        config.CACHE_DIR = usual
 
 
 @functools.cache

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import mmap
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -49,10 +48,6 @@ class NarrowEdges:
             self._numbering.number(keys, self._blocks[-1][used : used + len(keys)])
             self._ends += len(keys)
             sources, targets = sources[count:], targets[count:]
-
-    def contents(self) -> list[npt.NDArray[Any]]:
-        """Return arrays whose bytes depend on the edges and their order, and on nothing else."""
-        return [*self._steps(), self._numbering.legend()]
 
     def compress(self, check: Callable[[], object]) -> tuple[Ints, npt.NDArray[np.int32], Ints]:
         """Return a simple graph's offsets, rows and keys. This object is then used up."""

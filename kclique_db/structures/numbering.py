@@ -42,10 +42,6 @@ class SmallKeys:
         np.add(keys, _SMALL, out=numbers, casting="unsafe")
         self.count += _mark(self._bits, numbers)
 
-    def legend(self) -> Ints:
-        """Return what it takes, besides the numbers, to tell their keys."""
-        return np.empty(0, np.int64)
-
     def finish(self) -> tuple[Ints, Rerank]:
         """Return the keys in rising order, and the way from numbers to positions among them."""
         bits = self._bits
@@ -71,17 +67,14 @@ class AnyKeys:
         if (most := self.count + len(keys)) > len(self._keys):
             # Growing by half, and not doubling, keeps the slots within 12 bytes a key.
             del self._slots
-            self._keys, known = np.empty(most + most // 2, np.int64), self.legend()
+            self._keys, known = np.empty(most + most // 2, np.int64), self._keys[: self.count]
             self._keys[: self.count] = known
             del known
-            self._slots = _table(self.legend(), len(self._keys))
+            self._slots = _table(self._keys[: self.count], len(self._keys))
         self.count = _number(self._slots, self._keys, self.count, keys, numbers)
 
-    def legend(self) -> Ints:
-        return self._keys[: self.count]
-
     def finish(self) -> tuple[Ints, Rerank]:
-        arrived = self.legend()
+        arrived = self._keys[: self.count]
         del self._slots, self._keys
         keys = arrived.copy()
         radix.sort(keys)

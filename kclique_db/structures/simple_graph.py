@@ -55,6 +55,13 @@ class SimpleGraph:
     def edge_count(self) -> int:
         return len(self.adjacent) // 2
 
+    def digest(self) -> bytes:
+        """Return a hash of the vertices and edges, whatever order they came in."""
+        digest = hashlib.sha256(self.vertex_count.to_bytes(8))
+        for array in (self.keys, self.offsets, self.adjacent):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.digest()
+
     def rows_of(self, keys: list[int | None]) -> list[int | None]:
         """Return the vertex that has each key, if any has."""
         given = np.array([key or 0 for key in keys], np.int64)
@@ -103,13 +110,6 @@ class GraphBuilder:
             self._narrow.add(earlier[:, 0], earlier[:, 1], check)
             self._pages.clear()
         self._narrow.add(sources, targets, check)
-
-    def digest(self) -> bytes:
-        """Return a hash of the rows in their order, however they were cut into pages."""
-        digest = hashlib.sha256()
-        for array in self._narrow.contents() if self._narrow else self._pages:
-            digest.update(np.ascontiguousarray(array).data)
-        return digest.digest()
 
     def finish(self, check: Callable[[], object] = lambda: None) -> SimpleGraph:
         """Return the graph, less loops and repeats. The builder is then used up."""

@@ -48,3 +48,15 @@ def test_a_read_stops_as_soon_as_its_vertices_are_too_many():
 def test_a_graph_with_few_vertices_fits_the_forecast():
     edges = complete(30)
     assert count(edges, len(edges) * PEAK_BYTES_PER_EDGE).estimate == 4060
+
+
+@pytest.mark.parametrize("length", [50, 140_000])
+def test_rows_at_rest_are_exact_in_whatever_order_they_come(length):
+    class Shuffling(Scanned):
+        def end_moment(self):
+            self._array = np.roll(self._array, 7, axis=0)
+            return False
+
+    edges = np.vstack([complete(5), path(length, 1) + 10]) * 2**40
+    result = kc.estimate(Shuffling(edges), 3, method="exact")
+    assert (result.estimate, result.exact, result.warnings) == (10, True, ())

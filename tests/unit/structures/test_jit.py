@@ -34,6 +34,25 @@ def test_the_cache_serves_until_a_helper_in_another_file_changes(tmp_path):
     assert [run(7), run(7), run(8)] == [["7", "0"], ["7", "1"], ["8", "0"]]
 
 
+@pytest.mark.parametrize("is_private", [True, False])
+def test_without_a_home_the_cache_is_in_a_private_temporary_folder(tmp_path, is_private):
+    (tmp_path / "helper.py").write_text(HELPER.format(7))
+    (tmp_path / "caller.py").write_text(CALLER)
+    blocked = tmp_path / "__pycache__"  # Not even root can make a folder where a file is.
+    blocked.touch()
+    folder = tmp_path / f"kclique-db-numba-{os.geteuid()}"
+    if not is_private:
+        folder.mkdir()
+        folder.chmod(0o777)
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    environment = os.environ | places | {"TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-B", str(tmp_path / "caller.py")]
+    assert subprocess.check_output(command, env=environment, text=True).split() == ["7", "0"]
+    assert any(folder.glob("*/*.nbc")) == is_private
+    if is_private:
+        assert subprocess.check_output(command, env=environment, text=True).split() == ["7", "1"]
+
+
 INTERRUPTED = """
 import signal, sys
 import numpy as np

@@ -81,19 +81,22 @@ def test_many_edges_make_the_graph_that_numpy_makes(kind):
 
 @seeded
 @given(first=PAGES, second=PAGES, few=FEW)
-def test_a_digest_tells_the_rows_and_their_order_but_not_the_pages(first, second, few):
+def test_a_digest_tells_the_graph_but_not_the_order_of_its_rows(first, second, few):
     def digest(rows):
         builder = GraphBuilder()
         for page in as_pages(rows):
             builder.add(*page)
-        return builder.digest()
+        return builder.finish().digest()
+
+    def simple(rows):
+        return {frozenset(edge) for edge in rows} | {frozenset([v]) for edge in rows for v in edge}
 
     edges = [edge for page in first for edge in page]
     others = [edge for page in second for edge in page]
     with tiny_parts(few):
         assert digest(first) == digest([edges]) == digest([[edge] for edge in edges])
         for changed in others, edges[::-1], [(u ^ 16, v ^ 16) for u, v in edges]:
-            assert (digest(first) == digest([changed])) == (edges == changed)
+            assert (digest(first) == digest([changed])) == (simple(edges) == simple(changed))
 
 
 @seeded
