@@ -68,6 +68,17 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         self._checked_at = time.monotonic()
         return survey
 
+    def start_run(self) -> Self:
+        with contextlib.ExitStack() as undo:
+            self._link.start_run()
+            undo.callback(self._link.finish_run)
+            run = super().start_run()
+            undo.pop_all()
+        return run
+
+    def finish_run(self) -> None:
+        self._link.finish_run()
+
     def profile(self) -> Profile:
         profile, survey = super().profile(), self.survey
         if self._streams or self._is_dense:

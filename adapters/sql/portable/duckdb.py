@@ -16,7 +16,7 @@ from kclique_db.adapter import Costs, Fault
 from .. import errors
 from ..address import Address
 from ..schema import Column, Key, Layout, Relation, Spelling
-from .dialect import POOL, Dialect, Expression, Fold, Hold, equates, interrupted_in_time
+from .dialect import Dialect, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading, T
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
@@ -39,7 +39,8 @@ class DuckDb(Dialect):
 
     def create_engine(self, address: Address) -> sa.Engine:
         address.existing_file()
-        return address.create_engine(connect_args={"read_only": True}, **POOL)
+        # Any open connection keeps every other process from writing, so none outlasts its request.
+        return address.create_engine(connect_args={"read_only": True}, poolclass=sa.NullPool)
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
@@ -68,6 +69,8 @@ class DuckDb(Dialect):
         return Hold(math.inf)
 
     def classify(self, error: Exception) -> Fault:
+        if errors.DUCKDB_LOCKED in str(error):
+            return Fault.TRANSIENT
         out_of_memory = type(errors.driver_error(error)).__name__ == "OutOfMemoryException"
         return Fault.TOO_BIG if out_of_memory else errors.classify(error)
 

@@ -29,14 +29,35 @@ class Link:
         self.dialect = dialect
         self.owned = address.engine is None
         self.engine = address.engine or dialect.create_engine(address)
+        self._runs = 0
         if self.owned:
             weakref.finalize(self, _dispose, self.engine, os.getpid())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Link, (self.address, self.dialect)
 
+    def start_run(self) -> None:
+        self._runs += 1
+
+    def finish_run(self) -> None:
+        self._runs -= 1
+        self._rest()
+
     @contextlib.contextmanager
     def read(self, seconds: float, repeatable: bool = False) -> Iterator[Reading]:
+        try:
+            with self._read(seconds, repeatable) as reading:
+                yield reading
+        finally:
+            self._rest()
+
+    def _rest(self) -> None:
+        """Close a database's file between runs, since even an idle connection may hold a lock."""
+        if self.dialect.embedded and self._runs <= 0:
+            self.close()
+
+    @contextlib.contextmanager
+    def _read(self, seconds: float, repeatable: bool) -> Iterator[Reading]:
         connection = self._connect()
         with Watchdog(connection.connection.dbapi_connection) as watchdog, connection:
             reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
@@ -50,6 +71,7 @@ class Link:
             try:
                 with self.dialect.read_only(reading):
                     try:
+                        self.address.apply_settings(connection)
                         yield reading
                     finally:
                         watchdog.expect(0)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Container, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import sqlalchemy as sa
@@ -27,6 +28,7 @@ from ..schema import Column, Key, Layout, Relation
 from .adapter import PortableAdapter
 from .dialect import POOL, Explain, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading
+from .sqlite_file import is_current, is_intact, open_for_reading
 from .sqlite_times import SqliteTimes
 
 _STEPS_BETWEEN_CHECKS = 20_000
@@ -46,13 +48,16 @@ class Sqlite(SqliteTimes):
     guarded = embedded = atomic = True
 
     def create_engine(self, address: Address) -> sa.Engine:
-        if address.url.query.get("uri"):
-            return address.create_engine()
-        uri = f"{address.existing_file().resolve().as_uri()}?mode=ro"
-        connect = functools.partial(
-            sqlite3.connect, uri, timeout=2, uri=True, check_same_thread=False
-        )
-        return address.create_engine(creator=connect, **POOL)
+        url = address.url
+        if url.query.get("uri"):
+            if url.query.keys() - {"uri", "mode"} or "memory" in f"{url.query.get('mode')}":
+                return address.create_engine()
+            path = urlsplit(url.database or "").path
+            address = replace(address, url=url.set(database=unquote(path), query={}))
+        connect = functools.partial(open_for_reading, address.existing_file().resolve())
+        engine = address.create_engine(creator=connect, **POOL)
+        sa.event.listen(engine, "checkout", _renew)
+        return engine
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
@@ -89,14 +94,16 @@ class Sqlite(SqliteTimes):
         reading.driver.set_progress_handler(watcher.__next__, _STEPS_BETWEEN_CHECKS)
         try:
             yield
-        except sa.exc.OperationalError:
-            if not reasons:
+        except sa.exc.DatabaseError:
+            if not reasons and is_intact(reading.driver):
                 raise
         finally:
             if not reading.connection.invalidated:
                 reading.driver.set_progress_handler(None, 0)
         if reasons:
             raise reasons[0]
+        if not is_intact(reading.driver):
+            raise ConnectionError("A writer changed the database's file during a read.")
 
     def classify(self, error: Exception) -> Fault:
         code = getattr(errors.driver_error(error), "sqlite_errorcode", 0) & 0xFF
@@ -174,6 +181,11 @@ class Sqlite(SqliteTimes):
                 if equates(reading, value, "a", other):
                     return name, functools.partial(_fold_text, name)
         return None
+
+
+def _renew(connection: object, *_: object) -> None:
+    if not is_current(connection):
+        raise sa.exc.DisconnectionError
 
 
 def _fold_text(function: str, value: Expression) -> Expression:
