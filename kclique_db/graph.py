@@ -17,6 +17,7 @@ from urllib.parse import quote
 from .adapter import Adapter, Profile
 from .errors import InputError
 from .inputs.allowance import allowing
+from .inputs.descriptors import first_bytes
 from .inputs.job import Job, make_job
 from .inputs.period import PERIOD_OPTIONS, Period, make_period, make_zone
 from .inputs.projecting import Projecting, make_projecting
@@ -28,7 +29,9 @@ from .lookups.meter import Meter
 from .lookups.session import check_projectable, open_lookups
 from .lookups.timescale import TimeScale
 
-_SQLITE_HEADER = b"SQLite format 3\0"
+_HEADERS = {"sqlite": (0, b"SQLite format 3\0"), "duckdb": (8, b"DUCK")}
+"""Where a database's file says what it is, and how."""
+_OTHER_SQL_SCHEMES = {"postgis", "mysql2", "sqlite3"}
 _SQL_PACKAGES = {"sqlalchemy", "psycopg", "psycopg2", "sqlite3", "pymysql", "duckdb", "_duckdb"}
 
 
@@ -232,14 +235,16 @@ def _route(store: Any) -> tuple[str, Any]:
         is_sql = packages & _SQL_PACKAGES and not hasattr(store, "__arrow_c_stream__")
         return "sqlalchemy" if is_sql else "neo4j" if "neo4j" in packages else "memory", store
     if scheme := scheme_of(store):
-        return scheme, store
+        return "sqlalchemy" if scheme in _OTHER_SQL_SCHEMES else scheme, store
     if not os.path.exists(store) and re.search(r"@|password\s*=", store, re.IGNORECASE):
         raise InputError(
             "That is neither a file nor a URL (it is not shown, as it may hold a password). "
             "A URL looks like postgresql://user@host/database or neo4j://host."
         )
     if os.path.isfile(store) and os.access(store, os.R_OK):
-        with open(store, "rb") as file:
-            if file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER:
-                return "sqlite", sqlite_url(store)
+        start = first_bytes(store, 20)
+        for scheme, (offset, mark) in _HEADERS.items():
+            # Text never holds a zero byte, though it may well hold a DUCK.
+            if start.startswith(mark, offset) and 0 in start:
+                return scheme, f"{scheme}:///{quote(store)}"
     return "file", store

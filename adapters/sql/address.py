@@ -16,18 +16,13 @@ from kclique_db.inputs.job import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
 
+from .urls import for_our_drivers, with_hosts_in_query
+
 TAG = "kclique-db"
 POOL_SIZE = MAX_CONNECTIONS + 1
 """One more may hold a snapshot. Each is opened only when it is needed."""
 CONNECT_SECONDS = 10
 
-_DRIVERS = {
-    "postgres": "postgresql+psycopg",
-    "postgresql": "postgresql+psycopg",
-    "mysql": "mysql+pymysql",
-    # This dialect recognises either server, whereas "mariadb" refuses MySQL.
-    "mariadb": "mysql+pymysql",
-}
 _EXTRAS = {"pymysql": "mysql", "duckdb": "duckdb"}
 _USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
 _PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
@@ -82,12 +77,17 @@ class Address:
             fix = f"It comes with {needs_extra(extra)}" if extra else f"Run: pip install {driver}"
             raise InputError(f"The driver {driver} is missing. {fix}") from None
 
+    def apply_settings(self, connection: sa.Connection) -> None:
+        """Make the settings hold for the rest of a transaction."""
+        for name, value in self.settings:
+            connection.execute(sa.select(sa.func.set_config(name, value, True)))
+
 
 def locate(
     store: str | sa.URL | sa.Engine, password_file: str | os.PathLike[str] | None
 ) -> Address:
     """Check a URL or an engine, and collect every password that its errors might repeat."""
-    engine = None
+    engine = schema = None
     passwords: list[str] = []
     if isinstance(store, sa.Engine):
         if password_file is not None:
@@ -98,8 +98,7 @@ def locate(
     elif isinstance(store, str | sa.URL):
         if isinstance(store, str):
             store, passwords = _parse(store)
-        name = store.drivername.lower()
-        url = store.set(drivername=_DRIVERS.get(name, name.replace("postgres+", "postgresql+")))
+        url, schema = for_our_drivers(store)
     else:
         raise InputError(
             "Pass a URL, an SQLAlchemy Engine or a psycopg 3 connection, not a "
@@ -114,7 +113,8 @@ def locate(
         password = read_password(password_file)
         url = url.difference_update_query(["password"]).set(password=password)
         passwords.append(password)
-    return Address(url, tuple(filter(None, passwords)), engine)
+    settings = (("search_path", '"' + schema.replace('"', '""') + '"'),) if schema else ()
+    return Address(url, tuple(filter(None, passwords)), engine, settings)
 
 
 def _parse(text: str) -> tuple[sa.URL, list[str]]:
@@ -130,7 +130,7 @@ def _parse(text: str) -> tuple[sa.URL, list[str]]:
         else:
             text = f"{start}{quote(password, safe='%')}@{rest.replace('@', '%40')}"
     try:
-        url = sa.make_url(text)
+        url = sa.make_url(with_hosts_in_query(text))
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(_BAD_URL) from None
     if url.database and not _DECODES_DATABASE:

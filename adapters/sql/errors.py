@@ -21,7 +21,20 @@ _REFUSED = re.compile(r"FATAL:|password|certificate|invalid .*(option|value)", r
 _NOT_YET = re.compile(
     r"the database system is|too many (clients|connections)|connection slots|terminating connection"
     r"|no more connections|server_login_retry|server conn crashed|query_wait_timeout"
+    r"|max client(s| connections) reached",
+    re.IGNORECASE,
 )
+_STATEMENT_POOL = "not allowed in statement pooling mode"
+DUCKDB_LOCKED = "Could not set lock on file"
+_FIXES = {
+    _STATEMENT_POOL: "Counting needs read-only transactions. Connect to Postgres itself, or to a "
+    "pool whose pool_mode is transaction or session.",
+    DUCKDB_LOCKED: "DuckDB allows no reader beside a writer. Count once the writer has closed the "
+    "file, or count a copy.",
+    "same database file with a different configuration": "This process has the file open for "
+    "writing. Close that connection, or pass an SQLAlchemy engine or the rows themselves.",
+}
+"""What to do about errors whose own text does not say."""
 
 
 class StatementTimeout(Exception):
@@ -57,11 +70,16 @@ def classify(error: Exception) -> Fault:
 
 
 def classify_postgres(error: Exception) -> Fault:
+    cause = driver_error(error)
+    # A pool reports its own refusals as a broken protocol, or as an internal error.
+    if _STATEMENT_POOL in str(cause):
+        return Fault.FATAL
     if state := sqlstate(error):
+        if state == "XX000" and _NOT_YET.search(str(cause)):
+            return Fault.TRANSIENT
         if state.startswith(_TOO_BIG_STATES):
             return Fault.TOO_BIG
         return Fault.TRANSIENT if state.startswith(_TRANSIENT_STATES) else Fault.FATAL
-    cause = driver_error(error)
     if any(kind.__name__ == "OperationalError" for kind in type(cause).__mro__):
         refused = _REFUSED.search(str(cause)) and not _NOT_YET.search(str(cause))
         return Fault.FATAL if refused else Fault.TRANSIENT
@@ -80,7 +98,9 @@ def explain(error: BaseException, passwords: Iterable[str | None]) -> str:
     if len(cause.args) == 2 and isinstance(cause.args[0], int):
         text = f"{cause.args[1]} (error {cause.args[0]})"
     text = re.split(r"\n+(?:LINE \d+:|Multiple connection attempts)", scrub(text, passwords))[0]
-    return " ".join(text.split()) or type(cause).__name__
+    text = " ".join(text.split()) or type(cause).__name__
+    fix = next((fix for sign, fix in _FIXES.items() if sign in text), None)
+    return f"{text.rstrip('.')}. {fix}" if fix else text
 
 
 @contextlib.contextmanager

@@ -83,6 +83,7 @@ def _connect(address: Address) -> Iterator[sa.Connection]:
             # SQLAlchemy 2.0 would not restore that, so this connection leaves the pool.
             connection.execution_options(isolation_level="READ COMMITTED")
             connection.detach()
+        address.apply_settings(connection)
         yield connection
 
 

@@ -36,7 +36,9 @@ def _folder():
 
 @contextlib.contextmanager
 def _running(command, folder, url, stop=SIGKILL):
-    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    # A bare login, since an engine's first statements need a transaction, which a pool may refuse.
+    engine = sa.create_engine(url)
+    driver, (_, login) = engine.dialect.dbapi, engine.dialect.create_connect_args(engine.url)
     with (
         open(folder / "output", "w") as output,
         subprocess.Popen(command, stdout=output, stderr=output, cwd=folder, **unprivileged()) as p,
@@ -44,7 +46,7 @@ def _running(command, folder, url, stop=SIGKILL):
         try:
             deadline = time.monotonic() + 60
             while True:
-                with contextlib.suppress(sa.exc.OperationalError), engine.connect():
+                with contextlib.suppress(driver.OperationalError), driver.connect(**login):
                     break
                 alive = p.poll() is None and time.monotonic() < deadline
                 assert alive, (folder / "output").read_text()
@@ -98,8 +100,8 @@ def mariadb():
 
 
 @contextlib.contextmanager
-def pgbouncer(postgres_url, pool_size):
-    """Yield a URL that reaches the same database through a pool in transaction mode."""
+def pgbouncer(postgres_url, pool_size, mode="transaction"):
+    """Yield a URL that reaches the same database through a pool."""
     program, url, port = _program("pgbouncer", "pgbouncer"), sa.make_url(postgres_url), free_port()
     with _folder() as folder:
         (folder / "users").write_text(f'"{url.username}" "{url.password}"\n')
@@ -107,7 +109,7 @@ def pgbouncer(postgres_url, pool_size):
             f"[databases]\n* = host={url.host} port={url.port or 5432}\n"
             f"[pgbouncer]\nlisten_addr = {LOOPBACK}\nlisten_port = {port}\nunix_socket_dir =\n"
             f"auth_type = scram-sha-256\nauth_file = {folder}/users\n"
-            f"pool_mode = transaction\ndefault_pool_size = {pool_size}\n"
+            f"pool_mode = {mode}\ndefault_pool_size = {pool_size}\n"
         )
         pooled = url.set(host=LOOPBACK, port=port)
         command = [program, str(folder / "pgbouncer.ini")]

@@ -80,6 +80,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def _take_survey(self) -> PostgresSurvey:
         unique = self.layout.vertex is not None and self.layout.vertex.key
         survey = take_survey(self._reader, self.timeout, self._tables, self._types, unique)
+        self._link.depends_on_session = survey.depends_on_session
         # Within the caller's transaction, only a single statement is sure to see one moment.
         return replace(survey, heap=None) if self._link.is_lent else survey
 

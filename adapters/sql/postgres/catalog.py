@@ -75,9 +75,12 @@ class PostgresCatalog:
         names = json.dumps([name for _, name in wanted or []], ensure_ascii=False)
         statement = (_RELATIONS + _NAMED, names) if wanted else (_RELATIONS + _ALL,)
         [answer] = self._reader.run(self._seconds, statement, plans="any")
+        # A URL that names a schema rules out the others, unless a table is asked for by name.
+        is_confined = not wanted and "search_path" in dict(self._reader.link.address.settings)
         return [
             Relation(schema, name, tuple(starmap(_column, columns)), is_table, visible)
             for schema, name, is_table, visible, columns in answer.json() or []
+            if visible or not is_confined
         ]
 
     def rows(

@@ -25,6 +25,7 @@ from kclique_db.inputs.allowance import allowance
 
 from ...waiting import GRACE_SECONDS
 from ..address import Address, locate
+from ..errors import explain
 from ..schema import Layout, Relation
 from .catalog import Tables
 from .link import Answer, Plans, PostgresLink, Session, Statement, collect, settings
@@ -120,7 +121,7 @@ class LentSession(Session):
         except Exception as error:
             if not self._connection.closed:
                 raise
-            reason = " ".join(str(error).split())
+            reason = explain(error, ())
         raise StoreError(f"Your connection is lost, so open a new one. The cause: {reason}")
 
     def _step(self, *statements: Statement) -> None:

@@ -21,6 +21,7 @@ from psycopg import pq
 from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
+from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
@@ -130,6 +131,14 @@ class Session:
                 raise _error(result, encoding, time.monotonic() - started, seconds)
         return [Answer(result, encoding) for result in results]
 
+    def begin(self, opening: Sequence[Statement], seconds: float) -> list[Statement]:
+        """Begin a transaction of many round trips, and return the rest of its opening.
+
+        A pool that allows none hangs up, and its reason is lost if other answers are on their way.
+        """
+        self.send(opening[:1], seconds)
+        return list(opening[1:])
+
     def release(self) -> None:
         try:
             if self._borrowed.is_valid and not self._is_idle():
@@ -170,6 +179,8 @@ class PostgresLink:
 
     is_lent = False
     """True if there is only the caller's connection, whose transaction may have begun already."""
+    depends_on_session = False
+    """True if the graph's rows may depend on how a connection was set up."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -192,6 +203,12 @@ class PostgresLink:
             weakref.finalize(self, _dispose, self._pool, os.getpid())
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.address.engine is not None and self.depends_on_session:
+            raise InputError(
+                "Workers connect without your engine's hooks and arguments, so a policy or a "
+                "function might show them other rows. Leave out workers and executor, or pass a "
+                "URL."
+            )
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
@@ -238,7 +255,7 @@ def collect(wire: PGconn, patience: float) -> list[PGresult]:
             unsent = wire.flush()
             while not wire.is_busy():
                 if wire.status == pq.ConnStatus.BAD:
-                    raise ConnectionError("The server closed the connection.")
+                    raise _closed(results, "The server closed the connection.")
                 if (result := wire.get_result()) is None:
                     if wire.transaction_status != pq.TransactionStatus.ACTIVE:
                         break
@@ -251,7 +268,16 @@ def collect(wire: PGconn, patience: float) -> list[PGresult]:
                 heard = time.monotonic()
             if time.monotonic() > min(heard + patience, deadline):
                 raise Silence(time.monotonic() - heard)
-            wire.consume_input()
+            try:
+                wire.consume_input()
+            except psycopg.OperationalError as error:
+                raise _closed(results, str(error)) from None
+
+
+def _closed(results: list[PGresult], otherwise: str) -> ConnectionError:
+    """Return an error with the last words of a server or a pool that has hung up."""
+    said = (result.error_field(pq.DiagnosticField.MESSAGE_PRIMARY) for result in results)
+    return ConnectionError(next(filter(None, said), b"").decode(errors="replace") or otherwise)
 
 
 def _error(result: PGresult, encoding: str, elapsed: float, seconds: float) -> Exception:

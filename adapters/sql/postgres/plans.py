@@ -17,7 +17,7 @@ from .link import Statement
 Node: TypeAlias = dict[str, Any]
 
 _PROBE = "kclique_probe"
-# A size of 0 means empty only where rows are kept in files. On YugabyteDB even the catalog has none.
+# A size of 0 means empty only where rows are in files. On YugabyteDB even the catalog has none.
 _TABLES = """SELECT json_agg(json_build_array(c.oid::bigint, c.relname, c.oid::regclass::text,
     coalesce(pg_partition_root(c.oid), c.oid::regclass)::text, c.relispartition,
     c.relkind = 'r' AND (c.relispartition OR c.relhassubclass) AND pg_relation_size(c.oid) = 0
@@ -134,6 +134,11 @@ class Indexes:
         behind = {t.oid: t for t in (_table_of(n, self._known) for n in _table_scans(plan or {}))}
         hides = not source.is_table or any(table.has_policy for table in behind.values())
         return sum(table.rows for table in behind.values()) if hides else 0
+
+    def may_depend_on_session(self, plan: Node | None) -> bool:
+        """Return whether a policy or a function has a say in which rows there are."""
+        calls = re.search(r"[a-z_\d]\(|CURRENT_(ROLE|SCHEMA)|\b([A-Z]+_)?USER\b", str(plan))
+        return bool(calls) or any(table.has_policy for table in self._known)
 
     def for_lookups(self, tables: Tables, plans: list[Node | None]) -> Served:
         ends = [(tables.source, tables.target), (tables.target, tables.source), (tables.vertex,)]

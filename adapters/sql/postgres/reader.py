@@ -56,7 +56,7 @@ class Reader:
         # A cursor takes its snapshot before it locks partitions, so one being reloaded looks empty.
         lock = (f"{query} LIMIT 0",)
         with self.link.session() as session:
-            head = self._opening(session, seconds, plans)
+            head = session.begin(self._opening(session, seconds, plans), seconds)
             answer = self._send(session, seconds, head, [lock, declare, fetch])[-1]
             while len(answer) == limit:
                 yield answer

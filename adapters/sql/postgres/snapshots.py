@@ -71,12 +71,12 @@ class MomentReader(Reader):
         if time.monotonic() > self._expires:
             self.close()
         head = [settings(seconds, plans), *self._state]
-        if self._session is None:
-            self._session, self._expires = self.link.borrow(), time.monotonic() + MOMENT_SECONDS
-            self._transactions += 1
-            beginning = [_REPEATABLE, *self.link.context, settings(seconds, plans)]
-            head = [*beginning, ("SAVEPOINT kclique_db",), *head]
         try:
+            if self._session is None:
+                self._session, self._expires = self.link.borrow(), time.monotonic() + MOMENT_SECONDS
+                self._transactions += 1
+                opening = [_REPEATABLE, *self.link.context, settings(seconds, plans)]
+                head = [*self._session.begin(opening, seconds), ("SAVEPOINT kclique_db",), *head]
             tail = [("ROLLBACK TO kclique_db",)]
             return self._send(self._session, seconds, head, statements, tail)
         except BaseException as error:
@@ -119,7 +119,7 @@ class SnapshotReader(Reader):
         self._holder: Session | None = self.link.borrow()
         try:
             statements = [_REPEATABLE, settings(seconds, "any", idle=lifetime), (_EXPORT,)]
-            exported = self._holder.send(statements, seconds)[-1]
+            exported = self._holder.send(self._holder.begin(statements, seconds), seconds)[-1]
         except BaseException:
             self.close()
             raise

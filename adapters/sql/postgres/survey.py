@@ -40,6 +40,7 @@ class PostgresSurvey(Survey[Numbering]):
     cursor_plans: Plans
     index_check: Statement | None
     ordered_lists: bool
+    depends_on_session: bool
 
 
 def take_survey(
@@ -105,6 +106,7 @@ def take_survey(
         cursor_plans=narrow if narrow and narrowed is not None else "any",
         index_check=None if served.advice else indexes.check(served.by + in_order, keys),
         ordered_lists=bool(in_order),
+        depends_on_session=indexes.may_depend_on_session(plans.get("index")),
         edge_slots=slots["edges"],
         id_range=id_range if id_range and id_range.is_modest(size.edges) else None,
         vertex_slots=slots.get("vertices"),

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
+import sqlalchemy as sa
 from support import sql_servers
 from support.small_graphs import complete
 from support.sql_databases import GRAPH, TRIANGLES, check_counts, wait_until
@@ -138,6 +139,18 @@ def test_other_connections_serve_only_rows_that_every_session_sees(tenants):
             kc.estimate(connection, 3, table="visible", snapshot=True)
         with pytest.raises(kc.InputError, match="might see other rows"):
             kc.estimate(connection, 3, table="visible", workers=2, **walk)
+
+
+@pytest.mark.parametrize("table", ["edges", "visible"])
+def test_workers_do_not_count_without_an_engines_settings(tenants, role, table):
+    protect(tenants, "tenant = tenant()" if table == "edges" else "true")
+    url = role[1].replace("postgresql:", "postgresql+psycopg:")
+    engine = sa.create_engine(url, connect_args={"options": "-c app.tenant=mine"})
+    with kc.connect(engine, table=table) as graph, ThreadPoolExecutor(1) as pool:
+        check_counts(graph, TRIANGLES, None)
+        with pytest.raises(kc.InputError, match="without your engine's hooks"):
+            kc.estimate(graph, 3, method="walk", executor=pool, seed=1)
+    engine.dispose()
 
 
 @pytest.mark.parametrize("stop", ["limit", "interrupt"])

@@ -196,3 +196,35 @@ def test_lookups_never_scan(postgres):
     assert postgres.examined("seq_scan", "0") == before
     postgres.run("SELECT count(*) FROM edges")
     assert postgres.examined("seq_scan", "0") == before + 1
+
+
+@pytest.mark.parametrize("db", ["postgres", "psycopg2"], indirect=True)
+def test_a_key_whose_not_null_is_not_valid(db):
+    if int(db.run("SHOW server_version_num")[0][0]) < 180000:
+        pytest.skip("NOT NULL can be NOT VALID from Postgres 18.")
+    db.edges(extra=", id int UNIQUE, filler char(500) DEFAULT ''")
+    db.run(
+        "UPDATE edges SET id = n FROM (SELECT ctid AS place, row_number() OVER () AS n FROM edges "
+        "WHERE src < 10) some_rows WHERE ctid = place",
+        "ALTER TABLE edges ADD CONSTRAINT has_id NOT NULL id NOT VALID",
+    )
+    with db.connect(source="src", target="dst") as graph:
+        check_counts(graph, TRIANGLES, None)
+
+
+@pytest.mark.parametrize("id_type", ["int", "bigint"])
+def test_gist_indexes_never_lead_to_scans(postgres, id_type):
+    """One on int cannot serve a lookup by bigint, and none can give the lowest id."""
+    edges = small_graphs.random_graph(300, 0.2, seed=1)
+    postgres.edges(edges, id_type, indexed=False)
+    postgres.run(
+        "CREATE EXTENSION btree_gist",
+        *(f"CREATE INDEX ON edges USING gist ({end})" for end in ("src", "dst")),
+    )
+    before = postgres.examined()
+    with postgres.connect() as graph:
+        run = graph.adapter.start_run()
+        if run.profile().indexed:
+            run.neighbor_lists(list(range(10)))
+        assert run.profile().indexed == (id_type == "bigint")
+    assert postgres.examined() - before < 2 * len(edges)

@@ -79,6 +79,16 @@ def test_one_partition_that_claims_to_be_empty(postgres):
         check_counts(graph, TRIANGLES, None)
 
 
+def test_partitions_without_a_size_still_need_indexes(postgres):
+    postgres.run(
+        "CREATE TABLE edges (src int, dst int) PARTITION BY RANGE (src)",
+        "CREATE TABLE part PARTITION OF edges DEFAULT",
+    )
+    postgres.insert("edges", GRAPH)
+    with kc.connect(imitating(postgres, size_is("0")), table="edges") as graph:
+        assert not graph.adapter.start_run().profile().indexed
+
+
 def test_ctids_that_go_during_a_run(postgres):
     postgres.edges(LARGER)
     with kc.connect(imitating(postgres)) as graph:

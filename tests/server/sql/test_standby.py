@@ -23,7 +23,7 @@ def has_replayed(standby, place):
 
 
 @pytest.fixture(scope="module")
-def servers():
+def cluster():
     with required(sql_servers.primary_and_standby()) as urls:
         primary, standby = (Database("postgres", url) for url in urls)
         primary.edges(EDGES)
@@ -35,7 +35,13 @@ def servers():
             wait_until(lambda: has_replayed(standby, place))
 
         replay()
-        yield standby, lambda: replay("UPDATE edges SET src = dst, dst = src", "VACUUM edges")
+        yield primary, standby, replay
+
+
+@pytest.fixture
+def servers(cluster):
+    _, standby, replay = cluster
+    return standby, lambda: replay("UPDATE edges SET src = dst, dst = src", "VACUUM edges")
 
 
 @pytest.mark.parametrize("snapshot", [False, True])
@@ -67,3 +73,30 @@ def test_a_conflict_that_ends_a_snapshot_is_named(servers):
         pytest.raises(kc.StoreError, match=r"conflict with recovery.*hot_standby_feedback"),
     ):
         walk_beside(graph, conflict, error=0.01)
+
+
+def test_a_long_read_notices_a_commit_that_the_snapshot_does_not_show(monkeypatch, cluster):
+    """The writer is neither the oldest transaction nor the newest, so the bounds stay put."""
+    primary, standby, replay = cluster
+    monkeypatch.setattr("kclique_db.adapters.sql.postgres.snapshots.MOMENT_SECONDS", 0)
+    replay("CREATE SCHEMA other", "CREATE TABLE other.links AS SELECT * FROM edges")
+    with primary.engine.connect() as oldest, primary.engine.connect() as writer:
+        oldest.exec_driver_sql("BEGIN; INSERT INTO other.links VALUES (-1, -2)")
+        writer.exec_driver_sql("BEGIN; DELETE FROM other.links WHERE mod(dst, 2) = 1")
+        replay()
+
+        def commit():
+            writer.exec_driver_sql("COMMIT")
+            [(place,)] = primary.run("SELECT pg_current_wal_lsn()::text")
+            wait_until(lambda: has_replayed(standby, place))
+
+        with (
+            standby.connect(table="other.links") as graph,
+            between_pages(monkeypatch, graph, commit),
+        ):
+            result = kc.estimate(graph, 3, method="exact")
+        oldest.exec_driver_sql("ROLLBACK")
+    after = len(cliques(primary.run("SELECT * FROM other.links"), 3))
+    replay("DROP SCHEMA other CASCADE")
+    assert result.exact
+    assert result.estimate in (TRIANGLES, after)
