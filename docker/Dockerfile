@@ -11,6 +11,10 @@ COPY --from=build /opt/venv /opt/venv
 # The packages are read-only to this user, so compiled code is cached in its home.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CACHE_DIR=/home/monitor/.cache/numba
 USER 10001
+# Compile now, so that a new container need not. Another kind of processor compiles again.
+RUN kclique-db demo >/dev/null && python -c "import kclique_db as kc, numpy as np; \
+edges = np.random.default_rng(0).integers(2000, size=(140_000, 2)); \
+[kc.estimate(edges * step, k, method='exact', top=1) for step in (1, 2**40) for k in (3, 4)]"
 WORKDIR /data
 EXPOSE 9478
 ENTRYPOINT ["kclique-db"]

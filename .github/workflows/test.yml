@@ -24,5 +24,7 @@ jobs:
         run: |
           docker compose -f docker/compose.yaml --profile monitor build
           docker compose -f docker/compose.yaml run --rm --no-deps monitor --version
+      - name: Let Chromium start its sandbox, which Ubuntu 24.04 forbids by default
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
       - run: make test-install

@@ -98,12 +98,11 @@ class Connection:
 
     def unknown_names(self, text: str, timeout: float, values: dict[str, Any]) -> list[str]:
         """Plan a statement, and return what the server says of labels and keys that it lacks."""
-        notices = self._run(f"EXPLAIN {text}", timeout, values)[1].gql_status_objects
-        unknown = (
-            n for n in notices if n.is_notification and n.raw_classification == "UNRECOGNIZED"
-        )
+        summary = self._run(f"EXPLAIN {text}", timeout, values)[1]
         return [
-            " ".join(notice.status_description.removeprefix("warn: ").split()) for notice in unknown
+            " ".join(words.removeprefix("warn: ").split())
+            for kind, words in _notices(summary)
+            if kind == "UNRECOGNIZED"
         ]
 
     def explain(self, error: Exception) -> str:
@@ -160,6 +159,14 @@ class Connection:
         milliseconds = summary.result_available_after, summary.result_consumed_after
         self.server_seconds = sum(filter(None, milliseconds)) / 1000
         return rows, summary
+
+
+def _notices(summary: neo4j.ResultSummary) -> list[tuple[str | None, str]]:
+    """Return each notice's class and text. Each driver warns of the other's way to read them."""
+    if _DRIVER < (6,):
+        return [(n.raw_category, n.description) for n in summary.summary_notifications]
+    notices = (n for n in summary.gql_status_objects if n.is_notification)
+    return [(notice.raw_classification, notice.status_description) for notice in notices]
 
 
 def _query(text: str, timeout: float) -> neo4j.Query:
