@@ -105,6 +105,7 @@ def test_a_zero_explains_itself(space):
 @pytest.mark.filterwarnings("error")
 def test_a_filter_brings_no_warning_of_the_driver(space):
     """Driver 5, which ``make test-floors`` installs, calls some of driver 6's ways previews."""
+    members(space)
     result = kc.estimate(space.connect(labels=None, where="r.no_such_key > 1"), 3)
     assert "no_such_key" in result.warnings[0]
 
