@@ -21,6 +21,7 @@ from psycopg import pq
 from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
+from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
@@ -87,16 +88,21 @@ class Answer:
 class Session:
     """A borrowed connection. ``release`` leaves nothing of ours open on it."""
 
-    def __init__(self, borrowed: PoolProxiedConnection) -> None:
+    def __init__(self, borrowed: PoolProxiedConnection, context: Sequence[Statement]) -> None:
         self._borrowed = borrowed
+        self._context = context
         self._connection: psycopg.Connection[Any] = borrowed.driver_connection  # type: ignore[assignment]
         self._wire = self._connection.pgconn
         # An engine's checkout hook may have begun a transaction, which is not ours to commit.
         idle = self._is_idle()
         # At a stricter level, a table that is emptied while we wait for its lock would look empty.
         level = "ISOLATION LEVEL READ COMMITTED " if idle else ""
-        self.beginning: Statement = (f"BEGIN {level}READ ONLY",)
+        self._beginning: Statement = (f"BEGIN {level}READ ONLY",)
         self.ending: Statement = ("COMMIT" if idle else "ROLLBACK",)
+
+    def opening(self, seconds: float, plans: Plans) -> list[Statement]:
+        """Return the statements that begin a read-only transaction, and limit it."""
+        return [self._beginning, *self._context, settings(seconds, plans)]
 
     def send(self, statements: Sequence[Statement], seconds: float) -> list[Answer]:
         """Run statements in one round trip, and raise the first error among them."""
@@ -111,7 +117,7 @@ class Session:
                     result_format=pq.Format.BINARY,
                 )
             wire.pipeline_sync()
-            results = _collect(wire, seconds + GRACE_SECONDS)
+            results = collect(wire, seconds + GRACE_SECONDS)
             wire.exit_pipeline_mode()
         except BaseException as error:
             # Before libpq 17, a cancel blocks every thread until the server answers. After a
@@ -124,6 +130,14 @@ class Session:
             if result.status == pq.ExecStatus.FATAL_ERROR:
                 raise _error(result, encoding, time.monotonic() - started, seconds)
         return [Answer(result, encoding) for result in results]
+
+    def begin(self, opening: Sequence[Statement], seconds: float) -> list[Statement]:
+        """Begin a transaction of many round trips, and return the rest of its opening.
+
+        A pool that allows none hangs up, and its reason is lost if other answers are on their way.
+        """
+        self.send(opening[:1], seconds)
+        return list(opening[1:])
 
     def release(self) -> None:
         try:
@@ -141,27 +155,39 @@ class Session:
     def _abandon(self, cancel: bool) -> None:
         """Stop what is running, and hang up. A closed socket alone does not stop a statement."""
         try:
+            if cancel:
+                self._cancel()
+        finally:
+            self._borrowed.invalidate()
+
+    def _cancel(self) -> None:
+        with contextlib.suppress(psycopg.Error, OSError):
             # A cancel that arrives between two statements is lost, so it may take several.
-            for _ in range(5 if cancel else 0):
+            for _ in range(5):
                 if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
                     break
                 within(1, lambda: self._connection.cancel_safe(timeout=1))
                 with contextlib.suppress(ConnectionError):
-                    _collect(self._wire, 0.2)
+                    collect(self._wire, 0.2)
                     break
                 if allowance().is_overdue:
                     break
-        except (psycopg.Error, OSError):
-            pass
-        finally:
-            self._borrowed.invalidate()
 
 
 class PostgresLink:
     """A few connections, opened when first needed. A pickled copy opens its own."""
 
+    is_lent = False
+    """True if there is only the caller's connection, whose transaction may have begun already."""
+    depends_on_session = False
+    """True if the graph's rows may depend on how a connection was set up."""
+
     def __init__(self, address: Address) -> None:
         self.address = address
+        # A pool such as PgBouncer refuses settings at login, and leaks those of a session.
+        self.context: list[Statement] = [
+            ("SELECT set_config($1, $2, true)", *setting) for setting in address.settings
+        ]
         self.engine = address.engine or address.create_engine(poolclass=NullPool)
         self._pool = self.engine.pool
         if address.engine is None:
@@ -177,11 +203,17 @@ class PostgresLink:
             weakref.finalize(self, _dispose, self._pool, os.getpid())
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.address.engine is not None and self.depends_on_session:
+            raise InputError(
+                "Workers connect without your engine's hooks and arguments, so a policy or a "
+                "function might show them other rows. Leave out workers and executor, or pass a "
+                "URL."
+            )
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
         connect = self._pool.connect if self.address.engine is None else self.engine.raw_connection
-        return Session(within(math.inf, connect, discard=lambda late: late.close()))
+        return Session(within(math.inf, connect, discard=lambda late: late.close()), self.context)
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -212,7 +244,7 @@ def _dispose(pool: QueuePool, owner: int) -> None:
         pool.dispose()
 
 
-def _collect(wire: PGconn, patience: float) -> list[PGresult]:
+def collect(wire: PGconn, patience: float) -> list[PGresult]:
     """Finish sending a pipeline, and return its results. Give up after a silence."""
     results: list[PGresult] = []
     heard = time.monotonic()
@@ -223,7 +255,7 @@ def _collect(wire: PGconn, patience: float) -> list[PGresult]:
             unsent = wire.flush()
             while not wire.is_busy():
                 if wire.status == pq.ConnStatus.BAD:
-                    raise ConnectionError("The server closed the connection.")
+                    raise _closed(results, "The server closed the connection.")
                 if (result := wire.get_result()) is None:
                     if wire.transaction_status != pq.TransactionStatus.ACTIVE:
                         break
@@ -236,7 +268,16 @@ def _collect(wire: PGconn, patience: float) -> list[PGresult]:
                 heard = time.monotonic()
             if time.monotonic() > min(heard + patience, deadline):
                 raise Silence(time.monotonic() - heard)
-            wire.consume_input()
+            try:
+                wire.consume_input()
+            except psycopg.OperationalError as error:
+                raise _closed(results, str(error)) from None
+
+
+def _closed(results: list[PGresult], otherwise: str) -> ConnectionError:
+    """Return an error with the last words of a server or a pool that has hung up."""
+    said = (result.error_field(pq.DiagnosticField.MESSAGE_PRIMARY) for result in results)
+    return ConnectionError(next(filter(None, said), b"").decode(errors="replace") or otherwise)
 
 
 def _error(result: PGresult, encoding: str, elapsed: float, seconds: float) -> Exception:

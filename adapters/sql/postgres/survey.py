@@ -40,6 +40,7 @@ class PostgresSurvey(Survey[Numbering]):
     cursor_plans: Plans
     index_check: Statement | None
     ordered_lists: bool
+    depends_on_session: bool
 
 
 def take_survey(
@@ -49,8 +50,9 @@ def take_survey(
     sources = {"edges": tables.edges}
     if tables.vertices and unique_vertices:
         sources["vertices"] = tables.vertices
-    lookups = explain_lookups(tables, [end.type for end in ids])
-    ranges = {} if tables.projected or ids[0] != ids[1] else explain_ranges(tables, ids[0].type)
+    lookups = explain_lookups(tables, [end.sent_type for end in ids])
+    is_one_type = ids[0] == ids[1] and not tables.projected
+    ranges = explain_ranges(tables, ids[0].sent_type) if is_one_type else {}
     probes = _first_probes(tables, sources, lookups | ranges)
     if ranges:
         probes["same order"] = [same_order(tables, ids[0])]
@@ -78,6 +80,7 @@ def take_survey(
         isinstance(ids[0], IntegerIds)
         and (tables.projected or ids[0] == ids[1])
         and not served.advice
+        and all(index.is_ordered for _, index in served.by)
     ):
         # Behind a filter that the index does not hold, even its first row may be far off.
         probes["ids"] = [_id_range(tables.unfiltered() if served.by_id_alone else tables)]
@@ -103,6 +106,7 @@ def take_survey(
         cursor_plans=narrow if narrow and narrowed is not None else "any",
         index_check=None if served.advice else indexes.check(served.by + in_order, keys),
         ordered_lists=bool(in_order),
+        depends_on_session=indexes.may_depend_on_session(plans.get("index")),
         edge_slots=slots["edges"],
         id_range=id_range if id_range and id_range.is_modest(size.edges) else None,
         vertex_slots=slots.get("vertices"),
