@@ -181,6 +181,7 @@ def _ends(
     given = first or second
     columns = [column for column in relation.columns if column != time or column == given]
     sample = _sample(catalog, relation, columns, bool(names.project))
+    sample.is_partial = len(columns) < len(relation.columns)
     try:
         choice = sample.choose(columns.index(given) if given else None)
     except InputError as error:

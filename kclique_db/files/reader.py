@@ -31,7 +31,7 @@ _READERS: dict[bytes, Callable[[Stream, Wanted], EdgeList]] = {
 }
 _NOT_READ = {
     rb"SQLite format 3\0": "an SQLite database, not an edge list",
-    rb".{8}DUCK.\0": "a DuckDB database. Name it by a URL: duckdb:///PATH",
+    rb".{8}DUCK.\0": "a DuckDB database, not an edge list",
     rb".{257}ustar[\0 ]": "a tar archive. Unpack it first",
     rb"ORC.*\0": "an ORC file. In Python, count pyarrow.orc.read_table(path)",
     rb"Obj\x01.*avro": f"an Avro file. {REWRITE}",

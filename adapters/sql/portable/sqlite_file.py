@@ -1,4 +1,4 @@
-"""Opens an SQLite file for reading, and never creates a file beside it.
+"""Opens an SQLite file for reading, and leaves no file beside it that its owner cannot write.
 
 Even a read-only connection creates the ``-wal`` and ``-shm`` files of a database in WAL mode, and
 cannot remove them. They belong to the reader, so another user's next write fails. Where they are
@@ -53,9 +53,9 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
         if time.monotonic() > deadline:
             if _has_private_log(path):
                 raise StoreError(
-                    f"{path}-wal has no -shm file beside it, and counting creates none. Close any "
-                    "connection in the exclusive locking mode, or else open and close the database "
-                    "once as its owner."
+                    f"{path}-wal has no -shm file beside it, and ours would lock its owner out. "
+                    "Close any connection in the exclusive locking mode, or else open and close "
+                    "the database once as its owner."
                 )
             raise ConnectionError(f"Another process keeps the database {path} locked.")
         time.sleep(0.01)
@@ -66,7 +66,9 @@ def _try_to_open(path: Path) -> sqlite3.Connection | None:
     if first_bytes(path, _READ_VERSION + 1)[_READ_VERSION:] != b"\2":
         return _connect(path, "")
     if _has_private_log(path):
-        return None
+        # A copy of a database often lacks its -shm file. One that its owner makes does no harm.
+        is_ours = not hasattr(os, "geteuid") or os.geteuid() in (0, path.stat().st_uid)
+        return _connect(path, "") if is_ours and not list(descriptors_of(path)) else None
     is_attended = _has_both_files(path)
     connection = _connect(path, "") if is_attended else _connect(path, "&immutable=1", Unattended)
     with contextlib.ExitStack() as undo:

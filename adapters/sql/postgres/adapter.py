@@ -51,6 +51,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
             layout = find_layout(PostgresCatalog(self._reader, self.timeout), names)
             self._tables = self._sized = self._chosen = tables_of(layout, self._link)
             self._types, version = check_ids(self._reader, self.timeout, self._tables, layout)
+            if isinstance(self._link, LentLink):
+                self._link.note_context(self.timeout, layout, self._tables)
         except BaseException:
             self._link.close()
             raise

@@ -157,6 +157,8 @@ class LentLink(PostgresLink):
         super().__init__(address)
         self._connection: psycopg.Connection[Any] = address.connection
         self._user: int | None = None
+        self._shared: tuple[tuple[str, str], ...] | None = None
+        """The settings under which any session sees the caller's rows, as last seen."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise alone("Workers", "Leave out workers and executor, or pass a URL.")
@@ -170,8 +172,14 @@ class LentLink(PostgresLink):
                 raise InputError(_UNUSABLE)
             return LentSession(self._connection, lent)
 
-    def elsewhere(self, seconds: float, layout: Layout, tables: Tables) -> PostgresLink | None:
-        """Return a link with connections of its own, if they are sure to see the same rows."""
+    def note_context(self, seconds: float, layout: Layout, tables: Tables) -> None:
+        """See whether other sessions would get the same rows. That outlasts the connection."""
+        if not self._connection.closed:
+            self._shared = self._shared_settings(seconds, layout, tables)
+
+    def _shared_settings(
+        self, seconds: float, layout: Layout, tables: Tables
+    ) -> tuple[tuple[str, str], ...] | None:
         parts = [(layout.edges, tables.edges, tables.where)]
         if layout.vertices and tables.vertices:
             parts.append((layout.vertices, tables.vertices, tables.vertex_where))
@@ -182,10 +190,14 @@ class LentLink(PostgresLink):
             # The level that counts is that of the caller's transaction, if there is one.
             asked = [*session.opening(seconds, "any"), (_CONTEXT, names), session.ending]
             is_shared, context, role = session.send(asked, seconds)[-2].json()
-        if not is_shared:
+        return (*context.items(), ("role", role)) if is_shared else None
+
+    def elsewhere(self, seconds: float, layout: Layout, tables: Tables) -> PostgresLink | None:
+        """Return a link with connections of its own, if they are sure to see the same rows."""
+        self.note_context(seconds, layout, tables)
+        if self._shared is None:
             return None
-        copied = (*context.items(), ("role", role))
-        link = PostgresLink(replace(self.address, connection=None, settings=copied))
+        link = PostgresLink(replace(self.address, connection=None, settings=self._shared))
         try:
             with link.session() as session:
                 session.send([*session.opening(seconds, "any"), session.ending], 0)

@@ -187,3 +187,11 @@ def test_a_connection_that_is_gone_is_not_replaced(tenants):
             kc.estimate(graph, 3)
         with pytest.raises(kc.InputError, match="Keep it open"):
             kc.estimate(graph, 3)
+
+
+def test_a_plain_table_can_be_counted_after_the_connection_is_closed_and_a_view_cannot(tenants):
+    with psycopg.connect(tenants.url) as connection:
+        table, view = (kc.connect(connection, table=name) for name in ("edges", "visible"))
+    assert kc.estimate(table, 3).estimate == TRIANGLES + 4
+    with pytest.raises(kc.InputError, match="Keep it open"):
+        kc.estimate(view, 3)

@@ -114,15 +114,16 @@ def test_the_callers_own_connection_keeps_its_locks(tmp_path):
         assert Path(f"{path}-wal").exists()
 
 
-def test_a_log_without_its_index_is_refused(tmp_path):
+def test_a_log_without_its_index_is_read_by_its_owner_alone(tmp_path, monkeypatch):
     path = closed_with_a_log(tmp_path)
     crash = WRITER.replace("connection.close()", "import os; os._exit(0)")
     subprocess.run([sys.executable, "-c", crash, "sqlite3", path, TRIANGLE], check=True)
     assert kc.estimate(path, 3).estimate == TRIANGLES + 1
     os.remove(f"{path}-shm")
-    with pytest.raises(kc.StoreError, match="as its owner"):
-        kc.connect(path, max_seconds=0.1)
-    write(path, "SELECT count(*) FROM edges")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "geteuid", lambda: os.stat(path).st_uid + 1)
+        with pytest.raises(kc.StoreError, match="as its owner"):
+            kc.connect(path, max_seconds=0.1)
     assert kc.estimate(path, 3).estimate == TRIANGLES + 1
 
 

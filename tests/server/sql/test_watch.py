@@ -112,3 +112,10 @@ def test_text_ids_that_share_a_value_beside_an_infinite_time(postgres, tmp_path)
     (farm,) = only.groups
     assert (set(farm.vertices), farm.new_edges) == ({f"u{n}" for n in range(1500)}, 1_123_500)
     assert only.formed[0].estimate == 1500 * 1499 * 1498 // 6
+
+
+def test_a_time_does_not_switch_off_the_check_of_the_ends(db):
+    db.run("CREATE TABLE paid (payer INT, amount INT, made INT)")
+    db.insert("paid", [(n % 7, 100 * n, n) for n in range(40)])
+    with pytest.raises(kc.InputError, match="amount"):
+        db.connect(time="made")

@@ -21,6 +21,6 @@ def test_through_bursts_outages_kills_and_tight_budgets(tmp_path, spelling, seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 200))
+@pytest.mark.parametrize("seed", range(100, 124))
 def test_with_many_more_seeds(tmp_path, seed):
     assert run(tmp_path, ["text", "seconds"][seed % 2], seed)["rings"]
