@@ -137,6 +137,26 @@ class Timeline:
     assumed_utc: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class SurveyedTimeline(Timeline):
+    """What the built-in stores also say about their times. It is not part of the contract.
+
+    Attributes
+    ----------
+    extremes
+        The lowest and the highest of the times that could be seen without a scan.
+    is_sample
+        True if other rows may lie far beyond those, and only a scan could tell.
+    is_shown_local
+        True if the store shows its instants in the zone of ``now``, and without an offset. A bound
+        without one is then in that zone too.
+    """
+
+    extremes: tuple[Time, Time] | None = None
+    is_sample: bool = False
+    is_shown_local: bool = False
+
+
 class Adapter(ABC):
     """Batched queries on one store. It holds no cache, retry loop or random number.
 

@@ -18,6 +18,7 @@ from .adapter import Adapter, Profile
 from .errors import InputError
 from .inputs.allowance import allowing
 from .inputs.job import Job, make_job
+from .inputs.notation import Notation, make_format, written_in
 from .inputs.period import PERIOD_OPTIONS, Period, make_period, make_zone
 from .inputs.projecting import Projecting, make_projecting
 from .inputs.redact import redact_url
@@ -91,6 +92,7 @@ def connect(store: Any, /, **options: Any) -> Graph:
         ``time`` names the column or property that says when each edge was made. ``since``,
         ``until`` and ``within`` are then defaults for those of ``stream``. ``time_zone``, such as
         "UTC" or "Europe/Berlin", is the zone of the times that are written without one.
+        ``time_format``, such as "%d/%m/%Y %H:%M", says how a file or a frame writes them.
 
         Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
 
@@ -108,6 +110,8 @@ def connect(store: Any, /, **options: Any) -> Graph:
     period = replace(period, zone=make_zone(options.pop("time_zone", None)))
     if period.zone and not ("time" in options or isinstance(store, Adapter)):
         raise InputError("time_zone is the zone of the edges' times. Name those with --time.")
+    if "time_format" in options and "time" not in options:
+        raise InputError("time_format is the format of the edges' times. Name those with --time.")
     if isinstance(store, Adapter):
         if unknown := [name for name in options if name not in SHARED_OPTIONS]:
             raise InputError(f"An adapter is already set up: leave out {', '.join(unknown)}.")
@@ -117,7 +121,13 @@ def connect(store: Any, /, **options: Any) -> Graph:
             store = os.fspath(store)
         name = _name(store)
         scheme, store = _route(store)
-        with _limited(limits):
+        notation = Notation(period.zone, make_format(options.pop("time_format", None)))
+        if notation.format and scheme not in ("file", "memory"):
+            raise InputError(
+                "time_format is for files and frames. In a database, leave it out and give --time "
+                "a column of timestamps, dates or numbers."
+            )
+        with _limited(limits), written_in(notation):
             graph = Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
     if projecting:
         with ExitStack() as undo:

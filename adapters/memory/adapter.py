@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from kclique_db.adapter import Adapter, End, Profile, Time, Timeline
+from kclique_db.adapter import Adapter, End, Profile, SurveyedTimeline, Time, Timeline
 from kclique_db.inputs.period import just_after
 from kclique_db.structures.arrays import Ints, contains
 from kclique_db.structures.simple_graph import SimpleGraph
@@ -83,10 +83,11 @@ class MemoryAdapter(Adapter):
     def timeline(self, thorough: bool) -> Timeline | None:
         if (times := self._times) is None:
             return None
-        end = None
-        if thorough and times.kind == "number":
-            end = just_after(times.values[times.known].max().item())
-        return Timeline(
+        times.check()
+        ends = times.extremes()
+        end = just_after(ends[-1]) if thorough and ends and times.kind == "number" else None
+        return SurveyedTimeline(
+            extremes=(ends[0], ends[1]) if len(ends) == 2 else None,
             name=times.name,
             kind="instant" if times.kind == "local" else times.kind,
             now=datetime.now(UTC),

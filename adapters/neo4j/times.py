@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
-from kclique_db.adapter import Time, Timeline
-from kclique_db.inputs.period import just_after
+from kclique_db.adapter import SurveyedTimeline, Time, Timeline
+from kclique_db.inputs.period import in_zone, just_after
 
 from ..conditions import Condition
-from ..times import JUDGED_VALUES, as_times, kind_of_times
+from ..times import JUDGED_VALUES, as_times, extremes_of, kind_of_times
 from . import cypher
 from .connection import Connection
 from .survey import read_catalog
@@ -36,6 +36,7 @@ class Times:
 
         names = list(types) or read_catalog(connection, timeout, (), ())[1]
         value, values, newest, advice = self._value, [], [], []
+        is_sample = False
         for name in names:
             match = f"MATCH ()-[_r{cypher.any_of([name])}]->()"
             known = f"{match} WHERE {value} IS NOT NULL RETURN {value}"
@@ -49,7 +50,10 @@ class Times:
                     for order in ("", "ORDER BY _r DESC")
                 )
                 cheap = (text for text in samples if connection.is_in_order(text, timeout))
-                values += [time for text in cheap for time in ask(text)] or ask(f"{known} LIMIT 1")
+                found = [connection.rows(text, timeout) for text in cheap]
+                is_sample |= not found or len(found[0]) == JUDGED_VALUES
+                times = [time for rows in found for (time,) in rows if time is not None]
+                values += times or ask(f"{known} LIMIT 1")
             if served or thorough:
                 newest += ask(highest)
             if not served:
@@ -60,7 +64,15 @@ class Times:
         now = ask("RETURN datetime()")[0].to_native()
         ends: list[Any] = [just_after(time) for time in newest if thorough or not advice]
         end = None if None in ends else max(ends, default=None)
-        return Timeline(name=self.key, kind=kind, now=now, end=end, advice=tuple(advice))
+        return SurveyedTimeline(
+            name=self.key,
+            kind=kind,
+            now=now,
+            end=end,
+            advice=tuple(advice),
+            extremes=extremes_of(values + newest),
+            is_sample=is_sample,
+        )
 
     def condition(self, since: Time | None, until: Time | None) -> Condition:
         value = f"r.{cypher.quote(self.key)}"
@@ -141,4 +153,4 @@ class Times:
 
 
 def _bound(time: Time | None) -> Time | None:
-    return time.astimezone(_WESTMOST) if isinstance(time, datetime) and time.tzinfo else time
+    return in_zone(time, _WESTMOST) if isinstance(time, datetime) and time.tzinfo else time

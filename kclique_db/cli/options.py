@@ -36,6 +36,7 @@ _STORE: dict[str, _Flags] = {
     "time": {
         "time": _flag("NAME", "the column or property that says when each edge was made"),
         "time_zone": _flag("ZONE", "the zone of times that have none: UTC, Europe/Berlin"),
+        "time_format": _flag("FORMAT", "how a file writes its times: '%%d/%%m/%%Y %%H:%%M'"),
         "since": _flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
         "until": _flag("WHEN", "the graph as it stood just before then"),
         "within": _flag(None, "with --since: only the window's own rows", action="store_true"),

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,39 @@ import pyarrow.compute as pc
 from ..adapter import Time, TimeKind
 from ..ends.spelling import is_missing, quoted
 from ..errors import InputError
-from ..inputs.period import as_time, kind_of, microseconds
+from ..inputs.notation import ORDERS, TimeReader, notation
+from ..inputs.period import in_zone, kind_of, microseconds
 from ..structures.arrays import Mask
 from .codes import TRIED_FIRST
 
 _PARSED_AS = (pa.int64(), pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.float64())
+_FIX = "Give its format with --time-format, such as '%d/%m/%y', or write it as 2026-03-01T09:30Z."
+_ROUNDED = r"^\d(\.\d{1,5})?E\+\d\d$"
 
 
 @dataclass(frozen=True)
 class Times:
-    """Numbers as they are, and other times in microseconds since 1970. No zone means UTC."""
+    """Numbers as they are, and other times in microseconds since 1970. No zone means UTC.
+
+    ``orders`` has the readings of a date such as 3/1/2026 that fit every row. ``values`` follows
+    the first, and ``swapped`` the second, if that gives other times.
+    """
 
     name: str
     kind: TimeKind | None
     values: npt.NDArray[Any]
     known: Mask
+    orders: tuple[str, ...] = ORDERS
+    swapped: npt.NDArray[Any] | None = None
+
+    def check(self) -> None:
+        """Refuse a column whose rows, now that all are read, leave the order open."""
+        if self.swapped is not None:
+            raise InputError(
+                f"The dates in the column {quoted(self.name)} could have the month or the day "
+                "first. Say which with --time-format, such as '%m/%d/%Y' for 3/31/2026, or "
+                "'%d.%m.%Y %H:%M' for 31.03.2026 09:30."
+            )
 
     def take(self, rows: Mask | slice) -> Times:
         return replace(self, values=self.values[rows], known=self.known[rows])
@@ -42,17 +61,29 @@ class Times:
         return later
 
     def first(self, limit: int, newest_first: bool) -> list[Time]:
-        values = np.sort(self.values[self.known])[:: -1 if newest_first else 1][:limit]
-        if self.kind != "number":
-            values = values.astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[us]")
-        return [time for time in values.tolist() if isinstance(time, date) or self.kind == "number"]
+        return self._as_times(
+            np.sort(self.values[self.known])[:: -1 if newest_first else 1][:limit]
+        )
+
+    def extremes(self) -> list[Time]:
+        values = self.values[self.known]
+        return self._as_times(values[[values.argmin(), values.argmax()]]) if len(values) else []
+
+    def _as_times(self, values: npt.NDArray[Any]) -> list[Time]:
+        if self.kind == "number":
+            return list(values.tolist())
+        values = values.astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[us]")
+        times = [time for time in values.tolist() if isinstance(time, date)]
+        return [in_zone(time, UTC) if self.kind == "instant" else time for time in times]
 
 
 def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Times:
     if isinstance(column, list):
         return _one_by_one(name, column)
+    if notation().format and not pa.types.is_temporal(column.type):
+        return _one_by_one(name, column.to_pylist())
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-        column = _parsed(pc.if_else(pc.equal(column, ""), None, column))
+        column = _parsed(name, pc.if_else(pc.equal(column, ""), None, column))
     kind: TimeKind = "number"
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         zone = getattr(column.type, "tz", None)
@@ -70,36 +101,92 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
 
 
 def joined(name: str, parts: list[Times]) -> Times:
-    values = np.concatenate([np.empty(0, np.int64), *(part.values for part in parts)])
+    kind = _common_kind(name, {part.kind for part in parts})
+    orders = tuple(order for order in ORDERS if all(order in part.orders for part in parts))
+    if not orders:
+        raise _in_both_orders(name)
+
+    def values(order: str) -> npt.NDArray[Any]:
+        found = [np.empty(0, np.int64)]
+        for part in parts:
+            own = part.values if part.swapped is None or order == ORDERS[0] else part.swapped
+            found.append(_from_zone(own) if kind == "instant" != part.kind else own)
+        return np.concatenate(found)
+
+    is_open = len(orders) > 1 and any(part.swapped is not None for part in parts)
     known = np.concatenate([np.empty(0, np.bool_), *(part.known for part in parts)])
-    return Times(name, _common_kind(name, {part.kind for part in parts}), values, known)
+    return Times(
+        name, kind, values(orders[0]), known, orders, values(orders[1]) if is_open else None
+    )
 
 
-def _parsed(texts: Any) -> Any:
+def _from_zone(values: npt.NDArray[Any]) -> npt.NDArray[Any]:
+    """Turn times without a zone into instants, to stand among others that have one."""
+    if (zone := notation().zone) is None:
+        return values
+    moments = (datetime(1970, 1, 1) + timedelta(microseconds=value) for value in values.tolist())
+    return np.array([microseconds(in_zone(moment, UTC, zone)) for moment in moments], np.int64)
+
+
+def _parsed(name: str, texts: Any) -> Any:
+    # A spreadsheet that rounds one time rounds them all, so the first rows tell.
+    first = texts[:TRIED_FIRST]
+    if rounded := first.filter(pc.match_substring_regex(first, _ROUNDED)).to_pylist():
+        raise InputError(
+            f"the column {quoted(name)} has {quoted(rounded[0])}, so a spreadsheet has rounded "
+            "its times. Export them again, as dates or as whole numbers."
+        )
     for kind in _PARSED_AS:
         with contextlib.suppress(pa.ArrowInvalid):
-            texts[:TRIED_FIRST].cast(kind)
+            first.cast(kind)
             return texts.cast(kind)
     return texts
 
 
 def _one_by_one(name: str, cells: list[Any]) -> Times:
-    kinds: set[TimeKind | None] = set()
-    values: list[float] = []
-    known = np.zeros(len(cells), np.bool_)
-    for row, cell in enumerate(cells):
-        if cell is None or (isinstance(cell, str) and is_missing(cell)):
-            values.append(0)
-            continue
-        if (time := as_time(cell)) is None:
-            raise InputError(
-                f"the column {quoted(name)} has {quoted(str(cell))}, which is not a time. Write "
-                "times as 2026-03-01T09:30:00Z, as 2026-03-01, or as numbers."
-            )
-        kinds.add(kind_of(time))
-        values.append(microseconds(time) if isinstance(time, date) else time)
-        known[row] = True
-    return Times(name, _common_kind(name, kinds), np.array(values or np.empty(0, np.int64)), known)
+    known = np.array(
+        [not (c is None or (isinstance(c, str) and is_missing(c))) for c in cells], bool
+    )
+    present, readings, furthest = list(itertools.compress(cells, known)), [], 0
+    for order in ORDERS:
+        reader = TimeReader(notation().format, order)
+        times = list(itertools.takewhile(lambda time: time is not None, map(reader.read, present)))
+        if (furthest := max(furthest, len(times))) == len(times) == len(present):
+            if not reader.used_order:
+                return _of_times(name, times, known)
+            readings.append(replace(_of_times(name, times, known), orders=(order,)))
+    if not readings:
+        raise _unreadable(name, present[furthest])
+    if len(readings) == 1:
+        return readings[0]
+    month, day = (reading.values for reading in readings)
+    return replace(readings[0], orders=ORDERS, swapped=day if (month != day).any() else None)
+
+
+def _of_times(name: str, times: list[Any], known: Mask) -> Times:
+    kind = _common_kind(name, set(map(kind_of, times)))
+    if kind == "instant":
+        times = [in_zone(time, UTC, notation().zone) for time in times]
+    found = np.array(times if kind == "number" else list(map(microseconds, times)))
+    values = np.zeros(len(known), found.dtype if times else np.int64)
+    values[known] = found
+    return Times(name, kind, values, known)
+
+
+def _unreadable(name: str, cell: Any) -> InputError:
+    form = notation().format
+    if any(TimeReader(form, order).read(cell) for order in ORDERS):
+        return _in_both_orders(name)
+    fix = f" in the format {form!r}. Correct --time-format." if form else f". {_FIX}"
+    what = f"{quoted(str(cell))}, which is not a time{fix}"
+    return InputError(f"the column {quoted(name)} has {what}")
+
+
+def _in_both_orders(name: str) -> InputError:
+    return InputError(
+        f"the column {quoted(name)} has dates with the day first, and others with the month first. "
+        "Write them all in one way."
+    )
 
 
 def _common_kind(name: str, kinds: set[TimeKind | None]) -> TimeKind | None:

@@ -21,6 +21,7 @@ from .durations import seconds_in
 Bound: TypeAlias = datetime | date | int | float | timedelta
 """A ``timedelta`` goes back from the store's clock."""
 
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PERIOD_OPTIONS = ("since", "until", "within")
 _LONGEST_SPAN = timedelta(days=366 * 1000)
 
@@ -32,6 +33,8 @@ class Period:
     within: bool | None = None
     zone: tzinfo | None = None
     """The zone of the times that are written without one."""
+    is_callers: bool | None = None
+    """True if a caller chose a bound. The windows that a watch works out are often empty."""
 
     def over(self, defaults: Period) -> Period:
         """Fill in what this leaves out."""
@@ -42,7 +45,8 @@ def make_period(options: Mapping[str, Any]) -> Period:
     since, until, within = map(options.get, PERIOD_OPTIONS)
     if within not in (None, True, False):
         raise InputError(f"within must be true or false, not {within!r}. Give the time to since.")
-    return Period(_bound("since", since), _bound("until", until), within)
+    is_callers = None if since is None and until is None else True
+    return Period(_bound("since", since), _bound("until", until), within, is_callers=is_callers)
 
 
 def make_zone(given: Any) -> tzinfo | None:
@@ -120,12 +124,31 @@ def just_after(value: Any) -> datetime | date | int | float | None:
     return None if known is None else math.nextafter(known, math.inf)
 
 
+def as_moment(day: date) -> datetime:
+    """Return a timestamp as it is, and a date as its start."""
+    return day if isinstance(day, datetime) else datetime.combine(day, time())
+
+
+def in_zone(moment: date, zone: tzinfo | None, assumed: tzinfo | None = None) -> datetime:
+    """Return a moment in a zone. One that has none is in the ``assumed`` one. ``None`` is UTC.
+
+    A moment that would leave the years 1 to 9999 becomes the first or the last one in them.
+    """
+    moment = as_moment(moment)
+    if moment.tzinfo is None:
+        # A zone of pytz has its oldest offset unless it is attached by its own method.
+        attach = getattr(assumed, "localize", None) if 1 < moment.year < 9999 else None
+        moment = attach(moment) if attach else moment.replace(tzinfo=assumed or UTC)
+    try:
+        return moment.astimezone(zone or UTC)
+    except OverflowError:
+        return (datetime.min if moment.year == 1 else datetime.max).replace(tzinfo=zone or UTC)
+
+
 def microseconds(moment: date) -> int:
     """Return the time since 1970. A date stands for its start, and no zone for UTC."""
-    if not isinstance(moment, datetime):
-        moment = datetime.combine(moment, time())
-    since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime(1970, 1, 1, tzinfo=UTC)
-    return since // timedelta.resolution
+    moment = as_moment(moment)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) // timedelta.resolution
 
 
 def _parsed(text: str) -> Any:
@@ -135,5 +158,8 @@ def _parsed(text: str) -> Any:
         if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
             return date.fromisoformat(text)
         if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
-            return datetime.fromisoformat(re.sub(r" ?UTC$", "Z", text))
+            # Java and Neo4j put the zone's name after the offset, to which it adds nothing.
+            text, named = re.subn(r"\[[\w/+-]+\]$", "", text)
+            moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", text))
+            return None if named and moment.tzinfo is None else moment
     return None

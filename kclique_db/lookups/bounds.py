@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date, datetime
 
 from ..adapter import Adapter, Time, Timeline
 from ..errors import InputError
 from ..inputs.period import Period
+from .epochs import epoch_of
 from .meter import Meter
-from .timescale import TimeScale, is_before, written
+from .timescale import TimeScale, is_before, is_sentinel, written
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,9 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds:
             f"The window would end at {written(until)}, before it starts at {written(since)}. "
             "Give the earlier time to since."
         )
+    if period.is_callers and timeline.kind:
+        doubt = _other_unit(scale, period) or _outside(scale, since, until)
+        warnings += filter(None, [doubt])
     if timeline.kind is None and (since, until) != (None, None):
         warnings.append(f"No edge has a time in {timeline.name}, so all count as old.")
     elif since is not None and timeline.advice:
@@ -50,3 +55,52 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds:
             + " ".join(timeline.advice)
         )
     return Bounds(timeline, since, until, bool(period.within), tuple(warnings))
+
+
+def _other_unit(scale: TimeScale, period: Period) -> str | None:
+    """Warn of a number that is not counted as the column's Unix times are."""
+    if scale.extremes is None:
+        return None
+    name, (low, high) = scale.timeline.name, scale.extremes
+    epochs = {epoch_of(value) for value in (low, high) if value and not is_sentinel(value)}
+    if not all(epoch and epoch.is_unix for epoch in epochs):
+        return None
+    units = sorted(epoch.name for epoch in epochs if epoch)
+    if len(units) > 1 and any(isinstance(bound, date) for bound in (period.since, period.until)):
+        return (
+            f"{name} seems to hold both {' and '.join(units)}, as in {low} and {high}, so some "
+            "rows are in the wrong window. Store one unit."
+        )
+    for option, bound in (("since", period.since), ("until", period.until)):
+        # 0 and the sentinels are usual ways to leave an end open.
+        if len(units) != 1 or not isinstance(bound, int | float) or not bound or is_sentinel(bound):
+            continue
+        is_beyond = is_before(bound, low) or is_before(high, bound)
+        if is_beyond and (own := epoch_of(bound)) not in epochs:
+            seems = f"seems to be in {own.name}" if own else "is not of that size"
+            return (
+                f"{name} seems to hold {units[0]}, such as {low} and {high}, but {option} is "
+                f"{bound}, which {seems}. Give it in the column's unit, or as a date such as "
+                "2026-03-01."
+            )
+    return None
+
+
+def _outside(scale: TimeScale, since: Time | None, until: Time | None) -> str | None:
+    """Warn of a window that ends before the oldest time, or starts after the newest."""
+    if scale.extremes is None or scale.timeline.is_sample:
+        return None
+    low, high = scale.extremes
+    is_late = since is not None and is_before(high, since)
+    if not (is_late or (until is not None and not is_before(low, until))):
+        return None
+    # SQLite's index sorts text by its spelling, so its ends may be some hours off.
+    if isinstance(low, datetime) and scale.times(
+        since or datetime.min.replace(tzinfo=low.tzinfo), until, 1
+    ):
+        return None
+    return (
+        f"The window {'starts after the newest' if is_late else 'ends before the oldest'} time in "
+        f"{scale.timeline.name}, whose values run from {written(low)} to {written(high)}. "
+        f"Check {'since' if is_late else 'until'} if you expected rows in it."
+    )

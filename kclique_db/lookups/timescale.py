@@ -6,9 +6,10 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property, partial
 
-from ..adapter import Adapter, Time, Timeline
+from ..adapter import Adapter, SurveyedTimeline, Time
 from ..errors import InputError
-from ..inputs.period import Bound, just_after
+from ..inputs.period import Bound, as_moment, in_zone, just_after
+from .epochs import UNIX, Epoch, epoch_of
 from .fetch import offers
 from .meter import Meter
 from .requests import Requests
@@ -16,13 +17,7 @@ from .requests import Requests
 BEFORE_ANY = -(2**63) + 1
 """A number below every time that is stored as a number."""
 
-_EXAMPLES = {
-    "instant": "timestamps, such as 2026-03-01T09:30Z",
-    "local": "timestamps, such as 2026-03-01T09:30",
-    "date": "dates, such as 2026-03-01",
-    "number": "numbers, such as 1772357400",
-}
-_UNITS = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
+_KINDS = {"instant": "timestamps", "local": "timestamps", "date": "dates", "number": "numbers"}
 _OLDEST_EPOCH = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _YEAR = 366 * 86400
 _JUDGED_NUMBERS = 1001
@@ -70,7 +65,7 @@ class TimeScale:
         self.zone_doubt: str | None = None
         self.timeline = self._ask(thorough=False)
 
-    def _ask(self, thorough: bool) -> Timeline:
+    def _ask(self, thorough: bool) -> SurveyedTimeline:
         request = partial(self._adapter.timeline, thorough)
         timeline = Requests(self._adapter, self.meter).send(request)
         if timeline is None:
@@ -78,6 +73,7 @@ class TimeScale:
                 "since, until and within need to know when each edge was made. Name that column or "
                 "property with --time (time= of connect)."
             )
+        timeline = SurveyedTimeline(**vars(timeline))
         if self.zone is None:
             return timeline
         timeline = replace(timeline, now=timeline.now.astimezone(self.zone))
@@ -86,6 +82,14 @@ class TimeScale:
             end = end.replace(tzinfo=None) if isinstance(end, datetime) else end
             return replace(timeline, kind="local", end=end)
         return timeline
+
+    @property
+    def extremes(self) -> tuple[Time, Time] | None:
+        """The lowest and the highest time that the store saw without a scan."""
+        if self.timeline.extremes is None:
+            return None
+        low, high = map(self._as_stored, self.timeline.extremes)
+        return low, high
 
     @property
     def lists_times(self) -> bool:
@@ -104,9 +108,9 @@ class TimeScale:
         """SQLite and files may hold dates among timestamps, and timestamps without a zone."""
         if self.timeline.kind not in ("instant", "local") or not isinstance(value, date):
             return value
-        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        moment = moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
-        return moment if self.timeline.kind == "instant" else moment.replace(tzinfo=None)
+        if self.timeline.kind == "instant":
+            return in_zone(value, UTC, self.zone)
+        return _on_the_wall(value, self.zone)
 
     def end_of_numbers(self, below: Time | None = None) -> Time | None:
         """Return a number just above the highest that is no sentinel, and is ``below`` a limit."""
@@ -131,20 +135,25 @@ class TimeScale:
         return self.timeline.end
 
     @cached_property
-    def unit(self) -> int | None:
-        """The numbers in a second, if they are Unix times.
+    def _usual(self) -> Time | None:
+        """The middle one of the highest numbers, so that a few in another unit decide nothing."""
+        if (end := self.end_of_numbers()) is None or not self.lists_times:
+            return end
+        count = int(max(min(_JUDGED_NUMBERS, self.meter.rows_left / 8), 1))
+        highest = self.times(BEFORE_ANY, end, count, newest_first=True) or [end]
+        return highest[len(highest) // 2]
 
-        Only their size can tell. The middle one of the highest decides, so that a few rows in
-        another unit do not.
+    @cached_property
+    def unit(self) -> int | None:
+        """The numbers in a second, if they are Unix times that may be following the clock.
+
+        Only their size can tell, and a rising key may be of any size. So this asks for more than
+        a date does, whose caller has said that the numbers are times.
         """
-        if (usual := self.end_of_numbers()) is not None and self.lists_times:
-            count = int(max(min(_JUDGED_NUMBERS, self.meter.rows_left / 8), 1))
-            highest = self.times(BEFORE_ANY, usual, count, newest_first=True) or [usual]
-            usual = highest[len(highest) // 2]
-        if not isinstance(usual, int | float):
+        if not isinstance(usual := self._usual, int | float):
             return None
         soon = self.timeline.now.timestamp() + _YEAR
-        return next((unit for unit in _UNITS if _OLDEST_EPOCH <= usual / unit <= soon), None)
+        return next((unit for unit in UNIX if _OLDEST_EPOCH <= usual / unit <= soon), None)
 
     def resolved(self, option: str, bound: Bound) -> Time:
         """Return a bound as the kind of value that the store holds."""
@@ -153,30 +162,52 @@ class TimeScale:
             # Python would subtract on the wall clock, which skips an hour once a year.
             moment = now.astimezone(UTC) - bound
             if kind == "number":
-                return self._as_epoch(option, moment)
+                if self.unit is None:
+                    why = " They are not Unix times since 2000."
+                    raise self._refusal(option, "a span of time", why)
+                return int(self._as_number(UNIX[self.unit], moment))
             bound = moment.astimezone(now.tzinfo).date() if kind == "date" else moment
         if kind is None or (kind == "number" and not isinstance(bound, date)):
             return bound
-        if kind != "number" and isinstance(bound, date):
-            moment = bound if isinstance(bound, datetime) else datetime.combine(bound, time())
-            if kind != "date":
-                return self._in_zone(moment)
-            if moment.time() == time():
-                return moment.date()
-        raise InputError(
-            f"{self.timeline.name} holds {_EXAMPLES[kind]}, so {option} cannot be {written(bound)}."
+        if not isinstance(bound, date):
+            raise self._refusal(option, written(bound))
+        moment = as_moment(bound)
+        if kind == "number":
+            if epoch := epoch_of(self._usual):
+                return self._as_number(epoch, moment)
+            why = " Their size does not show them to be Unix times or Excel day numbers."
+            raise self._refusal(option, written(bound), why)
+        if kind != "date":
+            return self._in_zone(moment)
+        if moment.time() != time():
+            raise self._refusal(option, written(bound))
+        return moment.date()
+
+    def _refusal(self, option: str, given: str, why: str = "") -> InputError:
+        name, kind = self.timeline.name, self.timeline.kind
+        assert kind is not None
+        value = self.extremes[1] if self.extremes else self._usual if kind == "number" else None
+        example = "" if value is None else f", such as {written(value)}"
+        wanted = {"number": "one of those numbers", "date": "a date"}.get(kind, "a date or a time")
+        return InputError(
+            f"{name} holds {_KINDS[kind]}{example}, so {option} cannot be {given}.{why} "
+            f"Give {wanted}."
         )
 
     def _in_zone(self, moment: datetime) -> datetime:
         timeline, zone = self.timeline, self.timeline.now.tzinfo
-        is_guess = self.zone is None and bool(timeline.now.utcoffset())
+        # London is in UTC for only half of the year.
+        offsets = (timeline.now.utcoffset(), in_zone(moment, zone).utcoffset())
+        is_guess = self.zone is None and any(offsets)
         if timeline.kind == "instant":
+            if timeline.is_shown_local:
+                return in_zone(moment, UTC, zone)
             if moment.tzinfo is None and is_guess:
                 self._warn(
                     f"A time without a zone is read as UTC, though the server is in {zone}. "
                     "Add Z or an offset to be sure."
                 )
-            return moment.replace(tzinfo=moment.tzinfo or self.zone or UTC).astimezone(UTC)
+            return in_zone(moment, UTC, self.zone)
         if moment.tzinfo is None:
             return moment
         if is_guess:
@@ -184,22 +215,33 @@ class TimeScale:
                 f"{timeline.name} has no time zone, so it is read in the server's, {zone}. Say "
                 "which zone it holds with --time-zone, such as --time-zone UTC."
             )
-        return moment.astimezone(zone).replace(tzinfo=None)
+        return _on_the_wall(moment, zone)
 
-    def _as_epoch(self, option: str, moment: datetime) -> int:
-        name = self.timeline.name
-        if self.unit is None:
-            raise InputError(
-                f"{name} holds numbers that are not Unix times, so {option} cannot be a span "
-                "of time. Give one of those numbers."
-            )
-        self._warn(f"{name} holds numbers, which were read as Unix {_UNITS[self.unit]}.")
-        return int(moment.timestamp() * self.unit)
+    def _as_number(self, epoch: Epoch, moment: datetime) -> int | float:
+        usual = self._usual
+        assert isinstance(usual, int | float)
+        self._warn(
+            f"{self.timeline.name} holds numbers, which were read as {epoch.name}: "
+            f"{usual} is on {epoch.day(usual)}."
+        )
+        if epoch.is_local:
+            return epoch.number(_on_the_wall(moment, self.zone))
+        return epoch.number(in_zone(moment, UTC, self.zone))
 
     def _warn(self, text: str) -> str:
         self.warnings[text] = None
         return text
 
 
+def _on_the_wall(moment: date, zone: tzinfo | None) -> datetime:
+    """Return what a clock in the zone shows. A time without a zone is that already."""
+    moment = as_moment(moment)
+    return moment if moment.tzinfo is None else in_zone(moment, zone).replace(tzinfo=None)
+
+
+def is_sentinel(value: Time) -> bool:
+    return value in _SENTINELS
+
+
 def _is_after_sentinel(end: Time) -> bool:
-    return isinstance(end, int) and end - 1 in _SENTINELS
+    return isinstance(end, int) and is_sentinel(end - 1)

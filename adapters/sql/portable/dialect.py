@@ -169,12 +169,22 @@ class Dialect(Guard):
     def has_time(self, value: Expression) -> Expression:
         return value.is_not(None)
 
+    def is_shown_local(self, column: Column) -> bool:
+        """Return whether the column holds instants that the server shows without an offset."""
+        return False
+
+    def read_times(self, reading: Reading, column: Column, query: sa.Select[Any]) -> list[Any]:
+        """Run a query whose only column has the values of a column of times."""
+        return [value for (value,) in reading.rows(query)]
+
     def kind_of_times(self, column: Column, values: Sequence[Any]) -> TimeKind | None:
         return kind_of_times(column.name, values)
 
-    def end_of_times(self, reading: Reading, value: Expression, newest: Any) -> Time | None:
-        """Return a time after every row's, given the value that sorts last."""
-        return just_after(newest)
+    def end_of_times(
+        self, reading: Reading, value: Expression, values: Sequence[Any]
+    ) -> Time | None:
+        """Return a time after every row's, given values whose last is the one that sorts last."""
+        return just_after(values[-1])
 
     def assumes_utc(self, values: Sequence[Any]) -> bool:
         """Return whether these times have no zone, though they are compared as instants."""

@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timezone
 from typing import Any
 
 import sqlalchemy as sa
@@ -22,7 +21,8 @@ from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
 from ..base import MOMENT_SECONDS
 from ..schema import Column, Key, Layout, Relation
-from .dialect import POOL, Dialect, Explain, Expression, Fold, Hold
+from .dialect import POOL, Explain, Expression, Fold, Hold
+from .mariadb_times import MariaDbTimes
 from .reading import Reading
 
 _TIMEOUT = (1969, 3024)
@@ -37,7 +37,7 @@ _NO_SKIP_SCAN = "SET_VAR(optimizer_switch = 'skip_scan=off')"
 """Without it, MySQL offers an index on (a, b) as a key for b, and reads all of it for each id."""
 
 
-class MariaDb(Dialect):
+class MariaDb(MariaDbTimes):
     costs = Costs(round_trip=3000, draw=15, size=55, entry=5, pair=120, scanned_edge=5)
     # From 1,000 values on, MariaDB turns a list into a join, which it may answer by a scan.
     batch = 900
@@ -164,15 +164,6 @@ class MariaDb(Dialect):
             for relation in filter(None, (layout.edges, layout.vertices))
         }
         return Hold(MOMENT_SECONDS) if engines == {"InnoDB"} else None
-
-    def clock(self, reading: Reading) -> datetime:
-        [(local, utc)] = reading.rows(sa.text("SELECT NOW(6), UTC_TIMESTAMP(6)"))
-        now: datetime = local.replace(tzinfo=timezone(local - utc))
-        return now
-
-    def has_time(self, value: Expression) -> Expression:
-        """A date of all zeros stands for none."""
-        return sa.func.left(value, 10) != sa.literal_column("'0000-00-00'")
 
     def rows_met(self, reading: Reading) -> int | None:
         counters = "Handler_read%" if _is_mysql(reading) else "Rows_read"

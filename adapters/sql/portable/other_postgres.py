@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from kclique_db.adapter import Fault
 
+from ...times import in_named_zone
 from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
 from ..schema import Column, Relation
@@ -65,6 +67,10 @@ class OtherPostgresDriver(Dialect):
 
     def classify(self, error: Exception) -> Fault:
         return errors.classify_postgres(error)
+
+    def clock(self, reading: Reading) -> datetime:
+        [(now, zone)] = reading.rows(sa.text("SELECT now(), current_setting('TimeZone')"))
+        return in_named_zone(now, zone)
 
     def serves_filter(self, reading: Reading, query: sa.Select[Any]) -> bool:
         plan = "\n".join(line for (line,) in reading.rows(Explain("EXPLAIN", query)))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
-from kclique_db.adapter import Time, Timeline
+from kclique_db.adapter import SurveyedTimeline, Time, Timeline
 
-from ...times import JUDGED_VALUES, as_times
+from ...times import JUDGED_VALUES, as_times, extremes_of
 from ..schema import Layout
 from .dialect import Dialect
 from .queries import Queries
@@ -32,21 +33,24 @@ def find_timeline(
     indexed = bool(seeking)
     value = (seeking or choices)[0]
     known = sa.select(value).where(dialect.has_time(value))
-    if indexed:
-        values = _values(reading, known.order_by(value).limit(1))
-    else:
-        values = _at_both_ends(dialect, reading, layout, key) or _values(reading, known.limit(1))
-    if ends := indexed or thorough or bool(dialect.scans_always):
-        values += _values(reading, known.order_by(value.desc()).limit(1))
+    read = partial(dialect.read_times, reading, column)
+    is_cheap = indexed or bool(dialect.scans_always)
+    values = read(known.order_by(value).limit(1)) if is_cheap else []
+    if not indexed:
+        values += _at_both_ends(dialect, reading, layout, key) or read(known.limit(1))
+    if ends := is_cheap or thorough:
+        values += read(known.order_by(value.desc()).limit(1))
     kind = dialect.kind_of_times(column, values)
-    helps = not (indexed or dialect.scans_always)
-    return Timeline(
+    return SurveyedTimeline(
         name=column.name,
         kind=kind,
         now=dialect.clock(reading),
-        end=dialect.end_of_times(reading, value, values[-1]) if ends and values else None,
-        advice=(index_advice(dialect, reading, layout.edges, [column]),) if helps else (),
+        end=dialect.end_of_times(reading, value, values) if ends and values else None,
+        advice=() if is_cheap else (index_advice(dialect, reading, layout.edges, [column]),),
         assumed_utc=dialect.assumes_utc(values),
+        extremes=extremes_of(values),
+        is_sample=not (is_cheap or _is_small(reading, layout)),
+        is_shown_local=dialect.is_shown_local(column),
     )
 
 
@@ -57,7 +61,7 @@ def first_times(
     value = Queries(replace(layout, source=layout.time)).stored.c.s
     order = dialect.in_time_order(value)
     query = sa.select(value).order_by(order.desc() if newest_first else order).limit(limit)
-    return as_times(_values(reading, query))
+    return as_times(dialect.read_times(reading, layout.time, query))
 
 
 def _at_both_ends(dialect: Dialect, reading: Reading, layout: Layout, key: str | None) -> list[Any]:
@@ -66,8 +70,14 @@ def _at_both_ends(dialect: Dialect, reading: Reading, layout: Layout, key: str |
     row = Queries(replace(layout, source=layout.time, where=None), key).stored.c
     queries = [sa.select(row.s), *([sa.select(row.s).order_by(row.place.desc())] if key else [])]
     times = (query.limit(JUDGED_VALUES).subquery().c.s for query in queries)
-    return [t for at in times for t in _values(reading, sa.select(at).where(dialect.has_time(at)))]
+    known = (sa.select(at).where(dialect.has_time(at)) for at in times)
+    return [time for query in known for time in dialect.read_times(reading, layout.time, query)]
 
 
-def _values(reading: Reading, query: sa.Select[Any]) -> list[Any]:
-    return [value for (value,) in reading.rows(query)]
+def _is_small(reading: Reading, layout: Layout) -> bool:
+    """Return whether the first rows that are judged are all that the table has."""
+    if not layout.edges.is_table:  # A view may be worked out in full for each statement.
+        return False
+    row = Queries(replace(layout, where=None)).stored.c
+    first = sa.select(row.s).limit(JUDGED_VALUES).subquery()
+    return bool(reading.value(sa.select(sa.func.count()).select_from(first)) < JUDGED_VALUES)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
-from kclique_db.adapter import Time, TimeKind, Timeline
+from kclique_db.adapter import SurveyedTimeline, Time, TimeKind, Timeline
 from kclique_db.inputs.period import just_after
 
-from ...times import as_times, not_times
+from ...times import JUDGED_VALUES, as_times, extremes_of, in_named_zone, not_times
+from ..schema import BRIEF_SECONDS
 from .catalog import Tables, quote
 from .link import Plans, allow
 from .plans import Indexes, describe_tables, explain, reads_one_end
@@ -37,11 +36,7 @@ def find_timeline(
     type_name, now, zone = reader.run(seconds, (_CLOCK.format(rows=rows),))[0].json()
     if type_name not in _KINDS:
         raise not_times(name, f"values of the type {type_name}")
-    clock = datetime.fromisoformat(now)
-    # A name such as UTC+3 has no rules on record, and its offset never changes.
-    with contextlib.suppress(KeyError, ValueError, OSError):
-        if (named := clock.astimezone(ZoneInfo(zone))).utcoffset() == clock.utcoffset():
-            clock = named
+    clock = in_named_zone(datetime.fromisoformat(now), zone)
 
     bound = f"(SELECT NULL::{type_name})"
     window = explain(f"SELECT s, t FROM {rows} WHERE at >= {bound} AND at < {bound}")
@@ -57,14 +52,30 @@ def find_timeline(
     windows = [plans[name] for name in _PLANS if name in plans]
     described = reader.attempt(seconds, {"tables": [describe_tables(windows)]})
     cheap = [query for key, query in newest.items() if key in plans and reads_one_end(plans[key])]
-    end = None
+    end, seen, is_sample = None, [], not cheap
     if cheap or thorough:
         query = cheap[0] if cheap else newest["kept"]
-        [answer] = reader.run(seconds, (query,), plans="index" if cheap else "any")
-        end = just_after(answer.json()) if len(answer) else None
+        oldest = [(query.removesuffix("DESC LIMIT 1") + "LIMIT 1",)] if cheap else []
+        answers = reader.run(seconds, (query,), *oldest, plans="index" if cheap else "any")
+        seen = [answer.json() for answer in answers if len(answer)]
+        end = just_after(seen[0]) if seen else None
+    if not cheap and tables.edges.is_table:
+        some = f"SELECT at FROM {tables.unfiltered().stored(column)} LIMIT {JUDGED_VALUES}"
+        query = f"SELECT json_build_array(count(*), min(at){exact}, max(at){exact}) FROM ({some}) e"
+        asked = reader.attempt(min(seconds, BRIEF_SECONDS), {"ends": [(query,)]}, brief=True)
+        if sample := asked.get("ends"):
+            seen, is_sample = seen + sample[1:], sample[0] == JUDGED_VALUES
     key = quote(name) if tables.edges.is_table else None
     advice = Indexes(described.get("tables") or []).for_periods(windows, key)
-    return Timeline(name=name, kind=_KINDS[type_name], now=clock, end=end, advice=advice)
+    return SurveyedTimeline(
+        name=name,
+        kind=_KINDS[type_name],
+        now=clock,
+        end=end,
+        advice=advice,
+        extremes=extremes_of(seen),
+        is_sample=is_sample,
+    )
 
 
 def first_times(

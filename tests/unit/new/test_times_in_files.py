@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from support.command_line import run
 
 import kclique_db as kc
 
@@ -94,7 +95,7 @@ def test_a_span_goes_back_from_now(tmp_path):
 @pytest.mark.parametrize(
     ("texts", "message"),
     [
-        (["2026-03-01", "1/3/2026"], "'1/3/2026', which is not a time"),
+        (["2026-03-01", "Monday"], "'Monday', which is not a time"),
         (["7", "2026-03-01"], "both"),
     ],
 )
@@ -112,3 +113,125 @@ def test_a_column_without_any_time_says_so(tmp_path):
 def test_a_time_by_its_number_is_not_taken_for_an_end(tmp_path):
     (path := tmp_path / "rows.txt").write_text("1 1 2\n2 2 3\n3 3 1\n")
     assert kc.estimate(path, 3, time=1, since=3).estimate == 1
+
+
+DAYS = [datetime(2026, 3, day, 21, 30) for day in (1, 9, 10, 12, 19, 20)]
+MARCH = {"since": "2026-03-10", "until": "2026-03-20"}
+
+
+def spelt(folder, form, moments=DAYS):
+    return as_file(folder, [f'"{at:{form}}"' for at in moments])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y/%m/%d %H:%M",
+        "%Y.%m.%d",
+        "%a %b %d %H:%M:%S +0000 %Y",
+        "%a %b %d %H:%M:%S UTC %Y",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%d/%b/%Y:%H:%M:%S +0100",
+        "%d-%b-%Y %H:%M:%S.%f",
+        "%B %d, %Y",
+        "%Y%m%dT%H%M%SZ",
+        "%Y-%m-%dT%H:%M:%SZ[Europe/London]",
+        "%m/%d/%Y %I:%M %p",
+        "%d.%m.%Y %H:%M",
+    ],
+)
+def test_a_spelling_that_the_values_leave_no_doubt_about(tmp_path, form):
+    assert new_edges(spelt(tmp_path, form), **MARCH) == 3
+
+
+def test_an_offset_and_the_afternoon_count_in_other_spellings_too(tmp_path):
+    path = as_file(tmp_path, ["Sun Mar 01 23:30:00 +0200 2026", "3/13/2026 9:30 PM"])
+    assert new_edges(path, since="2026-03-01T21:30Z", until="2026-03-01T21:31Z") == 1
+    assert new_edges(path, since="2026-03-13T21:30Z") == 1
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_the_last_row_of_a_long_file_decides_the_order(tmp_path, form):
+    path, filler = tmp_path / "rows.csv", "x" * 4000
+    days = [DAYS[0]] * 300 + [DAYS[-1]]
+    lines = (f"{2 * row},{2 * row + 1},{at:{form}},{filler}\n" for row, at in enumerate(days))
+    path.write_text("source,target,at,note\n" + "".join(lines))
+    assert new_edges(path, since="2026-03-01", until="2026-03-02") == 300
+
+
+def test_an_order_that_no_value_decides_is_asked_for(tmp_path):
+    path = spelt(tmp_path, "%d/%m/%Y", DAYS[:4])
+    for store in (path, pd.read_csv(path)):
+        with pytest.raises(kc.InputError, match=r"month or the day first.*--time-format"):
+            new_edges(store, **MARCH)
+        assert new_edges(store, time_format="%d/%m/%Y", **MARCH) == 2
+        assert new_edges(store, time_format="%m/%d/%Y", since="2026-09-01") == 3
+    flags = ["-k2", "--time=at", "--time-format=%d/%m/%Y", "--since=2026-03-10", "--json"]
+    assert run("count", str(path), *flags).records[-1]["estimate"] == 2
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d", "%d.%m.%y %Hh%M", "%d%m%Y %H:%M UTC"])
+def test_a_format_reads_what_nothing_else_could(tmp_path, form):
+    assert new_edges(spelt(tmp_path, form), time_format=form, **MARCH) == 3
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "message"),
+    [
+        (["13/1/2026", "1/13/2026"], {}, "day first, and others with the month first"),
+        (["1/13/2026", "2/30/2026"], {}, "'2/30/2026', which is not a time"),
+        (["3/1/26"], {}, "not a time. Give its format with --time-format"),
+        (["3/1/2026"], {"time_format": "%d.%m.%Y"}, "not a time in the format '%d.%m.%Y'"),
+        (["3/1"], {"time_format": "%d/%m"}, "must give the year"),
+        (["3/1/2026"], {"time_format": "DD/MM/YYYY"}, "codes of strptime"),
+        (["1.77E+12", "1.78E+12"], {}, "a spreadsheet has rounded its times"),
+        (["5", "4711"], {}, "numbers, such as 4711, so since cannot be 2026-03-10"),
+        (["20260301"], {}, "numbers, such as 20260301, so since cannot be 2026-03-10"),
+    ],
+)
+def test_a_refusal_names_the_cause(tmp_path, texts, options, message):
+    with pytest.raises(kc.InputError, match=message):
+        new_edges(as_file(tmp_path, texts), **MARCH, **options)
+
+
+def test_a_format_is_refused_where_it_would_be_ignored(tmp_path):
+    with pytest.raises(kc.InputError, match="Name those with --time"):
+        kc.connect(spelt(tmp_path, "%Y%m%d"), time_format="%Y%m%d")
+    with pytest.raises(kc.InputError, match="for files and frames"):
+        kc.connect(f"sqlite:///{tmp_path}/graph.db", time="at", time_format="%Y%m%d")
+
+
+def test_a_zone_serves_the_rows_without_an_offset_in_any_part_of_a_file(tmp_path):
+    path, filler = tmp_path / "rows.csv", "x" * 4000
+    texts = ["2026-07-01 12:00:00"] * 300 + ["2026-07-01T10:00:00Z"]
+    lines = (f"{2 * row},{2 * row + 1},{at},{filler}\n" for row, at in enumerate(texts))
+    path.write_text("source,target,at,note\n" + "".join(lines))
+    minute = {"since": "2026-07-01T10:00Z", "until": "2026-07-01T10:01Z"}
+    assert new_edges(path, time_zone="Europe/Berlin", **minute) == 301
+
+
+@pytest.mark.parametrize("year", [1905, 1985, 1999, 2026])
+@pytest.mark.parametrize(("unit", "name"), [(1, "seconds"), (1000, "milliseconds")])
+def test_a_date_is_a_bound_on_unix_times_of_any_age(tmp_path, year, unit, name):
+    moments = [at.replace(year=year, tzinfo=UTC) for at in DAYS]
+    path = as_file(tmp_path, [int(at.timestamp()) * unit for at in moments])
+    result = kc.estimate(path, 2, time="at", since=f"{year}-03-10", until=f"{year}-03-20")
+    [warning] = result.warnings
+    assert (result.estimate, f"Unix {name}" in warning, f"{year}-03" in warning) == (3, True, True)
+
+
+@pytest.mark.parametrize(("first", "name"), [(46082, "Excel"), (2461100.5, "Julian")])
+def test_a_date_is_a_bound_on_day_numbers(tmp_path, first, name):
+    path = as_file(tmp_path, [first + at.day - 1 for at in DAYS])
+    result = kc.estimate(path, 2, time="at", **MARCH)
+    assert (result.estimate, f"{name} day numbers" in result.warnings[0]) == (3, True)
+
+
+def test_a_column_in_two_units_says_so(tmp_path):
+    result = kc.estimate(as_file(tmp_path, [1773100800, 1773100800000]), 2, time="at", **MARCH)
+    assert "both Unix milliseconds and Unix seconds" in result.warnings[-1]
+
+
+def test_a_window_outside_the_times_quotes_them(tmp_path):
+    result = kc.estimate(spelt(tmp_path, "%Y-%m-%d %H:%M"), 2, time="at", until="2025-03-10")
+    assert "run from 2026-03-01T21:30:00Z to 2026-03-20T21:30:00Z" in result.warnings[0]
