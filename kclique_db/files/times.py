@@ -183,10 +183,8 @@ def _unreadable(name: str, cell: Any) -> InputError:
 
 
 def _in_both_orders(name: str) -> InputError:
-    return InputError(
-        f"the column {quoted(name)} has dates with the day first, and others with the month first. "
-        "Write them all in one way."
-    )
+    both = "dates with the day first, and others with the month first"
+    return InputError(f"the column {quoted(name)} has {both}. Write them all in one way.")
 
 
 def _common_kind(name: str, kinds: set[TimeKind | None]) -> TimeKind | None:

@@ -75,8 +75,8 @@ def _other_unit(scale: TimeScale, period: Period) -> str | None:
         # 0 and the sentinels are usual ways to leave an end open.
         if len(units) != 1 or not isinstance(bound, int | float) or not bound or is_sentinel(bound):
             continue
-        is_beyond = is_before(bound, low) or is_before(high, bound)
-        if is_beyond and (own := epoch_of(bound)) not in epochs:
+        own, is_beyond = epoch_of(bound), is_before(bound, low) or is_before(high, bound)
+        if own not in epochs and (is_beyond or (own and own.is_unix)):
             seems = f"seems to be in {own.name}" if own else "is not of that size"
             return (
                 f"{name} seems to hold {units[0]}, such as {low} and {high}, but {option} is "

@@ -215,7 +215,13 @@ class TimeScale:
                 f"{timeline.name} has no time zone, so it is read in the server's, {zone}. Say "
                 "which zone it holds with --time-zone, such as --time-zone UTC."
             )
-        return _on_the_wall(moment, zone)
+        wall = _on_the_wall(moment, zone)
+        if in_zone(wall.replace(fold=0), UTC, zone) != in_zone(wall.replace(fold=1), UTC, zone):
+            self._warn(
+                f"{timeline.name} has no time zone, and {written(wall)} comes twice in {zone}, so "
+                "rows of that hour may be on the wrong side of it. Choose a time outside that hour."
+            )
+        return wall
 
     def _as_number(self, epoch: Epoch, moment: datetime) -> int | float:
         usual = self._usual

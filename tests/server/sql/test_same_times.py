@@ -251,6 +251,20 @@ def test_a_bound_without_an_offset_is_as_mariadb_shows_its_timestamps(berlin_mar
     assert (result.estimate, result.warnings) == (1, ())
 
 
+def test_mariadb_finds_a_window_of_timestamps_through_the_index(berlin_mariadb):
+    minutes = [AUTUMN + timedelta(minutes=shift) for shift in range(-5000, 5000)]
+    fill(berlin_mariadb, "TIMESTAMP", [str(wall(at, UTC)) for at in minutes], True)
+
+    def examined():
+        return sum(int(n) for _, n in berlin_mariadb.run("SHOW GLOBAL STATUS LIKE 'Handler_read%'"))
+
+    before = examined()
+    with berlin_mariadb.connect(time="made", source="src", target="dst") as graph:
+        result = edges(graph, since=minutes[4990], until=minutes[5010], within=True)
+    assert result.estimate == 20
+    assert examined() - before < len(minutes)
+
+
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
 def test_sqlite_text_whose_spelling_the_index_ends_do_not_show(sqlite, zone):
     middle = ["2025-07-01 10:00:00+00", "2025-07-01T10:30+00:00", "2025-07-01T09:59:59.9999999Z"]

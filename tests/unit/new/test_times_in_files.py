@@ -235,3 +235,18 @@ def test_a_column_in_two_units_says_so(tmp_path):
 def test_a_window_outside_the_times_quotes_them(tmp_path):
     result = kc.estimate(spelt(tmp_path, "%Y-%m-%d %H:%M"), 2, time="at", until="2025-03-10")
     assert "run from 2026-03-01T21:30:00Z to 2026-03-20T21:30:00Z" in result.warnings[0]
+
+
+def test_a_bound_in_another_unit_is_noticed_though_old_rows_have_0(tmp_path):
+    result = kc.estimate(as_file(tmp_path, [0, 1773100800000]), 2, time="at", since=1773100800)
+    assert "seems to be in Unix seconds" in result.warnings[0]
+
+
+def test_a_bound_in_the_hour_that_comes_twice_gets_a_warning(tmp_path):
+    path = as_file(tmp_path, ["2025-10-26 02:10:00", "2025-10-26 05:00:00"])
+    twice, once = (
+        kc.estimate(path, 2, time="at", time_zone="Europe/Berlin", since=f"2025-10-26T{at}Z")
+        for at in ("00:30", "02:30")
+    )
+    assert "2025-10-26T02:30:00 comes twice" in twice.warnings[0]
+    assert once.warnings == ()
