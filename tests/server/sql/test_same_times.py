@@ -251,6 +251,14 @@ def test_a_bound_without_an_offset_is_as_mariadb_shows_its_timestamps(berlin_mar
     assert (result.estimate, result.warnings) == (1, ())
 
 
+def test_a_watch_counts_each_timestamp_of_mariadb_once(berlin_mariadb, tmp_path):
+    fill(berlin_mariadb, "TIMESTAMP(6)", ["2025-07-01 09:59:59", "2025-07-01 10:00:00"], True)
+    options = {"history": tmp_path / "history.jsonl", "every": 60, "lag": 0, "rounds": 1}
+    with berlin_mariadb.connect(time="made", since="2025-07-01T10:00Z") as graph:
+        rounds = [past for _ in range(2) for past in kc.watch(graph, 2, **options)]
+    assert [(past.formed[0].estimate, past.warnings) for past in rounds] == [(1, ()), (0, ())]
+
+
 def test_mariadb_finds_a_window_of_timestamps_through_the_index(berlin_mariadb):
     minutes = [AUTUMN + timedelta(minutes=shift) for shift in range(-5000, 5000)]
     fill(berlin_mariadb, "TIMESTAMP", [str(wall(at, UTC)) for at in minutes], True)
@@ -267,10 +275,10 @@ def test_mariadb_finds_a_window_of_timestamps_through_the_index(berlin_mariadb):
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
 def test_sqlite_text_whose_spelling_the_index_ends_do_not_show(sqlite, zone):
-    middle = ["2025-07-01 10:00:00+00", "2025-07-01T10:30+00:00", "2025-07-01T09:59:59.9999999Z"]
+    middle = ["2025-07-01 10:00:00+00", "2025-07-01T10:30+00:00", "2025-07-01T10:59:59.9999999Z"]
     fill(sqlite, "TEXT", ["2025-01-01 00:00:00", *middle, "2025-12-01 00:00:00"], True)
     with sqlite.connect(time="made", time_zone=zone) as graph:
-        assert edges(graph, since="2025-07-01T10:00Z", until="2025-07-01T11:00Z").estimate == 2
+        assert edges(graph, since="2025-07-01T10:00Z", until="2025-07-01T11:00Z").estimate == 3
 
 
 def test_sqlite_text_that_sorts_before_every_day_is_refused(sqlite):

@@ -47,7 +47,9 @@ def test_the_promise_holds_on_postgres(postgres, tmp_path, seed):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_times_of_a_period_come_in_order(db, kind):
-    time, table = KINDS[kind], Timed(db, kind, where="src > 0")
+    # In MariaDB, a TIMESTAMP is an instant.
+    column = "DATETIME" if (db.kind, kind) == ("mariadb", "TIMESTAMP") else kind
+    time, table = KINDS[kind], Timed(db, column, where="src > 0")
     times = [9, 3, None, 5, 5, 1, 7, 8]
     table.insert([(n + 1, 99, at and time(at)) for n, at in enumerate(times)] + [(0, 1, time(4))])
     with table.connect() as graph:

@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from support.command_line import run
+from support.watched import Table, fake_clock
 
 import kclique_db as kc
 
@@ -250,3 +251,12 @@ def test_a_bound_in_the_hour_that_comes_twice_gets_a_warning(tmp_path):
     )
     assert "2025-10-26T02:30:00 comes twice" in twice.warnings[0]
     assert once.warnings == ()
+
+
+def test_a_quiet_round_of_a_watch_gets_no_warning_that_a_count_would(tmp_path):
+    with fake_clock() as clock:
+        table = Table(tmp_path, clock)
+        for past in table.rounds(2):
+            assert (past.warnings, past.formed[0].warnings) == ((), ())
+        with table.connect() as graph:
+            assert "starts after the newest" in kc.estimate(graph, 3, since="1m").warnings[0]
