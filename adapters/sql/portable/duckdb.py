@@ -8,14 +8,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from concurrent import futures
+from datetime import datetime
 
 import sqlalchemy as sa
 
-from kclique_db.adapter import Costs, Fault
+from kclique_db.adapter import Costs, Fault, Time
 
 from .. import errors
 from ..address import Address
-from ..schema import Column, Key, Layout, Relation, Spelling
+from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling
 from .dialect import POOL, Dialect, Expression, Fold, Hold, equates, interrupted_in_time
 from .reading import Reading, T
 
@@ -91,6 +92,12 @@ class DuckDb(Dialect):
     ) -> list[tuple[str, Key]]:
         rows = reading.rows(sa.text(_FOREIGN_KEYS), schema=schema, name=name)
         return [(column, (schema, table, to)) for column, table, to in rows]
+
+    def compared(self, column: str, name: str, bound: Time) -> Comparisons:
+        # DuckDB would convert the bound to a column's nanoseconds, which reach only these years.
+        if isinstance(bound, datetime) and not bound.tzinfo and not 1677 < bound.year < 2262:
+            column = f"CAST({column} AS TIMESTAMP)"
+        return super().compared(column, name, bound)
 
     def row_key(self, reading: Reading, relation: Relation) -> str | None:
         shadowed = any(column.name.lower() == "rowid" for column in relation.columns)

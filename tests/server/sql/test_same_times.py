@@ -89,7 +89,7 @@ SESSIONS = {"wall of the session": ("TIMESTAMP", in_berlin, None)}
 FORMS = {
     "file": TEXTS,
     "sqlite": TEXTS,
-    "duckdb": TYPED,
+    "duckdb": TYPED | {"wall in nanoseconds": ("TIMESTAMP_NS", in_berlin, "Europe/Berlin")},
     "postgres": TYPED | SESSIONS,
     "psycopg2": TYPED | SESSIONS,
     "mariadb": {
