@@ -45,7 +45,7 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds:
             "Give the earlier time to since."
         )
     if period.is_callers and timeline.kind:
-        doubt = _other_unit(scale, period) or _outside(scale, since, until)
+        doubt = unit_warning(scale, period) or _outside(scale, since, until)
         warnings += filter(None, [doubt])
     if timeline.kind is None and (since, until) != (None, None):
         warnings.append(f"No edge has a time in {timeline.name}, so all count as old.")
@@ -57,7 +57,7 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds:
     return Bounds(timeline, since, until, bool(period.within), tuple(warnings))
 
 
-def _other_unit(scale: TimeScale, period: Period) -> str | None:
+def unit_warning(scale: TimeScale, period: Period) -> str | None:
     """Warn of a number that is not counted as the column's Unix times are."""
     if scale.extremes is None:
         return None

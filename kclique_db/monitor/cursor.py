@@ -14,7 +14,8 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from ..adapter import Time
-from ..inputs.period import Bound, as_time, just_after, microseconds
+from ..inputs.period import Bound, Period, as_time, just_after, microseconds
+from ..lookups.bounds import unit_warning
 from ..lookups.timescale import BEFORE_ANY, TimeScale, earliest, is_before, latest, stored, written
 
 _TIMES = ("next", "searched", "start", "end")
@@ -138,6 +139,11 @@ class Window:
             cursor = Cursor.at(
                 timeline.name, back if start is None else scale.resolved("since", start)
             )
+            if start is not None:
+                self.warnings += [
+                    *scale.warnings,
+                    *filter(None, [unit_warning(scale, Period(start))]),
+                ]
             if missed and start is None and self._unit == 0 and back != BEFORE_ANY:
                 self.doubts.append(
                     f"The watch starts at the newest value of {timeline.name}, since no earlier "

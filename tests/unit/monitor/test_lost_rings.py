@@ -276,6 +276,14 @@ def test_rows_in_seconds_among_milliseconds_are_warned_of(started, clock):
     ]
 
 
+def test_a_first_round_says_how_it_read_since_on_numbers(tmp_path, clock):
+    table = Table(tmp_path, clock, "milliseconds")
+    by_date = table.round(since="2026-03-01", name="date")
+    in_seconds = table.round(since=int(clock.at().timestamp()), name="seconds")
+    assert "read as Unix milliseconds" in warnings_in([by_date])
+    assert "seems to be in Unix seconds" in warnings_in([in_seconds])
+
+
 def test_deleting_the_newest_row_is_no_cause_for_doubt(started):
     table = started("seconds")
     table.add([(900, 901)])
