@@ -120,12 +120,18 @@ class Follower:
             ) from None
         if work.window.cursor is not self._cursor:
             self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
+            if self._cursor and self._backlog and self._backlog[1]:
+                work.doubts.append(
+                    f"The watch was behind, at {written(self._cursor.searched)} in "
+                    f"{self._cursor.name}, and those times no longer apply. Look for the rings "
+                    "since then with groups --since."
+                )
         self._cursor = work.window.cursor
+        work.search = Search(graph, work.window, self._rule, self._known)
         with contextlib.suppress(BudgetReached):
             check_strays(work.window)
         self._check_same_job(graph, work)
         before = self._cursor.searched
-        work.search = Search(graph, work.window, self._rule, self._known)
         work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS, _on_new_rows(budget.job)))
         work.has_moved = bool(work.search.rings) or self._cursor.searched != before
 

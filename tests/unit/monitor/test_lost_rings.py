@@ -334,6 +334,15 @@ def test_at_one_vertex_only_its_rings_are_named(started):
     assert rings_in([table.round(vertex=1003)]) == [RING]
 
 
+def test_another_time_column_does_not_drop_a_backlog_in_silence(started):
+    table = started()
+    table.add(ring(1000))
+    assert table.round(max_rows=1).backlog_seconds
+    table.run("ALTER TABLE e RENAME t TO made")
+    table.selection["time"] = "made"
+    assert "The watch was behind" in table.round().doubts[0]
+
+
 def test_a_second_job_under_one_name_is_warned_of(started):
     table = started()
     assert [bool(table.round(k=k).doubts) for k in (8, 5, 5)] == [False, True, False]
