@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
+from threading import Event
 from typing import NamedTuple
 
 _GRACE_SECONDS = 0.75
@@ -21,10 +22,16 @@ class Allowance(NamedTuple):
     deadline: float = math.inf
     rows: float = math.inf
     memory: float = math.inf
+    cancel: tuple[Event, ...] = ()
+    """The run is cancelled once any of these is set."""
+
+    @property
+    def is_cancelled(self) -> bool:
+        return any(event.is_set() for event in self.cancel)
 
     @property
     def is_overdue(self) -> bool:
-        return time.monotonic() > self.deadline + _GRACE_SECONDS
+        return self.is_cancelled or time.monotonic() > self.deadline + _GRACE_SECONDS
 
     def patience(self, seconds: float) -> float:
         """Return how long to wait for something that may take ``seconds``."""
@@ -41,11 +48,22 @@ def allowance() -> Allowance:
 
 @contextlib.contextmanager
 def allowing(
-    seconds: float | None = None, rows: float = math.inf, memory: float | None = None
+    seconds: float | None = None,
+    rows: float = math.inf,
+    memory: float | None = None,
+    cancel: tuple[Event, ...] = (),
 ) -> Iterator[None]:
     """Narrow the allowance for a block. A generator must not yield inside it."""
     deadline = math.inf if seconds is None else time.monotonic() + seconds
-    token = _current.set(Allowance(*map(min, allowance(), (deadline, rows, memory or math.inf))))
+    outer = allowance()
+    token = _current.set(
+        Allowance(
+            min(outer.deadline, deadline),
+            min(outer.rows, rows),
+            min(outer.memory, memory or math.inf),
+            outer.cancel + cancel,
+        )
+    )
     try:
         yield
     finally:
