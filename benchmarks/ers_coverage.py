@@ -6,11 +6,14 @@ Run it as ``python -m benchmarks.ers_coverage``.
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 
-from kclique_db.inputs.job import make_job
+from kclique_db.engine.routes import count_by_ers
+from kclique_db.inputs.limits import Limits
 from kclique_db.lookups.memory import MemoryLookups
 from kclique_db.lookups.meter import Meter
-from kclique_db.methods import ers
+from kclique_db.methods.finding import Finding, relay
+from kclique_db.questions import Approach, Count
 from kclique_db.result import Reason
 from kclique_db.structures.simple_graph import SimpleGraph
 
@@ -37,13 +40,18 @@ class TooLargeToRead(MemoryLookups):
         return "max_memory"
 
 
+def _updates(lookups: MemoryLookups, question: Count) -> Iterator[Finding]:
+    outcome = yield from relay(count_by_ers(lookups, question), lambda update: update[0])
+    yield outcome.findings[0]
+
+
 def measure(known: Known, k: int, drawn: bool, runs: int) -> list[int]:
     graph, truth = SimpleGraph.from_pages([tuple(known.edges.T.copy())]), known.counts[k]
     kind, limits = (TooLargeToRead, {"max_memory": 1}) if drawn else (MemoryLookups, {})
     converged = held = landed = 0
     for seed in range(runs):
-        job = make_job(k, {"method": "ers", "error": ERROR, "seed": seed, **limits})
-        updates = [update for (update,) in ers.run(kind(graph, Meter(job)), job)]
+        question = Count(sizes=(k,), approach=Approach(method="ers", error=ERROR, seed=seed))
+        updates = list(_updates(kind(graph, Meter(Limits(**limits))), question))
         converged += updates[-1].reason == "converged"
         held += all(u.low <= truth and (u.high is None or truth <= u.high) for u in updates)
         landed += abs(updates[-1].estimate / truth - 1) <= ERROR

@@ -13,9 +13,11 @@ import time
 import numpy as np
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
+from kclique_db.inputs.limits import Limits
+from kclique_db.inputs.selection import Selection
 from kclique_db.lookups.base import finish
-from kclique_db.lookups.session import open_lookups
+from kclique_db.lookups.meter import Meter
+from kclique_db.lookups.session import open_graph
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
 from kclique_db.methods.ers.queries import Queries
@@ -31,7 +33,7 @@ def measure(graph: kc.Graph, k: int, count: int, drawn: bool) -> list[str]:
     """Time whole calls, with the assignment of cliques, and keep the median."""
     rng, rows = np.random.default_rng(1), []
     for _ in range(REPEATS + 1):
-        with open_lookups(graph.adapter, make_job(k, {})) as lookups:
+        with open_graph(graph.adapter, Meter(Limits()), Selection()) as (lookups, _):
             queries = Queries(lookups)
             edges = 2 * (lookups.profile.edges or 0)
             constants = paper_constants(queries.slots, k, edges, count, 0.1, 0.05)

@@ -15,7 +15,7 @@ from unittest import mock
 
 import numpy as np
 
-from kclique_db.lookups.meter import Meter
+from kclique_db.engine.runner import Run
 from kclique_db.methods.exact import count_cliques
 from kclique_db.structures.arrays import Ints
 from kclique_db.structures.simple_graph import SimpleGraph
@@ -53,13 +53,16 @@ def simulate(first: str, second: str, edges: int, k: int, seeds: int, limit: flo
     facts = {"edges": adapter.edge_slots(), "vertices": adapter.vertex_count(), "count": count}
     loads = []
 
-    def kept_meter(*arguments: Any) -> Meter:
-        meter = Meter(*arguments)
-        if meter.job.seed != SPARE_SEED:
-            loads.append(meter.load)
-        return meter
+    steps = Run.steps
 
-    with mock.patch("kclique_db.run.Meter", kept_meter):
+    def noted(run: Run[Any], answer: Any) -> Iterator[Any]:
+        try:
+            yield from steps(run, answer)
+        finally:
+            if run.question.approach.seed != SPARE_SEED:
+                loads.append(run.meter.load)
+
+    with mock.patch.object(Run, "steps", noted):
         record = time_runs(adapter, k, seeds, {"method": "walk", "max_seconds": limit})
     return facts | record | {"modelled": statistics.median(load.cost for load in loads) / 1e6}
 

@@ -2,7 +2,7 @@
 
 from .adapter import Adapter, Costs, Fault, Profile, Timeline
 from .coefficients import clustering
-from .errors import InputError, KCliqueError, LimitError, StoreError
+from .errors import CancelledError, InputError, KCliqueError, LimitError, StoreError
 from .graph import Graph, connect
 from .group import Group, Groups
 from .grouping import groups
@@ -14,6 +14,7 @@ from .vertex_counts import VertexTable, per_vertex
 
 __all__ = [
     "Adapter",
+    "CancelledError",
     "Change",
     "Coefficient",
     "Costs",

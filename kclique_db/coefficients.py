@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping
-from dataclasses import replace
+from collections.abc import Generator
 from typing import Any
 
-from .errors import InputError
-from .graph import Graph, split_options
-from .inputs.job import Job, Options, make_job
-from .lookups.meter import Meter
-from .methods.clustering import coefficients
-from .methods.finding import Finding
-from .result import Coefficient, Measure
-from .run import report, stream_on, update_fields
+from .engine.runner import prepare
+from .engine.updates import clustering_updates
+from .questions import Clustering
+from .result import Coefficient
 
 
 def clustering(graph: Any, **options: Any) -> Generator[Coefficient, None, None]:
@@ -39,37 +34,4 @@ def clustering(graph: Any, **options: Any) -> Generator[Coefficient, None, None]
     transitivity: 0.6 (exact)
     average clustering: 0.583333 (exact)
     """
-    opened, options = split_options(graph, options, Options.__annotations__)
-    return stream_on(opened, make_clustering_job(options), clustering_job)
-
-
-def make_clustering_job(options: Mapping[str, Any]) -> Job:
-    if options.get("top"):
-        raise InputError("top ranks by cliques. For each vertex's clustering, use per_vertex.")
-    return make_job(3, options)
-
-
-def measures_of(job: Job) -> tuple[Measure, ...]:
-    return ("transitivity", "average") if job.vertex is None else ("local",)
-
-
-def clustering_job(graph: Graph, job: Job) -> Generator[Coefficient, None, None]:
-    """``clustering`` for options that have been checked."""
-    return report(graph, replace(job, sizes=(3,), top=0, measures=True, by_vertex=True), _restate)
-
-
-def _restate(findings: list[Finding], meter: Meter) -> list[Coefficient]:
-    found = coefficients(findings, at_vertex=meter.job.vertex is not None)
-    return [
-        Coefficient(
-            measure=measure,
-            guaranteed=finding.reason == "exact" or measure == "average",
-            **update_fields(finding, meter) | _as_shares(finding),
-        )
-        for measure, finding in zip(measures_of(meter.job), found, strict=True)
-    ]
-
-
-def _as_shares(finding: Finding) -> dict[str, Any]:
-    high = 1 if finding.high is None else finding.high
-    return {"estimate": float(finding.estimate), "low": float(finding.low), "high": float(high)}
+    return clustering_updates(prepare(Clustering, graph, 3, options))

@@ -40,3 +40,7 @@ class StoreError(KCliqueError):
 
 class LimitError(KCliqueError):
     """The work cannot be done within the limits that were set."""
+
+
+class CancelledError(KCliqueError):
+    """The run's ``cancel`` event was set, or its graph was closed, before it had an answer."""

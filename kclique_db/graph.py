@@ -4,31 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import tzinfo
-from functools import partial
-from types import MappingProxyType
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 from urllib.parse import quote
 
 from .adapter import Adapter, Profile
 from .errors import InputError
-from .inputs.allowance import allowing
 from .inputs.descriptors import first_bytes
-from .inputs.job import Job, make_job
+from .inputs.limits import make_limits
 from .inputs.notation import Notation, make_format, written_in
-from .inputs.period import PERIOD_OPTIONS, Period, make_period, make_zone
-from .inputs.projecting import Projecting, make_projecting
+from .inputs.period import PERIOD_OPTIONS, make_period, make_zone
 from .inputs.redact import redact_url
 from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, flag_of, scheme_of
-from .lookups.base import Lookups
+from .inputs.selection import Selection, make_projecting
+from .inputs.usage import Usage
 from .lookups.fetch import offers
-from .lookups.meter import Meter
-from .lookups.session import check_projectable, open_lookups
-from .lookups.timescale import TimeScale
+from .lookups.session import check_projectable
 
 _HEADERS = {"sqlite": (0, b"SQLite format 3\0"), "duckdb": (8, b"DUCK")}
 """Where a database's file says what it is, and how."""
@@ -39,15 +32,12 @@ _SQL_PACKAGES = {"sqlalchemy", "psycopg", "psycopg2", "sqlite3", "pymysql", "duc
 class Graph:
     """A handle on a graph, from ``connect``. It keeps no data from one run to the next."""
 
-    _projecting: Projecting | None = None
-    _period = Period()
-    _timed = False
-    _options: Mapping[str, Any] = MappingProxyType({})
-
     def __init__(self, adapter: Adapter, name: str, owned: bool) -> None:
         self._adapter: Adapter | None = adapter
         self._name = name
         self._owned = owned
+        self._selection = Selection()
+        self._usage = Usage()
 
     @property
     def adapter(self) -> Adapter:
@@ -57,7 +47,11 @@ class Graph:
         return self._adapter
 
     def close(self) -> None:
-        """Close what ``connect`` opened. A caller's engine, driver or adapter stays open."""
+        """Stop every run on this graph, and close what ``connect`` opened.
+
+        A caller's engine, driver or adapter stays open.
+        """
+        self._usage.stop_runs()
         adapter, self._adapter = self._adapter, None
         if adapter is not None and self._owned:
             adapter.close()
@@ -70,10 +64,6 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph {self._name}>"
-
-
-Opener: TypeAlias = Callable[[Job], AbstractContextManager[tuple[Graph, Job]]]
-"""Gives a job its graph, and the time that is left after connecting."""
 
 
 def connect(store: Any, /, **options: Any) -> Graph:
@@ -130,46 +120,38 @@ def connect(store: Any, /, **options: Any) -> Graph:
                 "time_format is for files and frames. In a database, leave it out and give --time "
                 "a column of timestamps, dates or numbers."
             )
-        with _limited(limits), written_in(notation):
+        with make_limits(limits).allowing(), written_in(notation):
             graph = Graph(call_registered("adapters", scheme, store, **options), name, owned=True)
     if projecting:
         with ExitStack() as undo:
             check_projectable(undo.enter_context(graph).adapter)
             undo.pop_all()
-        graph._projecting = projecting
-    graph._period, graph._options = period, given
-    graph._timed = "time" in options or (store is graph.adapter and offers(store, "timeline"))
+    has_times = "time" in options or (store is graph.adapter and offers(store, "timeline"))
+    graph._selection = Selection(projecting, period, has_times, given)
     return graph
 
 
-@contextmanager
-def lookups_of(graph: Graph, job: Job, meter: Meter | None = None) -> Iterator[Lookups]:
-    """Begin a run on a graph."""
-    if graph._projecting:
-        graph._projecting.check(job)
-    period = job.period.over(graph._period)
-    is_given = period.since is not None or period.until is not None or period.within
-    timed = period if graph._timed or is_given else None
-    with open_lookups(graph.adapter, job, meter, graph._projecting, timed) as lookups:
-        yield lookups
+def selection_of(graph: Graph) -> Selection:
+    return graph._selection
 
 
-def whole(graph: Graph) -> Graph:
-    """Return the graph without its default period. A run that sets none never asks the time."""
+def usage_of(graph: Graph) -> Usage:
+    """Return what tells a run that the graph is being closed. It must still be open."""
+    _ = graph.adapter
+    return graph._usage
+
+
+def reselected(graph: Graph, selection: Selection) -> Graph:
+    """Return another handle on the same store. It needs no closing, and ends with the first."""
     view = Graph(graph.adapter, graph._name, owned=False)
-    view._projecting, view._options = graph._projecting, graph._options
-    view._period = Period(zone=graph._period.zone)
+    view._selection, view._usage = selection, graph._usage
     return view
-
-
-def time_scale(graph: Graph, meter: Meter) -> TimeScale:
-    return TimeScale(graph.adapter, meter, graph._period.zone)
 
 
 def command_words(graph: Graph) -> list[str]:
     """Return the words that name this graph on a command line, without its period or password."""
     words = [graph._name]
-    for name, value in graph._options.items():
+    for name, value in graph._selection.options.items():
         if name in (*PERIOD_OPTIONS, *OPENING_LIMITS):
             continue
         flag = flag_of(name)
@@ -184,47 +166,8 @@ def command_words(graph: Graph) -> list[str]:
 
 def describe(graph: Graph, profile: Profile | None = None) -> str:
     """Name the graph in one line: its store and, once that has answered, what is selected."""
-    parts = [graph._name, profile and profile.selection, graph._projecting]
+    parts = [graph._name, profile and profile.selection, graph._selection.projecting]
     return " ".join(", ".join(map(str, filter(None, parts))).split())
-
-
-def split_options(
-    store: Any, options: Mapping[str, Any], of_run: Collection[str]
-) -> tuple[Opener, dict[str, Any]]:
-    """Part the options of a run from those for connecting, if the store is not a graph yet."""
-    if isinstance(store, Graph):
-        return lambda job: nullcontext((store, job)), dict(options)
-    for_run = {name: value for name, value in options.items() if name in of_run}
-    opener = partial(connect, store, **{n: v for n, v in options.items() if n not in of_run})
-
-    @contextmanager
-    def opened(job: Job) -> Iterator[tuple[Graph, Job]]:
-        graph, job = connect_within(opener, job, for_run)
-        with graph:
-            yield graph, job
-
-    return opened, for_run
-
-
-def connect_within(
-    opener: Callable[[], Graph], job: Job, given: Mapping[str, Any]
-) -> tuple[Graph, Job]:
-    """Connect as part of a job, and return the job with the time that is left for it.
-
-    A file keeps to ``max_memory`` only if that is among the ``given`` options, since it has no
-    cheaper way to be counted.
-    """
-    started = time.monotonic()
-    with allowing(job.max_seconds, memory=given.get("max_memory")):
-        graph = opener()
-    if job.max_seconds is None:
-        return graph, job
-    return graph, replace(job, max_seconds=max(job.max_seconds - time.monotonic() + started, 1e-6))
-
-
-def _limited(limits: Mapping[str, Any]) -> AbstractContextManager[None]:
-    job = make_job(3, limits)
-    return allowing(job.max_seconds, memory=limits.get("max_memory"))
 
 
 def sqlite_url(path: str | os.PathLike[str]) -> str:
@@ -240,6 +183,8 @@ def _name(store: Any) -> str:
 
 
 def _route(store: Any) -> tuple[str, Any]:
+    if hasattr(store, "sync_engine") and hasattr(store, "url"):  # An SQLAlchemy AsyncEngine.
+        store = store.url.render_as_string(hide_password=False)
     if not isinstance(store, str):
         packages = {kind.__module__.partition(".")[0] for kind in type(store).__mro__}
         is_sql = packages & _SQL_PACKAGES and not hasattr(store, "__arrow_c_stream__")

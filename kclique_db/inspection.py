@@ -5,108 +5,116 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
-from typing import Unpack
+from typing import Any, TypeAlias
 
 from .ends.kinds import PROJECT
+from .engine import counts
+from .engine.runner import prepare
 from .errors import LimitError
-from .graph import Graph, describe, lookups_of
-from .inputs.job import Job, Options, make_job
-from .lookups.base import Lookups
-from .lookups.growth import Growth
+from .inputs.plan import Plan, Route
+from .lookups.base import Lookups, finish
 from .lookups.meter import BudgetReached
-from .methods.auto import draws_are_wasteful, reads_at_once
-from .methods.walk.frame import can_sample
+from .lookups.session import Opened
 from .methods.walk.sampler import Sampler
+from .planner.counts import CountPlanner
+from .planner.reads import can_sample
+from .questions import Count
 
+_Report: TypeAlias = dict[str, str | list[str]]
 _PILOT_BATCHES = 3
-_READ = "read the graph once"
 
 
-def inspect_graph(
-    graph: Graph, k: int | Iterable[int], **options: Unpack[Options]
-) -> dict[str, str | list[str]]:
+class _Planned(Exception):
+    """Stops a run at its first plan."""
+
+
+def inspect_graph(graph: Any, k: int | Iterable[int], **options: Any) -> _Report:
     """Return lines to print, by heading."""
-    job = replace(make_job(k, options), executor=None, workers=None)
+    run = prepare(Count, graph, k, {**options, "executor": None, "workers": None})
     try:
-        return _report(graph, job)
+        report = run.result(_report)
     except BudgetReached as budget:
         raise LimitError(
             f"The store could not be inspected within {budget.reason}. Raise that limit, or see "
             "whether the store is answering."
         ) from None
+    if warnings := run.meter.load.warnings:
+        report["warnings"] = warnings
+    return {"graph": run.description, **report}
 
 
-def _report(graph: Graph, job: Job) -> dict[str, str | list[str]]:
-    with lookups_of(graph, job) as lookups:
-        profile = lookups.profile
-        report: dict[str, str | list[str]] = {"graph": describe(graph, profile), **profile.details}
-        report.setdefault("edges", f"about {_rough(lookups.expected_edges())}")
-        obstacle = lookups.read_obstacle()
-        report["full read"] = (
-            f"about {_rough(lookups.read_cost() / 1e6)} s "
-            f"and {_rough(lookups.read_bytes() / 2**20)} MB"
-        ) + (f", which {obstacle} does not allow" if obstacle else "")
-        report["rows examined"] = f"about {_rough(lookups.read_rows())} for a full read"
-        if profile.two_sided and job.sizes[0] > 2:
-            report["plan"] = f"answer 0, as the graph is two-sided: {profile.two_sided}"
-            report["advice"] = [PROJECT]
-            return report
-        if lookups.growth:
-            report |= _on_new_rows(lookups.growth)
-        elif can_sample(lookups, job):
-            report |= _pilot(lookups, job)
-        else:
-            cause = "no way to draw at random" if profile.indexed else "an index is missing"
-            report["sampling"] = f"not possible in place: {cause}"
-            stops = obstacle in ("max_memory", "max_rows")
-            report["plan"] = "stop, and say why" if stops else _READ
-        exact = job.method == "exact" and not lookups.growth
-        if exact and obstacle not in ("max_memory", "max_rows"):
-            report["plan"] = _READ
-        if report.get("plan") == _READ and (route := profile.details.get("read by")):
-            report["load"] = f"this run will read by {route}"
-    for heading, lines in (("warnings", profile.warnings), ("advice", profile.advice)):
-        if lines:
-            report[heading] = list(lines)
-    return report
+def _report(opened: Opened, question: Count) -> _Report:
+    lookups, profile = opened.lookups, opened.lookups.profile
+    report: _Report = {**profile.details}
+    report.setdefault("edges", f"about {_rough(lookups.expected_edges())}")
+    obstacle = lookups.read_obstacle()
+    report["full read"] = (
+        f"about {_rough(lookups.read_cost() / 1e6)} s and {_rough(lookups.read_bytes() / 2**20)} MB"
+    ) + (f", which {obstacle} does not allow" if obstacle else "")
+    report["rows examined"] = f"about {_rough(lookups.read_rows())} for a full read"
+    route, plan, reason = _first_plan(opened, question)
+    if route is Route.ZERO:
+        plan += f", as the graph is two-sided: {profile.two_sided}"
+        return report | {"plan": plan, "advice": [PROJECT]}
+    if opened.growth:
+        report["new rows"] = f"about {_rough(opened.growth.window_rows())}"
+    elif not can_sample(lookups, question.approach.draw):
+        cause = "no way to draw at random" if profile.indexed else "an index is missing"
+        report["sampling"] = f"not possible in place: {cause}"
+    elif route is Route.READ and CountPlanner(question).draws_are_wasteful(lookups):
+        report["sampling"] = "in memory, as most draws would miss the filter"
+    elif _pilot(lookups, question, report) and route is Route.WALK:
+        route, plan = Route.READ, f"{plan}, then {Route.READ.value}"
+        reason = "A run starts with walks, and the trial shows that they will give way to a read."
+    report |= {"plan": plan, "reason": reason}
+    if route is Route.READ and (how := profile.details.get("read by")):
+        report["load"] = f"this run will read by {how}"
+    return report | ({"advice": list(profile.advice)} if profile.advice else {})
 
 
-def _on_new_rows(growth: Growth) -> dict[str, str | list[str]]:
-    plan = "read the new rows, and look around them" if growth.now.profile.indexed else _READ
-    return {"new rows": f"about {_rough(growth.window_rows())}", "plan": plan}
+def _first_plan(opened: Opened, question: Count) -> tuple[Route | None, str, str]:
+    """Begin the very run that a count would make. Return its first route, in words too, and why."""
 
+    def stop(plan: Plan) -> None:
+        raise _Planned(plan)
 
-def _pilot(lookups: Lookups, job: Job) -> dict[str, str | list[str]]:
-    meter = lookups.meter
-    at_once = reads_at_once(lookups, job)
-    if draws_are_wasteful(lookups, job) and at_once:
-        return {"sampling": "in memory, as most draws would miss the filter", "plan": _READ}
-    surveyed = meter.load.rows
+    meter = opened.lookups.meter
+    meter.on_plan, warnings = stop, list(meter.load.warnings)
     try:
-        with closing(Sampler(lookups, job)) as sampler:
+        finish(counts.answer(opened, question))
+    except _Planned as planned:
+        plan: Plan = planned.args[0]
+        words = (Route.WALK if plan.route is Route.ERS else plan.route).value
+        return plan.route, words, plan.reason
+    except (LimitError, BudgetReached) as refusal:
+        meter.check()
+        reason = " ".join([str(refusal).split("\n")[0], *meter.load.warnings[len(warnings) :]])
+        return None, "stop, and say why", reason
+    raise AssertionError("A run ended without a plan.")
+
+
+def _pilot(lookups: Lookups, question: Count, report: _Report) -> bool:
+    """Report on a few batches of walks, and return whether they would give way to a read."""
+    meter, surveyed = lookups.meter, lookups.meter.load.rows
+    try:
+        with closing(Sampler(lookups, question)) as sampler:
             if sampler.empty:
-                return {"plan": _READ}
+                return True
             for _ in range(_PILOT_BATCHES):
                 sampler.step()
-            source = "edge" if sampler.findings()[0].path == "edge_draws" else "vertex"
     except BudgetReached as budget:
-        sampling = f"{budget.reason} does not allow even a trial batch"
-        return {"sampling": sampling, "plan": _READ if at_once else "sample"}
+        report["sampling"] = f"{budget.reason} does not allow even a trial batch"
+        return False
     work = sampler.work + sampler.work_left
     rows = surveyed + (meter.load.rows - surveyed) * work / sampler.work
-    sizes = ", ".join(map(str, job.sizes))
     cost = f"about {_rough(work / 1e6)} s and at most about {_rough(rows)} rows"
     if sampler.starved:
         cost = f"perhaps {_rough(work / 1e6)} s, but too few walks found a clique to tell"
-    reads = at_once or (sampler.work_left > lookups.read_cost() and not lookups.read_obstacle())
-    if job.method != "auto":
-        reads = job.method == "exact"
-    return {
-        "sampling": f"walks from {source} draws",
-        "sampled run": f"{cost} (k = {sizes}, ±{job.error * 100:g}%, from {sampler.draws} draws)",
-        "plan": _READ if reads else "sample",
-    }
+    source = "edge" if sampler.findings()[0].path == "edge_draws" else "vertex"
+    goal = f"k = {', '.join(map(str, question.sizes))}, ±{question.approach.error * 100:g}%"
+    report["sampling"] = f"walks from {source} draws"
+    report["sampled run"] = f"{cost} ({goal}, from {sampler.draws} draws)"
+    return CountPlanner(question).expects_read(sampler)
 
 
 def _rough(number: float) -> str:

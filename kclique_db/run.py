@@ -1,27 +1,15 @@
-"""The generator that every use of kclique-db goes through."""
+"""Counts the cliques of a graph: the verbs ``stream`` and ``estimate``."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import closing
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeVar, overload
+from collections.abc import Generator, Iterable
+from typing import Any, overload
 
-from .errors import KCliqueError, StoreError
-from .graph import Graph, Opener, describe, lookups_of, split_options
-from .inputs.job import Job, Options, make_job
-from .lookups.base import Lookups
-from .lookups.meter import BudgetReached, Meter
-from .lookups.requests import Outdated
-from .methods import dispatch
-from .methods.finding import Finding, nothing_yet
-from .result import BySize, Coefficient, Estimate, Queries, caveats, subject_of
-
-_MOST_RESTARTS = 3
-_Step = TypeVar("_Step")
-_Update = TypeVar("_Update", Estimate, Coefficient)
+from .engine.bar import Listener
+from .engine.runner import prepare
+from .engine.updates import estimates, last_updates
+from .questions import Count
+from .result import BySize, Estimate
 
 
 def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
@@ -71,6 +59,9 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
         both, ``workers`` is the number of batches in flight.
     connections : default 1
         Share each batch of lookups among so many connections. The estimates stay the same.
+    cancel
+        A ``threading.Event``. Setting it, or closing the graph, stops the present statement and
+        ends the run with its estimate so far. The ``reason`` is then "interrupted".
 
     Raises
     ------
@@ -93,111 +84,22 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
     ...         print(update)
     3-cliques: 10 (exact)
     """
-    opened, options = split_options(graph, options, Options.__annotations__)
-    return stream_on(opened, make_job(k, options), stream_job)
-
-
-def stream_on(
-    opened: Opener, job: Job, run: Callable[[Graph, Job], Generator[_Update, None, None]]
-) -> Generator[_Update, None, None]:
-    """Open a graph for one run, and close it before the last updates."""
-    finals = []
-    with opened(job) as (graph, job), closing(run(graph, job)) as updates:
-        for update in updates:
-            if update.done:
-                finals.append(update)
-            else:
-                yield update
-    yield from finals
+    return estimates(prepare(Count, graph, k, options))
 
 
 @overload
 def estimate(graph: Any, k: int, **options: Any) -> Estimate: ...
 @overload
 def estimate(graph: Any, k: Iterable[int], **options: Any) -> dict[int, Estimate]: ...
-def estimate(graph: Any, k: int | Iterable[int], **options: Any) -> Estimate | dict[int, Estimate]:
-    """Run ``stream`` to its end, and return the last estimate: by size, if given several."""
-    last = BySize((update.k, update) for update in stream(graph, k, **options))
+def estimate(
+    graph: Any, k: int | Iterable[int], *, progress: Listener = None, **options: Any
+) -> Estimate | dict[int, Estimate]:
+    """Run ``stream`` to its end, and return the last estimate: by size, if given several.
+
+    ``progress`` is called now and then with the share that is done, from 0 to 1. With
+    ``progress=True``, a bar is shown if standard error is a terminal.
+    """
+    run = prepare(Count, graph, k, options)
+    with run.reporting(progress):
+        last = BySize((update.k, update) for update in last_updates(estimates(run)))
     return last if isinstance(k, Iterable) else last[k]
-
-
-def stream_job(graph: Graph, job: Job) -> Generator[Estimate, None, None]:
-    """``stream`` for options that have been checked."""
-    return report(graph, job, estimates_of)
-
-
-def report(
-    graph: Graph, job: Job, restate: Callable[[list[Finding], Meter], Sequence[_Update]]
-) -> Generator[_Update, None, None]:
-    """Run a job's method, and yield what ``restate`` makes of each of its updates."""
-    meter = Meter(job)
-    findings = nothing_yet(job.sizes, "walk" if job.method == "auto" else job.method)
-    latest: tuple[Any, ...] = ()
-    meter.graph = describe(graph)
-    try:
-        with closing(run_on(graph, job, meter, partial(dispatch.run, job=job))) as updates:
-            for findings in updates:
-                if findings[0].reason:
-                    break
-                latest = tuple(restate(findings, meter))
-                yield from latest
-    except BudgetReached as budget:
-        findings = [replace(finding, reason=budget.reason) for finding in findings]
-        if job.top:
-            meter.load.warn(f"{budget.reason} was reached before the top vertices were counted.")
-    except KCliqueError as error:
-        error.estimates = latest
-        raise
-    # The store is released first, since a caller may never ask for more than the last update.
-    yield from [replace(final, warnings=caveats(final)) for final in restate(findings, meter)]
-
-
-def last_updates(updates: Generator[_Update, None, None]) -> tuple[_Update, ...]:
-    """Run to the end, and return the last update of each figure."""
-    with closing(updates):
-        return tuple({subject_of(update): update for update in updates}.values())
-
-
-def run_on(
-    graph: Graph, job: Job, meter: Meter, method: Callable[[Lookups], Iterable[_Step]]
-) -> Generator[_Step, None, None]:
-    """Run a method, and start over if the store's layout changes under it."""
-    for restarts in itertools.count():
-        try:
-            with lookups_of(graph, job, meter) as lookups:
-                meter.graph = describe(graph, lookups.profile)
-                for warning in lookups.profile.warnings:
-                    meter.load.warn(warning)
-                yield from method(lookups)
-                return
-        except Outdated as error:
-            if restarts == _MOST_RESTARTS:
-                raise StoreError(f"{error} That kept happening: count again later.") from None
-            meter.load.warn(f"{error} The run started over.")
-
-
-def estimates_of(findings: list[Finding], meter: Meter) -> list[Estimate]:
-    return [
-        Estimate(k=f.k, guaranteed_low=f.guaranteed_low, top=f.top, **update_fields(f, meter))
-        for f in findings
-    ]
-
-
-def update_fields(finding: Finding, meter: Meter) -> dict[str, Any]:
-    """Return the fields that both kinds of update have: the finding's, and the run's."""
-    load = meter.load
-    shared = vars(finding).keys() & Coefficient.__annotations__
-    return {name: getattr(finding, name) for name in shared} | {
-        "warnings": (*load.warnings, *finding.warnings),
-        "graph": meter.graph,
-        "confidence": meter.job.confidence,
-        "exact": finding.reason == "exact",
-        "done": finding.reason is not None,
-        "seed": meter.job.seed,
-        "rows_read": load.rows,
-        "round_trips": load.round_trips,
-        "queries": Queries(**load.queries),
-        "cache_hits": load.cache_hits,
-        "retries": load.retries,
-        "elapsed_seconds": meter.elapsed,
-    }

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Iterable
 from typing import Any
 
+from .engine.bar import Listener
+from .engine.runner import Run, prepare
+from .engine.updates import as_estimates
+from .engine.vertices import answer
 from .errors import InputError, LimitError
-from .graph import Graph, describe, split_options
-from .inputs.job import Job, Options, make_job
-from .lookups.meter import BudgetReached, Meter
+from .lookups.meter import BudgetReached
 from .methods.clustering import local_clustering
-from .methods.vertices import count_at_vertices
+from .questions import EachVertex
 from .result import Estimate
-from .run import estimates_of, run_on
 
 
 class VertexTable(dict[str, Any]):
@@ -39,7 +39,12 @@ class VertexTable(dict[str, Any]):
 
 
 def per_vertex(
-    graph: Any, k: int | Iterable[int] = 3, vertices: Iterable[Any] | None = None, **options: Any
+    graph: Any,
+    k: int | Iterable[int] = 3,
+    vertices: Iterable[Any] | None = None,
+    *,
+    progress: Listener = None,
+    **options: Any,
 ) -> VertexTable:
     """Count exactly the k-cliques that each vertex is in.
 
@@ -52,15 +57,18 @@ def per_vertex(
     graph
         From ``connect``; or whatever that takes, with its options among the keywords.
     vertices
-        Count at these alone, with no full read. Each has one row, in this order, and one without
-        edges has zeros. Otherwise the whole graph is read.
+        Count at these alone. Each has one row, in this order, and one without edges has zeros.
+        They are looked up in place, unless they are so many that one read of the graph is cheaper.
     **options
         The limits, ``connections``, ``until``, and ``since`` with ``within``, as for ``stream``.
+        ``progress`` is as for ``estimate``.
 
     Raises
     ------
     LimitError
         If the work does not fit the limits.
+    CancelledError
+        If ``cancel`` is set, or the graph is closed.
 
     Examples
     --------
@@ -68,22 +76,11 @@ def per_vertex(
     >>> table["degree"].tolist(), table["cliques_3"].tolist()
     ([3, 1], [1, 0])
     """
-    opened, options = split_options(graph, options, Options.__annotations__)
-    job, names = make_vertex_job(k, options), None if vertices is None else _listed(vertices)
-    with opened(job) as (graph, job):
-        table, _ = per_vertex_job(graph, job, names)
+    listed = None if vertices is None else _listed(vertices)
+    table, _ = vertex_table(prepare(EachVertex, graph, k, options, vertices=listed), progress)
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=2)
     return table
-
-
-def make_vertex_job(k: int | Iterable[int], options: Mapping[str, Any]) -> Job:
-    job = make_job(k, options)
-    if job.method not in ("auto", "exact"):
-        raise InputError(f"Counts at each vertex are exact: leave out the method {job.method}.")
-    if job.top or job.vertex is not None:
-        raise InputError("Counts at each vertex take no top or vertex. Give a list as vertices.")
-    return job
 
 
 def _listed(vertices: Any) -> list[Any]:
@@ -99,15 +96,11 @@ def _listed(vertices: Any) -> list[Any]:
     return names
 
 
-def per_vertex_job(
-    graph: Graph, job: Job, names: list[Any] | None
-) -> tuple[VertexTable, list[Estimate]]:
-    """``per_vertex`` for options that have been checked. A full read also gives the totals."""
-    job = replace(job, method="exact", by_vertex=True)
-    meter = Meter(job)
-    meter.graph, load = describe(graph), meter.load
+def vertex_table(run: Run[EachVertex], progress: Listener) -> tuple[VertexTable, list[Estimate]]:
+    """Return the table, and the totals of the graph if all of its vertices were counted."""
     try:
-        [counts] = run_on(graph, job, meter, lambda found: [count_at_vertices(found, job, names)])
+        with run.reporting(progress):
+            counts = run.result(answer)
     except BudgetReached as budget:
         raise LimitError(
             f"{budget.reason} was reached before every vertex was counted. Raise it, or take fewer "
@@ -118,8 +111,7 @@ def per_vertex_job(
         table[f"cliques_{k}"] = cliques.tolist() if cliques.dtype == object else cliques
     if 3 in counts.cliques:
         table["clustering"] = local_clustering(counts.cliques[3], counts.degrees)
-    remarks = (warning for total in counts.totals for warning in total.warnings)
-    table.warnings = tuple(dict.fromkeys([*load.warnings, *remarks]))
-    table.exact, table.graph, table.elapsed_seconds = counts.steady, meter.graph, meter.elapsed
-    table.rows_read, table.round_trips, table.retries = load.rows, load.round_trips, load.retries
-    return table, estimates_of(counts.totals, meter)
+    totals = as_estimates(counts.totals, run)
+    run.meter.load.warn(*(warning for total in counts.totals for warning in total.warnings))
+    vars(table).update(run.load_fields(), exact=run.meter.is_steady)
+    return table, totals

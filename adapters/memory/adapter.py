@@ -45,7 +45,7 @@ class MemoryAdapter(Adapter):
         self._keys = self.simple_graph.keys if self.first_side is None else np.append(near, far)
         self._times = self._times_in_view = edges.times
         self._ends = ends if edges.times else []
-        self._labels = edges.names
+        self._labels, self._project = edges.names, project
         self._profile = Profile(
             edges=self.simple_graph.edge_count,
             integer_ids=True,
@@ -122,6 +122,7 @@ class MemoryAdapter(Adapter):
         return keys if self._labels is None else [self._labels[key] for key in keys]
 
     def find(self, name: Any) -> int | None:
+        """With two sides, a name is a source's if there is one. A projection has only one side."""
         if self._labels is not None:
             key = self._positions.get(name, self._positions.get(str(name)))
         else:
@@ -131,9 +132,12 @@ class MemoryAdapter(Adapter):
                 key = None
         if key is None or not -(2**63) <= key < 2**63:
             return None
-        keys = self._keys[: self.first_side]
-        row = int(keys.searchsorted(key))
-        return row if row < len(keys) and keys[row] == key else None
+        split = len(self._keys) if self.first_side is None else self.first_side
+        for start, stop in [(0, split), (split, len(self._keys))][: 1 if self._project else 2]:
+            row = start + int(self._keys[start:stop].searchsorted(key))
+            if row < stop and self._keys[row] == key:
+                return row
+        return None
 
     @cached_property
     def _positions(self) -> dict[Any, int]:

@@ -13,7 +13,7 @@ from typing import Any
 import neo4j
 
 from kclique_db.errors import InputError
-from kclique_db.inputs.job import MAX_CONNECTIONS
+from kclique_db.inputs.limits import MAX_CONNECTIONS
 
 from ..waiting import Silence, shut, within
 from .address import Address, parse_address

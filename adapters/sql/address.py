@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError, needs_extra
-from kclique_db.inputs.job import MAX_CONNECTIONS
+from kclique_db.inputs.limits import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
 

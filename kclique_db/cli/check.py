@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import dataclasses
-import functools
 import math
 
+from ..engine.runner import prepare
+from ..engine.updates import estimates
 from ..errors import InputError
-from ..graph import connect, connect_within
-from ..inputs.job import FEW_EDGES, make_job
 from ..monitor.ranges import Range, Status, judge, parse_range
+from ..planner.counts import FEW_EDGES
+from ..questions import Monitored, Verdict
 from ..result import Estimate
-from ..run import stream_job
 from . import options, values
 from .parser import Subparsers, add_version
 from .text import printable
@@ -71,13 +70,10 @@ def _check(arguments: argparse.Namespace) -> int:
     )
     if not (warn or critical):
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
-    keywords = {"max_seconds": _DEFAULT_SECONDS, **pick(settings, options.RUN_FLAGS), "top": 0}
-    job = dataclasses.replace(
-        make_job(sizes, keywords), hurried="method" not in keywords, monitoring=True
-    )
-    opener = functools.partial(connect, settings["url"], **pick(settings, options.STORE_FLAGS))
-    graph, job = connect_within(opener, job, keywords)
-    with graph, contextlib.closing(stream_job(graph, job)) as updates:
+    given = pick(settings, options.RUN_FLAGS | options.STORE_FLAGS)
+    keywords = {"max_seconds": _DEFAULT_SECONDS, **given, "top": 0}
+    kind = Monitored if "method" in given else Verdict
+    with contextlib.closing(estimates(prepare(kind, settings["url"], sizes, keywords))) as updates:
         for update in updates:
             status = Status.UNKNOWN
             if update.has_estimate:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ..coefficients import clustering_job, make_clustering_job, measures_of
+from ..engine.runner import prepare
+from ..engine.updates import clustering_updates, measures_of
+from ..questions import Clustering
 from . import options
 from .displays import JsonDisplay
 from .parser import Subparsers
@@ -28,13 +30,11 @@ def add_parser(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    job = make_clustering_job(options.run_keywords(arguments))
-    measures = measures_of(job)
-    display = (
-        JsonDisplay(measures) if arguments.json else text_display(measures, job.error, job.vertex)
-    )
-    with display:
-        graph, job = options.open_graph(arguments, job)
-        with graph:
-            display.follow(clustering_job(graph, job))
+    store, keywords = options.store_and_keywords(arguments)
+    clustering = prepare(Clustering, store, 3, keywords)
+    measures, error = measures_of(clustering.question), clustering.question.approach.error
+    with (
+        JsonDisplay(measures) if arguments.json else text_display(measures, error, arguments.vertex)
+    ) as display:
+        display.follow(clustering_updates(clustering))
     return 0

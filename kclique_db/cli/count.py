@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-import kclique_db as kc
-
-from ..inputs.job import make_job
+from ..engine.runner import prepare
+from ..engine.updates import estimates
+from ..questions import Count
 from ..result import Estimate
 from . import options, per_vertex
 from .displays import Display, JsonDisplay
@@ -35,8 +35,9 @@ def add_parser(subparsers: Subparsers) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.per_vertex is not None or arguments.vertices is not None:
         return per_vertex.run(arguments)
-    keywords = options.run_keywords(arguments)
-    job = make_job(arguments.k, keywords)  # A bad flag should not wait for a big file to be read.
+    store, keywords = options.store_and_keywords(arguments)
+    count = prepare(Count, store, arguments.k, keywords)
+    question = count.question
     history: list[Estimate] | None = None
     if arguments.plot is not None:
         from ..monitor.plots import plot_run, require_plotting
@@ -44,15 +45,12 @@ def run(arguments: argparse.Namespace) -> int:
         require_plotting(arguments.plot)
         history = []
     if arguments.json:
-        display: Display = JsonDisplay(job.sizes)
+        display: Display = JsonDisplay(question.sizes)
     else:
-        display = text_display(job.sizes, job.error, job.vertex)
+        display = text_display(question.sizes, question.approach.error, question.vertex)
     try:
         with display:
-            graph, job = options.open_graph(arguments, job)
-            with graph:
-                keywords["max_seconds"] = job.max_seconds
-                display.follow(kc.stream(graph, job.sizes, **keywords), history)
+            display.follow(estimates(count), history)
     except KeyboardInterrupt:
         if history and any(update.has_estimate for update in history):
             plot_run(history, arguments.plot)

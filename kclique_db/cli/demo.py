@@ -14,8 +14,9 @@ import numpy as np
 
 from ..graph import connect, sqlite_url
 from ..grouping import groups
-from ..inputs.job import make_job
 from ..inputs.registry import call_registered
+from ..planner.options import make_question
+from ..questions import Count
 from ..run import stream
 from ..structures.arrays import Ints, spread
 from . import options
@@ -70,7 +71,7 @@ def make_edges(reaches: Ints) -> EdgeList:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    job = make_job(_K, options.run_keywords(arguments))
+    seed = make_question(Count, _K, options.run_keywords(arguments)).approach.seed
     reaches = make_reaches(_VERTICES)
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)
@@ -78,15 +79,15 @@ def run(arguments: argparse.Namespace) -> int:
         url = sqlite_url(path := Path(folder) / "demo.db")
         call_registered("loaders", "sqlite", url, edges)
         print(f"By formula it has {truth:,} {_K}-cliques. Sampling to ±{_ERROR:.0%}:\n", flush=True)
-        with text_display(job.sizes, _ERROR, truth=truth) as display, connect(url) as graph:
-            display.follow(stream(graph, _K, method="walk", error=_ERROR, seed=job.seed))
+        with text_display((_K,), _ERROR, truth=truth) as display, connect(url) as graph:
+            display.follow(stream(graph, _K, method="walk", error=_ERROR, seed=seed))
         final = display.latest[_K]
         inside = final.low <= truth and (final.high is None or truth <= final.high)
         print(
             f"The truth, {truth:,}, is {'inside' if inside else 'outside'} the interval. "
             f"The estimate is off by {final.estimate / truth - 1:+.2%}.\n"
         )
-        ring = plant_ring(path, np.random.default_rng(job.seed))
+        ring = plant_ring(path, np.random.default_rng(seed))
         print(f"Adding {_NEW_ROWS:,} rows. Among them is a ring: {', '.join(map(str, ring))}.")
         found = groups(url, _RING - 2, n=1, time="created_at", since="15m")
     print(f"groups --time created_at --since 15m -k {_RING - 2} -n 1 names:", *found, sep="\n  ")

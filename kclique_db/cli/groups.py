@@ -6,7 +6,7 @@ import argparse
 import json
 
 from ..group import Groups
-from ..grouping import DEFAULT_COUNT, GROUP_OPTIONS, groups_job, make_groups_job
+from ..grouping import DEFAULT_COUNT, groups
 from . import options, values
 from .parser import Subparsers
 from .text import printable, tell
@@ -39,23 +39,20 @@ def add_parser(subparsers: Subparsers) -> None:
         help="exact searches until the list is complete; walk grows sampled cliques",
     )
     parser.add_argument("--vertex", metavar="ID", help="list only the groups of this vertex")
-    shared = set(GROUP_OPTIONS) - {"method", "vertex"}
+    shared = {"seed", "connections", *options.LIMITS}
     options.add_run_options(parser, without=options.RUN_FLAGS.keys() - shared)
     options.add_store_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    keywords = options.run_keywords(arguments)
-    job, wish = make_groups_job(arguments.k, arguments.n, arguments.all, keywords)
-    graph, job = options.open_graph(arguments, job)
-    with graph:
-        found = groups_job(graph, job, wish)
+    store, keywords = options.store_and_keywords(arguments)
+    found = groups(store, arguments.k, n=arguments.n, all=arguments.all, progress=True, **keywords)
     for group in found:
         line = json.dumps(group.to_dict() | {"complete": found.complete})
         print(line if arguments.json else printable(group))
     if not arguments.json:
-        print(*_summary(found, wish.least, wish.most), sep="\n", flush=True)
+        print(*_summary(found, arguments.k, arguments.n), sep="\n", flush=True)
     for warning in found.warnings:
         tell("warning", warning)
     return 0

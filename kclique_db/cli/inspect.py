@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
-from ..inputs.job import make_job
+from ..inspection import inspect_graph
 from . import options
 from .parser import Subparsers
 from .text import printable
@@ -27,13 +27,8 @@ def add_parser(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..inspection import inspect_graph
-
-    keywords = options.run_keywords(arguments)
-    graph, job = options.open_graph(arguments, make_job(arguments.k, keywords))
-    keywords["max_seconds"] = job.max_seconds
-    with graph:
-        report = inspect_graph(graph, arguments.k, **keywords)
+    store, keywords = options.store_and_keywords(arguments)
+    report = inspect_graph(store, arguments.k, **keywords)
     if arguments.json:
         print(json.dumps(report))
         return 0

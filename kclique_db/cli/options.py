@@ -11,10 +11,11 @@ from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError
-from ..graph import Graph, connect, connect_within
-from ..inputs.job import CHOICES, Job
-from ..inputs.projecting import ENDS
+from ..inputs.limits import Limits
 from ..inputs.registry import flag_of
+from ..inputs.selection import ENDS
+from ..planner.options import CHOICES
+from ..questions import Approach
 from . import values
 
 _Flags = dict[str, dict[str, Any]]
@@ -75,18 +76,24 @@ _RUN: dict[str, _Flags] = {
     "precision and method": {
         "error": _flag(
             "FRACTION",
-            f"the relative error to stop at (default: {Job.error})",
+            f"the relative error to stop at (default: {Approach.error})",
             type=values.fraction,
         ),
         "confidence": _flag(
             "FRACTION",
-            f"how often the interval should hold (default: {Job.confidence})",
+            f"how often the interval should hold (default: {Approach.confidence})",
             type=values.fraction,
         ),
-        "method": _flag(None, f"how to count (default: {Job.method})", choices=CHOICES["method"]),
-        "draw": _flag(None, f"where walks start (default: {Job.draw})", choices=CHOICES["draw"]),
+        "method": _flag(
+            None, f"how to count (default: {Approach.method})", choices=CHOICES["method"]
+        ),
+        "draw": _flag(
+            None, f"where walks start (default: {Approach.draw})", choices=CHOICES["draw"]
+        ),
         "constants": _flag(
-            None, f"sample sizes for ers (default: {Job.constants})", choices=CHOICES["constants"]
+            None,
+            f"sample sizes for ers (default: {Approach.constants})",
+            choices=CHOICES["constants"],
         ),
         "seed": _flag("N", "repeat an earlier run (default: a random seed)", type=int),
         "workers": _flag("N", "sample in this many processes", type=int),
@@ -104,20 +111,20 @@ _RUN: dict[str, _Flags] = {
         "max_rate": _flag("N", "examine at most so many rows a second", type=values.whole_count),
         "max_memory": _flag(
             "SIZE",
-            f"the most that a full read may hold (default: {Job.max_memory >> 20}MB)",
+            f"the most that a full read may hold (default: {Limits.max_memory >> 20}MB)",
             type=values.byte_size,
         ),
         "cache_size": _flag(
             "SIZE",
-            f"the cache of neighbour lists (default: {Job.cache_size >> 20}MB)",
+            f"the cache of neighbour lists (default: {Limits.cache_size >> 20}MB)",
             type=values.byte_size,
         ),
         "statement_timeout": _flag(
             "TIME",
-            f"the longest that one statement may run (default: {Job.statement_timeout:g}s)",
+            f"the longest that one statement may run (default: {Limits.statement_timeout:g}s)",
             type=values.duration,
         ),
-        "retries": _flag("N", f"retries of a failed request (default: {Job.retries})", type=int),
+        "retries": _flag("N", f"retries of a failed request (default: {Limits.retries})", type=int),
     },
 }
 
@@ -190,11 +197,10 @@ def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
     raise InputError("Give a URL or a file, or set DATABASE_URL, NEO4J_URI, PGHOST or PGDATABASE.")
 
 
-def open_graph(arguments: argparse.Namespace, job: Job) -> tuple[Graph, Job]:
-    """Connect, and return the job with the time that is left for it."""
+def store_and_keywords(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """Return the URL or path, and all the keywords that a verb takes with it."""
     keywords = store_keywords(arguments)
-    store = find_store(arguments.store, keywords)
-    return connect_within(lambda: connect(store, **keywords), job, run_keywords(arguments))
+    return find_store(arguments.store, keywords), keywords | run_keywords(arguments)
 
 
 def _add(

@@ -8,11 +8,13 @@ import os
 import sys
 from pathlib import Path
 
+from ..engine.runner import prepare
 from ..errors import InputError
 from ..inputs.replacing import replacing
 from ..inputs.writable import require_writable
+from ..questions import EachVertex
 from ..result import Estimate, describe
-from ..vertex_counts import VertexTable, make_vertex_job, per_vertex_job
+from ..vertex_counts import VertexTable, vertex_table
 from . import options
 from .text import printable, tell
 from .wording import took
@@ -23,21 +25,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--per-vertex", metavar="FILE", help="write them to a .csv or .parquet file, or - for CSV"
     )
-    group.add_argument(
-        "--vertices", metavar="FILE", help="only at these, one id a line, with no full read"
-    )
+    group.add_argument("--vertices", metavar="FILE", help="only at these, one id a line")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..files import vertex_files  # It loads Arrow, which other counts can do without.
 
-    job = make_vertex_job(arguments.k, options.run_keywords(arguments))
+    store, keywords = options.store_and_keywords(arguments)
     path = None if arguments.per_vertex in (None, "-") else Path(arguments.per_vertex)
     _check(arguments, path, vertex_files.SUFFIXES)
     names = None if arguments.vertices is None else vertex_files.read_vertices(arguments.vertices)
-    graph, job = options.open_graph(arguments, job)
-    with graph:
-        table, totals = per_vertex_job(graph, job, names)
+    counting = prepare(EachVertex, store, arguments.k, keywords, vertices=names)
+    table, totals = vertex_table(counting, progress=True)
     if path is None:
         sys.stdout.writelines(vertex_files.as_csv(table))
     else:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import json
 import sys
 
+from ..engine.cliques import cliques_of
+from ..engine.runner import prepare
 from ..errors import InputError
-from ..inputs.job import make_job
+from ..questions import Sample
 from . import options, values
 from .parser import Subparsers
-from .text import printable
+from .text import printable, tell
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -33,18 +36,11 @@ def add_parser(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..random_cliques import sample_cliques
-
-    keywords = options.run_keywords(arguments)
-    job = make_job(arguments.k, keywords)
     if arguments.n < 1:
         raise InputError("-n must be 1 or more.")
-    graph, job = options.open_graph(arguments, job)
-    keywords["max_seconds"] = job.max_seconds
-    with (
-        graph,
-        contextlib.closing(sample_cliques(graph, arguments.k, **keywords)) as cliques,
-    ):
+    store, keywords = options.store_and_keywords(arguments)
+    sample = prepare(Sample, store, arguments.k, keywords)
+    with contextlib.closing(cliques_of(sample, functools.partial(tell, "warning"))) as cliques:
         for _, clique in zip(range(arguments.n), cliques, strict=False):
             if arguments.json:
                 ids = [vertex if isinstance(vertex, int) else str(vertex) for vertex in clique]

@@ -10,7 +10,7 @@ from argparse import ArgumentTypeError
 from fractions import Fraction
 
 from ..inputs.durations import NUMBER, seconds_in
-from ..inputs.job import MAX_K
+from ..planner.options import MAX_K
 
 _BYTES = {"": 1, "b": 1} | {
     prefix + suffix: 1024**power

@@ -36,6 +36,11 @@ class Period:
     is_callers: bool | None = None
     """True if a caller chose a bound. The windows that a watch works out are often empty."""
 
+    @property
+    def is_formed(self) -> bool:
+        """Whether it selects the cliques that a window formed, and not a graph."""
+        return self.since is not None and not self.within
+
     def over(self, defaults: Period) -> Period:
         """Fill in what this leaves out."""
         return replace(defaults, **{n: v for n, v in vars(self).items() if v is not None})

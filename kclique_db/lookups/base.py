@@ -8,15 +8,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..adapter import Costs, Profile
+from ..adapter import Costs, Id, Profile
 from ..errors import InputError
 from ..result import Reason
 from ..structures.arrays import Floats, Ints, Mask, Ragged, chunks, grouped, sorted_distinct, spread
 from ..structures.bit_rows import rows_of
+from ..structures.edge_set import EdgeSet
 from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .meter import Meter
 
@@ -58,6 +59,18 @@ class Moment:
     steady: bool = True
 
 
+@dataclass
+class Crowd:
+    """The value with the most sharers that a run on a projection has met.
+
+    Once it ``is_final``, it is about some named vertices, and others do not replace it.
+    """
+
+    sharers: int = 0
+    name: Any = None
+    is_final: bool = False
+
+
 class Lookups(ABC):
     """Vectorised queries on the simple graph, with vertices as 64-bit keys.
 
@@ -69,10 +82,19 @@ class Lookups(ABC):
     profile: Profile
     live = False
     """True if the graph may change, and the store can tell whether it did."""
-    growth: Any = None
-    """A ``Growth``, if the question is about what a period added to this graph."""
+    has_cache = False
+    """True if a list that is needed again costs nothing more."""
+    is_part = False
+    """True if a read takes only the surroundings of some vertices, and not the whole store."""
+    crowd: Crowd | None = None
+    """Only a projection has one."""
     most_starts = math.inf
     """The most walks that are worth starting from one drawn vertex."""
+
+    @property
+    def resident(self) -> Resident | None:
+        """These same lookups, if their whole graph is in memory."""
+        return None
 
     @abstractmethod
     def vertex_slots(self) -> int:
@@ -161,6 +183,12 @@ class Lookups(ABC):
         """Return the largest set of vertices known to be all joined, in rising order."""
         return np.empty(0, np.int64)
 
+    def note_crowd_at(self, vertices: Ints) -> None:  # noqa: B027
+        """Make ``crowd`` the most shared value among these vertices' own."""
+
+    def expect_draws(self, by_rows: bool) -> None:  # noqa: B027
+        """Prepare for vertex draws, which may be made ``by_rows`` of the store if that is cheap."""
+
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
         """Return True if the last draws are void, since rows had left the slots, now renewed."""
         return False
@@ -235,8 +263,29 @@ class Lookups(ABC):
     def trim(self, keep: Callable[[], Ints]) -> None:  # noqa: B027
         """Allow every key but ``keep()`` to be forgotten, to bound the memory of text ids."""
 
+    def portable(self) -> Portable | None:
+        """Return a way to rebuild these lookups in a worker. ``InputError`` may say why not."""
+        return None
+
+    def export_ids(self, vertices: Ints) -> list[Id]:
+        """Return what other lookups on this store must ``import_ids`` to name these vertices."""
+        return []
+
+    def import_ids(self, ids: list[Id]) -> None:  # noqa: B027
+        """Learn the ids behind the keys that a worker has found."""
+
+
+Portable: TypeAlias = Callable[[Meter], contextlib.AbstractContextManager[Lookups]]
+"""A function that can be pickled, and opens the lookups anew."""
+
 
 class Resident(Lookups):
     """Lookups on a graph that is wholly in memory. Keys are its row numbers."""
 
     graph: SimpleGraph
+    new_edges: EdgeSet | None = None
+    """If there are any, only the cliques that have one of these edges count."""
+
+    @property
+    def resident(self) -> Self:
+        return self

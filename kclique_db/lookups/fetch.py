@@ -222,7 +222,10 @@ class Fetcher:
 
     def _check_room(self, entries: int) -> None:
         needed = entries * _BYTES_PER_HUB_ENTRY
-        if entries > MAX_ENTRIES and needed + self.keys.size_in_bytes > self._meter.job.max_memory:
+        if (
+            entries > MAX_ENTRIES
+            and needed + self.keys.size_in_bytes > self._meter.limits.max_memory
+        ):
             self._meter.load.warn("One vertex's neighbours do not fit in memory: raise max_memory.")
             raise BudgetReached("max_memory")
 

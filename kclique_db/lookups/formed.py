@@ -14,7 +14,7 @@ import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..structures.arrays import Ints, Mask, Ragged, chunks, shared, sorted_disti
 from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
-from .neighborhood import Among, common_neighbors, room_of
+from .neighborhood import InducedSubgraph, common_neighbors, room_of
 from .reading import Pages, Unsteady, pages_at, read_pages
 from .requests import MAX_ENTRIES
 from .view import View, profile_within
@@ -32,6 +32,12 @@ _KEPT_ENTRY_COST = 0.25
 """The least that a draw is charged for each of its slots, which bounds a batch's memory."""
 _MOSTLY_NEW = 8
 """With one edge in so many new, their surroundings are about the whole graph."""
+
+
+class Work(NamedTuple):
+    cost: float
+    """Modelled microseconds."""
+    rows: float
 
 
 class _Parts(View):
@@ -103,7 +109,7 @@ class _Parts(View):
         raise NotImplementedError
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        if self._parts.data.nbytes > self.meter.job.cache_size / 2:
+        if self._parts.data.nbytes > self.meter.limits.cache_size / 2:
             self._forget()
         self.whole.trim(lambda: np.append(self._edges.vertices, self._parts.data))
 
@@ -137,15 +143,17 @@ class _Parts(View):
 
 
 class HeldFormed(_Parts, Resident):
-    """In memory. ``graph`` has every formed clique, and ``earlier`` is that without ``new``."""
+    """In memory. ``graph`` has every formed clique, and may have others."""
+
+    new_edges: EdgeSet
 
     def __init__(self, around: Resident, new: EdgeSet) -> None:
         super().__init__(around)
-        self.graph, self._new = around.graph, new
+        self.graph, self.new_edges = around.graph, new
 
     @property
     def new(self) -> EdgeSet:
-        return self._new
+        return self.new_edges
 
     def read_cost(self) -> float:
         return 0.0
@@ -156,50 +164,42 @@ class HeldFormed(_Parts, Resident):
 
 
 class Formed(_Parts):
-    """A read takes the surroundings of the new edges, or the whole graph if that costs less."""
+    """A read takes the whole graph, or with ``is_part`` only the surroundings of the new edges."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...]) -> None:
         super().__init__(growth.now)
-        self._growth, self._sizes = growth, sizes
+        self.growth, self._sizes = growth, sizes
         self._costs = growth.now.profile.costs
         self._new: EdgeSet | None = None
 
     @property
     def new(self) -> EdgeSet:
         if self._new is None:
-            self._new = self._growth.new_edges()
+            self._new = self.growth.new_edges()
         return self._new
 
     def expected_edges(self) -> float:
-        return self.whole.expected_edges() if self._copies else len(self._growth.rows[0])
+        return len(self.growth.rows[0]) if self.is_part else self.whole.expected_edges()
 
     def read_rows(self) -> float:
-        return self._growth.copy_rows() if self._copies else self._local_work[1]
+        return self.local_work.rows if self.is_part else self.growth.copy_rows()
 
     def read_bytes(self) -> float:
-        return self._growth.copy_bytes() if self._copies else super().read_bytes()
+        return super().read_bytes() if self.is_part else self.growth.copy_bytes()
 
     def read_cost(self) -> float:
         """Until the slots are numbered, this is only what a read costs beyond that."""
-        cost = self._growth.copy_cost() if self._copies else self._local_work[0]
-        return cost if self._numbered else max(cost - self._numbering_cost, 0.0)
+        cost = self.local_work.cost if self.is_part else self.growth.copy_cost()
+        return cost if self._numbered else max(cost - self.numbering_cost, 0.0)
 
     @cached_property
-    def _numbering_cost(self) -> float:
-        return self._growth.window_rows() * (self._costs.pair + 2 * self._costs.size)
+    def numbering_cost(self) -> float:
+        return self.growth.window_rows() * (self._costs.pair + 2 * self._costs.size)
 
     @cached_property
-    def _copies(self) -> bool:
-        if not self.profile.indexed:
-            return True
-        cost = self._growth.copy_cost()
-        cheaper = cost <= self._numbering_cost or cost <= self._local_work[0]
-        return cheaper and not self._growth.copy_obstacle()
-
-    @cached_property
-    def _local_work(self) -> tuple[float, float]:
-        """The modelled microseconds and the rows to read the surroundings, going by a few edges."""
-        ends, costs = np.column_stack(self._growth.rows), self._costs
+    def local_work(self) -> Work:
+        """What it takes to read the surroundings, going by a few of the new edges."""
+        ends, costs = np.column_stack(self.growth.rows), self._costs
         wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
         some = np.random.default_rng(0).choice(ends, wanted, replace=False)
         sizes = np.sort(self.whole.sizes(some.ravel(), deep=True).reshape(-1, 2), axis=1)
@@ -213,21 +213,21 @@ class Formed(_Parts):
         times = min(times, 2 * max(self.whole.expected_edges(), len(ends)) / max(entries, 1))
         cost = times * (count * (costs.size + costs.pair) + entries * costs.entry)
         rows = times * entries * (1 + self.profile.counts_lists)
-        return cost + len(ends) * costs.pair, rows + len(ends)
+        return Work(cost + len(ends) * costs.pair, rows + len(ends))
 
     def read(self) -> Generator[float, None, Resident]:
-        growth = (yield from self._growth.copy()) if self._copies else self._growth
+        growth = self.growth if self.is_part else (yield from self.growth.copy())
         around = _Surroundings(growth, self._sizes, stale=self._numbered)
         try:
             held = around.held((yield from around.read()))
         except Unsteady as reads:
             raise reads.viewed(around.held) from None
-        if not growth.steady:
+        if not self.meter.is_steady:
             raise Unsteady(held, None)
         return held
 
 
-class _Surroundings(Among):
+class _Surroundings(InducedSubgraph):
     """The new edges, the common neighbours of their ends, and the edges that could join them up."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...], stale: bool) -> None:
@@ -247,8 +247,7 @@ class _Surroundings(Among):
 
     def read(self) -> Generator[float, None, Resident]:
         whole = self._whole
-        held = whole.graph.edge_count if isinstance(whole, Resident) else None
-        if held is not None and len(self._growth.rows[0]) * _MOSTLY_NEW > held:
+        if whole.resident and len(self._growth.rows[0]) * _MOSTLY_NEW > whole.expected_edges():
             self._new, self._is_whole = self._growth.new_edges(), True
             return (yield from whole.read())
         return (yield from read_pages(self, self._pages, whole.id_bytes))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias, cast
 
@@ -20,7 +20,7 @@ from .base import Lookups, Resident, finish
 from .memory import MemoryLookups
 from .meter import BudgetReached
 from .projection import Projection
-from .reading import Unsteady
+from .reading import despite_changes
 from .sharing import Sharing
 from .sides import MemorySides
 
@@ -29,8 +29,6 @@ Span: TypeAlias = tuple[Time | None, Time | None]
 _BYTES_PER_NEW_EDGE = 120
 """Its two ends and its codes in an ``EdgeSet``, twice over while that is sorted."""
 _ROWS_AT_ONCE = 100_000
-_COST_PER_NEW_ROW = 100
-"""About what it takes to see that a row is new, and to read the lists of its ends."""
 _ROWS_WORTH_A_LIST = 32
 """With so many rows at one vertex, its old list may cost less than a question about each."""
 
@@ -44,8 +42,6 @@ class Growth:
     ----------
     now
         The graph at the period's end.
-    steady
-        False once a read has been of no single moment.
     most_pairs
         In a projection, ``new_edges`` leaves out the pairs of each value that joined so many.
     """
@@ -60,7 +56,6 @@ class Growth:
         self.now = project(stored)
         self.meter = stored.meter
         self.since = period[0]
-        self.steady = True
         self.most_pairs = math.inf
         self.is_projected = self.now is not stored
         self._stored, self._view, self._project = stored, view, project
@@ -89,8 +84,8 @@ class Growth:
         """The distinct pairs with a row in the period. In a projection, their kept ends twice."""
         window = finish(self._read(self._window))
         if self.is_projected:
-            assert isinstance(window, MemorySides)
-            touched = np.flatnonzero(window.kept & (np.diff(window.graph.offsets) > 0))
+            kept = cast(MemorySides, window).kept
+            touched = np.flatnonzero(kept & (np.diff(window.graph.offsets) > 0))
             return (window.store_keys(touched),) * 2
         self.check_room(window.graph.edge_count)
         sources, targets = edges_of(window.graph)
@@ -128,33 +123,24 @@ class Growth:
     @cached_property
     def sharing(self) -> Sharing:
         """In a projection, the values that gained a sharer."""
-        before = self.graph_before(self.since)
-        assert isinstance(self.now, Projection)
-        assert isinstance(before, Projection)
-        return Sharing(self.now, before, self.rows[0])
-
-    def is_best_copied(self) -> bool:
-        """Return whether a read of the graph should cost less than lookups around the new rows."""
-        if not self.now.profile.indexed:
-            return True
-        cheaper = self.copy_cost() < _COST_PER_NEW_ROW * self.window_rows()
-        return cheaper and not self.copy_obstacle()
+        now, before = cast(tuple[Projection, Projection], (self.now, self.graph_before(self.since)))
+        return Sharing(now, before, self.rows[0])
 
     def copy_cost(self) -> float:
         return 2 * self._stored.read_cost()
 
     def copy_rows(self) -> float:
-        return 0 if isinstance(self._stored, Resident) else 3 * self._stored.read_rows()
+        return 0 if self._stored.resident else 3 * self._stored.read_rows()
 
     def copy_bytes(self) -> float:
-        return 0 if isinstance(self._stored, Resident) else 2 * self._stored.read_bytes()
+        return 0 if self._stored.resident else 2 * self._stored.read_bytes()
 
     def copy_obstacle(self) -> Reason | None:
         return self.meter.obstacle(self.copy_bytes(), self.copy_rows(), self.copy_cost())
 
     def copy(self) -> Generator[float, None, Growth]:
         """Read each view whole, so that no lookup goes to the store."""
-        if isinstance(self._stored, Resident):
+        if self._stored.resident:
             return self
         graphs: dict[Span, SimpleGraph] = {self._part: (yield from self._read(self._window)).graph}
         now = yield from self._read(self._stored)
@@ -163,33 +149,26 @@ class Growth:
         def like_now(since: Time | None, until: Time | None) -> Lookups:
             if (since, until) not in graphs:
                 graphs[since, until] = finish(self._read(self._view(since, until))).graph
-            view = copy.copy(now)
-            assert isinstance(view, MemoryLookups)
-            view.graph, view.origin = renumbered(graphs[since, until], now.graph.keys), None
-            graphs[since, until] = view.graph
-            return view
+            graphs[since, until] = graph = renumbered(graphs[since, until], now.graph.keys)
+            return replace(cast(MemoryLookups, now), graph=graph, origin=None)
 
         held = Growth(now, like_now, self._period, self._project)
         held.look_only_at(*self._part)
-        held.steady, held.most_pairs = self.steady, self.most_pairs
+        held.most_pairs = self.most_pairs
         return held
 
     def _read(self, view: Lookups) -> Generator[float, None, Resident]:
         try:
-            return (yield from view.read())
+            return (yield from despite_changes(view.read()))
         except BudgetReached as budget:
             self.meter.load.warn(
                 f"The period's rows could not be read within {budget.reason}. Raise that limit, "
                 "or take a shorter period."
             )
             raise
-        except Unsteady as reads:
-            self.steady = False
-            self.meter.load.note_change()
-            return cast(Resident, reads.either)
 
     def check_room(self, edges: int) -> None:
-        if edges * _BYTES_PER_NEW_EDGE > self.meter.job.max_memory:
+        if edges * _BYTES_PER_NEW_EDGE > self.meter.limits.max_memory:
             self.meter.load.warn(
                 f"The period has {edges:,} edges or more, which do not fit in memory. Raise "
                 "max_memory, or take a shorter period."

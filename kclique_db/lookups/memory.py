@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from dataclasses import replace
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,44 +14,39 @@ from ..adapter import Costs, Profile
 from ..result import Reason
 from ..structures.arrays import Ints, Mask, Ragged
 from ..structures.simple_graph import SimpleGraph
-from .base import Resident
+from .base import Lookups, Portable, Resident
 from .meter import Meter
 
 MEMORY_COSTS = Costs(round_trip=30, draw=0.2, size=0.15, entry=0.003, pair=0.03, scanned_edge=0)
 
 
+@dataclass(eq=False, repr=False)
 class MemoryLookups(Resident):
     """Answers from the graph's arrays.
 
     With ``metered``, memory is the user's store, and lookups count as its load. Otherwise the graph
-    is a copy whose reading has been counted already.
+    is a copy whose reading has been counted already. The three functions turn rows into the users'
+    ids, those ids into rows, and rows into the keys that the store has for them.
     """
 
-    def __init__(
-        self,
-        graph: SimpleGraph,
-        meter: Meter,
-        *,
-        names: Callable[[Ints], list[Any]] | None = None,
-        find: Callable[[list[Any]], list[int | None]] | None = None,
-        origin: Callable[[Ints], Ints] | None = None,
-        metered: bool = False,
-        profile: Profile | None = None,
-    ) -> None:
-        self.graph = graph
-        self.meter = meter
-        self.metered = metered
+    graph: SimpleGraph
+    meter: Meter
+    _: KW_ONLY
+    names_of: Callable[[Ints], list[Any]] | None = None
+    rows_of: Callable[[list[Any]], list[int | None]] | None = None
+    origin: Callable[[Ints], Ints] | None = None
+    metered: bool = False
+    profile: Profile = field(default_factory=Profile)
+
+    def __post_init__(self) -> None:
         self.profile = replace(
-            profile or Profile(),
-            edges=graph.edge_count,
+            self.profile,
+            edges=self.graph.edge_count,
             integer_ids=True,
             chained_lists=False,
             costs=MEMORY_COSTS,
         )
-        self.origin = origin
-        self._names = names
-        self._find = find
-        self._marks = np.zeros(graph.vertex_count, np.uint8)
+        self._marks = np.zeros(self.graph.vertex_count, np.uint8)
 
     def vertex_slots(self) -> int:
         return self.graph.vertex_count
@@ -120,21 +117,22 @@ class MemoryLookups(Resident):
     def read_obstacle(self) -> Reason | None:
         return "max_rows" if self.metered and self.graph.edge_count > self.meter.rows_left else None
 
-    def read(self) -> Generator[float, None, MemoryLookups]:
+    def read(self) -> Generator[float, None, Self]:
         yield from ()
         self._count("scan", 1, self.graph.edge_count)
-        return MemoryLookups(
-            self.graph, self.meter, names=self._names, find=self._find, origin=self.origin
-        )
+        return replace(self, metered=False, profile=Profile())
+
+    def portable(self) -> Portable:
+        return partial(_reopened, self.graph, self.metered)
 
     def names(self, vertices: Ints) -> list[Any]:
-        return self._names(vertices) if self._names else list(self.graph.keys[vertices].tolist())
+        return self.names_of(vertices) if self.names_of else self.graph.keys[vertices].tolist()
 
     def store_keys(self, vertices: Ints) -> Ints:
         return self.origin(vertices) if self.origin else vertices
 
     def find_all(self, names: list[Any]) -> list[int | None]:
-        return self._find(names) if self._find else [None] * len(names)
+        return self.rows_of(names) if self.rows_of else [None] * len(names)
 
     def _rows(self, vertices: Ints) -> Ragged:
         starts = self.graph.offsets[vertices]
@@ -147,3 +145,7 @@ class MemoryLookups(Resident):
         if self.metered:
             self.meter.load.queries[kind] += questions
             self.meter.load.rows += rows
+
+
+def _reopened(graph: SimpleGraph, metered: bool, meter: Meter) -> AbstractContextManager[Lookups]:
+    return nullcontext(MemoryLookups(graph, meter, metered=metered))

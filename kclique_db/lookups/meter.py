@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
-from ..inputs.allowance import allowing
-from ..inputs.job import Job
+from ..errors import CancelledError
+from ..inputs.allowance import allowance, allowing
+from ..inputs.limits import Limits
+from ..inputs.plan import Plan
 from ..result import Reason
+from .progress import Progress
 
+_log = logging.getLogger("kclique_db")
+_SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_OF_RATE = 10
 _LISTS_OF_ROWS = 6
 _CAUTION = 2.0
@@ -42,9 +48,8 @@ class Load:
     queries: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, *messages: str) -> None:
+        self.warnings += [text for text in dict.fromkeys(messages) if text not in self.warnings]
 
     def note_change(self) -> None:
         self.warn("The graph changed during the run, so the count is of no single moment.")
@@ -57,18 +62,26 @@ class Load:
         self.store_seconds += other.store_seconds
         self.cost += other.cost
         self.queries.update(other.queries)
-        for message in other.warnings:
-            self.warn(message)
+        self.warn(*other.warnings)
 
 
 class Meter:
-    """One run's clock, counters and budgets."""
+    """One run's clock, counters and budgets.
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    Attributes
+    ----------
+    is_steady
+        False once the run has gone on with a read that was of no single moment.
+    on_plan
+        Hears of each plan before it is followed.
+    """
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
         self.load = Load()
-        self.graph = ""
-        """What the run counts, in one line."""
+        self.progress = Progress()
+        self.is_steady = True
+        self.on_plan: Callable[[Plan], object] = lambda plan: _log.debug("%s", plan)
         self._started = time.monotonic()
         self._next_request = self._started
         self._examined = 0
@@ -79,19 +92,34 @@ class Meter:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.job.max_seconds is None else self.job.max_seconds - self.elapsed
+        return (self.limits.max_seconds or math.inf) - self.elapsed
 
     @property
     def rows_left(self) -> float:
-        return math.inf if self.job.max_rows is None else self.job.max_rows - self.load.rows
+        return math.inf if self.limits.max_rows is None else self.limits.max_rows - self.load.rows
+
+    @property
+    def is_cancelled(self) -> bool:
+        return any(event.is_set() for event in self.limits.events) or allowance().is_cancelled
+
+    def follow(self, plan: Plan) -> Plan:
+        """Announce the plan that the run is about to follow, and pass on its warnings."""
+        self.on_plan(plan)
+        self.load.warn(*plan.warnings)
+        return plan
 
     def allowing(self) -> AbstractContextManager[None]:
         """Show what is left of the budgets to an adapter. A rate counts as a few seconds' rows."""
-        rows = min(self.rows_left, _SECONDS_OF_RATE * (self.job.max_rate or math.inf))
-        return allowing(self.seconds_left, rows)
+        rows = min(self.rows_left, _SECONDS_OF_RATE * (self.limits.max_rate or math.inf))
+        return allowing(self.seconds_left, rows, cancel=self.limits.events)
+
+    def check_cancelled(self) -> None:
+        if self.is_cancelled:
+            raise CancelledError("The run was cancelled, or its graph was closed.") from None
 
     def check(self, rows: int = 0) -> None:
         """Raise ``BudgetReached`` if time is up, or if ``rows`` more would be too many."""
+        self.check_cancelled()
         if self.seconds_left <= 0:
             raise BudgetReached("max_seconds")
         if rows > self.rows_left:
@@ -99,7 +127,7 @@ class Meter:
 
     def held_rows(self, rows: Iterable[int]) -> list[int]:
         """Collect rows of bits, as long as the memory has room for several such lists."""
-        held, room = [], 8 * self.job.max_memory / _LISTS_OF_ROWS
+        held, room = [], 8 * self.limits.max_memory / _LISTS_OF_ROWS
         for row in rows:
             held.append(row)
             if (room := room - row.bit_length()) < 0:
@@ -108,32 +136,32 @@ class Meter:
 
     def obstacle(self, size: float, rows: float, cost: float) -> Reason | None:
         """Name a limit that a read of so many bytes, rows and modelled microseconds would break."""
-        if size > self.job.max_memory:
+        if size > self.limits.max_memory:
             return "max_memory"
         if rows >= self.rows_left:
             return "max_rows"
-        seconds = max(_CAUTION * cost / 1e6, rows / (self.job.max_rate or math.inf))
+        seconds = max(_CAUTION * cost / 1e6, rows / (self.limits.max_rate or math.inf))
         return "max_seconds" if seconds > self.seconds_left else None
 
     @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
         """Keep a share of the time and the rows for what comes after this block."""
-        job, rest = self.job, 1 - share
-        self.job = replace(
-            job,
-            max_seconds=job.max_seconds and job.max_seconds * rest,
-            max_rows=job.max_rows and math.ceil(job.max_rows * rest),
+        limits, rest = self.limits, 1 - share
+        self.limits = replace(
+            limits,
+            max_seconds=limits.max_seconds and limits.max_seconds * rest,
+            max_rows=limits.max_rows and math.ceil(limits.max_rows * rest),
         )
         try:
             yield
         finally:
-            self.job = job
+            self.limits = limits
 
     def nearly_spent(self, share: float) -> Reason | None:
         """Name a budget of which less than ``share`` is left."""
-        if self.seconds_left < share * (self.job.max_seconds or 0):
+        if self.seconds_left < share * (self.limits.max_seconds or 0):
             return "max_seconds"
-        return "max_rows" if self.rows_left < share * (self.job.max_rows or 0) else None
+        return "max_rows" if self.rows_left < share * (self.limits.max_rows or 0) else None
 
     def admit(self, rows: int) -> None:
         """Wait until the rate limit allows a request that may return ``rows``."""
@@ -153,11 +181,12 @@ class Meter:
 
     def _count(self, rows: int) -> None:
         self.load.rows += rows
-        if self.job.max_rate is not None:
-            self._next_request += rows / self.job.max_rate
+        if self.limits.max_rate is not None:
+            self._next_request += rows / self.limits.max_rate
 
     def sleep(self, seconds: float) -> None:
-        """Wait, but not past the time budget."""
-        if seconds > 0:
-            time.sleep(max(0.0, min(seconds, self.seconds_left)))
+        """Wait, but not past the time budget or a cancel."""
+        while seconds > 0:
+            time.sleep(max(0.0, min(seconds, self.seconds_left, _SECONDS_BETWEEN_LOOKS)))
+            seconds -= _SECONDS_BETWEEN_LOOKS
             self.check()

@@ -16,6 +16,8 @@ from .reading import Pages, pages_at, read_pages, sampled_edge_count
 from .requests import MAX_ENTRIES
 from .view import View, profile_within
 
+_PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
+
 
 def _sizes_of(lookups: Lookups, cliques: Ints) -> Ints:
     """Return each member's size, counted far enough to tell the smallest of its row."""
@@ -50,8 +52,10 @@ def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
     return Ragged.packed(np.concatenate(data), lengths)
 
 
-class Among(View):
-    """A view of sorted ``members`` that every method can run on. Its keys are the whole graph's."""
+class InducedSubgraph(View):
+    """Some sorted ``members`` and the edges among them. Its keys are the whole graph's."""
+
+    is_part = True
 
     def __init__(self, whole: Lookups, members: Ints) -> None:
         self.meter = whole.meter
@@ -118,7 +122,7 @@ class Among(View):
         return self._whole.find_all(names)
 
 
-class Neighborhood(Among):
+class Neighborhood(InducedSubgraph):
     """The neighbours of one vertex. Their (k-1)-cliques are that vertex's k-cliques.
 
     Without ``one_moment``, a read makes do with cached lists, as a walk does.
@@ -150,7 +154,7 @@ class Star(Neighborhood):
         yield np.repeat(self._center, len(self._members)), self._members, True
 
 
-class Circles(Among):
+class EgoNetworks(InducedSubgraph):
     """Some vertices, their edges, and the edges among each one's neighbours, to be read."""
 
     def __init__(self, whole: Lookups, centers: Ints) -> None:
@@ -166,6 +170,24 @@ class Circles(Among):
 
     def read_cost(self) -> float:
         return self._rows * self.profile.costs.pair
+
+    def forecast_cost(self) -> float:
+        """Return the modelled microseconds of a read, going by a few centres' neighbours."""
+        whole, costs, random = self._whole, self.profile.costs, np.random.default_rng(0)
+        degrees = whole.sizes(self._members, deep=True).astype(np.float64)
+        if not (entries := float(degrees.sum())):
+            return 0.0
+        # Each entry of a centre's list leads to one question, so entries are what is sampled.
+        tried = random.choice(len(degrees), _PILOT_CENTERS, p=degrees / entries)
+        tried = tried[np.cumsum(degrees[tried]) <= MAX_ENTRIES]
+        lists = whole.lists(self._members[tried])
+        rows = np.repeat(np.flatnonzero(lists.lengths), _PILOT_NEIGHBORS)
+        theirs = whole.sizes(lists.pick(rows, random.integers(lists.lengths[rows])))
+        asked = np.minimum(lists.lengths[rows] * costs.pair, costs.pair + theirs * costs.entry)
+        each = float(asked.mean()) if len(asked) else costs.pair
+        return len(degrees) * (costs.size + costs.pair) + entries * (
+            costs.entry + costs.size + each
+        )
 
     def read(self) -> Generator[float, None, Resident]:
         return (yield from read_pages(self, self._pages, self._whole.id_bytes))

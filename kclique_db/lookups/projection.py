@@ -10,16 +10,17 @@ import math
 import operator
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
 
 from ..adapter import Costs
+from ..inputs.selection import Projecting
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, pairs_among, spread
 from ..structures.bit_rows import rows_of
-from .base import SHALLOW_CAP, Lookups, Moment, Resident
+from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Resident
 from .fetch import HUB_SIZE, clean
 from .meter import BudgetReached
 from .reading import Pages, Unsteady, read_pages
@@ -28,20 +29,12 @@ from .sides import MemorySides, StoreSides
 from .view import View
 
 _PILOT_DRAWS = 128
+_CROWDS_TRIED = 8
 _MERGE_COST = 0.02
 _LIST_COST = 3.0
 """Microseconds for an entry, and for a list, that is merged from others."""
 _PAIR_COST = 0.2
 """Microseconds to write one joined pair out, and build a graph of it."""
-
-
-@dataclass
-class Crowd:
-    """The value with the most sharers that a run has met, on the store or on a copy."""
-
-    sharers: int = 0
-    name: Any = None
-    is_final: bool = False
 
 
 class Projection(View):
@@ -50,14 +43,15 @@ class Projection(View):
     # A value with many sharers gives each of them a long list, and their walks are much alike.
     most_starts = 4.0
 
-    def __init__(
-        self, sides: MemorySides | StoreSides, max_sharers: int | None, crowd: Crowd
-    ) -> None:
+    crowd: Crowd
+
+    def __init__(self, sides: MemorySides | StoreSides, rule: Projecting, crowd: Crowd) -> None:
         self.meter, self.live = sides.meter, sides.live
-        self.profile = replace(sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False)
-        self.crowd = crowd
-        self.sides = sides
-        self.max_sharers = max_sharers
+        self.profile = replace(
+            sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False, ordered_lists=False
+        )
+        self.sides, self.rule, self.crowd = sides, rule, crowd
+        self.max_sharers = rule.max_sharers
         self._clique = np.empty(0, np.int64)
 
     def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
@@ -154,6 +148,15 @@ class Projection(View):
     def known_clique(self) -> Ints:
         return self._clique
 
+    def note_crowd_at(self, vertices: Ints) -> None:
+        self.crowd.sharers, self._clique = 0, vertices[:0]
+        for _, _, values, sharers in self._values(vertices):
+            values, first = np.unique(values, return_index=True)
+            # A count of sharers includes repeated rows, so the largest few are read.
+            largest = values[np.argsort(-sharers[first], kind="stable")[:_CROWDS_TRIED]]
+            self._note_crowd(largest, self.sides.back.lists(largest))
+        self.crowd.is_final = True
+
     def names(self, vertices: Ints) -> list[Any]:
         return self.sides.names(vertices)
 
@@ -198,13 +201,13 @@ class Projection(View):
             self._clique = sharers.row(largest).copy()
             is_news = len(self._clique) > crowd.sharers and not crowd.is_final
             if is_news and self.max_sharers is None:
-                [crowd.name] = self.sides.back.names(values[[largest]])
                 crowd.sharers = len(self._clique)
-        crowd.is_final = self.meter.job.vertex is not None  # Its own list is the first.
+                if self.rule.names_values:
+                    [crowd.name] = self.sides.back.names(values[[largest]])
 
     def _with_costs(self, values: float) -> None:
         """Model the lookups of a vertex that has so many values."""
-        plain = self.profile.costs
+        plain = self.sides.profile.costs
         size = plain.size + plain.pair + values * (plain.size + plain.entry)
         pair = size + values * plain.pair + _LIST_COST
         entry = plain.entry + _MERGE_COST
@@ -229,15 +232,14 @@ def _shared(values: Ragged) -> tuple[Ints, Ints, Ragged]:
 class MemoryProjection(Projection):
     sides: MemorySides
 
-    def __init__(self, sides: MemorySides, max_sharers: int | None, crowd: Crowd) -> None:
-        super().__init__(sides, max_sharers, crowd)
+    def __init__(self, sides: MemorySides, rule: Projecting, crowd: Crowd) -> None:
+        super().__init__(sides, rule, crowd)
         offsets, adjacent = sides.graph.offsets, sides.graph.adjacent
         degrees = np.diff(offsets)
         self._members = np.flatnonzero(sides.kept)
-        self._shared = np.flatnonzero(~sides.kept & (degrees <= (max_sharers or math.inf)))
+        self._shared = np.flatnonzero(~sides.kept & (degrees <= (rule.max_sharers or math.inf)))
         self._sharers = degrees[self._shared]
-        if self.meter.job.vertex is None:
-            self._note_crowd(self._shared, Ragged(adjacent, offsets[self._shared], self._sharers))
+        self._note_crowd(self._shared, Ragged(adjacent, offsets[self._shared], self._sharers))
         self._with_costs(sides.graph.edge_count / max(len(self._members), 1))
         pairs = float((self._sharers * (self._sharers - 1.0)).sum() / 2)
         edges = min(pairs, len(self._members) ** 2 / 2)
@@ -282,15 +284,18 @@ class StoreProjection(Projection):
 
     sides: StoreSides
 
-    def __init__(self, sides: StoreSides, max_sharers: int | None, crowd: Crowd) -> None:
-        super().__init__(sides, max_sharers, crowd)
-        job = self.meter.job
-        self._may_draw_rows = job.draw == "auto" and job.method != "ers"
-        cheap = sides.profile.cheap_vertices or self._draws_rows
-        wasted = sides.profile.drawn_rows if self._draws_rows else 1.0
+    def __init__(self, sides: StoreSides, rule: Projecting, crowd: Crowd) -> None:
+        super().__init__(sides, rule, crowd)
+        self._may_draw_rows = False
+        self._with_costs(1.0)
+
+    def expect_draws(self, by_rows: bool) -> None:
+        self._may_draw_rows, stored = by_rows, self.sides.profile
+        cheap = stored.cheap_vertices or self._draws_rows
+        wasted = stored.drawn_rows if self._draws_rows else 1.0
         self.profile = replace(self.profile, cheap_vertices=cheap, drawn_rows=wasted)
-        walks = cheap and self.profile.indexed and job.method != "exact" and job.vertex is None
-        self._with_costs(self._usual_values() if walks else 1.0)
+        if cheap and stored.indexed:
+            self._with_costs(self._usual_values())
 
     def _usual_values(self) -> float:
         slots = self.vertex_slots()
@@ -342,4 +347,4 @@ class StoreProjection(Projection):
         return (yield from copy.read())
 
     def _in_memory(self, sides: MemorySides) -> MemoryProjection:
-        return MemoryProjection(sides, self.max_sharers, self.crowd)
+        return MemoryProjection(sides, self.rule, self.crowd)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -23,10 +23,7 @@ Pages: TypeAlias = Generator[Page | None, None, None]
 
 _ROOM_TO_COMPARE = 3
 """Comparing two reads takes so many times the memory of one."""
-_BYTES_TO_RANK = 8
-"""A vertex's count of cliques of one size, which is the least that ``top`` needs."""
-_BYTES_PER_ROW = 32
-"""A vertex's id, degree and clustering, while they are worked out. Each size takes twice 8 more."""
+_Copy = TypeVar("_Copy", bound=Lookups)
 
 
 class Unsteady(Exception):
@@ -48,6 +45,29 @@ class Unsteady(Exception):
         return Unsteady(view(self.either), self.both and view(self.both))
 
 
+def kept_changing(outcome: str) -> str:
+    return (
+        "The graph kept changing while it was read, and this store could not hold it still, so "
+        f"{outcome}. Count a copy at rest, or when nothing writes."
+    )
+
+
+def despite_changes(
+    reading: Generator[float, None, _Copy], only_sure_edges: bool = False
+) -> Generator[float, None, _Copy]:
+    """Return what was read even if the graph kept changing, and then mark the run as unsteady.
+
+    That is every edge that was seen, or with ``only_sure_edges`` those that both reads saw.
+    """
+    try:
+        return (yield from reading)
+    except Unsteady as reads:
+        seen = reads.both if only_sure_edges and reads.both else reads.either
+    seen.meter.is_steady = False
+    seen.meter.load.warn(kept_changing("the answer is of no single moment"))
+    return cast(_Copy, seen)
+
+
 class _Read(NamedTuple):
     graph: SimpleGraph
     size: int
@@ -67,13 +87,11 @@ def read_pages(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int] = lambda: 0
 ) -> Generator[float, None, Resident]:
     """Collect pages into a graph, again if need be. Two equal reads had a quiet moment between."""
-    job = lookups.meter.job
-    # One passing change spoils at most one read. The other methods can sample instead.
-    tries = 3 if job.method == "exact" else 2
+    tries = lookups.meter.limits.most_reads
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
     while not last.is_confirmed(earlier):
         tries -= 1
-        cramped = _ROOM_TO_COMPARE * last.size + id_bytes() > job.max_memory
+        cramped = _ROOM_TO_COMPARE * last.size + id_bytes() > lookups.meter.limits.max_memory
         if not tries or cramped or lookups.read_obstacle():
             if earlier is None or earlier.outrun or last.outrun:
                 raise Unsteady(_resident(lookups, last.graph), None)
@@ -87,14 +105,12 @@ def read_pages(
 def _read_once(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int]
 ) -> Generator[float, None, _Read]:
-    meter, job = lookups.meter, lookups.meter.job
+    meter, limits = lookups.meter, lookups.meter.limits
     builder = GraphBuilder()
-    kept = _BYTES_TO_RANK * bool(job.top)
-    kept += (_BYTES_PER_ROW + 2 * _BYTES_TO_RANK * len(job.sizes)) * job.by_vertex
 
     def checked_size(vertices: int) -> int:
         size = peak_bytes(builder.rows, vertices)
-        if size + vertices * kept + id_bytes() > job.max_memory:
+        if size + vertices * limits.bytes_per_vertex + id_bytes() > limits.max_memory:
             raise BudgetReached("max_memory")
         return size
 
@@ -108,9 +124,10 @@ def _read_once(
             sources, targets, idle = page
             builder.add(sources, targets)
             checked_size(builder.vertex_count)
+            share = builder.rows / max(lookups.profile.edges or 2 * builder.rows, builder.rows, 1)
+            meter.progress.step(share)
             if idle and moment.may_pause:
-                edges = builder.rows
-                yield edges / max(lookups.profile.edges or 2 * edges, edges, 1)
+                yield share
     meter.check()
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
     graph = builder.finish(meter.check)
@@ -122,8 +139,8 @@ def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
     return MemoryLookups(
         graph,
         lookups.meter,
-        names=lambda rows: lookups.names(graph.keys[rows]),
-        find=lambda names: graph.rows_of(lookups.find_all(names)),
+        names_of=lambda rows: lookups.names(graph.keys[rows]),
+        rows_of=lambda names: graph.rows_of(lookups.find_all(names)),
         origin=lambda rows: lookups.store_keys(graph.keys[rows]),
     )
 

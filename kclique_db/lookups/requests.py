@@ -63,7 +63,7 @@ class Requests:
 
         def attempt() -> Answer:
             self.meter.admit(rows)
-            limit = min(self.meter.job.statement_timeout, self.meter.seconds_left)
+            limit = min(self.meter.limits.statement_timeout, self.meter.seconds_left)
             self.adapter.timeout = max(limit, 0.001)
             self.meter.load.round_trips += 1
             started = time.monotonic()
@@ -83,7 +83,7 @@ class Requests:
 
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception(worth_repeating),
-            stop=tenacity.stop_after_attempt(self.meter.job.retries + 1),
+            stop=tenacity.stop_after_attempt(self.meter.limits.retries + 1),
             wait=tenacity.wait_exponential(**_BACK_OFF)
             + tenacity.wait_random_exponential(**_BACK_OFF),
             sleep=self.meter.sleep,
@@ -106,7 +106,9 @@ class Requests:
             self.meter.load.retries += 1
             raise _TooBig
         fix = "statement_timeout" if fault is Fault.TOO_BIG else "retries, or check the server"
-        raise StoreError(f"Gave up after {self.meter.job.retries} retries (raise {fix}): {message}")
+        raise StoreError(
+            f"Gave up after {self.meter.limits.retries} retries (raise {fix}): {message}"
+        )
 
     def batches(
         self,
@@ -131,7 +133,7 @@ class Requests:
         self.meter.check(int(rows[-1]))
         start = 0
         while start < count:
-            lanes = self.meter.job.connections
+            lanes = self.meter.limits.connections
             lanes = lanes if lanes > 1 and self.adapter.twin() is not None else 1
             stop = min(
                 _reach(fill, start, lanes * self._shares.get(kind, 1.0)),
@@ -195,7 +197,7 @@ class Requests:
 
     def _most_rows(self, kind: str) -> float:
         """Return the rows to ask for at once: within the budget, and a quarter second's worth."""
-        allowed = min(self.meter.rows_left, (self.meter.job.max_rate or np.inf) / 4)
+        allowed = min(self.meter.rows_left, (self.meter.limits.max_rate or np.inf) / 4)
         return allowed / self._overheads.get(kind, self.usual_overhead)
 
     def _shrink(self, kind: str, failed_share: float) -> None:

@@ -2,56 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..adapter import Adapter, Profile, Time
 from ..errors import InputError
-from ..inputs.job import Job
-from ..inputs.period import Period
-from ..inputs.projecting import Projecting
+from ..inputs.selection import Projecting, Selection
 from ..structures.simple_graph import SimpleGraph
-from .base import Lookups
+from .base import Crowd, Lookups
 from .bounds import Bounds, find_bounds
 from .fetch import offers
 from .growth import Growth
 from .keys import Keys
 from .memory import MemoryLookups
 from .meter import Meter
-from .projection import Crowd, MemoryProjection, StoreProjection
+from .projection import MemoryProjection, StoreProjection
 from .requests import Requests
-from .sides import MemorySides, StoreSides, unprojected
+from .sides import MemorySides, StoreSides, Unprojected
 from .store import StoreLookups
 
 
+class Opened(NamedTuple):
+    """A run's graph. ``growth`` is what a window added to it, if that is what was selected."""
+
+    lookups: Lookups
+    growth: Growth | None
+
+
 @contextmanager
-def open_lookups(
-    adapter: Adapter,
-    job: Job,
-    meter: Meter | None = None,
-    projecting: Projecting | None = None,
-    period: Period | None = None,
-) -> Iterator[Lookups]:
-    """Give a run its own lookups, with an empty cache."""
-    meter = meter or Meter(job)
-    bounds = period and find_bounds(adapter, period, meter)
+def open_graph(
+    adapter: Adapter, meter: Meter, selection: Selection, fixes_end: bool = True
+) -> Iterator[Opened]:
+    """Give a run its own lookups, with an empty cache.
+
+    With ``fixes_end``, a window that has no end is given one now. Otherwise rows that arrive once
+    the new ones have been read would pass for old.
+    """
+    projecting, is_formed = selection.projecting, selection.period.is_formed
+    bounds = find_bounds(adapter, selection.period, meter) if selection.has_times else None
     since, until = (bounds.since, bounds.until) if bounds else (None, None)
-    formed = bool(bounds and since is not None and not bounds.within)
-    # Rows that arrive once the new ones have been read would pass for old.
-    if bounds and formed and until is None and not job.lists_groups:
+    if bounds and is_formed and until is None and fixes_end:
         until = bounds.timeline.end
-    if (kept := (None if formed else since, until)) != (None, None):
+    if (kept := (None if is_formed else since, until)) != (None, None):
         adapter = adapter.between(*kept)
     with _started(adapter, meter) as running:
         keys, project = Keys(), partial(_projected, projecting, Crowd())
-        stored = _stored(running, meter, projecting, keys)
-        if formed:
+        stored, growth = _stored(running, meter, projecting, keys), None
+        if is_formed:
             # A moment is begun on the lookups' own adapter, and only its views share that.
-            rows = stored.adapter if isinstance(stored, StoreLookups) else running
+            rows = running if stored.resident else cast(StoreLookups, stored).adapter
 
             def view(start: Time | None, end: Time | None) -> Lookups:
                 like = stored if start is None else None
@@ -59,13 +63,10 @@ def open_lookups(
 
             assert since is not None
             growth = Growth(stored, view, (since, until), project)
-            lookups = growth.now
-            lookups.growth = growth
-        else:
-            lookups = project(stored)
+        lookups = growth.now if growth else project(stored)
         if bounds:
             lookups.profile = _with_bounds(lookups.profile, bounds)
-        yield lookups
+        yield Opened(lookups, growth)
 
 
 @contextmanager
@@ -75,7 +76,7 @@ def _started(adapter: Adapter, meter: Meter) -> Iterator[Adapter]:
         return
     running = Requests(adapter, meter).send(adapter.start_run)
     try:
-        if meter.job.connections > 1 and running.twin() is None:
+        if meter.limits.connections > 1 and running.twin() is None:
             meter.load.warn(
                 "Only one connection was used. More need a URL, or an adapter that offers twin."
             )
@@ -100,34 +101,33 @@ def _stored(
 ) -> Lookups:
     """Return lookups on the stored edges. A view that is ``like`` another needs no survey."""
     if resident := _shared_graph(adapter):
-        memory = MemoryLookups(
+        kind: Callable[..., MemoryLookups] = MemoryLookups
+        if projecting:
+            kept = np.arange(resident.vertex_count) < vars(adapter)["first_side"]
+            kind = partial(MemorySides, kept=kept)
+        return kind(
             resident,
             meter,
-            names=lambda rows: list(adapter.names(rows.tolist())),
-            find=adapter.find_all,
+            names_of=lambda rows: list(adapter.names(rows.tolist())),
+            rows_of=adapter.find_all,
             metered=True,
             profile=adapter.profile(),
         )
-        if projecting is None:
-            return memory
-        kept = np.arange(resident.vertex_count) < vars(adapter)["first_side"]
-        return MemorySides.of(memory, kept)
     requests = Requests(adapter.one_way(projecting.end) if projecting else adapter, meter)
     profile = like.profile if like else requests.send(requests.adapter.profile)
     if projecting:
         return StoreSides(requests, profile, projecting.end, keys)
     if profile.two_sided:
-        return unprojected(Requests(adapter.one_way("source"), meter), profile, keys)
+        return Unprojected(Requests(adapter.one_way("source"), meter), profile, keys)
     return StoreLookups(requests, profile, keys)
 
 
 def _projected(projecting: Projecting | None, crowd: Crowd, stored: Lookups) -> Lookups:
     if projecting is None:
         return stored
-    if isinstance(stored, MemorySides):
-        return MemoryProjection(stored, projecting.max_sharers, crowd)
-    assert isinstance(stored, StoreSides)
-    return StoreProjection(stored, projecting.max_sharers, crowd)
+    if stored.resident:
+        return MemoryProjection(cast(MemorySides, stored), projecting, crowd)
+    return StoreProjection(cast(StoreSides, stored), projecting, crowd)
 
 
 def _with_bounds(profile: Profile, bounds: Bounds) -> Profile:

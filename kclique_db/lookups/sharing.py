@@ -69,10 +69,11 @@ class Sharing:
         check_room(len(first))
         return EdgeSet(first, second)
 
-    def warning(self, shows_ids: bool) -> str | None:
+    def warning(self) -> str | None:
         """Say that groups may hide behind the values that were ignored, if any were."""
         if not (count := len(self.ignored)):
             return None
+        shows_ids = self._now.rule.names_values
         names = self._now.sides.back.names(self.ignored[: _NAMED_VALUES * shows_ids])
         listed = ", ".join([*(quoted(str(name)) for name in names), *["…"] * (count > len(names))])
         return (

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..adapter import End, Profile
 from ..structures.arrays import Ints, Mask, contains, sorted_distinct
+from ..structures.simple_graph import SimpleGraph
 from .base import SHALLOW_CAP, Moment, Resident
 from .keys import Keys
 from .memory import MemoryLookups
@@ -26,16 +27,11 @@ _SHARED_ROOM = 0.7
 _SCATTER = 0x5BD1E9955BD1E995
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class MemorySides(MemoryLookups):
     """A two-sided graph in memory, where a key has only one side. ``kept`` says which."""
 
     kept: Mask
-
-    @staticmethod
-    def of(lookups: MemoryLookups, kept: Mask) -> MemorySides:
-        sides = MemorySides.__new__(MemorySides)
-        vars(sides).update(vars(lookups), kept=kept)
-        return sides
 
     @property
     def back(self) -> MemorySides:
@@ -43,9 +39,6 @@ class MemorySides(MemoryLookups):
 
     def has_more_neighbors(self, keys: Ints, most: int) -> Mask:
         return self.degrees(keys) > most
-
-    def read(self) -> Generator[float, None, MemorySides]:
-        return MemorySides.of((yield from super().read()), self.kept)
 
 
 class _OneWay(StoreLookups):
@@ -145,17 +138,21 @@ class StoreSides(_OneWay):
             return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
 
         def find(names: list[Any]) -> list[int | None]:
-            found = self.find_all(names)
-            return copy.graph.rows_of([key and int(_scattered(np.array(key))) for key in found])
+            return self._find_rows(copy.graph, names)
 
         def origin(rows: Ints) -> Ints:
             return _scattered(keys[rows])
 
-        memory = MemoryLookups(copy.graph, self.meter, names=names, find=find, origin=origin)
-        return MemorySides.of(memory, kept)
+        return MemorySides(
+            copy.graph, self.meter, names_of=names, rows_of=find, origin=origin, kept=kept
+        )
+
+    def _find_rows(self, graph: SimpleGraph, names: list[Any]) -> list[int | None]:
+        keys = self.find_all(names)
+        return graph.rows_of([None if key is None else int(_scattered(key)) for key in keys])
 
 
-def _scattered(keys: Ints) -> Ints:
+def _scattered(keys: Ints | int) -> Ints:
     """Move negative keys far away, or back again.
 
     A full read puts the shared side below 0, where ids stay dense and so are quick to number. A
@@ -164,6 +161,15 @@ def _scattered(keys: Ints) -> Ints:
     return np.where(keys < 0, keys ^ _SCATTER, keys)
 
 
-def unprojected(requests: Requests, profile: Profile, keys: Keys) -> StoreSides:
-    """Return a two-sided graph as it is. Only a full read can count its edges."""
-    return StoreSides(requests, replace(profile, indexed=False, advice=()), "source", keys)
+class Unprojected(StoreSides):
+    """A two-sided graph as it is. Only a full read can count its edges."""
+
+    def __init__(self, requests: Requests, profile: Profile, keys: Keys) -> None:
+        super().__init__(requests, replace(profile, indexed=False, advice=()), "source", keys)
+
+    def _find_rows(self, graph: SimpleGraph, names: list[Any]) -> list[int | None]:
+        """A name is a source's if there is one, and otherwise a target's."""
+        keys = self.back.find_all(names)
+        targets = graph.rows_of([None if key is None else int(~_scattered(key)) for key in keys])
+        sources = super()._find_rows(graph, names)
+        return [far if near is None else near for near, far in zip(sources, targets, strict=True)]

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import pickle
 from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
 
-from ..adapter import Profile
+from ..adapter import Id, Profile
+from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
-from .base import SHALLOW_CAP, Lookups, Moment, Resident, chain_costs
+from .base import SHALLOW_CAP, Lookups, Moment, Portable, Resident, chain_costs
 from .cache import Cache, NeighborList, NumberCache, copies_in
 from .fetch import HUB_SIZE, Fetcher, offers
 from .keys import Keys
+from .meter import Meter
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
 from .requests import Requests, check_length
 from .witnesses import Witnesses
@@ -26,6 +29,7 @@ class StoreLookups(Lookups):
     """One run's view of an adapter. A quarter of the cache is set aside for ids that are text."""
 
     one_way = False
+    has_cache = True
 
     def __init__(
         self, requests: Requests, profile: Profile, keys: Keys | None = None, room: float = 1.0
@@ -41,7 +45,7 @@ class StoreLookups(Lookups):
         if profile.scanned_rows and profile.edges:
             requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
-        size = int(room * self.meter.job.cache_size)
+        size = int(room * self.meter.limits.cache_size)
         self.cache = Cache(size if profile.integer_ids else size * 3 // 4)
 
     @cached_property
@@ -185,7 +189,7 @@ class StoreLookups(Lookups):
     def read(self) -> Generator[float, None, Resident]:
         self.cache.clear()
         # A read meets each list once, so it makes do with a small cache.
-        cache, self.cache = self.cache, Cache(min(self.meter.job.cache_size, 2**24))
+        cache, self.cache = self.cache, Cache(min(self.meter.limits.cache_size, 2**24))
         try:
             return (yield from read_pages(self, self._pages, self.id_bytes))
         finally:
@@ -220,11 +224,26 @@ class StoreLookups(Lookups):
         return [None if id_ is None else next(keys) for id_ in found]
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        room = max(self.meter.job.cache_size // 4, _LEAST_ROOM_FOR_IDS)
+        room = max(self.meter.limits.cache_size // 4, _LEAST_ROOM_FOR_IDS)
         if self.keys.size_in_bytes > self._kept_id_bytes + room:
             self.cache.clear()
             self.keys.keep_only(np.union1d(keep(), self.witnesses.vertices))
             self._kept_id_bytes = self.keys.size_in_bytes
+
+    def portable(self) -> Portable:
+        try:
+            return partial(_reopened, pickle.dumps(self.adapter), self.profile)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"Workers need an adapter that can be pickled, and this one cannot ({error}). "
+                "Connect by URL, or leave out workers and executor."
+            ) from None
+
+    def export_ids(self, vertices: Ints) -> list[Id]:
+        return self.keys.decode(np.unique(vertices)) if self.keys.size_in_bytes else []
+
+    def import_ids(self, ids: list[Id]) -> None:
+        self.keys.encode(ids)
 
     def cached(self, cache: NumberCache, keys: Ints, fetch: Callable[[Ints], Ints]) -> Ints:
         numbers = cache.take(keys)
@@ -319,3 +338,9 @@ class StoreLookups(Lookups):
                 alone[left[rows]] = False
         joined[alone] = self.fetch.pairs(sources[alone], targets[alone], chains[alone])
         return joined
+
+
+@contextlib.contextmanager
+def _reopened(pickled: bytes, profile: Profile, meter: Meter) -> Iterator[Lookups]:
+    with contextlib.closing(pickle.loads(pickled)) as adapter:
+        yield StoreLookups(Requests(adapter, meter), profile)

@@ -15,7 +15,12 @@ from .requests import MAX_ENTRIES
 def profile_within(whole: Lookups) -> Profile:
     """Describe a view that numbers its own vertices, and does not know its size."""
     return replace(
-        whole.profile, edges=None, cheap_vertices=True, scanned_rows=None, drawn_rows=1.0
+        whole.profile,
+        edges=None,
+        cheap_vertices=True,
+        scanned_rows=None,
+        drawn_rows=1.0,
+        ordered_lists=False,
     )
 
 

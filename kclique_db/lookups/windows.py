@@ -8,6 +8,8 @@ random or shuffled ids, so ``choose_cuts`` first checks that they do.
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ..adapter import Id
@@ -50,13 +52,14 @@ _SLACK = 4
 _NO_LIST: NeighborList = np.empty(0, np.int64), 1, np.empty(0, np.int64)
 
 
-def choose_cuts(lookups: Lookups, random: np.random.Generator) -> list[Id]:
+def choose_cuts(graph: Lookups, largest_k: int, random: np.random.Generator) -> list[Id]:
     """Return ids in the store's order, or none if windows are impossible or would not pay."""
-    if not (isinstance(lookups, StoreLookups) and lookups.profile.ordered_lists):
+    if not graph.profile.ordered_lists:
         return []
-    slots, job = lookups.edge_slots(), lookups.meter.job
-    budget = min(lookups.meter.rows_left, job.max_rate or np.inf)
-    if not slots or job.sizes[-1] > HEAD or budget < _LEAST_BUDGET:
+    lookups = cast(StoreLookups, graph)  # No view of a store has ordered lists.
+    slots = lookups.edge_slots()
+    budget = min(lookups.meter.rows_left, lookups.meter.limits.max_rate or np.inf)
+    if not slots or largest_k > HEAD or budget < _LEAST_BUDGET:
         return []
     draws = min(_PILOT_EDGES * slots / max(lookups.expected_edges(), 1), _PILOT_SLOTS)
     ends = np.concatenate(lookups.edges(random.integers(slots, size=int(draws)))[1:])
@@ -78,9 +81,8 @@ class Windows:
     """Lookups that count no list. ``windows`` has a row for each question: two places."""
 
     def __init__(self, lookups: Lookups, cuts: list[Id]) -> None:
-        assert isinstance(lookups, StoreLookups)
         self.places = len(cuts) + 1
-        self._store = lookups
+        self._store = cast(StoreLookups, lookups)
         self._cuts = cuts
         self._bounds = [None, *cuts, None]
 

@@ -1,6 +1,6 @@
 """Turns counts into clustering coefficients.
 
-A job with ``measures`` yields the triangles, the paths of two edges and the average, in that order.
+Such a run finds the triangles, the paths of two edges and the average, in that order.
 At one vertex there is no average, and until the graph is read there may be only the triangles.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lookups.base import Lookups, Resident
+from ..lookups.base import Lookups
 from ..structures.arrays import Floats, Ints
 from .finding import Finding, Outcome, counted
 
@@ -23,9 +23,9 @@ def local_clustering(triangles: Floats | Ints, degrees: Ints) -> Floats:
 
 
 def with_exact_measures(outcome: Outcome) -> Outcome:
-    assert isinstance(outcome.lookups, Resident)
+    assert outcome.lookups.resident is not None
     assert outcome.at_vertices is not None
-    degrees = np.diff(outcome.lookups.graph.offsets)
+    degrees = np.diff(outcome.lookups.resident.graph.offsets)
     total = float(local_clustering(outcome.at_vertices[3], degrees).sum())
     paths, average = int(degrees @ (degrees - 1)) // 2, total / max(int((degrees > 0).sum()), 1)
     return replace(outcome, findings=[*outcome.findings, counted(2, paths), counted(2, average)])
@@ -33,8 +33,9 @@ def with_exact_measures(outcome: Outcome) -> Outcome:
 
 def warn_of_lone_vertices(lookups: Lookups) -> None:
     """Say how many vertices the average leaves out, if the store holds them all in memory."""
-    if isinstance(lookups, Resident) and (lone := int((np.diff(lookups.graph.offsets) == 0).sum())):
-        every = lookups.graph.vertex_count
+    memory = lookups.resident
+    if memory and (lone := int((np.diff(memory.graph.offsets) == 0).sum())):
+        every = memory.graph.vertex_count
         lookups.meter.load.warn(
             f"The average clustering leaves out {lone:,} of the {every:,} vertices, for having no "
             f"edge to another. To count them as 0, as NetworkX does, multiply it by "

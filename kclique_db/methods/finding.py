@@ -112,3 +112,10 @@ def relay(
                 result: _Result = end.value
                 return result
             yield show(step)
+
+
+def while_reading(
+    reading: Generator[float, None, _Result], shown: list[Finding]
+) -> Generator[list[Finding], None, _Result]:
+    """Repeat an update while a graph is read, with the progress of that read."""
+    return relay(reading, lambda share: [replace(each, progress=0.9 * share) for each in shown])

@@ -6,16 +6,18 @@ import math
 import time
 from dataclasses import replace
 
-from ..inputs.job import Job
+from ..engine.runner import Run
+from ..graph import Graph
+from ..inputs.limits import Limits
 from ..lookups.meter import Load, Meter
-from ..result import Update
+from ..planner.options import Q
 
 
 class Budget:
-    """The limits of ``job``, from now on. All that is spent is also spent by the ``parent``."""
+    """These ``limits``, from now on. All that is spent is also spent by the ``parent``."""
 
-    def __init__(self, job: Job, parent: Budget | None = None) -> None:
-        self.job, self._parent = job, parent
+    def __init__(self, limits: Limits, parent: Budget | None = None) -> None:
+        self.limits, self._parent = limits, parent
         self._started = time.monotonic()
         self._loads: list[Load] = []
 
@@ -29,33 +31,32 @@ class Budget:
     @property
     def left(self) -> float:
         """The share that is left of the time or of the rows, whichever is less."""
-        seconds = (time.monotonic() - self._started) / (self.job.max_seconds or math.inf)
-        return 1 - max(seconds, self._rows / (self.job.max_rows or math.inf))
+        seconds = (time.monotonic() - self._started) / (self.limits.max_seconds or math.inf)
+        return 1 - max(seconds, self._rows / (self.limits.max_rows or math.inf))
 
     @property
     def _rows(self) -> int:
         return sum(load.rows for load in self._loads)
 
-    def share(self, part: float, job: Job | None = None) -> Job:
-        """Return a job, by default the budget's own, with this part of what is left."""
-        seconds, rows = self.job.max_seconds, self.job.max_rows
-        return replace(
-            job or self.job,
-            max_seconds=seconds and max((seconds - time.monotonic() + self._started) * part, 1e-6),
-            max_rows=rows and max(int((rows - self._rows) * part), 1),
+    def part(self, share: float) -> Budget:
+        """Return a budget with this share of what is left."""
+        seconds, rows = self.limits.max_seconds, self.limits.max_rows
+        limits = replace(
+            self.limits,
+            max_seconds=seconds and max((seconds - time.monotonic() + self._started) * share, 1e-6),
+            max_rows=rows and max(int((rows - self._rows) * share), 1),
         )
+        return Budget(limits, self)
 
-    def part(self, part: float, job: Job | None = None) -> Budget:
-        return Budget(self.share(part, job), self)
+    def run(self, graph: Graph, question: Q) -> Run[Q]:
+        """Return a run that may spend all that is left."""
+        return Run(graph, question, self.part(1).limits, self.meter)
 
-    def meter(self, job: Job) -> Meter:
-        """Return a meter whose load counts as spent."""
-        meter = Meter(job)
+    def meter(self, limits: Limits | None = None) -> Meter:
+        """Return a meter whose load counts as spent. By default it allows all that is left."""
+        meter = Meter(limits or self.part(1).limits)
         self._track(meter.load)
         return meter
-
-    def spend(self, run: Update) -> None:
-        self._track(Load(rows=run.rows_read, round_trips=run.round_trips, retries=run.retries))
 
     def _track(self, load: Load) -> None:
         self._loads.append(load)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..adapter import Time
+from ..engine.updates import estimates, last_updates
 from ..graph import Graph
-from ..inputs.job import Job
 from ..inputs.period import Period
 from ..lookups.timescale import written
+from ..questions import Count
 from ..result import Estimate, Queries
-from ..run import last_updates, stream_job
 from .advice import command_for
 from .budget import Budget
 from .cursor import Window
@@ -33,47 +33,47 @@ class FormedCount:
         True if an attempt ended with no figure because of ``max_seconds``.
     """
 
-    def __init__(self, graph: Graph, window: Window) -> None:
+    def __init__(self, graph: Graph, question: Count, window: Window) -> None:
         self.since: Time = window.cursor.next
         self.until: Time = self.since
         self.formed: tuple[Estimate, ...] = ()
         self.warnings: list[str] = []
         self.ran_out_of_time = False
-        self._graph, self._window = graph, window
+        self._graph, self._question, self._window = graph, question, window
         self._slices, self._limit = 0, ""
 
     def run(self, sweep: Sweep, budget: Budget) -> None:
-        self._budget = budget
         span = Slice(self.since, self._window.until)
         for piece, is_done in sweep.run(self._window, span, budget, self._attempt):
             assert piece.until is not None
             self.until = piece.until
             if not is_done:
                 self.since = piece.until
-                sizes = ",".join(map(str, budget.job.sizes))
+                sizes = ",".join(map(str, self._question.sizes))
                 self.warnings.append(
                     f"The cliques formed at {written(piece.since)} could not be counted within "
                     f"{self._limit}, and are in no round. To count them, run this with any higher "
                     f"limits: {command_for('count', self._graph, piece, '-k', sizes)}"
                 )
 
-    def _attempt(self, piece: Slice, job: Job) -> Outcome:
+    def _attempt(self, piece: Slice, budget: Budget) -> Outcome:
         if piece.is_last_chance and self.formed:
             return "later"  # A round's window must have no hole in it.
         is_whole = (piece.since, piece.until) == (self.since, self._window.until)
         # The slices share the risk, so that the interval of their sum holds as often as was asked.
         parts = 1 if is_whole else (self._slices + 1) * (self._slices + 2)
-        confidence = 1 - (1 - job.confidence) / parts if parts > 1 else job.confidence
-        counting = replace(job, period=Period(piece.since, piece.until), confidence=confidence)
-        counts = last_updates(stream_job(self._graph, counting))
-        self._budget.spend(last := counts[-1])
+        asked = self._question.approach.confidence
+        question = self._question.by(confidence=1 - (1 - asked) / parts if parts > 1 else asked)
+        question = replace(question, period=Period(piece.since, piece.until))
+        counts = last_updates(estimates(budget.run(self._graph, question)))
+        last = counts[-1]
         if cut := [each for each in counts if not _is_counted(each, piece.is_last_chance)]:
             self._limit = str(cut[0].reason)
             self.ran_out_of_time |= self._limit == "max_seconds"
             is_silent = self._limit == "max_seconds" and (last.retries or not last.rows_read)
             return "later" if is_silent else "too_large"
         self._slices += 1
-        counts = tuple(replace(each, confidence=job.confidence) for each in counts)
+        counts = tuple(replace(each, confidence=asked) for each in counts)
         if self.formed:
             start = f"from {written(piece.since)}", f"from {written(self.since)}"
             counts = tuple(

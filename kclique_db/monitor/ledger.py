@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..engine.updates import estimates, last_updates
 from ..graph import Graph
 from ..inputs.period import Period
 from ..lookups.meter import BudgetReached
+from ..questions import Count
 from ..result import Estimate
-from ..run import last_updates, stream_job
 from .budget import Budget
 from .cursor import Window
 
@@ -46,16 +47,15 @@ class Ledger:
         return max(found.low - self.high, 0) or min(found.high - self.low, 0)
 
 
-def count_after(graph: Graph, window: Window, budget: Budget) -> int | None:
+def count_after(graph: Graph, question: Count, window: Window, budget: Budget) -> int | None:
     """Count the smallest cliques formed after the window's end, if that is quickly done."""
-    job, scale = budget.share(_SHARE), window.scale
+    budget, scale = budget.part(_SHARE), window.scale
     try:
-        scale.meter = budget.meter(job)
+        scale.meter = budget.meter()
         if scale.lists_times and not scale.times(window.until, None, 1):
             return 0
     except BudgetReached:
         return None
-    job = replace(job, sizes=job.sizes[:1], period=Period(window.until), method="exact")
-    [count] = last_updates(stream_job(graph, job))
-    budget.spend(count)
+    after = replace(question, sizes=question.sizes[:1], period=Period(window.until))
+    [count] = last_updates(estimates(budget.run(graph, after.by(method="exact"))))
     return int(count.estimate) if count.exact else None

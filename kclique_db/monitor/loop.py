@@ -11,10 +11,12 @@ from typing import Unpack
 
 from ..errors import InputError
 from ..graph import Graph
-from ..inputs.job import Options
+from ..planner.options import Options
 from .receivers import Target
 from .round import Round
 from .watcher import DEFAULT_LAG, DEFAULT_MIN_NEW, Watcher
+
+_SECONDS_BETWEEN_LOOKS = 0.25
 
 
 def watch(
@@ -74,7 +76,8 @@ def watch(
     **options
         Those of ``stream``, for each round. ``max_seconds`` defaults to half of ``every``, but
         at least 30 and at most 300, and ``top`` to 10. Each round derives its own seed from
-        ``seed`` and its number.
+        ``seed`` and its number. Setting ``cancel``, or closing the graph, ends the watch. A round
+        that is under way is first yielded as failed, with any rings that it had found.
 
     Examples
     --------
@@ -116,7 +119,11 @@ def _rounds(watchers: Sequence[Watcher], rounds: float) -> Generator[Round, None
     try:
         while due:
             watcher = min(due, key=due.__getitem__)
-            time.sleep(max(0.0, due[watcher] - time.monotonic()))
+            while not watcher.is_cancelled and (wait := due[watcher] - time.monotonic()) > 0:
+                time.sleep(min(wait, _SECONDS_BETWEEN_LOOKS))
+            if watcher.is_cancelled:
+                is_patient = False
+                return
             latest = watcher.run_round()
             left[watcher] -= 1
             if not (left[watcher] or latest.undelivered):

@@ -16,13 +16,13 @@ from typing import Any
 
 from ..adapter import Time
 from ..errors import LimitError
-from ..graph import Graph, command_words, time_scale
+from ..graph import Graph, command_words, selection_of
 from ..group import Group
-from ..inputs.job import Job
 from ..inputs.period import Bound
 from ..lookups.meter import BudgetReached
-from ..lookups.timescale import BEFORE_ANY, is_before, written
+from ..lookups.timescale import BEFORE_ANY, TimeScale, is_before, written
 from ..methods.groups.enumeration import Rule
+from ..questions import Count
 from ..result import Estimate
 from .budget import Budget
 from .cursor import Cursor, Timing, Window
@@ -41,8 +41,9 @@ _SHARE_FOR_RINGS = 2 / 3
 
 @dataclass
 class Work:
-    """One round's work on the new rows, as far as it got."""
+    """One round's work on the new rows, as far as it got. ``question`` is what it counts there."""
 
+    question: Count
     window: Window | None = None
     search: Search | None = None
     count: FormedCount | None = None
@@ -106,7 +107,7 @@ class Follower:
     def search(self, graph: Graph, start: Bound | None, budget: Budget, work: Work) -> None:
         """Without a cursor the window begins at ``start``, or else where the watch did."""
         try:
-            scale = time_scale(graph, budget.meter(budget.share(1)))
+            scale = TimeScale(graph.adapter, budget.meter(), selection_of(graph).period.zone)
             if scale.timeline.kind is None:
                 work.warnings.append(f"No edge has a time in {scale.timeline.name} yet.")
                 if self._cursor is None and start is None:
@@ -127,12 +128,12 @@ class Follower:
                     "since then with groups --since."
                 )
         self._cursor = work.window.cursor
-        work.search = Search(graph, work.window, self._rule, self._known)
+        work.search = Search(graph, work.question, work.window, self._rule, self._known)
         with contextlib.suppress(BudgetReached):
             check_strays(work.window)
         self._check_same_job(graph, work)
         before = self._cursor.searched
-        work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS, _on_new_rows(budget.job)))
+        work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS))
         work.has_moved = bool(work.search.rings) or self._cursor.searched != before
 
     def _check_same_job(self, graph: Graph, work: Work) -> None:
@@ -147,15 +148,15 @@ class Follower:
 
     def count(self, graph: Graph, budget: Budget, share: float, work: Work) -> None:
         if work.window is not None:
-            work.count = count = FormedCount(graph, work.window)
-            count.run(self._counting, budget.part(share, _on_new_rows(budget.job)))
+            work.count = count = FormedCount(graph, work.question, work.window)
+            count.run(self._counting, budget.part(share))
             work.has_moved |= count.until != work.window.cursor.next
 
     def before_total(self, graph: Graph, budget: Budget, work: Work) -> int:
         """Return how many of the total's cliques are sure to lie after the window's end."""
         if self._ledger.is_sampled or not (window := _caught_up(work)):
             return 0
-        return count_after(graph, window, budget.part(1, _on_new_rows(budget.job))) or 0
+        return count_after(graph, work.question, window, budget) or 0
 
     def check_total(
         self, graph: Graph, budget: Budget, work: Work, total: Estimate, least_after: int
@@ -165,7 +166,7 @@ class Follower:
             return
         if not (window := _caught_up(work)):
             return
-        after = count_after(graph, window, budget.part(1, _on_new_rows(budget.job)))
+        after = count_after(graph, work.question, window, budget)
         if after is None:
             return
         low, high = sorted(int(total.estimate) - count for count in (least_after, after))
@@ -269,13 +270,6 @@ class Follower:
 
 def _file_at(name: str) -> str | None:
     return os.path.abspath(name) if os.path.isfile(name) else None
-
-
-def _on_new_rows(job: Job) -> Job:
-    """Leave out the options that only a count of the whole graph takes."""
-    method = "auto" if job.method == "ers" else job.method
-    job = replace(job, top=0, method=method, constants="practical", draw="auto")
-    return replace(job, executor=None, workers=None)
 
 
 def _caught_up(work: Work) -> Window | None:

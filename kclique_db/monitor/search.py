@@ -6,21 +6,18 @@ from dataclasses import replace
 from functools import partial
 
 from ..adapter import Time
+from ..engine import groups
 from ..graph import Graph
 from ..group import Group
 from ..grouping import DEFAULT_COUNT
-from ..inputs.job import Job
 from ..inputs.period import Period
-from ..lookups.base import Lookups, finish
-from ..lookups.growth import Growth
 from ..lookups.meter import BudgetReached
+from ..lookups.session import Opened
 from ..lookups.timescale import is_before, written
-from ..methods.formed import where_cheapest
-from ..methods.groups import Wish, find_groups
 from ..methods.groups.enumeration import MOST_PER_VERTEX, Rule
+from ..methods.groups.ranking import EFFORT
 from ..methods.groups.rings import RingQuestion, RingSearch, RoundIsFull
-from ..methods.remarks import two_sided_warning
-from ..run import run_on
+from ..questions import Count, LeadingGroups
 from .advice import command_for
 from .budget import Budget
 from .cursor import Window
@@ -43,7 +40,9 @@ class Search:
         The leading old groups, whether there are others, and whether no limit ended any search.
     """
 
-    def __init__(self, graph: Graph, window: Window, rule: Rule, known: KnownGroups) -> None:
+    def __init__(
+        self, graph: Graph, count: Count, window: Window, rule: Rule, known: KnownGroups
+    ) -> None:
         self.rings: list[Group] = []
         self.context: list[Group] = []
         self.skipped: list[tuple[Time, Time | None]] = []
@@ -53,9 +52,15 @@ class Search:
         self.has_more = self.is_complete = False
         self._graph, self._window, self._rule, self._known = graph, window, rule, known
         self._limit = "max_seconds"
+        self._question = LeadingGroups(
+            sizes=(rule.least,),
+            approach=count.approach,
+            vertex=count.vertex,
+            most=DEFAULT_COUNT + 1,
+        )
 
     def run(self, sweep: Sweep, budget: Budget) -> None:
-        window, self._budget = self._window, budget
+        window = self._window
         span = Slice(window.cursor.searched, None)
         try:
             for piece, is_done in sweep.run(window, span, budget, self._attempt):
@@ -67,40 +72,36 @@ class Search:
             window.cursor.move_search(reached, window.search_until)
             self.is_complete &= self.unsearched is None and not self.skipped
 
-    def _attempt(self, piece: Slice, job: Job) -> Outcome:
-        period = Period(self._window.cursor.start)
-        job = replace(job, period=period, lists_groups=True)
-        meter, count = self._budget.meter(job), len(self.rings)
+    def _attempt(self, piece: Slice, budget: Budget) -> Outcome:
+        question = replace(self._question, period=Period(self._window.cursor.start))
+        run, count = budget.run(self._graph, question), len(self.rings)
         try:
-            [outcome] = run_on(self._graph, job, meter, partial(self._look, piece))
-        except BudgetReached as budget:
-            self._limit = budget.reason
+            outcome = run.result(partial(self._look, piece))
+        except BudgetReached as limit:
+            self._limit, load = limit.reason, run.meter.load
             # A store that has stopped answering says nothing of the slice's size.
-            is_silent = budget.reason == "max_seconds" and (
-                meter.load.retries or not meter.load.rows
-            )
+            is_silent = limit.reason == "max_seconds" and (load.retries or not load.rows)
             has_gained = piece.is_last_chance and len(self.rings) > count
             return "later" if is_silent or has_gained else "too_large"
-        self.warnings += meter.load.warnings
+        self.warnings += run.meter.load.warnings
         return outcome
 
-    def _look(self, piece: Slice, lookups: Lookups) -> list[Outcome]:
-        job, window = lookups.meter.job, self._window
-        if lookups.profile.two_sided and self._rule.least > 2:
-            self.warnings.append(two_sided_warning(lookups.profile.two_sided))
+    def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> Outcome:
+        window = self._window
+        if groups.is_two_sided(opened.lookups, question):
             self.is_complete = True
-            return ["done"]
-        lookups.growth.look_only_at(piece.since, piece.until)
-        growth = finish(where_cheapest(lookups.growth, job))
-        if growth.is_projected and (warning := growth.sharing.warning(job.shows_ids)):
-            self.doubts.append(warning)
-        room = MOST_RINGS - len(self.rings)
-        question = RingQuestion(self._rule, window.recent_from, self._known.is_new_ring, room)
-        search = RingSearch(growth, question)
+            return "done"
+        assert opened.growth is not None
+        opened.growth.look_only_at(piece.since, piece.until)
+        growth, doubt = groups.searchable(opened.growth)
+        self.doubts += filter(None, [doubt])
+        most, wanted = MOST_RINGS - len(self.rings), self._known.is_new_ring
+        asked = RingQuestion(self._rule, window.recent_from, wanted, most, question.vertex)
+        search = RingSearch(growth, asked)
         try:
             search.run()
         except RoundIsFull:
-            return ["later"]
+            return "later"
         finally:
             self.rings += search.rings
             for ring in search.rings:
@@ -113,15 +114,14 @@ class Search:
             )
         reaches_end = piece.until is None or not is_before(piece.until, window.until)
         if piece.since == window.cursor.start and reaches_end and not search.tally.tangled:
-            wish = Wish(self._rule.least, DEFAULT_COUNT + 1, distinct=True)
-            self._add_context(lookups, growth, wish)
-        return ["done"]
+            self._add_context(Opened(opened.lookups, growth), question)
+        return "done"
 
-    def _add_context(self, lookups: Lookups, growth: Growth, wish: Wish) -> None:
+    def _add_context(self, opened: Opened, question: LeadingGroups) -> None:
         """This search's own warnings would read as if rings were missing, so they are replaced."""
-        load = lookups.meter.load
+        load = opened.lookups.meter.load
         standing = list(load.warnings)
-        listing = find_groups(lookups, lookups.meter.job, wish, growth, self._known.is_new_group)
+        listing = groups.answer(opened, question, self._known.is_new_group, EFFORT)
         self.context = [replace(group, ring=False) for group in listing.groups[:DEFAULT_COUNT]]
         self.has_more, self.is_complete = len(listing.groups) > DEFAULT_COUNT, listing.complete
         load.warnings = standing

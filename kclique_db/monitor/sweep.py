@@ -10,7 +10,6 @@ from datetime import date
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ..adapter import Time
-from ..inputs.job import Job
 from ..inputs.period import as_time, just_after
 from ..lookups.meter import BudgetReached
 from ..lookups.timescale import earliest, is_before, latest, stored
@@ -69,7 +68,7 @@ class Sweep:
         window: Window,
         span: Slice,
         budget: Budget,
-        attempt: Callable[[Slice, Job], Outcome],
+        attempt: Callable[[Slice, Budget], Outcome],
     ) -> Iterator[tuple[Slice, bool]]:
         """Yield each slice that is settled, in order, and whether it was done or skipped."""
         at, too_many, cost = span.since, math.inf, 0.0
@@ -83,7 +82,7 @@ class Sweep:
             may_skip = instant is not None and instant == self.stuck and left > _FAIR
             may_skip &= piece.until is not None and not is_before(window.until, piece.until)
             share = min(_MOST / left, 1) if instant is None else 1
-            outcome = attempt(piece._replace(is_last_chance=may_skip), budget.share(share))
+            outcome = attempt(piece._replace(is_last_chance=may_skip), budget.part(share))
             if outcome == "later" or (outcome == "too_large" and left < _TELLING):
                 return
             if outcome == "done":
@@ -118,7 +117,7 @@ class Sweep:
         if self.rows is None:
             return Slice(at, until), 0, None
         if window.scale.lists_times:
-            window.scale.meter = meter = budget.meter(budget.share(1))
+            window.scale.meter = meter = budget.meter()
             most = int(max(min(self.rows, meter.rows_left / _STEP), 1))
             times = window.scale.times(at, until, most + 1)
         else:

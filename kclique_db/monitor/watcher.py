@@ -16,15 +16,20 @@ from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
-from ..coefficients import clustering_job, measures_of
+from ..engine import updates
+from ..engine.runner import connected
+from ..engine.updates import clustering_updates, last_updates, measures_of
 from ..errors import InputError, KCliqueError, LimitError
-from ..graph import Graph, connect_within, whole
-from ..inputs.job import MAX_TOP, make_job
+from ..graph import Graph, reselected, selection_of, usage_of
+from ..inputs.limits import make_limits
 from ..inputs.period import Period
 from ..inputs.registry import flag_of
+from ..inputs.selection import Selection
+from ..lookups.meter import Meter
 from ..methods.groups.enumeration import Rule
+from ..planner.options import MAX_TOP, for_new_rows, make_question
+from ..questions import Clustering, Count, Monitored
 from ..result import Coefficient, Estimate
-from ..run import last_updates, stream_job
 from .baseline import Baseline
 from .budget import Budget
 from .cursor import Timing
@@ -70,26 +75,24 @@ class Watcher:
             raise InputError("watch takes a graph from connect(), or a function that returns one.")
         self.name = checked_name(name)
         self.every = _seconds("every", every)
-        self._graph, self._given, self._total = graph, options, total
+        self._graph, self._total = graph, total
         defaults = {
             "max_seconds": min(max(self.every / 2, _SHORTEST_BUDGET), _LONGEST_BUDGET),
             "top": DEFAULT_TOP if options.get("vertex") is None else 0,
         }
-        job = make_job(k, {**defaults, **options})
-        self.sizes, self._top = job.sizes, job.top
-        self.measures = measures_of(job) if clustering else ()
+        question = make_question(Monitored, k, {**defaults, **options})
+        self._limits = make_limits({**defaults, **options})
+        if isinstance(graph, Graph):
+            events = (*self._limits.events, usage_of(graph).closing)
+            self._limits = replace(self._limits, events=events)
+        self.sizes, self._top, self._period = question.sizes, question.top, question.period
+        self.measures = measures_of(question) if clustering else ()
+        self._shows_ids = options.get("top") != 0
         # A new clique's members need not lead the ranking: they show as gains in a long one.
-        # Without recounts, a ranking comes from the walks that the round takes anyway.
-        self._job = replace(
-            job,
-            top=MAX_TOP if job.top else 0,
-            recount_top=False,
-            shows_ids=options.get("top") != 0,
-            monitoring=True,
-        )
+        self._question = replace(question, top=MAX_TOP if question.top else 0, period=Period())
         span = None if look_back is None else _seconds("look_back", look_back, years=100)
         timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
-        self._follower = Follower(timing, Rule(job.sizes[0], _share(min_new)), self._job.shows_ids)
+        self._follower = Follower(timing, Rule(self.sizes[0], _share(min_new)), self._shows_ids)
         receivers = make_receivers(notify)
         asked = {"notify": receivers, "look_back": span, "no_total": not total}
         self._needs_time = [option for option, value in asked.items() if value]
@@ -112,6 +115,10 @@ class Watcher:
             self.outbox = Outbox(receivers, journal.files if journal else None)
             undo.pop_all()
 
+    @property
+    def is_cancelled(self) -> bool:
+        return Meter(self._limits).is_cancelled
+
     def close(self, is_patient: bool = True) -> None:
         """Give up the name. If ``is_patient``, first let the receivers take what they can."""
         if self._is_closed:
@@ -132,22 +139,21 @@ class Watcher:
         """Estimate, compare and record."""
         number = self.baseline.number + 1
         started, clock = datetime.now(UTC), time.monotonic()
-        digest = hashlib.sha256(f"{self._job.seed} {number}".encode()).digest()
-        budget, work = Budget(replace(self._job, seed=int.from_bytes(digest[:4]))), Work()
+        digest = hashlib.sha256(f"{self._question.approach.seed} {number}".encode()).digest()
+        question = self._question.by(seed=int.from_bytes(digest[:4]))
+        budget, work = Budget(self._limits), Work(for_new_rows(question))
         estimates: tuple[Estimate, ...] = ()
         coefficients: tuple[Coefficient, ...] = ()
         failure = None
         self.outbox.add([])  # What waits from before need not wait for the store too.
         try:
-            estimates, coefficients = self._look(budget, work, started)
+            estimates, coefficients = self._look(question, budget, work, started)
             self.has_succeeded = True
         except KCliqueError as error:
             if isinstance(error, InputError) and not self.has_succeeded:
                 error.add_note(f"While watching {self.name}.")
                 raise
             failure = str(error)
-            if error.estimates:
-                budget.spend(error.estimates[-1])
         duration, load = time.monotonic() - clock, budget.load
         self._note_delivery(work)
         if number == 1 and self._journal and (other := self._journal.namesake()):
@@ -195,21 +201,24 @@ class Watcher:
             )
 
     def _look(
-        self, budget: Budget, work: Work, started: datetime
+        self, question: Count, budget: Budget, work: Work, started: datetime
     ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...]]:
         """The new rows come first, so that a slow count of the whole cannot crowd them out."""
         with contextlib.ExitStack() as stack:
             graph = self._graph
             if not isinstance(graph, Graph):
-                graph = stack.enter_context(connect_within(graph, budget.job, self._given)[0])
-            period = budget.job.period.over(graph._period)
+                graph = stack.enter_context(connected(graph, budget.limits))
+            selection = selection_of(graph).during(self._period)
+            period, projecting = selection.period, selection.projecting
             if period.until is not None or period.within:
                 raise InputError(
                     "watch sets each round's window itself: leave out until and within."
                 )
-            is_timed, graph = graph._timed or period.since is not None, whole(graph)
-            budget = budget.part(1, replace(budget.job, period=Period()))
-            if is_timed:
+            projecting = projecting and replace(projecting, names_values=self._shows_ids)
+            # A run without a window of its own then counts the whole graph, and asks for no time.
+            whole = Selection(projecting, Period(zone=period.zone), options=selection.options)
+            graph = reselected(graph, whole)
+            if selection.has_times:
                 try:
                     self._follower.search(graph, period.since, budget, work)
                 finally:
@@ -222,14 +231,12 @@ class Watcher:
                     f"{flag_of(self._needs_time[0])} is for rings, which are found by when each "
                     "edge was made. Name that column or property with --time."
                 )
-            estimates = self._count_total(graph, budget, work) if self._total else ()
-            _require_a_figure(estimates, work)
+            totals = self._count_total(graph, question, budget, work) if self._total else ()
+            _require_a_figure(totals, work)
             if not self.measures:
-                return estimates, ()
-            job = replace(budget.share(1), monitoring=False)
-            coefficients = last_updates(clustering_job(graph, job))
-            budget.spend(coefficients[-1])
-            return estimates, coefficients
+                return totals, ()
+            asked = Clustering(sizes=(3,), approach=question.approach, vertex=question.vertex)
+            return totals, last_updates(clustering_updates(budget.run(graph, asked)))
 
     def _send(self, work: Work, started: datetime) -> None:
         """Rings go out at once, and do not wait for the counts."""
@@ -240,12 +247,14 @@ class Watcher:
                 for ring in search.rings
             )
 
-    def _count_total(self, graph: Graph, budget: Budget, work: Work) -> tuple[Estimate, ...]:
+    def _count_total(
+        self, graph: Graph, question: Count, budget: Budget, work: Work
+    ) -> tuple[Estimate, ...]:
         after_window = self._follower.before_total(graph, budget, work)
-        estimates = last_updates(stream_job(graph, budget.share(0.5 if self.measures else 1)))
-        budget.spend(estimates[-1])
-        self._follower.check_total(graph, budget, work, estimates[0], after_window)
-        return estimates
+        run = budget.part(0.5 if self.measures else 1).run(graph, question)
+        totals = last_updates(updates.estimates(run))
+        self._follower.check_total(graph, budget, work, totals[0], after_window)
+        return totals
 
 
 def _require_a_figure(estimates: tuple[Estimate, ...], work: Work) -> None:

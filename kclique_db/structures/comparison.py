@@ -53,6 +53,16 @@ def without(graph: SimpleGraph, drop: Callable[[Ints, Ints], Mask]) -> SimpleGra
     return SimpleGraph(np.append(0, np.cumsum(degrees)), np.concatenate(parts), graph.keys)
 
 
+def around(graph: SimpleGraph, rows: Ints) -> SimpleGraph:
+    """Return a graph on the same rows, with the edges among these vertices and their neighbours."""
+    listed = np.zeros(graph.vertex_count, np.bool_)
+    listed[rows] = True
+    near = listed.copy()
+    for u, v in _entries(graph):
+        near[v[listed[u]]] = True
+    return graph if near.all() else without(graph, lambda u, v: ~(near[u] & near[v]))
+
+
 def renumbered(graph: SimpleGraph, keys: Ints) -> SimpleGraph:
     """Return the graph with a row for each of these sorted keys, and without any other vertex."""
     known, ranks = contains(keys, graph.keys), keys.searchsorted(graph.keys)

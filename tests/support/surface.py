@@ -20,7 +20,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from kclique_db.cli import watch
 from kclique_db.cli.program import build_parser
-from kclique_db.inputs.job import Job, LimitOptions, Options
+from kclique_db.inputs.limits import LimitOptions, Limits
+from kclique_db.planner.options import Options
+from kclique_db.questions import Approach, Count
 from support.command_line import run, start, write_edges
 from support.monitoring import wait_for
 from support.receiver import webhook
@@ -31,6 +33,7 @@ RECORD = Path(__file__).parents[1] / "released" / "surface.txt"
 # A module's names are those in its `__all__`, or those given here.
 MODULES = {
     "kclique_db": None,
+    "kclique_db.aio": None,
     "kclique_db.cli": None,
     "kclique_db.testing.conformance": None,
     "kclique_db.testing.neo4j": None,
@@ -71,7 +74,8 @@ def _names():
                 yield from _describe(f"python {path}.{name}", getattr(module, name))
     for kind, options in (("stream", Options), ("sample_cliques", LimitOptions)):
         for name in options.__annotations__:
-            yield f"python {kind} option {name}={getattr(Job, name, None)!r}"
+            default = (vars(Approach) | vars(Limits) | vars(Count)).get(name)
+            yield f"python {kind} option {name}={default!r}"
 
 
 def _describe(name, thing):

@@ -4,6 +4,7 @@
 edges, which is twice the usual number. ``docs/paper.md`` maps the paper to this package.
 """
 
-from .driver import run
+from .driver import Trials
+from .queries import CapReached
 
-__all__ = ["run"]
+__all__ = ["CapReached", "Trials"]

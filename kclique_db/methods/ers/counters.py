@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.sequence import samples_per_unit_variance
+from ...questions import Approach
 from ...result import Path
 from ..finding import Finding
 from .approximate_cliques import Outcome, approximate_cliques
@@ -46,12 +46,12 @@ class _Settled(Exception):
 class Counter(ABC):
     """Holds what is known of one size, so that it outlasts a switch from the store to memory."""
 
-    def __init__(self, k: int, job: Job) -> None:
-        self.k, self.job = k, job
+    def __init__(self, k: int, approach: Approach) -> None:
+        self.k, self.approach = k, approach
         self.finding = Finding(k=k, method="ers", path=None)
         self.between_calls = True
         self._fruitless: list[int] = []
-        self._rng = np.random.default_rng([job.seed, k])
+        self._rng = np.random.default_rng([approach.seed, k])
 
     def steps(self, queries: Queries) -> Generator[None, None, None]:
         """Work until ``finding`` has a reason, or raise ``CapReached`` or ``TooCostly``."""
@@ -117,9 +117,9 @@ class PaperCounter(Counter):
 
     def _count(self, queries: Queries) -> Steps[None]:
         n, k, edges = queries.slots, self.k, queries.edges
-        error = min(self.job.error, LARGEST_ERROR)
+        error = min(self.approach.error, LARGEST_ERROR)
         # The other half of the failures is left to the estimate of m.
-        failure = min((1 - self.job.confidence) / 2, 1 / 20)
+        failure = min((1 - self.approach.confidence) / 2, 1 / 20)
         bound = paper_upper_bound(n, k, edges)
         if error * bound <= 1:
             raise TooCostly
@@ -149,9 +149,11 @@ class PaperCounter(Counter):
 class PracticalCounter(Counter):
     """A short search for a guess, and then small calls until their interval is narrow enough."""
 
-    def __init__(self, k: int, job: Job) -> None:
-        super().__init__(k, job)
-        self._hits_needed = samples_per_unit_variance(max(job.error, 1e-100), job.confidence)
+    def __init__(self, k: int, approach: Approach) -> None:
+        super().__init__(k, approach)
+        self._hits_needed = samples_per_unit_variance(
+            max(approach.error, 1e-100), approach.confidence
+        )
         self._guess: float | None = None
         self._survivors_per_hit = self._questions_per_hit = 0.0
         self._survivors = 0
@@ -179,7 +181,7 @@ class PracticalCounter(Counter):
             self.k,
             queries.edges,
             guess,
-            max(self.job.error, 1e-6),
+            max(self.approach.error, 1e-6),
             hits=hits,
             s=min(s, queries.room / 4),
         )
@@ -230,8 +232,8 @@ class PracticalCounter(Counter):
         yield from queries.all_vertices()
         self._settle(queries)
         if self._over_hits is None:
-            confidence = self._half_confidence() if self._sampled else self.job.confidence
-            self._over_hits = OverHits(confidence, max(self.job.error, 1e-4))
+            confidence = self._half_confidence() if self._sampled else self.approach.confidence
+            self._over_hits = OverHits(confidence, max(self.approach.error, 1e-4))
         interval = self._over_hits
         most = max(4 * queries.batch / max(self._survivors_per_hit, 1), _SEARCH_HITS)
         while True:
@@ -243,21 +245,23 @@ class PracticalCounter(Counter):
 
     def _half_confidence(self) -> float:
         """A run may show both kinds of interval, so each gets half of the failures."""
-        return (1 + self.job.confidence) / 2
+        return (1 + self.approach.confidence) / 2
 
     def _converged(self, queries: Queries, outcome: Outcome, interval: Interval) -> bool:
         estimate, low, high, _ = interval
         error = math.inf
         if high is not None and low > 0:
             error = max(high / estimate, estimate / low) - 1
-        progress = min(self.job.error / max(error, self.job.error), 1.0) ** 2
+        progress = min(self.approach.error / max(error, self.approach.error), 1.0) ** 2
         self._report(**interval._asdict(), progress=progress)
         # The search may have overrated the count, or the graph may have lost its cliques since.
         self._survivors += outcome.survivors
         planned = self._survivors_per_hit * self._hits_needed
-        if error > self.job.error and self._survivors > 4 * max(_most_survivors(queries), planned):
+        if error > self.approach.error and self._survivors > 4 * max(
+            _most_survivors(queries), planned
+        ):
             raise TooCostly
-        return error <= self.job.error
+        return error <= self.approach.error
 
 
 def _most_survivors(queries: Queries) -> float:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from ...lookups.base import Lookups
-from ...lookups.memory import MemoryLookups
 from ...structures.arrays import Ints, Mask
 from .multiset import Multiset
 
@@ -37,6 +36,8 @@ class Queries:
 
     Attributes
     ----------
+    can_read
+        Says whether the planner would take over with a read, if the method gave up.
     edges
         The paper's estimate of m, which counts each edge from both ends.
     everything
@@ -47,9 +48,9 @@ class Queries:
         Questions, plus an allowance for each request. It paces the updates.
     """
 
-    def __init__(self, lookups: Lookups) -> None:
-        self.lookups = lookups
-        self.in_memory = isinstance(lookups, MemoryLookups)
+    def __init__(self, lookups: Lookups, can_read: Callable[[], bool] = lambda: True) -> None:
+        self.lookups, self.can_read = lookups, can_read
+        self.in_memory = lookups.resident is not None
         self.batch = _MEMORY_BATCH if self.in_memory else _STORE_BATCH
         self.slots = lookups.vertex_slots()
         self.edges = 0.0
@@ -60,15 +61,12 @@ class Queries:
         per_vertex = _BYTES_PER_VERTEX
         if not (self.in_memory or lookups.profile.integer_ids):
             per_vertex += _BYTES_PER_TEXT_ID
-        self.room = max(lookups.meter.job.max_memory // per_vertex, _STORE_BATCH)
+        self.room = max(lookups.meter.limits.max_memory // per_vertex, _STORE_BATCH)
 
     def afford(self, questions: float) -> None:
         """Raise ``CapReached`` if so many more would pass the cap, and a read fits the limits."""
         if self.asked + questions > self.cap and self.can_read():
             raise CapReached
-
-    def can_read(self) -> bool:
-        return self.lookups.read_obstacle() is None
 
     def degrees(self, vertices: Ints) -> Ints:
         if self._degree_by_row is not None:

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...lookups.base import Lookups, finish
-from ...lookups.meter import BudgetReached
+from ...lookups.base import finish
 from ...structures.arrays import Ints
 from .constants import practical_constants, tight_upper_bound
 from .estimate_edges import estimate_edges_roughly
-from .queries import CapReached, Queries, Steps, TooCostly
+from .queries import Queries, Steps, TooCostly
 from .sample_a_clique import Cliques, sample_a_clique
 from .sample_degrees_typical import Typical
 
@@ -22,27 +21,15 @@ _MOST_SURVIVORS = 100 * _SURVIVORS
 _FRUITLESS_QUERIES_PER_EDGE = 8
 
 
-def cliques_by_rounds(lookups: Lookups, k: int, rng: np.random.Generator) -> Iterator[Ints]:
-    """Yield each round's cliques, one a row, until reading the graph is the cheaper way on.
+def cliques_by_rounds(queries: Queries, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+    """Yield each round's cliques, one a row, until ``CapReached`` or ``TooCostly`` is raised.
 
     A round draws its own S and T. Whatever its rate, every clique has the same expected number of
     appearances in it, so the rate may follow the rounds before.
     """
-    queries = Queries(lookups)
-    queries.cap = lookups.read_cost() / max(lookups.profile.costs.pair, 1e-3)
-    try:
-        queries.afford(_SURVIVORS)
-        queries.edges = 2 * (lookups.profile.edges or 0) if queries.slots else 0
-        queries.edges = queries.edges or finish(estimate_edges_roughly(queries, rng))
-        yield from _rounds(queries, k, rng)
-    except CapReached:
-        return
-    except TooCostly:
-        if (obstacle := lookups.read_obstacle()) is not None:
-            raise BudgetReached(obstacle) from None
-
-
-def _rounds(queries: Queries, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+    queries.afford(_SURVIVORS)
+    queries.edges = 2 * (queries.lookups.profile.edges or 0) if queries.slots else 0
+    queries.edges = queries.edges or finish(estimate_edges_roughly(queries, rng))
     # The rate is per clique, before S thins it out. It starts too low for any graph, and climbs.
     rate = 1 / max(tight_upper_bound(k, max(queries.edges, 1)), 1)
     ceiling, last_found = float(_CLIQUES), 0

@@ -94,7 +94,7 @@ class _Shadow:
 
     def refine(self) -> bool:
         """Make every prefix one vertex longer, unless the result would not fit in memory."""
-        parts, room = [], self._memory.meter.job.max_memory // 4
+        parts, room = [], self._memory.meter.limits.max_memory // 4
         for part in chunks(self._candidates.lengths**2, _ENTRIES_PER_CHUNK):
             candidates = self._candidates.take(part)
             rows, w = candidates.flatten()

@@ -32,7 +32,7 @@ class Namer:
         self.cut_pairs = False
         self._lookups, self._gains = lookups, gains
         self._names: dict[int, Any] = {}
-        self._room = lookups.meter.job.max_memory // _BYTES_PER_PAIR
+        self._room = lookups.meter.limits.max_memory // _BYTES_PER_PAIR
 
     def names(self, cliques: list[Ints]) -> list[list[Any]]:
         keys = sorted_distinct(Ragged.of(cliques).flatten()[1]).tolist()

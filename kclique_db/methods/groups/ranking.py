@@ -18,11 +18,12 @@ import numpy as np
 from ...lookups.base import Lookups, finish
 from ...lookups.gains import Gains
 from ...lookups.meter import BudgetReached
-from ...lookups.neighborhood import Among
+from ...lookups.neighborhood import InducedSubgraph
 from ...lookups.patch import Patch
+from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, contains
 from ...structures.bit_rows import bits_of, members
-from .roots import Region, Root, Score, Wish, best_case, links_of
+from .roots import Region, Root, Score, best_case, links_of
 from .search import Search
 
 EFFORT = 5e6
@@ -58,12 +59,12 @@ class Ranking:
         self,
         lookups: Lookups,
         new: Gains | None,
-        wish: Wish,
+        wanted: LeadingGroups,
         effort: float,
         is_known: Callable[[Ints], bool] = lambda vertices: False,
     ) -> None:
         self.complete = True
-        self._lookups, self._new, self._wish, self._effort = lookups, new, wish, effort
+        self._lookups, self._new, self._wanted, self._effort = lookups, new, wanted, effort
         self._is_known = is_known
         self._load = lookups.meter.load
         self._cost_at_start, self._bytes = self._load.cost, 0
@@ -92,14 +93,16 @@ class Ranking:
     def has_room_for(self, size: int) -> bool:
         """Count bytes that waiting roots will hold, and say whether they fit."""
         self._bytes += size
-        fits = self._bytes < self._lookups.meter.job.max_memory * _SHARE_FOR_ROOTS
+        fits = self._bytes < self._lookups.meter.limits.max_memory * _SHARE_FOR_ROOTS
         self._bytes -= size * (not fits)
         self.complete &= fits
         return fits
 
     def offer(self, found: Found) -> None:
         """Take a maximal clique that was found elsewhere."""
-        if (self._wish.distinct or found.score > self._floor) and not self._is_known(found.members):
+        if (self._wanted.distinct or found.score > self._floor) and not self._is_known(
+            found.members
+        ):
             self._keep(found)
 
     def search_now(self, roots: list[Root]) -> None:
@@ -109,8 +112,10 @@ class Ranking:
 
     def run(self) -> None:
         batch = 1
-        while len(self._listed) < self._wish.most:
+        while len(self._listed) < self._wanted.most:
             hurried = self.effort_left <= 0
+            spent = (self._load.cost - self._cost_at_start) / self._effort
+            self._lookups.meter.progress.step(max(spent, len(self._listed) / self._wanted.most))
             ahead = self._roots and (not self._found or self._best_bound > self._found[-1].score)
             self.complete &= not (ahead and hurried)
             if self._found and (hurried or not ahead):
@@ -126,7 +131,7 @@ class Ranking:
         known = sorted([*self._listed, *self._found[::-1]], key=lambda f: f.score, reverse=True)
         self._listed, self._groups_of = [], defaultdict(list)
         for found in known:
-            if len(self._listed) < self._wish.most:
+            if len(self._listed) < self._wanted.most:
                 self._list(found)
         return self._listed
 
@@ -137,7 +142,7 @@ class Ranking:
     @property
     def _floor(self) -> Score:
         """The score that a group must beat to be listed, if all those that wait are."""
-        places = self._wish.most - len(self._listed)
+        places = self._wanted.most - len(self._listed)
         return self._found[-places].score if places <= len(self._found) else (0, 0)
 
     def _push(self, root: Root, looked_at: bool, source: Iterator[Root] | None = None) -> None:
@@ -145,7 +150,7 @@ class Ranking:
         heapq.heappush(self._roots, (key, next(self._order), root, looked_at, source))
 
     def _list(self, found: Found) -> None:
-        if self._wish.distinct:
+        if self._wanted.distinct:
             if 2 * max(self._overlaps(found.members).values(), default=0) > len(found.members):
                 return
             for vertex in found.members.tolist():
@@ -182,7 +187,7 @@ class Ranking:
         """Bound a root by what is known without a lookup. ``None`` if it has nothing to list."""
         everyone = np.sort(np.append(root.held, root.candidates))
         self._load.cost += _LOOK_COST + len(everyone) / 4
-        if self._wish.distinct and self.effort_left < -_ELSEWHERE * self._effort:
+        if self._wanted.distinct and self.effort_left < -_ELSEWHERE * self._effort:
             vertices = everyone.tolist()
             if 2 * len(self._visited.intersection(vertices)) > len(vertices):
                 self.complete = False
@@ -197,7 +202,7 @@ class Ranking:
             if not looked_at:
                 self._load.cost += _PAIR_COST * float(self._new.degrees(everyone).sum())
                 new = min(new, self._new.most_among(everyone))
-        return (new, size) if size >= self._wish.least and (new or self._new is None) else None
+        return (new, size) if size >= self._wanted.least and (new or self._new is None) else None
 
     def _search(self, roots: list[Root]) -> None:
         small = []
@@ -211,7 +216,7 @@ class Ranking:
                 self._search_one(root, links)
 
     def _expand(self, root: Root) -> None:
-        among = Among(self._lookups, root.candidates)
+        among = InducedSubgraph(self._lookups, root.candidates)
         if among.read_cost() > max(self.effort_left, 0) or among.read_obstacle():
             self.complete = False
             self._grow_greedily(root)
@@ -219,7 +224,7 @@ class Ranking:
         copy = finish(among.read())
         self._load.cost += _PAIR_COST * 20 * copy.graph.edge_count
         region = Region(root.held, copy, copy.graph.keys)
-        parts = region.roots(self._wish.least, self._new is not None)
+        parts = region.roots(self._wanted.least, self._new is not None)
         most = root.bound[0]
         self.add(part._replace(bound=(min(part.bound[0], most), part.bound[1])) for part in parts)
 
@@ -252,7 +257,7 @@ class Ranking:
             new_links=new_links,
             gains=gains,
             start=(new, len(held)),
-            least=self._wish.least,
+            least=self._wanted.least,
             floor=floor,
             listed=[
                 (inside[place], bits_of(contains(self._listed[place].members, candidates)))
@@ -262,7 +267,7 @@ class Ranking:
         )
         allowance = self._effort / _SEARCHES if self.effort_left > 0 else 0
         try:
-            count = 1 if self._wish.distinct else self._wish.most
+            count = 1 if self._wanted.distinct else self._wanted.most
             finished = search.run(count, allowance, self._lookups.meter.check)
         finally:
             self._load.cost += search.work + _SEARCH_COST + _PAIR_COST * len(links) ** 2
@@ -271,7 +276,7 @@ class Ranking:
         if not finished:
             self.complete = False
             self._visited.update(candidates.tolist())
-        if self._wish.distinct and (search.found or (finished and floor > (0, 0))):
+        if self._wanted.distinct and (search.found or (finished and floor > (0, 0))):
             self._push(root._replace(bound=min(search.floor, root.bound)), True)
 
     def _new_links(self, root: Root) -> tuple[list[int] | None, list[int], int]:
@@ -294,8 +299,8 @@ class Ranking:
         self._seen.add(name)
         bisect.insort_left(self._found, found, key=lambda each: each.score)
         self._bytes += _BYTES_PER_MEMBER * len(found.members)
-        if not self._wish.distinct and len(self._found) > self._wish.most:
+        if not self._wanted.distinct and len(self._found) > self._wanted.most:
             self._bytes -= _BYTES_PER_MEMBER * len(self._found[0].members)
             self._seen.remove(self._found.pop(0).members.tobytes())
-        if self._bytes > self._lookups.meter.job.max_memory:
+        if self._bytes > self._lookups.meter.limits.max_memory:
             raise BudgetReached("max_memory")

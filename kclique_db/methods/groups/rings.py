@@ -10,7 +10,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class RingQuestion(NamedTuple):
     recent_from: Time
     wanted: Wanted
     most: int
+    vertex: Any = None
 
 
 class RingSearch:
@@ -69,7 +70,7 @@ class RingSearch:
         """Raises ``BudgetReached`` or ``RoundIsFull`` unless every ring has been found."""
         self._gains = gains = Gains(self._growth, _CROWD_SIZE)
         self._namer = Namer(self._growth.now, gains)
-        if (vertex := self._meter.job.vertex) is not None:
+        if (vertex := self._question.vertex) is not None:
             keys = self._growth.now.find_all([vertex])
             self._center = np.array([key for key in keys if key is not None], np.int64)
         try:
@@ -136,7 +137,7 @@ class RingSearch:
         return is_first
 
     def _sites_of_edges(self, patches: list[Patch]) -> list[Site]:
-        gains, (rule, recent_from, _, _) = self._gains, self._question
+        gains, (rule, recent_from, *_) = self._gains, self._question
         if gains.knows_all_since(recent_from):
             # The recent pairs are at hand, and spare most patches their lookups.
             listed = zip(patches, gains.pairs_since(recent_from, patches), strict=True)
@@ -168,7 +169,7 @@ class RingSearch:
         fresh = [each for each, own in zip(found, names, strict=True) if self._question.wanted(own)]
         groups = self._namer.groups([clique for clique, _ in fresh])
         for group, (_, recent) in zip(groups, fresh, strict=True):
-            is_full = self._bytes > self._meter.job.max_memory / 4
+            is_full = self._bytes > self._meter.limits.max_memory / 4
             if is_full or len(self.rings) >= self._question.most:
                 raise RoundIsFull
             self.rings.append(replace(group, ring=True, recent_edges=recent))

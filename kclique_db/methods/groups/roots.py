@@ -20,13 +20,6 @@ _MOST_WITHOUT_NUMBA = 20_000
 """So few edges are searched under loose bounds in less time than Numba takes to load."""
 
 
-class Wish(NamedTuple):
-    least: int
-    most: int
-    distinct: bool
-    """Whether to leave out a group that shares most of its members with an earlier one."""
-
-
 class Root(NamedTuple):
     """``held`` and the sorted ``candidates`` are keys of the whole graph.
 

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...lookups.gains import Gains
 from ...lookups.memory import MemoryLookups
 from ...lookups.neighborhood import common_neighbors, room_of
+from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, chunks, contains
 from ...structures.simple_graph import SimpleGraph
 from ..walk.sampler import Sampler
 from .enumeration import Enumeration, Rule, Tally, TooSlow, site_of_crowd
 from .ranking import EFFORT, Found, Ranking
-from .roots import Root, Wish, best_case, whole_region
+from .roots import Root, best_case, whole_region
 
 _EDGES_AT_ONCE = 4096
 _ENTRIES_AT_ONCE = 200_000
@@ -70,12 +71,12 @@ def add_crowds(ranking: Ranking, new: Gains, least: int, center: Ints | None = N
     ranking.renew_effort()
 
 
-def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, wish: Wish) -> None:
+def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, question: LeadingGroups) -> None:
     """Search the new edges alone, in memory, and grow what they hold into groups of the graph."""
     graph = SimpleGraph.from_pages([tuple(new.loose.T)], lookups.meter.check)
     alone = MemoryLookups(graph, lookups.meter)
-    among_new = Ranking(alone, None, wish, max(ranking.effort_left, EFFORT))
-    among_new.add(whole_region(alone).roots(wish.least, timed=False))
+    among_new = Ranking(alone, None, question, max(ranking.effort_left, EFFORT))
+    among_new.add(whole_region(alone).roots(question.least, timed=False))
     among_new.run()
     ranking.complete &= among_new.complete
     for found in among_new.result():
@@ -105,16 +106,21 @@ def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, least: int) ->
                 return
 
 
-def add_sampled(ranking: Ranking, lookups: Lookups, job: Job, wish: Wish) -> None:
+def add_sampled(
+    ranking: Ranking,
+    lookups: Lookups,
+    question: LeadingGroups,
+    is_hopeless: Callable[[Sampler], bool],
+) -> None:
     """Make roots of the cliques that walks value most, since those lie in the densest places."""
     ranking.complete = False
-    k, wanted = wish.least, max(_SEEDS_PER_GROUP * wish.most, _LEAST_SEEDS)
+    k, wanted = question.least, max(_SEEDS_PER_GROUP * question.most, _LEAST_SEEDS)
     allowance = ranking.effort_left * _KEPT_FOR_SEARCH
     # With top, the sampler keeps the ids of all the cliques that it has met.
-    with closing(Sampler(lookups, replace(job, sizes=(k,), top=1))) as sampler:
+    with closing(Sampler(lookups, replace(question.count_of([k]), top=1))) as sampler:
         while not sampler.empty and sampler.work < allowance:
             sampler.step()
-            if sampler.finished or sampler.hopeless or lookups.meter.nearly_spent(0.5):
+            if sampler.finished or is_hopeless(sampler) or lookups.meter.nearly_spent(0.5):
                 break
         leaves = sampler.cliques(k)
     best = np.argsort(-leaves.values, kind="stable")

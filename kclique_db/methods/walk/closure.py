@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.betting import BettingBound
 from ...interval.sequence import LEAST_EFFECTIVE_SIZE
 from ...lookups.base import Lookups
 from ...lookups.requests import MAX_ENTRIES
+from ...questions import Count
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, Mask, chunks, spread
 from ..finding import Finding
 from .batch import Harvest
 from .drift import Drift
 from .frame import NoEdgeDraws, draw_edges, draw_vertices
-from .pacing import Pace, is_hopeless
+from .pacing import Forecast, Pace
 
 _PAIRS = 4
 """Pairs asked about at one vertex. So many cost about as much as finding it and its list."""
@@ -31,26 +31,26 @@ _PRICE_OF_MIXING = 2.3
 
 
 class Closure:
-    """Has the ways of a ``Sampler``."""
+    """One of the three streams of draws in ``Measures``."""
 
-    def __init__(self, lookups: Lookups, job: Job, path: Path | None) -> None:
+    def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
         self.lookups = lookups
         self.draws = 0
         self.work = 0.0
-        self._job, self._path = job, path
-        self._by_edges = job.draw == "edges" or not lookups.profile.cheap_vertices
-        self._random = np.random.default_rng((job.seed, int(path is not None)))
-        self._bets = [BettingBound(1 - (1 - job.confidence) / 2) for _ in range(2)]
+        self._approach, self._path = question.approach, path
+        self._by_edges = question.approach.draw == "edges" or not lookups.profile.cheap_vertices
+        self._random = np.random.default_rng((question.approach.seed, int(path is not None)))
+        self._bets = [BettingBound(1 - (1 - question.approach.confidence) / 2) for _ in range(2)]
         self._ends = 0.0, 1.0
         self._sums = np.zeros(3)
         """The number of samples, their sum, and that of their squares."""
         self._slots = 0
-        self.pace = Pace(lookups, job)
-        self._drift = Drift(lookups, job)
+        self.pace = Pace(lookups)
+        self._drift = Drift(lookups, question)
 
     @property
     def finished(self) -> bool:
-        (low, high), mean, error = self._ends, self._mean, self._job.error
+        (low, high), mean, error = self._ends, self._mean, self._approach.error
         return high <= mean * (1 + error) and mean <= low * (1 + error)
 
     @property
@@ -61,10 +61,8 @@ class Closure:
     def work_left(self) -> float:
         return self.work * self._draws_left / max(self.draws, 1)
 
-    @property
-    def hopeless(self) -> bool:
-        draws, work = (self.draws, self._draws_left), (self.work, self.work_left)
-        return is_hopeless(self.lookups, self._slots, draws, work)
+    def forecasts(self) -> list[Forecast]:
+        return [Forecast(self._slots, self.draws, self._draws_left, self.work, self.work_left)]
 
     def advance(self) -> None:
         draws = self.pace.first_draws()
@@ -110,8 +108,8 @@ class Closure:
         if self.finished or not self.draws:
             return 0.0
         variance = squares * count / total**2 - 1 if total else max(count, 1)
-        wealth = math.log(2 / (1 - self._job.confidence)) + _PRICE_OF_MIXING
-        needed = 2 * wealth * variance * (1 + 1 / self._job.error) ** 2
+        wealth = math.log(2 / (1 - self._approach.confidence)) + _PRICE_OF_MIXING
+        needed = 2 * wealth * variance * (1 + 1 / self._approach.error) ** 2
         return float(self.draws * max(needed / max(count, 1) - 1, 0.1))
 
     def _uniform_vertices(self, draws: int) -> tuple[int, Mask, Ints]:

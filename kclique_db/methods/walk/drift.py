@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ...inputs.job import Job
 from ...lookups.base import Lookups
 from ...lookups.meter import BudgetReached
+from ...questions import Count
 from .batch import Harvest
 
 _FIRST_LOOK = 2048
@@ -19,9 +19,9 @@ _LEAST_HITS = 100
 class Drift:
     """Two signs: old lists that have changed, and a number of stored rows that has."""
 
-    def __init__(self, lookups: Lookups, job: Job) -> None:
+    def __init__(self, lookups: Lookups, question: Count) -> None:
         self._lookups = lookups
-        self._job = job
+        self._question = question
         self._draws = 0
         self._next_look = _FIRST_LOOK
         self.forget_sizes()
@@ -50,7 +50,7 @@ class Drift:
         variance = expected * earlier / self._rate
         excess = abs(harvest.hits - expected)
         sure = variance >= _LEAST_HITS and excess > _DEVIATIONS * math.sqrt(variance)
-        return sure and excess > self._job.error * variance
+        return sure and excess > self._question.approach.error * variance
 
     def _lists_have_changed(self, harvest: Harvest, last: bool) -> bool:
         self._draws += harvest.draws
@@ -61,4 +61,7 @@ class Drift:
             share = self._lookups.changed_share()
         except BudgetReached:  # The batch is still good, and the next one will end the run.
             return False
-        return 1 - (1 - share) ** math.comb(self._job.sizes[-1], 2) > self._job.error
+        return (
+            1 - (1 - share) ** math.comb(self._question.sizes[-1], 2)
+            > self._question.approach.error
+        )

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.sequence import (
     LEAST_EFFECTIVE_SIZE,
     ConfidenceSequence,
     samples_per_unit_variance,
 )
 from ...interval.unseen import unseen_slots
+from ...questions import Count
 from ...structures.arrays import Floats
 from .frame import Frame
 
@@ -53,10 +53,11 @@ class Risks(NamedTuple):
     bets: float
 
 
-def risks_of(job: Job) -> Risks:
+def risks_of(question: Count) -> Risks:
     """A count spends most on its last update, since that decides its length."""
-    shares = (0.1, 0.7, 0.2) if job.monitoring else (0.7, 0.2, 0.1)
-    return Risks(*(max(share * (1 - job.confidence), _LEAST_RISK) for share in shares))
+    shares = (0.1, 0.7, 0.2) if question.is_monitored else (0.7, 0.2, 0.1)
+    risk = 1 - question.approach.confidence
+    return Risks(*(max(share * risk, _LEAST_RISK) for share in shares))
 
 
 class Evidence:
@@ -65,13 +66,16 @@ class Evidence:
     ``unfound`` is how many cliques a look among the hubs has shown the samples to lack.
     """
 
-    def __init__(self, job: Job, k: int, frame: Frame, known: float = 0, restarts: int = 0) -> None:
+    def __init__(
+        self, question: Count, k: int, frame: Frame, known: float = 0, restarts: int = 0
+    ) -> None:
         self.k = k
         self.known = known
-        self._job = job
+        self._error, self._confidence = question.approach.error, question.approach.confidence
+        self._of_paths = question.shape == "paths"
         self.frame = frame
-        self._per_variance = samples_per_unit_variance(job.error, job.confidence)
-        risks = risks_of(job)
+        self._per_variance = samples_per_unit_variance(self._error, self._confidence)
+        risks = risks_of(question)
         # A start that meets a large sample is dropped, so the one that lasts is likelier to be low.
         self._last_risk = max(risks.last / _PER_RESTART**restarts, _LEAST_RISK)
         # The starts share their risk: 3/4, 3/16, 3/64 and so on.
@@ -82,7 +86,7 @@ class Evidence:
         self._unclaimed = self._unclaimed_then = 0.0
         self._unclaimed_audits = np.empty((2, 0))
         """Each one's sample, and its weight."""
-        self._aim = job.error * (_ERROR_TO_RANK if job.top else 1)
+        self._aim = self._error * (_ERROR_TO_RANK if question.top else 1)
 
     def add(self, samples: Floats, draws: int) -> None:
         self.sequence.add(samples, draws)
@@ -116,7 +120,7 @@ class Evidence:
 
     @property
     def negligible(self) -> float:
-        return _NEGLIGIBLE * self._job.error * self.estimate
+        return _NEGLIGIBLE * self._error * self.estimate
 
     def note_unfound(self, cliques: float) -> None:
         by_chance = _CHANCE_SAMPLES * self.sequence.typical_value / self.sequence.count
@@ -125,14 +129,14 @@ class Evidence:
     @property
     def is_held_up(self) -> bool:
         """Whether the ``unfound`` are worth a restart. A few often turn up with more draws."""
-        allowed, draws = self._job.error * self.estimate, self.sequence.count
+        allowed, draws = self._error * self.estimate, self.sequence.count
         is_late = max(self.sequence.margins(draws, self._last_risk)) < allowed * _LATE
         return self.unfound > (0 if is_late else allowed)
 
     @property
     def doubt(self) -> str | None:
         """Say why the upper end is far off, if that is for cliques that the samples lack."""
-        allowed = self._job.error * self.estimate
+        allowed = self._error * self.estimate
         if self.unfound > allowed:
             cause = "many cliques lie among a few hubs, where walks seldom find them"
         elif self._unlike(self.sequence.count, None) > allowed:
@@ -162,7 +166,7 @@ class Evidence:
 
     @property
     def converged(self) -> bool:
-        return not self.starved and self._enough(self.sequence.count, self._job.error)
+        return not self.starved and self._enough(self.sequence.count, self._error)
 
     @property
     def finished(self) -> bool:
@@ -199,7 +203,7 @@ class Evidence:
         To miss a pocket and to draw low elsewhere are independent accidents, so their allowances
         add as squares. What audits show is no accident, and adds in full.
         """
-        hidden = self.frame.hidden(self.k, draws, self._job.confidence, self._job.counts_paths)
+        hidden = self.frame.hidden(self.k, draws, self._confidence, self._of_paths)
         return math.hypot(margin, hidden) + self._unlike(draws, risk) + self.unfound
 
     def _unlike(self, draws: float, risk: float | None) -> float:
@@ -209,11 +213,11 @@ class Evidence:
             odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
             parts.append((odds * self.sequence.mean, float((unlike / len(unlike)).sum())))
         samples, weights = self._unclaimed_audits
-        may_be_unmet = unseen_slots(self.frame.slots, draws, self._job.confidence) >= 1
+        may_be_unmet = unseen_slots(self.frame.slots, draws, self._confidence) >= 1
         if may_be_unmet and (heavy := samples > least).any():
             shares = weights[heavy] / weights.sum()
             part = _CAUTION * shares.sum() * self._unclaimed / self.sequence.count
-            if 2 * part > self._job.error * self.estimate:
+            if 2 * part > self._error * self.estimate:
                 part *= _ALARM
             parts.append((float(part), float(samples[heavy] @ (shares / shares.sum()))))
         return max((self.sequence.margin_for(*part, draws, risk) for part in parts), default=0.0)

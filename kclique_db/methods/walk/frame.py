@@ -8,7 +8,6 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.unseen import cliques_within_edges, cliques_within_vertices, unseen_slots
 from ...lookups.base import Lookups
 from ...structures.arrays import Ints, Mask
@@ -48,16 +47,8 @@ class Frame:
         return cliques_within_edges(edges, k) + cliques_within_vertices(vertices, k)
 
 
-def can_sample(lookups: Lookups, job: Job) -> bool:
-    """Return whether the store offers the draws that the job needs, without scanning."""
-    if not lookups.profile.indexed:
-        return False
-    by_edges = job.draw != "vertices" and lookups.edge_slots() is not None
-    return by_edges or (job.draw != "edges" and lookups.profile.cheap_vertices)
-
-
-def choose_frame(lookups: Lookups, job: Job, random: np.random.Generator) -> Frame:
-    if job.draw != "vertices" and (slots := lookups.edge_slots()) is not None:
+def choose_frame(lookups: Lookups, draw: str, random: np.random.Generator) -> Frame:
+    if draw != "vertices" and (slots := lookups.edge_slots()) is not None:
         return Frame(slots, None)
     slots = lookups.vertex_slots()
     pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0

@@ -6,15 +6,14 @@ its cache, its budgets and the choice to read the graph instead.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...inputs.job import Job
 from ...lookups.base import Lookups
+from ...questions import Count, Paths
 from ...result import Path, Reason
-from ..finding import Finding, nothing_yet, pending
+from ..finding import Finding, Outcome, nothing_yet, pending
 from .closure import Closure
+from .pacing import Forecast
 from .sampler import Sampler
 
 _SHARE_OF_ERROR = 0.5**0.5
@@ -23,24 +22,23 @@ _SHARE_OF_RISK = 0.7
 """That rule is an approximation, so each term keeps some of the risk in hand."""
 
 
-def triangles_job(job: Job) -> Job:
-    """Return the job for one term of the transitivity."""
-    error = (1 + job.error) ** _SHARE_OF_ERROR - 1
-    confidence = 1 - _SHARE_OF_RISK * (1 - job.confidence)
-    return replace(job, error=error, confidence=confidence, measures=False, by_vertex=False)
+def triangles_of(question: Count) -> Count:
+    """Return the count of triangles, as precise as one term of the transitivity must be."""
+    error = (1 + question.approach.error) ** _SHARE_OF_ERROR - 1
+    confidence = 1 - _SHARE_OF_RISK * (1 - question.approach.confidence)
+    return question.count_of([3]).by(error=error, confidence=confidence)
 
 
 class Measures:
-    """Has the ways of a ``Sampler``. With the method ``ers``, the triangles are left to that."""
+    """The ``Sampling`` of the clustering. With the method ``ers``, it leaves the triangles out."""
 
-    def __init__(self, lookups: Lookups, job: Job, path: Path | None) -> None:
+    def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
         self.lookups = lookups
-        self._job = job
-        term = triangles_job(job)
-        alone = replace(term, sizes=(2,), counts_paths=True, executor=None, workers=None)
-        self._triangles = None if job.method == "ers" else Sampler(lookups, term, path)
-        self._paths = Sampler(lookups, replace(alone, seed=job.seed + (1 << 64)), path)
-        average = Closure(lookups, replace(job, seed=job.seed + (2 << 64)), path)
+        term, seed = triangles_of(question), question.approach.seed
+        paths = Paths(sizes=(2,), approach=term.approach).by(executor=None, workers=None)
+        self._triangles = None if term.approach.method == "ers" else Sampler(lookups, term, path)
+        self._paths = Sampler(lookups, paths.by(seed=seed + (1 << 64)), path)
+        average = Closure(lookups, question.by(seed=seed + (2 << 64)), path)
         self._parts = [part for part in (self._triangles, self._paths, average) if part]
         self._open = list(self._parts)
         self._latest: Sampler | Closure | None = None
@@ -78,9 +76,8 @@ class Measures:
     def work_left(self) -> float:
         return sum(part.work_left for part in self._open)
 
-    @property
-    def hopeless(self) -> bool:
-        return any(part.hopeless for part in self._open)
+    def forecasts(self) -> list[Forecast]:
+        return [forecast for part in self._open for forecast in part.forecasts()]
 
     def step(self) -> None:
         """Run a batch of the part that has had the least."""
@@ -88,9 +85,9 @@ class Measures:
         self.lookups.trim(triangles.keys_in_use if triangles else lambda: np.empty(0, np.int64))
         if self._latest is None or not self._started_over:
             self._latest = min(self._open, key=lambda part: (part.draws > 0, part.work))
-        if self._job.max_rows is not None:
-            self.settle()
         meter = self.lookups.meter
+        if meter.limits.max_rows is not None:
+            self.settle()
         rows, seconds = meter.load.rows, meter.elapsed
         self._latest.advance()
         for part in self._open:
@@ -112,3 +109,6 @@ class Measures:
         for part in self._parts:
             found += part.findings(reason if part in self._open else "converged")
         return found if reason else pending(found)
+
+    def outcome(self, reason: Reason) -> Outcome:
+        return Outcome(self.findings(reason), self.lookups)

@@ -1,11 +1,13 @@
-"""How many draws a batch gets, and when a run should give up on draws."""
+"""How many draws a batch gets, and what a sampler tells the planner of its progress."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple, Protocol
 
-from ...inputs.job import Job
 from ...lookups.base import Lookups
+from ...result import Reason
+from ..finding import Finding, Outcome
 
 _FIRST_DRAWS = 128
 """Enough to set a walk's worth, and few enough for a prompt first estimate."""
@@ -15,10 +17,6 @@ _MOST_DRAWS = 2**18
 """Keeps a batch's arrays to tens of megabytes, where draws are cheap."""
 _BATCH_WORK = (1e6, 4e6)
 """The range, in modelled microseconds, that a batch grows within: it is also an update."""
-_MOST_READS = 64
-"""A caller who asks for walks may pay for some full reads' worth of them, but not for more."""
-_LEAST_HOPELESS_WORK = 6e7
-"""A modelled minute. In memory a read costs nothing, and walks are still worth their while."""
 
 
 class Pace:
@@ -27,9 +25,10 @@ class Pace:
     ``lanes`` batches are in flight at once.
     """
 
-    def __init__(self, lookups: Lookups, job: Job, lanes: int = 1) -> None:
+    def __init__(self, lookups: Lookups, lanes: int = 1) -> None:
         self._lanes = lanes
-        self._lookups, self._meter, self._job = lookups, lookups.meter, job
+        self._lookups, self._meter = lookups, lookups.meter
+        self._rate = lookups.meter.limits.max_rate
         self._rows_at_start, self._seconds_at_start = self._meter.load.rows, self._meter.elapsed
 
     def skip(self, rows: int, seconds: float) -> None:
@@ -38,7 +37,7 @@ class Pace:
         self._seconds_at_start += seconds
 
     def first_draws(self) -> int:
-        rows = min(self._meter.rows_left, 4 * (self._job.max_rate or math.inf))
+        rows = min(self._meter.rows_left, 4 * (self._rate or math.inf))
         per_draw = _FIRST_ROWS_PER_DRAW * (4 if self._lookups.profile.counts_lists else 1)
         return int(min(_FIRST_DRAWS, max(4, rows / per_draw)))
 
@@ -53,8 +52,8 @@ class Pace:
             max(to_goal / self._lanes, draws / 16, _FIRST_DRAWS),
             self.affordable(draws) / 2 / self._lanes,
         )
-        if self._job.max_rate is not None and self._rows_per_draw(draws):
-            size = min(size, 2 * self._job.max_rate / self._rows_per_draw(draws))
+        if self._rate is not None and self._rows_per_draw(draws):
+            size = min(size, 2 * self._rate / self._rows_per_draw(draws))
         return max(int(size), 4)
 
     def affordable(self, draws: int) -> float:
@@ -69,16 +68,49 @@ class Pace:
         return (self._meter.load.rows - self._rows_at_start) / draws
 
 
-def is_hopeless(
-    lookups: Lookups, slots: float, draws: tuple[float, float], work: tuple[float, float]
-) -> bool:
-    """Whether a run would draw every slot several times, or cost very many full reads.
+class Forecast(NamedTuple):
+    """The draws and the modelled microseconds of one stream of draws: so far, and still to come."""
 
-    ``draws`` and ``work`` each give what is spent, and what is forecast to follow.
-    """
-    most_draws = max(4 * slots, 2**21)
-    most_work = max(_MOST_READS * lookups.read_cost(), _LEAST_HOPELESS_WORK)
-    tried = draws[0] >= most_draws / 64 or work[0] >= lookups.read_cost() / 2
-    too_many = draws[0] >= 2**14 and sum(draws) > most_draws
-    too_long = work[0] >= most_work / 16 and sum(work) > most_work
-    return tried and (too_many or too_long)
+    slots: float
+    draws: float
+    draws_left: float
+    work: float
+    work_left: float
+
+
+class Sampling(Protocol):
+    """Walks that are under way: a ``Sampler`` for a count, or ``Measures`` for the clustering."""
+
+    lookups: Lookups
+
+    @property
+    def empty(self) -> bool:
+        """Whether there is nothing to draw from."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether every interval is as narrow as was asked."""
+
+    @property
+    def starved(self) -> bool:
+        """Whether too few walks have found a clique to give an upper bound."""
+
+    @property
+    def in_crowd(self) -> bool:
+        """Whether the work is on the long lists of a crowd, which cost as much in memory."""
+
+    @property
+    def work(self) -> float:
+        """The modelled microseconds so far."""
+
+    @property
+    def work_left(self) -> float:
+        """The modelled microseconds that are expected from here to the end."""
+
+    def forecasts(self) -> list[Forecast]: ...
+    def step(self) -> None: ...
+    def found_pocket(self) -> bool: ...
+    def findings(self) -> list[Finding]: ...
+    def outcome(self, reason: Reason) -> Outcome: ...
+    def settle(self) -> None: ...
+    def close(self) -> None: ...

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.unseen import cliques_within_vertices
 from ...lookups.base import Lookups
 from ...lookups.meter import Meter
+from ...questions import Count
 from ...structures.arrays import Floats, Ints, Ragged, contains
 from ...structures.simple_graph import SimpleGraph
 from ..exact import count_cliques
@@ -85,19 +85,21 @@ def leads(leaves: Leaves) -> Ints:
     return np.array([row[leaves.values[row].argmax()] for row in rows], np.int64)
 
 
-def crowd_pocket(lookups: Lookups, pocket: Pocket, evidence: Evidence, job: Job) -> Pocket | None:
+def crowd_pocket(
+    lookups: Lookups, pocket: Pocket, evidence: Evidence, question: Count
+) -> Pocket | None:
     """Return a pocket for a known clique that matters, and is too large to grow a pocket in."""
     crowd = lookups.known_clique()
     size = len(crowd)
     if size <= max(_MOST_VERTICES, len(pocket.vertices)):
         return None
-    cliques = {k: math.comb(size, k) for k in job.sizes}
+    cliques = {k: math.comb(size, k) for k in question.sizes}
     if (
-        cliques[evidence.k] < job.error * evidence.estimate
+        cliques[evidence.k] < question.approach.error * evidence.estimate
         or max(cliques.values()) > _LARGEST_COUNT
     ):
         return None
-    at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if job.top}
+    at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if question.top}
     return Pocket(crowd, cliques, at_each or None, _LEFT_TO_WALKS)
 
 
@@ -171,14 +173,14 @@ def edges_among(lookups: Lookups, vertices: Ints) -> tuple[Ints, Ints]:
 
 
 def pocket_with(
-    lookups: Lookups, pocket: Pocket, more: Ints, job: Job, allowance: float
+    lookups: Lookups, pocket: Pocket, more: Ints, question: Count, allowance: float
 ) -> Pocket | None:
     """Return the pocket with more vertices, unless it would be too large or too slow to count."""
     vertices = np.union1d(pocket.vertices, more)
     if len(vertices) > _MOST_VERTICES or len(vertices) ** 2 > lookups.meter.rows_left:
         return None
     graph = SimpleGraph.from_pages([edges_among(lookups, vertices)])
-    grown = _count(graph, lookups.meter, list(job.sizes), allowance, bool(job.top))
+    grown = _count(graph, lookups.meter, list(question.sizes), allowance, bool(question.top))
     return grown and replace(grown, sampled=pocket.sampled)
 
 

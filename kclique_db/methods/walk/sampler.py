@@ -9,21 +9,20 @@ from functools import partial
 
 import numpy as np
 
-from ...inputs.job import Job
 from ...interval.betting import BettingBound
 from ...lookups.base import Lookups
-from ...lookups.store import StoreLookups
 from ...lookups.windows import choose_cuts
+from ...questions import Count
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
-from ..finding import Finding
+from ..finding import Finding, Outcome
 from .audit import audit
 from .batch import Harvest, Leaves, Plan, Potential, pooled
 from .drift import Drift
 from .evidence import Evidence, risks_of
 from .frame import NoEdgeDraws, choose_frame
 from .hubs import Hubs
-from .pacing import Pace, is_hopeless
+from .pacing import Forecast, Pace
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads, pocket_with
 from .work import Work
 from .workers import Workers
@@ -47,27 +46,27 @@ _MOST_RESTARTS = 8
 class Sampler:
     """One stream of walks. Batches depend only on the seed and on the batches before them."""
 
-    def __init__(self, lookups: Lookups, job: Job, path: Path | None = None) -> None:
+    def __init__(self, lookups: Lookups, question: Count, path: Path | None = None) -> None:
         self.lookups = lookups
         self.draws = 0
         self._work = Work()
         self._audit_work = 0.0
-        self._job = job
-        self._seed = (job.seed, int(path is not None))
+        self._question = question
+        self._seed = (question.approach.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
-        self._frame = choose_frame(lookups, job, random)
-        by_windows = self._frame.stride is None and not job.counts_paths
-        self._cuts = choose_cuts(lookups, random) if by_windows else []
+        self._frame = choose_frame(lookups, question.approach.draw, random)
+        by_windows = self._frame.stride is None and question.shape == "cliques"
+        self._cuts = choose_cuts(lookups, question.sizes[-1], random) if by_windows else []
         self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
-        self._workers = Workers(lookups, job)
-        self._drift = Drift(lookups, job)
+        self._workers = Workers(lookups, question.approach)
+        self._drift = Drift(lookups, question)
         self._batches = self._planned = self._starts = 0
-        self.pace = Pace(lookups, job, self._workers.count)
-        self._bets = {k: BettingBound(1 - risks_of(job).bets) for k in job.sizes}
-        self._found = dict.fromkeys(job.sizes, 0.0)
+        self.pace = Pace(lookups, self._workers.count)
+        self._bets = {k: BettingBound(1 - risks_of(question).bets) for k in question.sizes}
+        self._found = dict.fromkeys(question.sizes, 0.0)
         self._potentials: Counter[Potential] = Counter()
         self._worth: dict[int, float] = {}
-        self._needed = dict.fromkeys(job.sizes, math.inf)
+        self._needed = dict.fromkeys(question.sizes, math.inf)
         self._evidence: dict[int, Evidence]
         self._looked_at: tuple[int, float]
         self._history: deque[Harvest] = deque()
@@ -96,23 +95,19 @@ class Sampler:
 
     @property
     def in_crowd(self) -> bool:
-        """Whether the work is on the long lists of a crowd, which cost as much in memory."""
         return self._pocket.is_crowd
 
     @property
     def work(self) -> float:
-        """The modelled microseconds so far."""
         return self._work_of(self.draws)
 
     @property
     def work_left(self) -> float:
-        """The modelled microseconds that convergence is expected to take from here."""
         return self._work_of(self.draws + self._draws_left) - self.work
 
-    @property
-    def hopeless(self) -> bool:
-        draws, work = (self.draws, self._draws_left), (self.work, self.work_left)
-        return is_hopeless(self.lookups, self._frame.edge_slots, draws, work)
+    def forecasts(self) -> list[Forecast]:
+        slots = self._frame.edge_slots
+        return [Forecast(slots, self.draws, self._draws_left, self.work, self.work_left)]
 
     def step(self) -> None:
         """Run one batch."""
@@ -141,7 +136,9 @@ class Sampler:
         self._drift.add(harvest, last=may_end)
 
     def _audit(self, harvest: Harvest) -> None:
-        if self._job.max_rows is not None and not all(e.starved for e in self._evidence.values()):
+        if self.lookups.meter.limits.max_rows is not None and not all(
+            e.starved for e in self._evidence.values()
+        ):
             self.settle()
         plan = self._plan_of(0)
         self._audit_work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
@@ -153,7 +150,7 @@ class Sampler:
         if all(evidence.starved for evidence in self._evidence.values()):
             return
         random = np.random.default_rng((*self._seed, self.draws, 3))
-        hubs.look(self.lookups, pocket, self._job.sizes, (self.draws, self.work), random)
+        hubs.look(self.lookups, pocket, self._question.sizes, (self.draws, self.work), random)
         for k, evidence in self._evidence.items():
             evidence.note_unfound(hubs.unfound(k, self._history, pocket))
 
@@ -164,7 +161,7 @@ class Sampler:
         if not is_short or vertices is self._uncounted or self._starts > _MOST_RESTARTS:
             return None
         self._uncounted, allowance = vertices, max(self.work, _LEAST_WORK_ON_HUBS)
-        return pocket_with(self.lookups, self._pocket, vertices, self._job, allowance)
+        return pocket_with(self.lookups, self._pocket, vertices, self._question, allowance)
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
@@ -183,7 +180,7 @@ class Sampler:
                 self._workers.discard()
                 self._planned = self.draws
                 random = np.random.default_rng((*self._seed, 0))
-                self._frame = choose_frame(self.lookups, self._job, random)
+                self._frame = choose_frame(self.lookups, self._question.approach.draw, random)
                 self._path, self._cuts = "vertex_draws", []
                 self._drift.forget_sizes()
         self._frame = replace(self._frame, slots=harvest.slots)
@@ -197,7 +194,7 @@ class Sampler:
         A find starts the evidence over: there are no findings or forecasts until the next step.
         """
         evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
-        if crowd := crowd_pocket(self.lookups, self._pocket, evidence, self._job):
+        if crowd := crowd_pocket(self.lookups, self._pocket, evidence, self._question):
             self._start_over(crowd)
             return True
         if hubs := self._pocket_of_hubs():
@@ -213,10 +210,10 @@ class Sampler:
         ):
             return False
         self._looked_at = count, needed
-        if self._job.max_rows is not None:
+        if self.lookups.meter.limits.max_rows is not None:
             self.settle()
-        afresh = partial(Evidence, self._job, evidence.k, self._frame, restarts=self._starts)
-        per_vertex = bool(self._job.top)
+        afresh = partial(Evidence, self._question, evidence.k, self._frame, restarts=self._starts)
+        per_vertex = bool(self._question.top)
         pocket = grow_pocket(
             self.lookups, self._pocket, self._history, evidence, afresh, per_vertex
         )
@@ -248,6 +245,9 @@ class Sampler:
             )
         return found
 
+    def outcome(self, reason: Reason) -> Outcome:
+        return Outcome(self.findings(reason), self.lookups, self.credits)
+
     def cliques(self, k: int) -> Leaves:
         """Return the k-cliques that the latest batches ended on."""
         return pooled(self._history, k)[0]
@@ -276,7 +276,7 @@ class Sampler:
         if not self.draws:
             return 0.0
         times, entry = draws / self.draws, self.lookups.profile.costs.entry
-        if isinstance(self.lookups, StoreLookups):
+        if self.lookups.has_cache:
             return self._audit_work + self._work.with_cache(self.draws, times, entry)
         return self._audit_work + self._work.total * times
 
@@ -289,7 +289,7 @@ class Sampler:
     def _plan_of(self, draws: int) -> Plan:
         return Plan(
             seed=(*self._seed, self._batches),
-            sizes=self._job.sizes,
+            sizes=self._question.sizes,
             draws=draws,
             stride=self._frame.stride,
             worth=dict(self._worth),
@@ -299,14 +299,14 @@ class Sampler:
             cuts=self._cuts,
             ends=self._work.ends.copy(),
             drawn=self._planned / max(self._frame.edge_slots, 1),
-            counts_paths=self._job.counts_paths,
+            counts_paths=self._question.shape == "paths",
         )
 
     def _batch_size(self) -> int:
         if not self.draws:
             return self.pace.first_draws()
-        since_restart = self._evidence[self._job.sizes[0]].sequence.count
-        slow = self.draws < _SLOW_START and (self._job.monitoring or self._job.hurried)
+        since_restart = self._evidence[self._question.sizes[0]].sequence.count
+        slow = self.draws < _SLOW_START and self._question.is_monitored
         return self.pace.next_draws(
             self.draws,
             most=max((1 if slow else 3) * since_restart, self.draws / 2),
@@ -320,8 +320,8 @@ class Sampler:
         self._pocket = pocket
         self._looked_at = 0, 0.0
         self._evidence = {}
-        for k in self._job.sizes:
-            terms = self._job, k, self._frame, pocket.known(k), self._starts
+        for k in self._question.sizes:
+            terms = self._question, k, self._frame, pocket.known(k), self._starts
             self._evidence[k], hindsight = Evidence(*terms), Evidence(*terms)
             for harvest in self._history:  # They may still tune the next batch.
                 hindsight.add(pocket.outside(harvest.leaves[k]).samples(), harvest.draws)
@@ -335,7 +335,9 @@ class Sampler:
         for harvest in self._history:
             for leaves in map(self._pocket.outside, harvest.leaves.values()):
                 keys.append(
-                    (leaves.members if self._job.top else leaves.members[leads(leaves)]).ravel()
+                    (
+                        leaves.members if self._question.top else leaves.members[leads(leaves)]
+                    ).ravel()
                 )
         return np.concatenate(keys)
 

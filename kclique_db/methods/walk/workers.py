@@ -5,33 +5,34 @@ from __future__ import annotations
 import math
 import multiprocessing
 import os
-import pickle
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent import futures
-from contextlib import ExitStack
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...adapter import Id, Profile
-from ...errors import InputError, KCliqueError
+from ...adapter import Id
+from ...errors import CancelledError, InputError, KCliqueError
 from ...inputs.allowance import allowance
-from ...inputs.job import Job
-from ...lookups.base import Lookups
-from ...lookups.memory import MemoryLookups
+from ...inputs.limits import Limits
+from ...lookups.base import Lookups, Portable
 from ...lookups.meter import BudgetReached, Load, Meter
-from ...lookups.requests import Outdated, Requests
-from ...lookups.store import StoreLookups
-from ...structures.simple_graph import SimpleGraph
+from ...lookups.requests import Outdated
+from ...questions import Approach
 from .batch import Harvest, Plan
 from .frame import NoEdgeDraws
 from .walker import walk
 
 _BATCHES_IN_FLIGHT = 4
 """For an executor whose size the caller did not state."""
+_SECONDS_BETWEEN_LOOKS = 0.05
+_parent_events: list[Any] = []
+"""In a worker process of our own, the event by which its parent cancels it."""
 
 
 @dataclass(frozen=True)
@@ -50,20 +51,20 @@ class Workers:
     a batch that fails elsewhere is run again here, from the same seed.
     """
 
-    def __init__(self, lookups: Lookups, job: Job) -> None:
+    def __init__(self, lookups: Lookups, approach: Approach) -> None:
         self._lookups = lookups
         self._meter = lookups.meter
-        self._job = job
-        self._executor = job.executor
+        self._executor = approach.executor
         self._owned: futures.Executor | None = None
-        self._store: SimpleGraph | bytes | None = None
+        self._stop: Any = None
+        self._store: Portable | None = None
         self._queue: deque[tuple[Plan, futures.Future[_Reply]]] = deque()
         self._rows_lent: dict[futures.Future[_Reply], float] = {}
-        self.count = job.workers or (_BATCHES_IN_FLIGHT if job.executor else 1)
-        if job.executor is not None or self.count > 1:
-            self._store = _portable(lookups)
-        if self._store is None:
-            self.count = 1
+        try:
+            self._store = lookups.portable() if approach.has_workers else None
+        except InputError as error:
+            self._meter.load.warn(f"workers and executor were not used. {error}")
+        self.count = (approach.workers or _BATCHES_IN_FLIGHT) if self._store else 1
         self._first = True
 
     def next_harvest(self, plan: Callable[[], Plan]) -> Harvest:
@@ -77,8 +78,7 @@ class Workers:
         reply = self._collect(future)
         self._queue.popleft()
         if reply is not None and reply.harvest is not None:
-            if isinstance(self._lookups, StoreLookups):
-                self._lookups.keys.encode(reply.ids)
+            self._lookups.import_ids(reply.ids)
             return reply.harvest
         self.settle()
         return walk(self._lookups, planned)
@@ -96,8 +96,10 @@ class Workers:
     def close(self) -> None:
         running = [future for future in self._rows_lent if not future.cancel()]
         self._queue.clear()
+        if self._stop and self._meter.is_cancelled:
+            self._stop.set()
         with self._meter.allowing():
-            futures.wait(running, allowance().patience(self._job.statement_timeout))
+            futures.wait(running, allowance().patience(self._meter.limits.statement_timeout))
         for future in (future for future in running if future.done()):
             self._collect(future, closing=True)
         self._rows_lent.clear()
@@ -108,29 +110,26 @@ class Workers:
                 process.kill()
             self._owned.shutdown(cancel_futures=True)
 
-    def _submit(self, store: SimpleGraph | bytes, plan: Plan) -> None:
-        meter, job = self._meter, self._job
+    def _submit(self, store: Portable, plan: Plan) -> None:
+        meter, limits = self._meter, self._meter.limits
         meter.check()
         rows = math.inf
-        if job.max_rows is not None:
+        if limits.max_rows is not None:
             free = meter.rows_left - sum(self._rows_lent.values())
             # One share stays here, for the lookups between batches.
             rows = max(free // (self.count - len(self._rows_lent) + 1), 1)
+        pool = self._pool()
         share = replace(
-            job,
-            executor=None,
-            vertex=None,
-            max_rows=None if job.max_rows is None else int(rows),
-            max_seconds=None if job.max_seconds is None else max(meter.seconds_left, 1e-3),
-            max_rate=None if job.max_rate is None else job.max_rate / self.count,
-            cache_size=job.cache_size // self.count,
+            limits,
+            max_rows=None if limits.max_rows is None else int(rows),
+            max_seconds=limits.max_seconds and max(meter.seconds_left, 1e-3),
+            max_rate=limits.max_rate and limits.max_rate / self.count,
+            cache_size=limits.cache_size // self.count,
+            events=limits.events if isinstance(pool, futures.ThreadPoolExecutor) else (),
         )
-        metered = getattr(self._lookups, "metered", True)
         future: futures.Future[_Reply]
         try:
-            future = self._pool().submit(
-                _run_batch, store, self._lookups.profile, metered, share, plan
-            )
+            future = pool.submit(_run_batch, store, share, plan)
         except RuntimeError as error:  # The pool is broken, or was shut down.
             future = futures.Future()
             future.set_exception(error)
@@ -140,11 +139,12 @@ class Workers:
 
     def _collect(self, future: futures.Future[_Reply], closing: bool = False) -> _Reply | None:
         """Wait for a batch, and count its load once."""
-        left = max(self._meter.seconds_left, 0)
+        while not future.done():
+            self._meter.check()
+            with suppress(TimeoutError, futures.CancelledError):
+                future.exception(_SECONDS_BETWEEN_LOOKS)
         try:
-            reply = future.result(None if math.isinf(left) else left)
-        except TimeoutError:
-            raise BudgetReached("max_seconds") from None
+            reply = future.result()
         except Exception as error:
             if not closing:
                 name = type(error).__name__
@@ -157,33 +157,20 @@ class Workers:
 
     def _pool(self) -> futures.Executor:
         if self._executor is None:
-            if isinstance(self._store, SimpleGraph):
+            if self._lookups.resident:
                 # Threads share the graph, and the hot loops release the interpreter's lock.
                 self._owned = futures.ThreadPoolExecutor(self.count)
             else:
                 context = multiprocessing.get_context("spawn")
-                self._owned = futures.ProcessPoolExecutor(self.count, context, _follow_parent)
+                self._stop = stop = context.Event()
+                self._owned = futures.ProcessPoolExecutor(self.count, context, _follow, (stop,))
             self._executor = self._owned
         return self._executor
 
 
-def _portable(lookups: Lookups) -> SimpleGraph | bytes | None:
-    """Return what a worker needs to reach the graph, if these lookups can be rebuilt elsewhere."""
-    if isinstance(lookups, MemoryLookups):
-        return lookups.graph
-    if not isinstance(lookups, StoreLookups):
-        return None
-    try:
-        return pickle.dumps(lookups.adapter)
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"Workers need an adapter that can be pickled, and this one cannot ({error}). "
-            "Connect by URL, or leave out workers and executor."
-        ) from None
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _follow(stop: Any) -> None:
+    """Leave Ctrl-C to the parent, stop when it says so, and do not outlive it."""
+    _parent_events.append(stop)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
 
@@ -195,30 +182,18 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_batch(
-    store: SimpleGraph | bytes, profile: Profile, metered: bool, job: Job, plan: Plan
-) -> _Reply:
+def _run_batch(store: Portable, limits: Limits, plan: Plan) -> _Reply:
     """Run in a worker, which keeps no cache or connection afterwards."""
-    meter = Meter(job)
-    with ExitStack() as stack:
-        lookups: Lookups
-        if isinstance(store, SimpleGraph):
-            lookups = MemoryLookups(store, meter, metered=metered)
-        else:
-            adapter = pickle.loads(store)
-            stack.callback(adapter.close)
-            lookups = StoreLookups(Requests(adapter, meter), profile)
+    meter = Meter(replace(limits, events=(*limits.events, *_parent_events)))
+    with store(meter) as lookups:
         try:
             harvest = walk(lookups, plan)
-            if isinstance(lookups, StoreLookups):
-                meter.admit(0)  # Sit out the last request's share of the rate limit.
-        except (BudgetReached, NoEdgeDraws, Outdated):
+            meter.admit(0)  # Sit out the last request's share of the rate limit.
+        except (BudgetReached, CancelledError, NoEdgeDraws, Outdated):
             return _Reply(None, meter.load, [])
         except KCliqueError as error:
             meter.load.warn(f"A batch failed in a worker, so it was run again here: {error}")
             return _Reply(None, meter.load, [])
-    if not isinstance(lookups, StoreLookups) or not lookups.keys.size_in_bytes:
-        return _Reply(harvest, meter.load, [])
     found = *harvest.leaves.values(), *harvest.unclaimed.values()
     members = np.concatenate([harvest.sightings.keys, *(each.members.ravel() for each in found)])
-    return _Reply(harvest, meter.load, lookups.keys.decode(np.unique(members)))
+    return _Reply(harvest, meter.load, lookups.export_ids(members))

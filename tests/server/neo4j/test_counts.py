@@ -13,7 +13,7 @@ from support.neo4j_graphs import through
 from support.small_graphs import cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.methods.walk import pacing
+from kclique_db.planner import counts as planner
 from kclique_db.testing.proxy import Proxy
 
 TRIANGLE = [(0, 1), (1, 2), (2, 0)]
@@ -197,7 +197,7 @@ class TestLargeStore:
 def test_real_graphs(space, name, monkeypatch):
     """A run to 2.5% at 95% is more than 5% off less than once in ten thousand."""
     # These graphs are so small that a long walk would give way to a read.
-    monkeypatch.setattr(pacing, "_LEAST_HOPELESS_WORK", math.inf)
+    monkeypatch.setattr(planner, "LEAST_HOPELESS_WORK", math.inf)
     graph, counts = space.graph(real_graphs.edges(name)), real_graphs.counts(name)
     for k, result in kc.estimate(graph, [2, 3, 4], method="exact").items():
         assert result.estimate == counts[k]

@@ -8,12 +8,11 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from kclique_db.adapters.neo4j import cypher, survey
+from support.lookups import lookups_on
 from support.neo4j_graphs import Space, through
 from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
-from kclique_db.lookups.session import open_lookups
 from kclique_db.testing.proxy import Proxy
 
 EDGES = random_graph(100, 0.1, seed=0)
@@ -95,7 +94,7 @@ def test_a_pair_query_walks_the_shorter_list(each_space, sent):
 
 def test_rows_read_covers_what_pairs_of_hubs_walk(each_space, sent):
     each_space.load([(hub, leaf) for hub in range(4) for leaf in range(4, 1500)])
-    with open_lookups(each_space.connect(id_property="id").adapter, make_job(3, {})) as lookups:
+    with lookups_on(each_space.connect(id_property="id")) as lookups:
         hubs, before = np.array([lookups.find(hub) for hub in range(4)]), lookups.meter.load.rows
         assert not lookups.pairs(hubs[:2], hubs[2:]).any()
         counted = lookups.meter.load.rows - before

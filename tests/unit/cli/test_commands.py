@@ -14,7 +14,7 @@ from support import small_graphs
 from support.command_line import COMMAND, run, start, write_edges
 
 import kclique_db as kc
-from kclique_db.cli import demo
+from kclique_db.cli import count, demo
 
 PRECISE = ("--method", "walk", "--error", "0.00001", "--seed", 1)
 ENDLESS = ("-k", "20", "--method", "exact")
@@ -45,16 +45,16 @@ def hostile(tmp_path):
 
 
 def after_first_update(monkeypatch, act):
-    stream = kc.stream
+    estimates = count.estimates
 
-    def disturbed(graph, sizes, **options):
-        updates = stream(graph, sizes, **options)
-        first = [next(updates) for _ in sizes]
+    def disturbed(run):
+        updates = estimates(run)
+        first = [next(updates) for _ in run.question.sizes]
         yield from first
         act(first)
         yield from updates
 
-    monkeypatch.setattr(kc, "stream", disturbed)
+    monkeypatch.setattr(count, "estimates", disturbed)
 
 
 def test_count_prints_each_size(k5):

@@ -5,12 +5,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from kclique_db.planner.options import Options
 from support.command_line import STORE_VARIABLES, run
 
 from kclique_db import InputError
 from kclique_db.cli import options, values
 from kclique_db.cli.program import build_parser
-from kclique_db.inputs.job import Options
 from kclique_db.inputs.period import PERIOD_OPTIONS
 
 
@@ -39,7 +39,7 @@ def test_values(read, good, bad):
 
 def test_every_run_option_has_a_flag():
     flags = options.RUN_FLAGS.keys() | (options.STORE_FLAGS.keys() & set(PERIOD_OPTIONS))
-    assert flags == Options.__annotations__.keys() - {"executor"}
+    assert flags == Options.__annotations__.keys() - {"executor", "cancel"}
 
 
 def test_only_given_flags_become_keywords():

@@ -120,7 +120,6 @@ def test_the_papers_method_and_the_sampler_see_the_projection():
         (ROWS, {"project": "left"}, "source or target"),
         (ROWS, {"project": "source", "max_sharers": 1}, "2 or more"),
         (ROWS, {"project": "source", "draw": "edges"}, "leave out draw"),
-        (ROWS, {"project": "source", "workers": 2}, "leave out workers"),
         (RequiredOnly(ROWS), {"project": "source"}, "one_way"),
     ],
 )

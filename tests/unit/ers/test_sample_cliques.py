@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import real_graphs
 from support.ers_graphs import FALSE_ALARM, Cliquey, Described, hubs
+from support.lookups import lookups_on
 from support.small_graphs import RequiredOnly, adjacency, cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
-from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers import rounds
 from kclique_db.random_cliques import sample_cliques
 
@@ -45,10 +44,9 @@ def test_rounds_with_a_small_s_and_t_favour_no_kind_of_clique(monkeypatch):
     """Cliques of one round are dependent, so the test takes the rounds as its samples."""
     monkeypatch.setattr(rounds, "_VERTICES", 40)
     monkeypatch.setattr(rounds.Queries, "worth_reading_vertices", lambda *arguments: False)
-    job = make_job(3, {"max_rows": 10**9, "max_memory": 1000})
-    with kc.connect(hubs()) as graph, open_lookups(graph.adapter, job) as lookups:
-        monkeypatch.setattr(lookups, "read_obstacle", lambda: "max_memory")
-        batches = rounds.cliques_by_rounds(lookups, 3, np.random.default_rng(1))
+    with lookups_on(hubs(), max_rows=10**9, max_memory=1000) as lookups:
+        queries = rounds.Queries(lookups, can_read=lambda: False)
+        batches = rounds.cliques_by_rounds(queries, 3, np.random.default_rng(1))
         hubs_in = [(batch < 4).sum(axis=1) for batch in itertools.islice(batches, 2000)]
     truth = np.bincount([sum(v < 4 for v in clique) for clique in cliques(hubs(), 3)])
     for kind, share in enumerate(truth / truth.sum()):

@@ -3,12 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 from support.ers_graphs import never_reading_vertices, queries_on
+from support.lookups import a_meter
 from support.small_graphs import two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
 from kclique_db.lookups.base import finish
-from kclique_db.lookups.meter import Meter
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
 from kclique_db.methods.ers.queries import Queries
 from kclique_db.methods.ers.sample_degrees_typical import NotTypical, sample_degrees_typical
@@ -23,7 +22,7 @@ class Windows:
     Only a graph as large as this, of 2e11 edges, makes the paper's t smaller than n.
     """
 
-    meter = Meter(make_job(3, {}))
+    meter = a_meter()
     profile = kc.Profile(integer_ids=True)
 
     def vertex_slots(self):

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from support import real_graphs
 from support.ers_graphs import Cliquey, never_reading_vertices, queries_on
+from support.lookups import lookups_on
 from support.small_graphs import complete, two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
 from kclique_db.lookups.base import finish
-from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import paper_constants, paper_upper_bound
 from kclique_db.methods.ers.estimate_edges import (
@@ -108,7 +107,7 @@ def test_the_edge_estimate_sums_the_degrees_when_that_is_cheaper():
 def test_the_rough_edge_estimate_is_sublinear():
     with (
         kc.connect(Cliquey(10**6, 20)) as graph,
-        open_lookups(graph.adapter, make_job(3, {})) as lookups,
+        lookups_on(graph) as lookups,
     ):
         queries = Queries(lookups)
         found = finish(estimate_edges_roughly(queries, np.random.default_rng(1)))

@@ -7,22 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.lookups import lookups_on
 from support.row_store import RowStore, messy
 from support.small_graphs import RequiredOnly, adjacency, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
 from kclique_db.lookups import store as store_module
 from kclique_db.lookups.cache import Cache, ListCache, NumberCache
 from kclique_db.lookups.fetch import HUB_SIZE
 from kclique_db.lookups.keys import Keys
-from kclique_db.lookups.session import open_lookups
 
 IDS = st.sampled_from([0, 1, 2, -5, 2**60, 2**60 + 1, 2**70, "1", "01", "é", (1, 2)])
-
-
-def lookups_on(store, **options):
-    return open_lookups(kc.connect(store).adapter, make_job(3, options))
 
 
 @settings(max_examples=150)

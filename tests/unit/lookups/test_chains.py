@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+from support.lookups import lookups_on
 from support.row_store import RowStore, messy
 from support.small_graphs import random_graph
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
 from kclique_db.lookups.requests import MAX_ENTRIES
-from kclique_db.lookups.session import open_lookups
 
 
 class ChainedStore(RowStore):
@@ -31,7 +30,7 @@ def hubs(count, leaves):
 
 
 def ask(store, sources, targets, **options):
-    with open_lookups(store, make_job(3, options)) as lookups:
+    with lookups_on(store, **options) as lookups:
         joined = lookups.pairs(lookups.keys.encode(sources), lookups.keys.encode(targets))
         return joined.tolist(), lookups.meter.load.rows
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 from datetime import timedelta
 
 import numpy as np
@@ -9,10 +10,10 @@ from support.monitoring import a_round, clique_adding, exact, sampled
 from support.small_graphs import RequiredOnly, cliques, complete, random_graph
 
 import kclique_db as kc
-from kclique_db.monitor import loop, read_history, watch, watcher
+from kclique_db.inputs.allowance import allowance
+from kclique_db.monitor import loop, read_history, watch
 from kclique_db.monitor.baseline import Baseline
 from kclique_db.monitor.history import Entry
-from kclique_db.run import stream_job
 
 SOON = 0.001
 GRAPH = random_graph(150, 0.25, seed=1)
@@ -120,16 +121,15 @@ def test_bad_arguments_are_refused_by_the_call_itself(options):
     ("every", "options", "budget"),
     [(1, {}, 30), (120, {}, 60), (86400, {}, 300), (1, {"max_seconds": 7}, 7)],
 )
-def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
+def test_a_round_has_a_budget_by_default(every, options, budget):
     budgets = []
 
-    def spy(graph, job):
-        budgets.append(job.max_seconds)
-        return stream_job(graph, job)
+    def connect():
+        budgets.append(allowance().deadline - time.monotonic())
+        raise kc.StoreError("down")
 
-    monkeypatch.setattr(watcher, "stream_job", spy)
-    next(watch(in_turn(complete(4)), 3, every=every, **options))
-    assert budget / 2 < budgets[0] <= budget  # Connecting has used a little of it.
+    next(watch(connect, 3, every=every, **options))
+    assert budget / 2 < budgets[0] <= budget
 
 
 def test_a_round_that_learns_nothing_within_its_budget_has_failed():

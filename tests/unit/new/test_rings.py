@@ -12,14 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import timed
 from support.command_line import run
+from support.lookups import opened
 from support.small_graphs import random_graph
 
 import kclique_db as kc
-from kclique_db.graph import lookups_of
-from kclique_db.inputs.job import make_job
+from kclique_db.engine import formed, groups
 from kclique_db.lookups import patch
-from kclique_db.methods import formed
-from kclique_db.methods.groups import listing, rings
+from kclique_db.methods.groups import rings
 from kclique_db.methods.groups.enumeration import Rule
 
 SEEDS = st.integers(0, 10**6)
@@ -34,8 +33,8 @@ def scale(request):
             patched.setattr(patch, "_LEAST_TWINS", 2)
             patched.setattr(rings, "_CROWD_SIZE", 4)
             patched.setattr(rings, "_FIRST_TRY", 8)
-            patched.setattr(listing, "_CROWD_SIZE", 4)
-            patched.setattr(formed, "_MOST_LISTED_PAIRS", 5)
+            patched.setattr(groups, "CROWD_SIZE", 4)
+            patched.setattr(formed, "MOST_LISTED_PAIRS", 5)
         yield
 
 
@@ -61,12 +60,11 @@ def selection(projected, max_sharers):
 
 
 def find_rings(graph, rule, since, recent_from, part=None):
-    job = make_job(rule.least, {"since": since})
-    with lookups_of(graph, job) as lookups:
+    with opened(graph, since=since) as (_, growth):
         if part:
-            lookups.growth.look_only_at(*part)
+            growth.look_only_at(*part)
         question = rings.RingQuestion(rule, recent_from, lambda names: True, 10**6)
-        search = rings.RingSearch(lookups.growth, question)
+        search = rings.RingSearch(growth, question)
         search.run()
     assert not search.tally.tangled
     return search.rings

@@ -68,7 +68,7 @@ def test_one_call_makes_a_frame(frame, name):
 
 
 def test_listed_vertices_share_their_requests_and_never_scan():
-    store = RowStore(random_graph(600, 0.03, 1))
+    store = RowStore(random_graph(600, 0.03, 1), edges=10**7)
     table = kc.per_vertex(store, 3, pd.Series(range(0, 600, 2)))
     assert table.round_trips < 10
     assert "scan" not in dict(store.calls)

@@ -5,12 +5,11 @@ import math
 import numpy as np
 import pytest
 from support import command_line
+from support.lookups import lookups_on
 from support.row_store import RowStore, messy
 from support.small_graphs import complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
-from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.walk import sampler, walker, workers
 from kclique_db.methods.walk.batch import Plan, pooled
 from kclique_db.methods.walk.pocket import Pocket
@@ -62,7 +61,7 @@ def test_check_is_not_reassured_by_a_low_start(tmp_path):
 def test_retraced_draws_are_the_runs_own_weighted_by_their_value(store, stride):
     """Their mean is that of x * x over that of x. The two estimates differ by about 3%."""
     edges = np.vstack([random_graph(45, 0.25, seed=3), complete(8), two_hubs(30) + 20])
-    with open_lookups(kc.connect(store(edges)).adapter, make_job(4, {})) as lookups:
+    with lookups_on(store(edges)) as lookups:
         plan = Plan(seed=(1,), sizes=(3, 4), draws=60_000, stride=stride, worth={}, yields={})
         leaves = walker.walk(lookups, plan).leaves
         random = np.random.default_rng(1)

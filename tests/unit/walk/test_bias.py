@@ -5,13 +5,12 @@ import math
 import numpy as np
 import pytest
 from support import real_graphs
+from support.lookups import lookups_on
 from support.row_store import RowStore, messy
 from support.small_graphs import RequiredOnly, cliques, complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
 from kclique_db.lookups import store as store_module
-from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.walk import candidates, walker
 from kclique_db.methods.walk.batch import Plan
 
@@ -28,7 +27,7 @@ STORES = {
 
 
 def worst_z(store, draw, worth, sizes=SIZES, draws=30_000):
-    with open_lookups(kc.connect(store).adapter, make_job(sizes, {})) as lookups:
+    with lookups_on(store) as lookups:
         plan = Plan(
             seed=(1,),
             sizes=sizes,

@@ -11,15 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support import command_line
+from support.lookups import lookups_on
 from support.row_store import RowStore
 from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
-from kclique_db.graph import lookups_of
-from kclique_db.inputs.job import make_job
-from kclique_db.methods import auto
 from kclique_db.methods.walk import evidence, hubs, walker
 from kclique_db.methods.walk.batch import Plan
+from kclique_db.planner import counts
 
 PEOPLE = 200_000
 
@@ -106,7 +105,7 @@ def test_the_brokers_are_missed_without_audits_of_unclaimed_cliques(monkeypatch)
 
 
 def test_scouts_meet_the_insiders_and_add_nothing_to_the_samples():
-    with lookups_of(graph_of(insiders), make_job(5, {})) as lookups:
+    with lookups_on(graph_of(insiders)) as lookups:
         plan = Plan(seed=(1,), sizes=(5,), draws=20_000, stride=6.0, worth={}, yields={})
         harvest = walker.walk(lookups, plan)
     scouted = harvest.unclaimed[5].take(harvest.unclaimed[5].draws >= plan.draws)
@@ -143,7 +142,7 @@ def test_workers_on_a_store_with_text_ids_bring_back_the_hubs_that_they_met():
     [({"max_memory": 1000}, "Raise --max-memory"), ({"method": "walk"}, "Use --method auto")],
 )
 def test_a_run_that_will_cost_many_reads_says_so_early(monkeypatch, options, fix):
-    monkeypatch.setattr(auto, "_LONG_RUN", 0)
+    monkeypatch.setattr(counts, "LONG_RUN", 0)
     updates = list(kc.stream(RowStore(random_graph(200, 0.3, seed=1)), 4, seed=1, **options))
     first = next(update for update in updates if update.warnings)
     assert "reads of the whole graph" in first.warnings[0]

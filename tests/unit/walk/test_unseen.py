@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 import pytest
+from support.lookups import a_count
 
-from kclique_db.inputs.job import make_job
 from kclique_db.methods.walk.evidence import Evidence
 from kclique_db.methods.walk.frame import Frame
 
@@ -17,7 +17,7 @@ SLOTS, DRAWS, RUNS = 10**7, 2000, 2000
 
 def misses(k, hits, balance):
     """The clique is met `hits` times on average. Its allowance is about `balance` margins."""
-    job, frame = make_job(k, {}), Frame(SLOTS, None)
+    question, frame = a_count(k), Frame(SLOTS, None)
     size = round(math.sqrt(2 * hits * SLOTS / DRAWS))
     chance, inside = math.comb(size, 2) / SLOTS, math.comb(size, k)
     others = frame.hidden(k, DRAWS, 0.95) / balance * math.sqrt(DRAWS) / 2.1
@@ -26,7 +26,7 @@ def misses(k, hits, balance):
     for _ in range(RUNS):
         samples = random.exponential(others, DRAWS)
         samples[: random.binomial(DRAWS, chance)] += inside / chance
-        evidence = Evidence(job, k, frame)
+        evidence = Evidence(question, k, frame)
         evidence.add(samples, DRAWS)
         high = evidence.ends(last=True)[1]
         missed += high is not None and high < others + inside

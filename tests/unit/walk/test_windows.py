@@ -5,12 +5,11 @@ import math
 
 import numpy as np
 import pytest
+from support.lookups import lookups_on
 from support.row_store import OrderedStore, RowStore, messy
 from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
-from kclique_db.lookups.session import open_lookups
 from kclique_db.lookups.windows import Windows, choose_cuts
 from kclique_db.methods.walk import candidates, walker
 from kclique_db.methods.walk.batch import Plan
@@ -46,7 +45,7 @@ def truth(k):
 
 def harvest_of(store, sizes, audited=False):
     """Plan as if few candidates led to a clique, so that walks look at as little as they may."""
-    with open_lookups(store, make_job(sizes, {})) as lookups:
+    with lookups_on(store) as lookups:
         cuts = sorted(store.stored, key=store.key)[1::2] if hasattr(store, "key") else []
         plan = Plan(
             seed=(1,),
@@ -118,7 +117,7 @@ def test_the_windows_of_a_list_make_it_up(seed):
     """The sizes given are wrong, so that some ranges are cut short and must be mended."""
     random = np.random.default_rng(seed)
     store = OrderedStore(messy(GRAPH, seed, "v{}".format))
-    with open_lookups(store, make_job(3, {})) as lookups:
+    with lookups_on(store) as lookups:
         cuts = sorted(random.choice(sorted(store.stored), 9, replace=False).tolist(), key=store.key)
         windows = Windows(lookups, cuts)
         ends = [0, *sorted(random.choice(range(1, 10), 3, replace=False)), 10]
@@ -132,8 +131,8 @@ DENSE = random_graph(900, 0.3, seed=1)
 
 
 def cuts_for(rows, k=3, **options):
-    with open_lookups(OrderedStore(rows), make_job(k, options)) as lookups:
-        return choose_cuts(lookups, np.random.default_rng(0))
+    with lookups_on(OrderedStore(rows), **options) as lookups:
+        return choose_cuts(lookups, k, np.random.default_rng(0))
 
 
 def test_windows_are_for_long_lists_that_lie_all_over_the_order():

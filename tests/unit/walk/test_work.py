@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+from support.lookups import a_count, lookups_on
 from support.row_store import RowStore
 from support.small_graphs import random_graph
 
 import kclique_db as kc
-from kclique_db.inputs.job import make_job
-from kclique_db.lookups.session import open_lookups
 from kclique_db.methods.walk import work
 from kclique_db.methods.walk.sampler import Sampler
 
@@ -24,8 +23,8 @@ GRAPHS = {
 def test_the_forecast_follows_the_cache(graph):
     """With nothing cached, the first graph's walks would cost over five times what they do."""
     store = RowStore(GRAPHS[graph](), costs=ENTRIES_ALONE)
-    with open_lookups(store, make_job(3, {"seed": 1, "error": 0.02})) as lookups:
-        sampler = Sampler(lookups, lookups.meter.job)
+    with lookups_on(store) as lookups:
+        sampler = Sampler(lookups, a_count(3, seed=1, error=0.02))
         for _ in range(2):
             sampler.step()
         forecast = sampler.work + sampler.work_left

@@ -92,11 +92,24 @@ def test_the_row_budget_is_for_the_whole_run():
     assert 75_000 < last.rows_read <= 150_000
 
 
-def test_an_adapter_that_cannot_be_pickled_is_refused():
+def test_an_adapter_that_cannot_be_pickled_is_counted_without_workers():
     store = RowStore(ROWS)
     store.lock = threading.Lock()
-    with pytest.raises(kc.InputError, match="pickled"):
-        list(run(store))
+    *_, last = run(store)
+    assert last.reason == "converged"
+    assert "workers and executor were not used" in last.warnings[0]
+
+
+def test_a_workers_own_timeout_is_no_limit_of_the_run(undisturbed):
+    class Impatient(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = Future()
+            future.set_exception(TimeoutError())
+            return future
+
+    *_, last = run(executor=Impatient())
+    assert (last.reason, last.estimate) == ("converged", undisturbed[-1])
+    assert "TimeoutError" in last.warnings[0]
 
 
 def test_a_dask_cluster_survives_a_killed_worker(undisturbed):

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inputs.job import Job
 from ..lookups.base import Lookups
 from ..lookups.meter import BudgetReached
+from ..methods.finding import Counting, Finding, Outcome, Updates, pending, relay
+from ..questions import Count
 from ..result import VertexCount
 from ..structures.arrays import leading
-from .finding import Counting, Finding, Outcome, Updates, pending, relay
 
 _WALKS_TO_STAND_OUT = 5
 
@@ -20,8 +20,8 @@ _WALKS_TO_STAND_OUT = 5
 def with_top(
     findings: list[Finding],
     outcome: Outcome,
-    job: Job,
-    at_vertex: Callable[[Lookups, Job, int], Counting],
+    question: Count,
+    at_vertex: Callable[[Lookups, Count, int], Counting],
 ) -> Updates:
     """Yield ``findings`` as the last update, with each size's top vertices.
 
@@ -30,21 +30,21 @@ def with_top(
     """
     lookups, load = outcome.lookups, outcome.lookups.meter.load
     # Until the names are known, each row has a key for its vertex.
-    rows: dict[int, list[VertexCount]] = {k: [] for k in job.sizes}
+    rows: dict[int, list[VertexCount]] = {k: [] for k in question.sizes}
     nominees: dict[int, None] = {}
-    for k in job.sizes if outcome.credits else ():
+    for k in question.sizes if outcome.credits else ():
         assert outcome.credits is not None
         keys, cliques, walks = outcome.credits(k)
-        order = leading(cliques, 2 * job.top + 5)
-        if walks is None or not job.recount_top:
-            sure, order = walks is None and outcome.steady, order[: job.top]
+        order = leading(cliques, 2 * question.top + 5)
+        if walks is None or question.is_monitored:
+            sure, order = walks is None and outcome.steady, order[: question.top]
             for key, count in zip(keys[order].tolist(), cliques[order].tolist(), strict=True):
                 count = round(count) if walks is None else count
                 low, high = (count, count) if sure else (0.0, None)
                 rows[k].append(VertexCount(vertex=key, estimate=count, low=low, high=high))
             continue
         nominees |= dict.fromkeys(keys[order].tolist())
-        if (walks[order[: job.top]] < _WALKS_TO_STAND_OUT).any():
+        if (walks[order[: question.top]] < _WALKS_TO_STAND_OUT).any():
             load.warn(
                 "Few walks met the top vertices, so others may hold more. Try a smaller error."
             )
@@ -52,19 +52,17 @@ def with_top(
     names = {}
     try:
         names = dict(zip(wanted, lookups.names(np.array(wanted, np.int64)), strict=True))
-        each = replace(
-            job,
+        each = question.count_of(question.sizes).by(
             method="auto",
             draw="auto",
             constants="practical",
-            top=0,
             executor=None,
             workers=None,
+            confidence=1 - (1 - question.approach.confidence) / max(len(nominees), 1),
         )
-        each = replace(each, confidence=1 - (1 - job.confidence) / max(len(nominees), 1))
         shown = pending(findings)
         for number, key in enumerate(nominees, 1):
-            counting = at_vertex(lookups, replace(each, seed=job.seed + (number << 64)), key)
+            counting = at_vertex(lookups, each.by(seed=each.approach.seed + (number << 64)), key)
             for f in (yield from relay(counting, lambda _: shown)).findings:
                 if f.estimate:
                     rows[f.k].append(
@@ -73,7 +71,7 @@ def with_top(
             yield shown
     except BudgetReached as budget:
         load.warn(f"{budget.reason} was reached before all the top vertices were counted.")
-    yield [replace(f, top=_ranked(rows.pop(f.k), names, job.top)) for f in findings]
+    yield [replace(f, top=_ranked(rows.pop(f.k), names, question.top)) for f in findings]
 
 
 def _ranked(

@@ -7,18 +7,17 @@ from dataclasses import replace
 
 from ..ends.kinds import PROJECT
 from ..ends.spelling import quoted
-from ..inputs.job import Job
-from ..lookups.base import Lookups, Resident
-from ..lookups.projection import Projection
+from ..lookups.base import Crowd, Lookups
+from ..lookups.session import Opened
+from ..methods.finding import Finding, Outcome
 from ..result import ZeroCause
-from .finding import Finding, Outcome
 
 
-def remarked(findings: list[Finding], lookups: Lookups, job: Job) -> list[Finding]:
+def remarked(findings: list[Finding], opened: Opened, at_vertex: bool) -> list[Finding]:
     """Add what is known of the graph without reading it."""
-    if isinstance(lookups, Projection) and not lookups.growth:
-        return _with_crowd(findings, lookups, job)
-    evidence = lookups.profile.two_sided
+    if opened.lookups.crowd and not opened.growth:
+        return _with_crowd(findings, opened.lookups.crowd, at_vertex)
+    evidence = opened.lookups.profile.two_sided
     return two_sided(findings, evidence) if evidence else findings
 
 
@@ -32,19 +31,19 @@ def two_sided_warning(evidence: str) -> str:
 
 def with_zero_cause(outcome: Outcome, whole: Lookups) -> list[Finding]:
     """Look at the graph that was counted, if that was read whole."""
-    findings, counted = outcome.findings, outcome.lookups
-    if not isinstance(counted, Resident) or all(finding.high != 0 for finding in findings):
+    findings, counted = outcome.findings, outcome.lookups.resident
+    if not counted or all(finding.high != 0 for finding in findings):
         return findings
     if not counted.graph.edge_count:
         cause = "Check its filters, and that the store holds what you expect"
-        if isinstance(whole, Projection):
+        if whole.crowd:
             cause = f"No two vertices share a neighbour, or no row is selected. {cause}"
         return _explained(findings, "no_edges", f"The selection has no edge. {cause}.", least_k=2)
     if whole.profile.two_sided or any(finding.high != 0 for finding in findings if finding.k > 2):
         return findings
     from ..structures.sides import is_two_sided
 
-    if isinstance(whole, Projection) or not is_two_sided(counted.graph):
+    if whole.crowd or not is_two_sided(counted.graph):
         return findings
     return two_sided(findings, "its vertices fall into two sets, with no edge inside either")
 
@@ -56,10 +55,9 @@ def _explained(findings: list[Finding], cause: ZeroCause, text: str, least_k: in
     ]
 
 
-def _with_crowd(findings: list[Finding], projection: Projection, job: Job) -> list[Finding]:
+def _with_crowd(findings: list[Finding], crowd: Crowd, at_vertex: bool) -> list[Finding]:
     """Warn where the sharers of one value form over half of the cliques, as far as is known."""
-    crowd, at_vertex = projection.crowd, job.vertex is not None
-    value = f"One value, {quoted(str(crowd.name))}," if job.shows_ids else "One value"
+    value = "One value" if crowd.name is None else f"One value, {quoted(str(crowd.name))},"
     warning = (
         f"{value} is shared by {crowd.sharers:,} vertices, and makes most of the count. "
         "If it is a placeholder, leave it out with --max-sharers."

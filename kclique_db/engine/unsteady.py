@@ -5,36 +5,33 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..inputs.job import Job
 from ..lookups.base import Lookups
-from ..lookups.reading import Unsteady
+from ..lookups.reading import Unsteady, kept_changing
+from ..methods.finding import Counting, Finding, changing, nothing_yet, pending, relay
+from ..questions import Clustering, Count
 from ..result import Reason
-from .finding import Counting, Finding, changing, nothing_yet, pending, relay
 
 
-def kept_changing(outcome: str) -> str:
-    return (
-        "The graph kept changing while it was read, and this store could not hold it still, so "
-        f"{outcome}. Count a copy at rest, or when nothing writes."
-    )
-
-
-def count_between(reads: Unsteady, job: Job, count: Callable[[Lookups, Job], Counting]) -> Counting:
+def count_between(
+    reads: Unsteady, question: Count, count: Callable[[Lookups, Count], Counting]
+) -> Counting:
     """Count the edges seen in either of two reads, with the edges seen in both as the lower end.
 
     An edge in both was there between the reads. One that both missed, because it moved twice, is
     rarer than one that only one of them missed, so the upper end adds that gap again.
     """
     reads.either.meter.load.warn(kept_changing("the count is not exact"))
-    job = replace(job, method="exact" if job.method == "exact" else "auto", constants="practical")
-    waiting = nothing_yet(job.sizes, "exact", "read_then_count")
-    outer = yield from relay(count(reads.either, job), lambda _: waiting)
+    method = "exact" if question.approach.method == "exact" else "auto"
+    question = question.by(method=method, constants="practical")
+    waiting = nothing_yet(question.sizes, "exact", "read_then_count")
+    outer = yield from relay(count(reads.either, question), lambda _: waiting)
     findings = changing(outer.findings)
-    if reads.both is not None and not job.measures:  # An edge more may lower a coefficient.
+    # An edge more may lower a coefficient, so the clustering has no such bounds.
+    if reads.both is not None and not isinstance(question, Clustering):
         shown = pending(findings)
-        inner = yield from relay(count(reads.both, replace(job, top=0)), lambda _: shown)
+        inner = yield from relay(count(reads.both, replace(question, top=0)), lambda _: shown)
         pairs = zip(inner.findings, outer.findings, strict=True)
-        findings = [_between(low, high, job.error) for low, high in pairs]
+        findings = [_between(low, high, question.approach.error) for low, high in pairs]
     return replace(outer, findings=findings, steady=False)
 
 

@@ -1,0 +1,1 @@
+"""Follows the planner's plans. ``runner`` serves every verb, and each other module one question."""

@@ -1,0 +1,142 @@
+"""Counts the cliques of one graph, by each route that the planner names in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
+
+from ..inputs.plan import Plan, Route
+from ..lookups.base import Lookups
+from ..lookups.meter import BudgetReached
+from ..lookups.reading import Unsteady
+from ..methods.exact import Tally
+from ..methods.finding import Counting, Finding, Outcome, nothing_yet, relay, while_reading
+from ..methods.tallies import follow, tallies_of
+from ..methods.walk.measures import Measures
+from ..methods.walk.pacing import Sampling
+from ..methods.walk.sampler import Sampler
+from ..planner.counts import CountPlanner
+from ..planner.others import plan_after_ers, plan_ers
+from ..planner.reads import can_read
+from ..questions import Clustering, Count
+from ..result import Path
+
+_Leg: TypeAlias = Generator[list[Finding], None, Plan | Outcome]
+"""The work on one route. It ends with the count, or with the planner's next plan."""
+
+
+def count_by_plan(lookups: Lookups, question: Count) -> Counting:
+    """Count by the method ``auto``, ``walk`` or ``exact``."""
+    planner = CountPlanner(question)
+    with ExitStack() as samplers:
+        state = _Count(lookups, question, planner, samplers)
+        legs = {
+            Route.WALK: state.walk,
+            Route.READ: state.read,
+            Route.AROUND: state.read,
+            Route.EXACT: state.count_exactly,
+        }
+        step: Plan | Outcome = planner.first(lookups)
+        while isinstance(step, Plan):
+            step = yield from legs[lookups.meter.follow(step).route](step)
+        return step
+
+
+class _Count:
+    """What lasts from one route to the next. Walks and an exact count can both be resumed."""
+
+    def __init__(
+        self, lookups: Lookups, question: Count, planner: CountPlanner, samplers: ExitStack
+    ) -> None:
+        self._lookups, self._question, self._planner = lookups, question, planner
+        self._samplers = samplers
+        self._sampler: Sampling | None = None
+        self._tallies: Iterator[Tally] | None = None
+        self._path: Path | None = None
+        self._sampled: list[Finding] | None = None
+        """The walks' last update, which is shown again while something else is done."""
+
+    def walk(self, plan: Plan) -> _Leg:
+        lookups, planner = self._lookups, self._planner
+        if self._sampler is None:
+            kind = Measures if isinstance(self._question, Clustering) else Sampler
+            self._sampler = kind(lookups, self._question, self._path)
+            self._samplers.callback(self._sampler.close)
+        sampler, step = self._sampler, None
+        if sampler.empty:
+            return planner.after_no_slots(lookups)
+        while step is None:
+            sampler.step()
+            if sampler.finished:
+                return sampler.outcome("converged")
+            planner.warn_of_cost(sampler)
+            self._sampled = sampler.findings()
+            yield self._sampled
+            if budget := planner.budget_for_top(lookups):
+                return sampler.outcome(budget)
+            if not sampler.found_pocket():
+                step = planner.after_batch(sampler)
+        return step if isinstance(step, Plan) else sampler.outcome(step)
+
+    def read(self, plan: Plan) -> _Leg:
+        sizes = self._question.sizes
+        if self._planner.method == "exact":
+            waiting = nothing_yet(sizes, "exact", "read_then_count")
+        elif plan.optional:
+            waiting = nothing_yet(sizes, "exact")
+        else:
+            waiting = nothing_yet(sizes, "walk", "read_then_sample")
+        if self._sampler:
+            self._sampler.settle()
+        try:
+            copy = yield from copied(self._lookups, self._sampled or waiting)
+        except (Unsteady, BudgetReached) as failure:
+            return self._planner.after_failed_read(self._lookups, failure, plan.optional)
+        self._samplers.close()
+        self._lookups, self._sampler, self._path = copy, None, "read_then_sample"
+        return self._planner.after_read(copy, plan)
+
+    def count_exactly(self, plan: Plan) -> _Leg:
+        memory, question = self._lookups.resident, self._question
+        assert memory is not None
+        if self._tallies is None:
+            self._tallies = tallies_of(
+                memory, question.sizes, question.top, at_each=isinstance(question, Clustering)
+            )
+        revise = partial(self._planner.after_tally, memory)
+        return (yield from follow(memory, self._tallies, self._sampled, revise))
+
+
+def copied(lookups: Lookups, shown: list[Finding]) -> Generator[list[Finding], None, Lookups]:
+    """Copy a graph to memory, and meanwhile repeat an update with the progress of the read."""
+    with lookups.meter.progress.stage(0.6):
+        return (yield from while_reading(lookups.copy(), shown))
+
+
+def count_by_ers(lookups: Lookups, question: Count) -> Counting:
+    """Count by the paper's method: in the store, then in memory, and what is left exactly."""
+    from ..methods.ers import CapReached, Trials
+
+    trials, store, meter = Trials(question), lookups, lookups.meter
+    is_read = meter.follow(plan_ers(store)).route is not Route.ERS
+    if not is_read:
+        try:
+            yield from trials.sample(store, "vertex_draws", partial(can_read, store))
+        except CapReached:
+            is_read = True
+    if is_read:
+        lookups = yield from while_reading(store.read(), trials.pending())
+        yield from trials.sample(lookups, "read_then_sample", partial(can_read, lookups))
+    if rest := trials.unsettled():
+        if isinstance(limit := plan_after_ers(lookups), Plan):
+            exact = count_by_plan(lookups, replace(question, sizes=rest).by(method="exact"))
+            trials.take((yield from relay(exact, trials.take)).findings)
+        else:
+            meter.load.warn(
+                f"The cliques are too rare to sample to this precision, and {limit} rules out "
+                "reading the graph. Raise that limit, or allow a larger error."
+            )
+    return Outcome(trials.findings(), store)
