@@ -14,7 +14,8 @@ from support.row_store import RowStore, messy
 from support.small_graphs import complete, random_graph, two_hubs
 
 import kclique_db as kc
-from kclique_db.methods.groups import listing, ranking, roots
+from kclique_db.engine import groups as engine
+from kclique_db.methods.groups import ranking, roots
 
 GRAPHS = st.builds(random_graph, st.integers(4, 24), st.floats(0.2, 0.9), st.integers(0, 10**6))
 WISHES = {"k": st.integers(2, 5), "n": st.sampled_from([1, 3, 10**6]), "every": st.booleans()}
@@ -98,7 +99,7 @@ def test_a_core_with_a_billion_billion_maximal_cliques():
 
 
 def test_a_dense_core_that_gained_edges_does_not_hide_a_ring(monkeypatch):
-    monkeypatch.setattr(listing, "EFFORT", 2e5)
+    monkeypatch.setattr(engine, "EFFORT", 2e5)
     core = random_graph(250, 0.9, seed=1).tolist()
     rows = [(u, v, 1 + (row % 900 == 0)) for row, (u, v) in enumerate(core)]
     listed = kc.groups(connect(rows + timed.ring(range(1000, 1012), 2)), 6, since=2)
