@@ -1,133 +1,96 @@
 """Small graphs in a store, beside the answers that an adapter must give about them."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import random
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import Any
-
-import numpy as np
 
 import kclique_db as kc
 
-Edges = list[tuple[int, int]]
-MakeGraph = Callable[[Edges], kc.Adapter | kc.Graph]
+from ._contracts import Examiner, plain
+
+Rows = list[Any]
+"""Tuples of a source, a target and perhaps a time."""
+Make = Callable[[Rows], kc.Adapter | kc.Graph]
 
 
-class Known:
-    """A graph in a store, beside the right answers. A vertex's number is its id in ``edges``."""
+class Known(Examiner):
+    """An adapter, beside the right answers. A vertex is known by its number in ``rows``.
 
-    def __init__(self, graph: kc.Graph, adapter: kc.Adapter, edges: Edges) -> None:
-        self.graph, self.adapter = graph, adapter
-        self.edges = {(min(edge), max(edge)) for edge in edges if edge[0] != edge[1]}
-        self.adjacent: dict[int, set[int]] = defaultdict(set)
-        for u, v in self.edges:
-            self.adjacent[u].add(v)
-            self.adjacent[v].add(u)
-        self.vertices = sorted(self.adjacent)
-        self.ids = plain([adapter.find(vertex) for vertex in self.vertices])
+    A view takes its ids from the adapter that it is ``like``. A ``directed`` one is from
+    ``one_way``, and ``far`` is then the view from the other end.
+    """
+
+    def __init__(self, adapter: Any, rows: Rows, like: Any = None, directed: bool = False) -> None:
+        super().__init__(adapter)
+        self.rows, self.directed, self.far = rows, directed, self
+        arcs = {row[:2] for row in rows}
+        if not directed:
+            arcs = {arc for u, v in arcs if u != v for arc in ((u, v), (v, u))}
+        self.edges = {(u, v) for u, v in arcs if directed or u < v}
+        self.vertices: list[int] = like.vertices if like else sorted({u for u, _ in arcs})
+        self.adjacent = {u: {w for v, w in arcs if v == u} for u in self.vertices}
+        self.ids: list[Any] = like.ids if like else plain(map(self._find, self.vertices))
         self.id = dict(zip(self.vertices, self.ids, strict=True))
         self.number = dict(zip(self.ids, self.vertices, strict=True))
-        expect("the vertices that find() misses", [v for v in self.id if self.id[v] is None], [])
 
-    @classmethod
-    @contextlib.contextmanager
-    def run(cls, make_graph: MakeGraph, edges: Edges | None = None) -> Iterator[Known]:
-        edges = edges or _uneven_graph()
-        with contextlib.ExitStack() as stack:
-            graph = stack.enter_context(contextlib.closing(make_graph(list(edges))))
-            if isinstance(graph, kc.Adapter):
-                graph = kc.connect(graph)
-            adapter = graph.adapter.start_run()
-            stack.callback(adapter.finish_run)
-            yield cls(graph, adapter, edges)
+    def _find(self, vertex: int) -> Any:
+        self.expect(found := self.ask("find", vertex), "an id", found is not None)
+        return found
 
-    def numbers(self, ids: Any) -> list[int]:
-        ids = plain(ids)
-        expect("the ids that are no vertex", [i for i in ids if i not in self.number], [])
-        return [self.number[i] for i in ids]
+    def one_way(self, end: str, rows: Rows, *also: str) -> "Known":
+        view = Examiner(self.ask("one_way", end))
+        needed = ["neighbor_lists", "list_sizes", "one_way", *also]
+        self.expect([name for name in needed if view.offers(name)], needed, rule="one_way methods")
+        return Known(view.adapter, rows, directed=True)
 
-    def edge(self, source: Any, target: Any) -> tuple[int, int]:
-        u, v = sorted(self.numbers([source, target]))
-        return u, v
+    def others(self, vertex: int | None, ids: Any) -> list[Any]:
+        """Return the numbers of the ids in a vertex's list, without loops unless directed."""
+        numbers = [self.far.number.get(i, f"the id {i!r}") for i in plain(ids)]
+        return [w for w in numbers if self.directed or w != vertex]
 
-    def cliques(self, k: int) -> int:
-        def grow(size: int, common: set[int]) -> int:
-            if size == k:
-                return 1
-            return sum(
-                grow(size + 1, {w for w in common & self.adjacent[v] if w > v}) for v in common
-            )
+    def edges_in(self, sources: Any, targets: Any) -> list[Any]:
+        """Return each stored edge as it is in ``edges``, or ``None`` if it is a loop to ignore."""
+        near = [self.number.get(i, f"the id {i!r}") for i in plain(sources)]
+        self.expect(f"{len(targets)} targets", f"{len(near)} targets")
+        ends = zip(near, self.others(None, targets), strict=True)
+        if self.directed:
+            return list(ends)
+        return [None if u == v else (v, u) if (v, u) in self.edges else (u, v) for u, v in ends]
 
-        return grow(0, set(self.vertices))
+    def stored_lists(self) -> dict[int, Counter[Any]]:
+        lists = zip(self.vertices, self.each("neighbor_lists", self.ids), strict=True)
+        return {v: Counter(self.others(v, ids)) for v, ids in lists}
 
-    def stored_lists(self) -> dict[int, Counter[int]]:
-        lists = zip(self.vertices, self.adapter.neighbor_lists(self.ids), strict=True)
-        return {v: Counter(w for w in self.numbers(ids) if w != v) for v, ids in lists}
-
-    def check_queries(self) -> None:
-        shuffle = random.Random(0).shuffle
-        asked = self.vertices * 2
-        shuffle(asked)
-        degrees = plain(self.adapter.degrees([self.id[v] for v in asked]))
-        expect("degrees()", degrees, [len(self.adjacent[v]) for v in asked])
-
-        places = [(v, index) for v in self.vertices for index in range(len(self.adjacent[v]))]
-        answers = []
-        for _ in range(2):
-            shuffle(places)
-            ids = self.adapter.neighbors([self.id[v] for v, _ in places], [i for _, i in places])
-            answers.append(dict(zip(places, self.numbers(ids), strict=True)))
-        found = {v: {answers[0][v, i] for i in range(len(self.adjacent[v]))} for v in self.vertices}
-        expect("neighbors()", found, self.adjacent)
-        expect("neighbors(), asked again", answers[1], answers[0])
-
-        pairs = [*itertools.permutations(self.vertices, 2), *self.edges]
-        shuffle(pairs)
-        joined = self.adapter.pairs([self.id[u] for u, _ in pairs], [self.id[v] for _, v in pairs])
-        wrong = [
-            (u, v)
-            for (u, v), answer in zip(pairs, joined, strict=True)
-            if bool(answer) != (v in self.adjacent[u])
-        ]
-        expect("the pairs that pairs() gets wrong", wrong, [])
-
-    def check_ranges(self) -> None:
-        adapter, lists = self.adapter, self.stored_lists()
-        order = sorted(self.vertices, key=self.id.__getitem__)
-        if not adapter.profile().integer_ids:
-            indexes, count = plain(adapter.id_order(self.ids * 2)), len(self.ids)
-            expect("id_order() of repeats", indexes[1::2], [at + count for at in indexes[::2]])
-            order = [self.vertices[at] for at in indexes[::2]]
-        cuts = [0, 3, 4, len(order) // 2, len(order)]
-        asked = list(itertools.product(self.vertices, itertools.combinations(cuts, 2)))
-        bounds = [None, *(self.id[v] for v in order[1:]), None]
-        answers = adapter.neighbor_ranges(
-            [self.id[v] for v, _ in asked],
-            [bounds[low] for _, (low, _) in asked],
-            [bounds[high] for _, (_, high) in asked],
-            [1000] * len(asked),
-        )
-        for (v, (low, high)), ids in zip(asked, answers, strict=True):
-            inside = Counter({w: lists[v][w] for w in order[low:high]})
-            expect("neighbor_ranges()", Counter(w for w in self.numbers(ids) if w != v), +inside)
-
-        counts, marks = map(plain, adapter.list_reaches(self.ids, 4))
-        expect(
-            "list_reaches() again",
-            [*map(plain, adapter.list_reaches(self.ids, 4))],
-            [counts, marks],
-        )
-        for v, count, mark in zip(self.vertices, counts, marks, strict=True):
-            reached = order if mark is None else order[: order.index(self.number[mark]) + 1]
-            least = len(self.adjacent[v].intersection(reached))
-            expect(f"whether list_reaches() counts {least} entries for {v}", count >= least, True)
+    def cliques(self, k: int, among: set[int] | None = None) -> int:
+        among = set(self.vertices) if among is None else among
+        later = ({w for w in among & self.adjacent[v] if w > v} for v in among)
+        return sum(self.cliques(k - 1, common) for common in later) if k else 1
 
 
-def _uneven_graph() -> Edges:
+@contextlib.contextmanager
+def opened(make_graph: Make, rows: Rows) -> Iterator[kc.Graph]:
+    with Examiner(store := make_graph(list(rows))).ending_with("close"):
+        yield kc.connect(store) if isinstance(store, kc.Adapter) else store
+
+
+@contextlib.contextmanager
+def started(adapter: kc.Adapter, rows: Rows) -> Iterator[Known]:
+    running = (store := Examiner(adapter)).ask("start_run")
+    store.expect(running, "an adapter", running is not None)
+    with Examiner(running).ending_with("finish_run"):
+        yield Known(running, rows)
+
+
+@contextlib.contextmanager
+def run(make_graph: Make) -> Iterator[Known]:
+    with opened(make_graph, UNEVEN) as graph, started(graph.adapter, UNEVEN) as known:
+        yield known
+
+
+def _uneven_graph() -> Rows:
     """A dense core, a hub and a tail, with gaps in the ids, and some rows repeated or reversed."""
     chance = random.Random(0)
     pairs = [pair for pair in itertools.combinations(range(14), 2) if chance.random() < 0.8]
@@ -138,27 +101,16 @@ def _uneven_graph() -> Edges:
     return [(3 * u + 1, 3 * v + 1) for u, v in rows]
 
 
-def awkward_triangles() -> Edges:
+def _awkward_triangles() -> Rows:
     """Separate small graphs, each of which has tripped up some clique counter."""
     triangle = [(0, 1), (1, 2), (2, 0)]
     parts = [list(rows) for rows in itertools.product(*([(u, v), (v, u)] for u, v in triangle))]
-    parts.append([*triangle, (1, 0), (2, 1), (0, 2)])
-    parts.append([*triangle, (1, 0)])
-    parts.append([*triangle, (0, 1), (0, 1)])
-    parts.append([*triangle, (0, 0)])
-    parts.append([(0, 1), (0, 0), (1, 1)])
-    parts.append(list(itertools.combinations(range(4), 2)) * 2)
+    extras = [(1, 0), (2, 1), (0, 2)], [(1, 0)], [(0, 1), (0, 1)], [(0, 0)]
+    parts += [triangle + extra for extra in extras]
+    parts += [[(0, 1), (0, 0), (1, 1)], list(itertools.combinations(range(4), 2)) * 2]
     return [(4 * number + u, 4 * number + v) for number, rows in enumerate(parts) for u, v in rows]
 
 
-def plain(values: Sequence[Any] | np.ndarray[Any, Any]) -> list[Any]:
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
-
-
-def expect(what: str, found: Any, right: Any) -> None:
-    if found == right:
-        return
-    if isinstance(found, Mapping) and isinstance(right, Mapping):
-        key = next(key for key in [*right, *found] if found.get(key) != right.get(key))
-        what, found, right = f"{what} for {key}", found.get(key), right.get(key)
-    raise AssertionError(f"Wrong answer for {what}:\n  found    {found}\n  expected {right}")
+UNEVEN, AWKWARD = _uneven_graph(), _awkward_triangles()
+ADDED = [(1, 70), *itertools.combinations(range(71, 96), 2)]
+"""An edge between two old vertices, and enough new rows to outgrow a page of spare slots."""

@@ -1,48 +1,44 @@
-"""The tests that every adapter passes.
+"""The tests that every adapter passes. docs/adapters.md shows how to run them."""
 
-Subclass ``AdapterSuite`` in a test module, and give it a ``make_graph`` fixture::
+import pickle
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
-    class TestMyStore(AdapterSuite):
-        @pytest.fixture
-        def make_graph(self):
-            return lambda edges: MyAdapter(edges)
-"""
-
-from __future__ import annotations
-
-import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from statistics import NormalDist
-from typing import Any, Literal
-
-import numpy as np
 import pytest
 
 import kclique_db as kc
 
-from ..lookups.fetch import offers
-from ..lookups.threads import together
-from ._known_graphs import Known, MakeGraph, awkward_triangles, expect, plain
+from . import _checks as check
+from ._contracts import Examiner, blaming
+from ._known_graphs import ADDED, AWKWARD, UNEVEN, Known, Make, opened, run, started
+from ._known_times import DAYS, LATER, TIMED, as_kind, in_seconds, made_in, timeline
 
 __all__ = ["AdapterSuite"]
 
-_DRAWS_ALARM = 1e-6
-_ESTIMATE_ALARM = 1e-4
-_HITS_PER_CELL = 200
-_MAX_DRAWS = 5_000_000
-_BATCH = 20_000
+_PERIODS = [(None, DAYS[2]), (DAYS[1], DAYS[4]), (DAYS[3], None), (None, None)]
+_DRAWS = {"vertices": check.vertex_draws, "edges": check.edge_draws}
+
+
+def _test_of(ability: Callable[[Known], None]) -> Callable[[Any, Make], None]:
+    def test(self: Any, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            ability(known)
+
+    return test
 
 
 class AdapterSuite:
-    """Checks an adapter against known graphs. A test of an ability that it lacks is skipped.
+    """Checks an adapter against known graphs. Subclass it, and override ``make_graph``.
 
-    All tests are seeded. By chance alone, a correct adapter fails each of the two tests of draws
-    once in a million layouts of its store, and each estimate about once in ten thousand.
+    A test is skipped if the adapter lacks its ability, or the subclass a hook that it needs.
     """
 
+    kept_ends: tuple[str, ...] = ()
+    """The ends that a projection may keep, if ``make_graph`` stores each pair as it is given."""
+
     @pytest.fixture
-    def make_graph(self) -> MakeGraph:
+    def make_graph(self) -> Make:
         """Override: return a function that stores a list of pairs, and opens that graph.
 
         It is called once per test, and returns an ``Adapter`` or a ``Graph``, which the test
@@ -50,163 +46,179 @@ class AdapterSuite:
         """
         raise NotImplementedError("Define a make_graph fixture in your subclass of AdapterSuite.")
 
-    def test_degree_neighbor_and_pair_queries(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            known.check_queries()
+    @pytest.fixture
+    def make_timed_graph(self, make_graph: Make) -> Make:
+        """Like ``make_graph``, for rows of ``(source, target, seconds since 1970 or None)``."""
+        # A subclass may parametrize what make_graph uses, and every test must then use that too.
+        pytest.skip("Define a make_timed_graph fixture to test the edges' times.")
 
-    def test_counts_the_simple_undirected_graph(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph, awkward_triangles()) as known:
-            known.check_queries()
-            for k, result in kc.estimate(known.graph, [2, 3, 4], method="exact").items():
-                expect(f"the number of {k}-cliques", result.estimate, known.cliques(k))
+    @pytest.fixture
+    def write_during_run(self) -> Callable[[list[Any]], object]:
+        """Return a function that commits more pairs to the test's store, as another client."""
+        pytest.skip("Define a write_during_run fixture to test a store that changes.")
 
-    def test_finds_each_vertex_by_its_name(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            names = plain(known.adapter.names(known.ids))
-            expect("names()", [str(name) for name in names], [str(v) for v in known.vertices])
-            expect("find()", [known.adapter.find(name) for name in names], known.ids)
-            expect("find_all()", known.adapter.find_all(names), known.ids)
+    test_degree_neighbor_and_pair_queries = _test_of(check.queries)
+    test_vertex_draws_are_uniform = _test_of(check.vertex_draws)
+    test_edge_draws_are_uniform = _test_of(check.edge_draws)
+    test_lists_sizes_and_pages_agree = _test_of(check.lists)
+    test_ranges_are_parts_of_lists = _test_of(check.ranges)
+    test_scan_gives_every_edge_and_resumes = _test_of(check.scan)
+    test_a_moment_at_rest_changes_no_answer = _test_of(check.moment)
 
-    def test_vertex_draws_are_uniform(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            adapter = known.adapter
-            _need(adapter.profile().cheap_vertices, "vertex draws")
+    def test_counts_the_simple_undirected_graph(self, make_graph: Make) -> None:
+        with opened(make_graph, AWKWARD) as graph, started(graph.adapter, AWKWARD) as known:
+            check.queries(known)
+            for k, found in kc.estimate(graph, [2, 3, 4], method="exact").items():
+                truth = known.cliques(k)
+                assert found.estimate == truth, f"There are {truth} {k}-cliques, not {found}."
 
-            def contents(slots: list[int]) -> dict[int, Any]:
-                found = zip(slots, plain(adapter.vertices(slots)), strict=True)
-                # A store may also hold vertices that have no edge.
-                return {slot: known.number[i] for slot, i in found if i in known.number}
+    @pytest.mark.parametrize("draw", _DRAWS)
+    def test_estimate_is_unbiased(self, make_graph: Make, draw: Any) -> None:
+        with opened(make_graph, UNEVEN) as graph, started(graph.adapter, UNEVEN) as known:
+            profile, truth = known.ask("profile"), known.cliques(3)
+            able = known.ask("edge_slots") if draw == "edges" else profile.cheap_vertices
+            known.need(f"draws of {draw}", bool(able and profile.indexed))
+            aim: dict[str, Any] = {"error": 0.03, "confidence": 0.9999, "max_seconds": 300}
+            found = kc.estimate(graph, 3, method="walk", draw=draw, seed=1, **aim)
+        assert found.reason in ("converged", "exact"), f"The walk ended on {found.reason}."
+        covers = found.high is not None and found.low <= truth <= found.high
+        assert covers, f"The graph has {truth} triangles, but the walk says {found}."
 
-            _check_draws(adapter.vertex_count(), contents, dict.fromkeys(known.vertices, 1))
+    def test_finds_each_vertex_by_its_name(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            names = known.each("names", known.ids)
+            known.expect(texts := [str(name) for name in names], [str(v) for v in known.vertices])
+            names += [*texts, 10**9] * known.offers("find")
+            ids = []
+            for name, right in zip(names, [*known.ids * 2, None], strict=False):
+                ids.append(found := known.ask("find", name))
+                known.expect(found if found in known.number else None, right)
+            known.expect(known.each("find_all", names), ids)
 
-    def test_edge_draws_are_uniform(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            adapter = known.adapter
-            slot_count = adapter.edge_slots()
-            _need(slot_count is not None, "edge draws")
-            weights = dict.fromkeys(known.edges, 1)
-            if offers(adapter, "neighbor_lists"):
-                lists = known.stored_lists()
-                weights = {(u, v): lists[u][v] for u, v in known.edges}
-                expect("entries at the far end", {(u, v): lists[v][u] for u, v in weights}, weights)
+    def test_the_profile_keeps_its_promises(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            profile = known.ask("profile")
+            fit = all(isinstance(i, int) and -(2**63) <= i < 2**63 for i in known.ids)
+            known.expect(known.ids, "64-bit ids, for integer_ids", fit or not profile.integer_ids)
+            needed = ["neighbor_ranges", "list_reaches", *["id_order"] * (not profile.integer_ids)]
+            needed = needed * profile.ordered_lists + ["one_way"] * bool(profile.two_sided)
+            known.expect([name for name in needed if known.offers(name)], needed)
 
-            def contents(slots: list[int]) -> dict[int, Any]:
-                rows = zip(*map(plain, adapter.edges(slots)), strict=True)
-                return {slot: known.edge(u, v) for slot, u, v in rows if u != v}
+    def test_errors_are_classified_and_explained(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            for error in (ConnectionResetError("reset"), TimeoutError("late"), ValueError("odd")):
+                for method, kind in (("classify", kc.Fault), ("explain", str)):
+                    answer = known.ask(method, error)
+                    known.expect(repr(answer), f"a {kind.__name__}", isinstance(answer, kind))
 
-            _check_draws(slot_count or 0, contents, weights)
+    def test_examined_rows_are_counted_once(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            known.need("take_examined")
+            check.every(known)
+            known.expect(rows := known.ask("take_examined"), "0 or more", rows >= 0)
+            known.expect(known.ask("take_examined"), 0)
 
-    def test_lists_sizes_and_pages_agree(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            adapter = known.adapter
-            _need(offers(adapter, "neighbor_lists"), "neighbour lists")
-            lists = known.stored_lists()
-            expect("neighbor_lists()", {v: set(lists[v]) for v in lists}, known.adjacent)
-            for cap in (3, 1000):
-                sizes = plain(adapter.list_sizes(known.ids, cap))
-                expect("list_sizes() again", plain(adapter.list_sizes(known.ids, cap)), sizes)
-                pairs = zip(known.vertices, sizes, strict=True)
-                short = [v for v, size in pairs if size < min(cap, len(known.adjacent[v]))]
-                expect("the vertices whose list_sizes() is below their degree", short, [])
-            hub = max(known.vertices, key=lambda v: len(known.adjacent[v]))
-            for pages in _readings(lambda *at: adapter.neighbor_pages(known.id[hub], *at)):
-                paged = Counter(v for ids, _ in pages for v in known.numbers(ids) if v != hub)
-                expect("neighbor_pages()", paged, lists[hub])
+    def test_a_twin_answers_alongside(self, make_graph: Make) -> None:
+        with run(make_graph) as known, ThreadPoolExecutor(2) as threads:
+            known.ask("take_examined")
+            known.need("twin", (copy := known.ask("twin")) is not None)
+            with blaming("twin", "twin()"):
+                check.every(twin := Known(copy, UNEVEN, known), check.queries, check.lists)
+                known.expect(known.ask("take_examined"), 0)
+                list(threads.map(check.queries, [known, twin]))
 
-    def test_ranges_are_parts_of_lists(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            _need(known.adapter.profile().ordered_lists, "ordered lists")
-            known.check_ranges()
+    def test_a_run_survives_pickling(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            try:
+                copy = Known(pickle.loads(pickle.dumps(known.adapter)), UNEVEN, known)
+            except Exception as error:
+                pytest.skip(f"This adapter cannot be pickled, as an executor needs: {error!r}")
+            with blaming("start_run pickled", "pickling"), copy.ending_with("close"):
+                check.queries(copy)
 
-    def test_a_twin_answers_alongside(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            twin = known.adapter.twin()
-            _need(twin is not None, "twin")
-            assert twin is not None
-            twins = Known(known.graph, twin, sorted(known.edges))
-            for outcome in together([known.check_queries, twins.check_queries]):
-                outcome.result()
+    def test_one_run_follows_another(self, make_graph: Make) -> None:
+        check.two_runs(make_graph, "finish_run", lambda rows: None, [])
 
-    def test_scan_gives_every_edge_and_resumes(self, make_graph: MakeGraph) -> None:
-        with Known.run(make_graph) as known:
-            _need(offers(known.adapter, "scan"), "scan")
-            for pages in _readings(known.adapter.scan):
-                scanned = {
-                    known.edge(u, v)
-                    for sources, targets, _ in pages
-                    for u, v in zip(plain(sources), plain(targets), strict=True)
-                    if u != v
-                }
-                expect("scan()", scanned, known.edges)
+    def test_a_new_run_sees_a_write(self, make_graph: Make, write_during_run: Any) -> None:
+        check.two_runs(make_graph, "start_run", write_during_run, ADDED)
 
-    @pytest.mark.parametrize("draw", ["vertices", "edges"])
-    def test_estimate_is_unbiased(
-        self, make_graph: MakeGraph, draw: Literal["vertices", "edges"]
-    ) -> None:
-        with Known.run(make_graph) as known:
-            profile = known.adapter.profile()
-            able = known.adapter.edge_slots() if draw == "edges" else profile.cheap_vertices
-            _need(bool(able) and profile.indexed, f"draws of {draw}")
-            result = kc.estimate(
-                known.graph,
-                3,
-                method="walk",
-                draw=draw,
-                error=0.03,
-                confidence=1 - _ESTIMATE_ALARM,
-                seed=1,
-                max_seconds=300,
-            )
-            truth = known.cliques(3)
-            if not (result.reason in ("converged", "exact") and result.high is not None):
-                raise AssertionError(f"The walk ended on {result.reason}, with {result}.")
-            if not result.low <= truth <= result.high:
-                raise AssertionError(
-                    f"The graph has {truth} triangles, but the walk says {result}."
-                )
+    def test_a_write_in_a_moment(self, make_graph: Make, write_during_run: Any) -> None:
+        with run(make_graph) as known:
+            check.moment(known, write_during_run)
 
+    def test_a_view_shares_the_moment(self, make_timed_graph: Make, write_during_run: Any) -> None:
+        with opened(make_timed_graph, TIMED) as graph:
+            until = as_kind(timeline(Examiner(graph.adapter)), LATER)
+            with started(graph.adapter, TIMED) as known:
+                check.moment(known, write_during_run, (None, until))
 
-def _check_draws(
-    slot_count: int, contents: Callable[[list[int]], dict[int, Any]], weights: Mapping[Any, int]
-) -> None:
-    """Draw slots uniformly, and compare what they hold with ``weights`` by Pearson's test."""
-    expect("whether there are slots", slot_count > 0, True)
-    chance, total = np.random.default_rng(0), sum(weights.values())
-    seen: Counter[Any] = Counter()
-    for _ in range(_MAX_DRAWS // _BATCH):
-        slots = chance.integers(slot_count, size=_BATCH).tolist()
-        held = contents(sorted(set(slots)))
-        seen.update(held[slot] for slot in slots if slot in held)
-        if seen.total() >= _HITS_PER_CELL * total:
-            break
-    else:
-        raise AssertionError(f"Only {seen.total()} of {_MAX_DRAWS} draws met the graph.")
-    expect("what was drawn", set(seen), set(weights))
-    expected = {cell: seen.total() * weight / total for cell, weight in weights.items()}
-    statistic = sum((seen[cell] - mean) ** 2 / mean for cell, mean in expected.items())
-    limit = _chi_square_limit(len(weights) - 1, _DRAWS_ALARM)
-    if statistic > limit:
-        raise AssertionError(f"Draws are not uniform: chi-square is {statistic:.0f} > {limit:.0f}.")
-    # Even draws can still be too frequent or too rare, which would scale every estimate.
-    if slot_count <= _BATCH:
-        expect("the slots of each", Counter(contents(list(range(slot_count))).values()), weights)
+    @pytest.mark.parametrize("draw", _DRAWS)
+    def test_slots_stay_at_rest(self, make_graph: Make, draw: str) -> None:
+        with run(make_graph) as known:
+            known.need("renumber_slots")
+            _DRAWS[draw](known)
+            known.expect(bool(known.ask("renumber_slots", draw)), False)
 
+    @pytest.mark.parametrize("draw", _DRAWS)
+    def test_slots_follow_a_write(self, make_graph: Make, write_during_run: Any, draw: str) -> None:
+        with run(make_graph) as known:
+            known.need("renumber_slots")
+            _DRAWS[draw](known)
+            write_during_run(list(ADDED))
+            known.ask(draw, [0])  # An adapter may learn of a write from a batch of draws.
+            answer = known.ask("renumber_slots", draw)
+            with blaming("renumber_slots", f"a write, and {answer} from {known.asked}"):
+                [seen] = known.each("pairs", *([known.id[v]] for v in ADDED[0]))
+                # A run that reads a snapshot never sees the write.
+                _DRAWS[draw](Known(known.adapter, UNEVEN + ADDED * bool(seen)))
 
-def _chi_square_limit(freedom: int, alarm: float) -> float:
-    """Return Wilson and Hilferty's upper quantile, which errs high this far into the tail."""
-    variance = 2 / (9 * freedom)
-    return freedom * (1 - variance - NormalDist().inv_cdf(alarm) * math.sqrt(variance)) ** 3
+    def test_one_way_views_follow_stored_edges(self, make_graph: Make) -> None:
+        with run(make_graph) as known:
+            known.need("one_way")
+            if not self.kept_ends:
+                pytest.skip("Set kept_ends in your subclass to test one_way.")
+            for end in self.kept_ends:
+                other, step = ("target", 1) if end == "source" else ("source", -1)
+                near = known.one_way(end, [row[::step] for row in UNEVEN], "scan")
+                far = near.one_way(other, [row[::-step] for row in UNEVEN])
+                near.far, far.far = far, near
+                with blaming("one_way", f"one_way({end!r})"):
+                    check.every(near, check.lists, check.scan, check.edge_draws)
+                with blaming("one_way", f"one_way({end!r}).one_way({other!r})"):
+                    check.lists(far)
 
+    def test_the_timeline_describes_the_times(self, make_timed_graph: Make) -> None:
+        with opened(make_timed_graph, TIMED) as graph:
+            store = Examiner(graph.adapter)
+            for thorough in (False, True):
+                end = (line := timeline(store, thorough)).end
+                may_lack = not (thorough and line.kind == "number")
+                holds = may_lack if end is None else DAYS[-1] < in_seconds(end) <= LATER
+                store.expect(end, f"just after {as_kind(line, DAYS[-1])}", holds, "timeline end")
 
-def _readings(read: Callable[[Any, int], Iterator[Any]]) -> Iterator[list[Any]]:
-    """Yield all pages as read in one go, then as read with a break and a new page size."""
-    pages = list(read(None, 8))
-    yield pages
-    breaks = [number for number, page in enumerate(pages) if page[-1] is not None]
-    for number in {*breaks[:1], *breaks[len(breaks) // 2 :][:1], *breaks[-1:]}:
-        yield pages[: number + 1] + list(read(pages[number][-1], 13))
+    @pytest.mark.parametrize("since_until", _PERIODS, ids=["until", "closed", "since", "open"])
+    def test_a_view_keeps_one_period(self, make_timed_graph: Make, since_until: Any) -> None:
+        with opened(make_timed_graph, TIMED) as graph:
+            line, rows = timeline(store := Examiner(graph.adapter)), made_in(*since_until)
+            view = store.ask("between", *(bounds := [as_kind(line, at) for at in since_until]))
+            with blaming("between", store.asked), started(view, rows) as known:
+                check.every(known)
+            with started(graph.adapter, TIMED) as known:
+                inner = Known(known.ask("between", *bounds), rows, known)
+                with blaming("between", f"start_run().{known.asked}"):
+                    check.every(inner)
+                whole = Known(inner.ask("between", None, as_kind(line, LATER)), TIMED, known)
+                with blaming("between again", f"{known.asked}.{inner.asked}"):
+                    check.queries(whole)
+                    check.queries(inner)
 
-
-def _need(ability: bool, name: str) -> None:
-    if not ability:
-        pytest.skip(f"This adapter offers no {name}.")
+    def test_edge_times_come_in_order(self, make_timed_graph: Make) -> None:
+        with opened(make_timed_graph, TIMED) as graph:
+            (store := Examiner(graph.adapter)).need("edge_times")
+            line = timeline(store)
+            for period in _PERIODS[1:3]:
+                view = Examiner(store.ask("between", *(as_kind(line, at) for at in period)))
+                for limit, newest_first in ((1, True), (25, True), (25, False), (1000, False)):
+                    times = sorted((at for *_, at in made_in(*period)), reverse=newest_first)
+                    found = [in_seconds(at) for at in view.ask("edge_times", limit, newest_first)]
+                    view.expect(found, times[:limit])
