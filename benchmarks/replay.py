@@ -2,8 +2,8 @@
 
 The rounds are equal spans of the graph's own times. A ring has 6 to 10 of the graph's vertices.
 Half of the rings form within a minute, and half gain their pairs one by one over five rounds. Each
-round is a new watch that carries on from the history, as under cron. The exit code is 1 if a
-planted ring does not reach the receiver.
+round is a new watch that carries on from the history, as under cron, with its clock set to the
+end of that span. The exit code is 1 if a planted ring does not reach the receiver.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import psycopg
+import time_machine
 
 import kclique_db as kc
 from kclique_db.testing.postgres import postgres
@@ -54,17 +55,18 @@ def replay(url: str, rows: np.ndarray, span: float, look_back: float | None) -> 
             insert = "INSERT INTO edges SELECT * FROM unnest(%s::int[], %s::int[], %s::bigint[])"
             db.execute(insert, rows[numbers == number].T.tolist())
             db.execute("ANALYZE edges")
-            rounds += kc.watch(
-                lambda: kc.connect(url, table="edges", time="at", since=first),
-                _K,
-                every=span,
-                lag=0,
-                rounds=1,
-                look_back=look_back,
-                total=False,
-                history=Path(folder, "history.jsonl"),
-                notify=lambda message: sent.append(set(message["vertices"])),
-            )
+            with time_machine.travel(first + (number + 1) * span):
+                rounds += kc.watch(
+                    lambda: kc.connect(url, table="edges", time="at", since=first),
+                    _K,
+                    every=span,
+                    lag=0,
+                    rounds=1,
+                    look_back=look_back,
+                    total=False,
+                    history=Path(folder, "history.jsonl"),
+                    notify=lambda message: sent.append(set(message["vertices"])),
+                )
     assert not any(r.error or r.skipped or r.backlog_seconds for r in rounds)
     return rounds, sent
 

@@ -32,5 +32,6 @@ def listening(progress: Listener) -> Iterator[Callable[[float], object] | None]:
         with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("", total=1)
             yield lambda share: bar.update(task, completed=share)
+            bar.update(task, completed=1)
     else:
         yield None

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..inputs.period import Period
 from .epochs import epoch_of
 from .meter import Meter
-from .timescale import TimeScale, is_before, is_sentinel, written
+from .timescale import NoTimes, TimeScale, is_before, is_sentinel, written
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,15 @@ class Bounds:
         return f"{what} {span} by {self.timeline.name}" if span else ""
 
 
-def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds:
+def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds | None:
     if period.within and period.since is None:
         raise InputError("within counts the rows of a window. Give its start with --since.")
-    scale = TimeScale(adapter, meter, period.zone)
+    try:
+        scale = TimeScale(adapter, meter, period.zone)
+    except NoTimes:
+        if period.since is None and period.until is None:
+            return None
+        raise
     since, until = (
         None if bound is None else scale.resolved(option, bound)
         for option, bound in (("since", period.since), ("until", period.until))

@@ -48,6 +48,10 @@ def latest(*times: Time) -> Time:
     return max(times)
 
 
+class NoTimes(InputError):
+    """The store's edges have no times."""
+
+
 class TimeScale:
     """Asks a store about its times, and turns a caller's times into the kind that it keeps.
 
@@ -69,7 +73,7 @@ class TimeScale:
         request = partial(self._adapter.timeline, thorough)
         timeline = Requests(self._adapter, self.meter).send(request)
         if timeline is None:
-            raise InputError(
+            raise NoTimes(
                 "since, until and within need to know when each edge was made. Name that column or "
                 "property with --time (time= of connect)."
             )

@@ -269,7 +269,7 @@ class Window:
             return start - (whole_days if type(start) is date else timedelta(seconds=look_back))
         # A key may only look like a Unix time, so the trail is kept and heeded on any numbers.
         if not cursor.trail or now - cursor.trail[-1][0] >= look_back / _TRAIL_STEPS:
-            cursor.trail.append((now, self._present if cursor.trail else start))
+            cursor.trail.append((now, self._present if cursor.trail or self._unit else start))
         began = max((at for at, mark in cursor.trail if mark <= start), default=now)
         older = [mark for mark in cursor.trail if mark[0] <= began - look_back]
         cursor.trail = cursor.trail[max(len(older) - 1, 0) :]

@@ -5,13 +5,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
-from kclique_db.planner.options import Options
 from support.command_line import STORE_VARIABLES, run
 
 from kclique_db import InputError
 from kclique_db.cli import options, values
 from kclique_db.cli.program import build_parser
 from kclique_db.inputs.period import PERIOD_OPTIONS
+from kclique_db.planner.options import Options
 
 
 @pytest.fixture(autouse=True)

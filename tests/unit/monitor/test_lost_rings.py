@@ -395,6 +395,15 @@ def test_a_ring_that_adds_a_pair_a_day_is_announced_when_it_reaches_k(tmp_path, 
     assert found.recent_edges < 15 or spelling == 1_200_000_000  # That key passes for Unix seconds.
 
 
+def test_an_early_start_does_not_make_old_pairs_recent_on_unix_times(tmp_path, clock):
+    table = Table(tmp_path, clock, "seconds")
+    table.add(ring(1000, 6)[1:], ahead=-50 * DAY)
+    hourly = {"every": 3600, "wait": 3600, "look_back": DAY, "since": clock.at(-99 * DAY)}
+    table.round(**hourly)
+    table.add(ring(1000, 6)[:1])
+    assert [group.ring for group in table.round(**hourly).groups] == [False]
+
+
 def test_an_outage_longer_than_the_look_back_loses_no_slow_ring(started):
     table = started()
     table.add(ring(1000, 6), ahead=-14 * 3600 + 30, step=3600)
