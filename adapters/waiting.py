@@ -1,4 +1,4 @@
-"""Waits for a driver no longer than the caller's time limit, whatever the server does."""
+"""Waits for a driver until the run's time is up or it is cancelled, whatever the server does."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import TypeVar
 
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer, allowance
 
 T = TypeVar("T")
 
@@ -24,19 +24,34 @@ class Silence(ConnectionError):
         super().__init__(f"The server gave no answer in {seconds:.2g} s.")
 
 
+class Cancelled(ConnectionError):
+    """Clean-up code ignores this as it ignores any lost connection."""
+
+    def __init__(self) -> None:
+        super().__init__("The run was cancelled.")
+
+
+def stop_if_cancelled() -> None:
+    """Call this before each statement that is not part of a clean-up."""
+    if allowance().is_cancelled:
+        raise Cancelled
+
+
 def within(
     seconds: float,
     call: Callable[[], T],
-    hang_up: Callable[[], None] = lambda: None,
+    hang_up: Callable[[], None] | None = None,
     discard: Callable[[T], None] = lambda result: None,
 ) -> T:
     """Return ``call()``, or raise ``Silence`` after ``seconds`` or at the end of the allowance.
 
+    If the run is cancelled, this raises ``Cancelled`` instead.
+
     The call runs on a thread that cannot hold up the program's exit. When the wait ends early,
     ``hang_up`` should make it fail, and ``discard`` gets whatever it still returns.
     """
-    seconds = allowance().patience(seconds)
-    if math.isinf(seconds):
+    timer = Timer(seconds)
+    if math.isinf(timer.seconds) and not allowance().cancel:
         return call()
     outcome: futures.Future[T] = futures.Future()
 
@@ -51,12 +66,23 @@ def within(
             with contextlib.suppress(Exception):
                 discard(late.result())
 
+    def is_done(seconds: float) -> bool:
+        return bool(futures.wait([outcome], seconds).done)
+
+    def keep_hanging_up(hang_up: Callable[[], None]) -> None:
+        # A call that was still connecting would go on to send its statement.
+        while not is_done(LOOK_SECONDS):
+            hang_up()
+
     threading.Thread(target=contextvars.copy_context().run, args=[work], daemon=True).start()
     try:
-        if not futures.wait([outcome], min(seconds, threading.TIMEOUT_MAX)).done:
-            raise Silence(seconds)
+        if not timer.wait(is_done):
+            stop_if_cancelled()
+            raise Silence(timer.seconds)
     except BaseException:
-        hang_up()
+        if hang_up:
+            hang_up()
+            threading.Thread(target=keep_hanging_up, args=[hang_up], daemon=True).start()
         outcome.add_done_callback(drop)
         raise
     return outcome.result()

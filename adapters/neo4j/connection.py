@@ -15,7 +15,7 @@ from neo4j.exceptions import DriverError, Neo4jError
 from kclique_db.errors import InputError, KCliqueError, StoreError
 from kclique_db.inputs.redact import scrub
 
-from ..waiting import GRACE_SECONDS, within
+from ..waiting import GRACE_SECONDS, stop_if_cancelled, within
 from . import faults
 from .pool import APPLICATION, Pool, hang_up
 
@@ -134,6 +134,8 @@ class Connection:
     def _run(
         self, text: str, timeout: float, values: dict[str, Any], write: bool = False
     ) -> tuple[list[Any], neo4j.ResultSummary]:
+        if not write:  # A load that fails must still remove what it wrote.
+            stop_if_cancelled()
         session = self._pool.driver().session(
             database=self.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,

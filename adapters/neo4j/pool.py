@@ -15,7 +15,7 @@ import neo4j
 from kclique_db.errors import InputError
 from kclique_db.inputs.job import MAX_CONNECTIONS
 
-from ..waiting import Silence, shut, within
+from ..waiting import shut, within
 from .address import Address, parse_address
 
 APPLICATION = "kclique-db"
@@ -65,7 +65,7 @@ class Pool:
     def close(self) -> None:
         if self.address is not None and self._driver is not None:
             self._driver = None
-            with contextlib.suppress(Silence):
+            with contextlib.suppress(ConnectionError):
                 within(_GOODBYE_SECONDS, self._close_driver)
 
     def __getstate__(self) -> dict[str, Any]:

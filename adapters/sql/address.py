@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,12 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError, needs_extra
+from kclique_db.inputs.allowance import allowance
 from kclique_db.inputs.job import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
 
+from ..waiting import T, within
 from .urls import for_our_drivers, with_hosts_in_query
 
 TAG = "kclique-db"
@@ -81,6 +85,20 @@ class Address:
         """Make the settings hold for the rest of a transaction."""
         for name, value in self.settings:
             connection.execute(sa.select(sa.func.set_config(name, value, True)))
+
+
+def check_out(engine: sa.Engine, connect: Callable[[], T], close: Callable[[T], None]) -> T:
+    """Take a connection from a caller's engine, and wait no longer than the run allows.
+
+    Such a wait needs another thread. But a hook that runs for each checkout may choose the tenant
+    by a thread-local value, so it stays on this thread unless the caller has set a time limit.
+    """
+    pool = engine.pool
+    has_hooks = bool(pool.dispatch.checkout or engine.dispatch.engine_connect)
+    may_depend_on_thread = has_hooks or not isinstance(pool, sa.QueuePool)
+    if may_depend_on_thread and math.isinf(allowance().deadline):
+        return connect()
+    return within(math.inf, connect, discard=close)
 
 
 def locate(

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeAlias
@@ -215,28 +214,3 @@ def equates(reading: Reading, value: Expression, first: str, second: str) -> boo
     texts = (sa.select(sa.text(f"'{text}'")) for text in (first, second))
     both = sa.union(sa.select(value.label("x")).where(sa.false()), *texts).subquery()
     return bool(reading.value(sa.select(sa.func.count()).select_from(both)) == 1)
-
-
-@contextlib.contextmanager
-def interrupted_in_time(reading: Reading) -> Iterator[None]:
-    """Limit a statement of an embedded database, whose connection has ``interrupt``."""
-    connection, finished, late = reading.driver, threading.Event(), threading.Event()
-
-    def watch() -> None:
-        wait = reading.seconds
-        while not finished.wait(wait):
-            late.set()
-            connection.interrupt()
-            wait = 0.05
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield
-    except Exception as error:
-        if late.is_set() and "interrupt" in str(errors.driver_error(error)).lower():
-            raise errors.StatementTimeout(reading.seconds) from None
-        raise
-    finally:
-        finished.set()
-        watcher.join()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import functools
 import itertools
 import math
@@ -13,11 +14,12 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from kclique_db.adapter import Costs, Fault, Time
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer
 
 from .. import errors
 from ..address import Address
 from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling
-from .dialect import Dialect, Expression, Fold, Hold, equates, interrupted_in_time
+from .dialect import Dialect, Expression, Fold, Hold, equates
 from .reading import Reading, T
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
@@ -50,21 +52,19 @@ class DuckDb(Dialect):
         reading.connection.exec_driver_sql("BEGIN TRANSACTION READ ONLY")
         yield
 
-    @contextlib.contextmanager
-    def limited(self, reading: Reading) -> Iterator[None]:
-        with interrupted_in_time(reading):
-            yield
-
     def execute(self, reading: Reading, step: Callable[[], T]) -> T:
         """Run in another thread, since DuckDB may not notice a signal until the statement ends."""
+        timer = Timer(reading.seconds)
         with futures.ThreadPoolExecutor(1) as thread:
-            running = thread.submit(super().execute, reading, step)
+            running = thread.submit(contextvars.copy_context().run, step)
             try:
+                if not timer.wait(lambda seconds: futures.wait([running], seconds).done):
+                    raise errors.StatementTimeout(timer.seconds)
                 return running.result()
             finally:
                 while not running.done():
                     reading.driver.interrupt()
-                    futures.wait([running], 0.05)
+                    futures.wait([running], LOOK_SECONDS)
 
     def hold(self, reading: Reading, layout: Layout) -> Hold:
         return Hold(math.inf)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import weakref
 from collections.abc import Iterator
@@ -11,8 +10,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ...waiting import within
-from ..address import TAG, Address
+from kclique_db.inputs.allowance import allowance
+
+from ...waiting import Silence, stop_if_cancelled, within
+from ..address import TAG, Address, check_out
 from .dialect import Dialect
 from .reading import Reading
 from .watchdog import Watchdog
@@ -59,30 +60,37 @@ class Link:
     @contextlib.contextmanager
     def _read(self, seconds: float, repeatable: bool) -> Iterator[Reading]:
         connection = self._connect()
-        with Watchdog(connection.connection.dbapi_connection) as watchdog, connection:
-            reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
+        watchdog = Watchdog(connection.connection.dbapi_connection)
+        reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
 
-            def tag(_: Any, cursor: Any, sql: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
-                watchdog.expect(reading.seconds)
-                return f"/* {TAG} */ {self.dialect.rewrite(sql, reading)}", parameters
+        def tag(_: Any, cursor: Any, sql: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
+            stop_if_cancelled()
+            watchdog.expect(reading.seconds)
+            return f"/* {TAG} */ {self.dialect.rewrite(sql, reading)}", parameters
 
-            sa.event.listen(connection, "before_cursor_execute", tag, retval=True)
-            watchdog.expect(seconds)
-            try:
-                with self.dialect.read_only(reading):
-                    try:
-                        self.address.apply_settings(connection)
-                        yield reading
-                    finally:
-                        watchdog.expect(0)
-            finally:
-                sa.event.remove(connection, "before_cursor_execute", tag)
+        sa.event.listen(connection, "before_cursor_execute", tag, retval=True)
+        watchdog.expect(seconds)
+        try:
+            with watchdog, connection, self.dialect.read_only(reading):
+                try:
+                    self.address.apply_settings(connection)
+                    yield reading
+                finally:
+                    watchdog.expect(0)
+        except Silence:
+            # Without a cancel, the statement has already reached its own time limit.
+            if allowance().is_cancelled:
+                reading.end_session()
+            raise
+        finally:
+            sa.event.remove(connection, "before_cursor_execute", tag)
 
     def _connect(self) -> sa.Connection:
         if self.dialect.embedded:
             return self.engine.connect()
-        seconds = _LOGIN_SECONDS if self.owned else math.inf
-        return within(seconds, self.engine.connect, discard=sa.Connection.close)
+        if self.owned:
+            return within(_LOGIN_SECONDS, self.engine.connect, discard=sa.Connection.close)
+        return check_out(self.engine, self.engine.connect, sa.Connection.close)
 
     def close(self) -> None:
         if self.owned:

@@ -16,7 +16,6 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from kclique_db.adapter import Costs, Fault
 
-from ...waiting import within
 from .. import errors
 from ..address import CONNECT_SECONDS, TAG, Address
 from ..base import MOMENT_SECONDS
@@ -30,7 +29,6 @@ _KILLED = 1317
 _TOO_BIG = (1037, 1038, 1041, 1153, 2020)
 _TRANSIENT = (1040, 1053, 1203, 1205, 1213, 1412, 1927, 2002, 2003, 2006, 2013, 2055, 4031)
 _ALL_ROWS = 2**64 - 1
-_KILL_SECONDS = 2
 _ACCESS = ("table", "type", "possible_keys", "key", "key_len")
 """The columns of a plan that say how rows are reached, and not how they are then filtered."""
 _NO_SKIP_SCAN = "SET_VAR(optimizer_switch = 'skip_scan=off')"
@@ -53,6 +51,8 @@ class MariaDb(MariaDbTimes):
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
+        if hasattr(reading.driver, "thread_id"):
+            reading.kill = f"KILL {int(reading.driver.thread_id())}"
         if reading.repeatable:
             # The level is for the next transaction only, and cannot be set inside one.
             reading.connection.exec_driver_sql("COMMIT")
@@ -86,20 +86,12 @@ class MariaDb(MariaDbTimes):
             raise
 
     def abandon(self, reading: Reading) -> None:
-        """Kill our own session. A closed socket alone does not stop a statement."""
-        thread = int(reading.driver.thread_id())
         # PyMySQL would try to read the rest of a streamed result when that is collected.
         if result := getattr(reading.driver, "_result", None):
             result.unbuffered_active = False
         if not reading.connection.invalidated:
             reading.connection.invalidate()
-
-        def kill() -> None:
-            with reading.connection.engine.connect() as other:
-                other.exec_driver_sql(f"/* {TAG} */ KILL {thread}")
-
-        with contextlib.suppress(sa.exc.SQLAlchemyError, ConnectionError):
-            within(_KILL_SECONDS, kill)
+        reading.end_session()
 
     def classify(self, error: Exception) -> Fault:
         if (code := _code(error)) in _TRANSIENT:

@@ -24,6 +24,9 @@ from .reading import Reading
 _MAY_BE_NULL = """SELECT attname FROM pg_constraint
 JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY(conkey)
 WHERE conrelid = to_regclass(:name) AND contype = 'n' AND NOT convalidated"""
+# The next connection may reach another server, where that process id belongs to somebody else.
+_KILL = """SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+WHERE pid = {session} AND abs(extract(epoch FROM xact_start) - {began}) < 0.001"""
 
 
 class OtherPostgresDriver(Dialect):
@@ -49,13 +52,15 @@ class OtherPostgresDriver(Dialect):
             if autocommit:
                 reading.driver.autocommit = False
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED READ ONLY")
-            connection.exec_driver_sql(
-                f"SELECT set_config('statement_timeout', '{limit}', true), "
+            session, began, *_ = connection.exec_driver_sql(
+                "SELECT pg_backend_pid(), extract(epoch FROM now())::text, "
+                f"set_config('statement_timeout', '{limit}', true), "
                 "set_config('lock_timeout', '2000', true), set_config('jit', 'off', true), "
                 "set_config('gin_fuzzy_search_limit', '0', true), "
                 "set_config('extra_float_digits', '3', true), "
                 "set_config('cursor_tuple_fraction', '1', true)"
-            )
+            ).one()
+            reading.kill = _KILL.format(session=int(session), began=float(began))
             yield
         finally:
             if autocommit and not connection.invalidated:

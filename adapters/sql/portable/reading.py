@@ -10,11 +10,15 @@ import sqlalchemy as sa
 
 from kclique_db.inputs.allowance import allowance
 
+from ...waiting import Cancelled, stop_if_cancelled, within
+from ..address import TAG
 from ..errors import StatementTimeout
 from ..schema import Relation
 from .watchdog import Watchdog
 
 T = TypeVar("T")
+
+_KILL_SECONDS = 2
 
 
 class Guard:
@@ -50,6 +54,8 @@ class Reading:
         False on a connection of the caller's engine.
     repeatable
         True if all its statements should see one moment.
+    kill
+        The statement by which another connection can end this session, if the guard knows one.
     """
 
     def __init__(
@@ -67,6 +73,7 @@ class Reading:
         self.connection = connection
         self.driver: Any = connection.connection.dbapi_connection
         self.seconds = seconds
+        self.kill: str | None = None
         self._watchdog = watchdog
 
     @property
@@ -91,7 +98,7 @@ class Reading:
         try:
             while rows := self._step(lambda: result.fetchmany(limit)):
                 yield rows
-        except GeneratorExit:
+        except (GeneratorExit, Cancelled):
             self.guard.abandon(self)
             raise
         finally:
@@ -100,12 +107,28 @@ class Reading:
                 result.close()
             self._watchdog.rest()
 
+    def end_session(self) -> None:
+        """End the session after hanging up. A closed socket alone does not stop a statement."""
+
+        def send(sql: str) -> None:
+            with self.connection.engine.connect() as other:
+                other.exec_driver_sql(f"/* {TAG} */ {sql}")
+
+        if sql := self.kill:
+            self.kill = None
+            with contextlib.suppress(sa.exc.SQLAlchemyError, ConnectionError):
+                within(_KILL_SECONDS, lambda: send(sql))
+
     def _step(self, step: Callable[[], T]) -> T:
+        stop_if_cancelled()
         if allowance().is_overdue:
             raise StatementTimeout(self._seconds)
         self._watchdog.expect(self._seconds)
         try:
             return self.guard.execute(self, step)
+        except Exception:
+            stop_if_cancelled()  # A caller may take a mere timeout for a step that it can skip.
+            raise
         finally:
             self._watchdog.rest()
 

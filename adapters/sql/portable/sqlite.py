@@ -7,7 +7,7 @@ import functools
 import json
 import math
 import sqlite3
-import time
+import threading
 from collections.abc import Container, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,7 @@ import sqlalchemy as sa
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile
 from kclique_db.errors import InputError
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer, allowance
 from kclique_db.structures.arrays import Ints, Mask
 
 from .. import errors
@@ -26,7 +26,7 @@ from ..address import Address
 from ..base import MOMENT_SECONDS, as_list, split
 from ..schema import Column, Key, Layout, Relation
 from .adapter import PortableAdapter
-from .dialect import POOL, Explain, Expression, Fold, Hold, equates, interrupted_in_time
+from .dialect import POOL, Explain, Expression, Fold, Hold, equates
 from .reading import Reading
 from .sqlite_file import is_current, is_intact, open_for_reading
 from .sqlite_times import SqliteTimes
@@ -35,6 +35,8 @@ _STEPS_BETWEEN_CHECKS = 20_000
 _PRAGMAS = ("query_only", "busy_timeout")
 _LOCK_SECONDS = 1.0
 """Without a write-ahead log a reader keeps writers waiting, so a full read lets go this often."""
+_ATTACHED_LOCK_SECONDS = 1.0
+"""How long a statement waits for a lock on an attached database. No cancel can end that wait."""
 _PARTIAL_INDEXES = """SELECT i.name FROM sqlite_master t, pragma_index_list(t.name) i
 WHERE t.type = 'table' AND i.partial"""
 # A key may spell its table and column in any case, or leave the column out.
@@ -63,9 +65,6 @@ class Sqlite(SqliteTimes):
     def read_only(self, reading: Reading) -> Iterator[None]:
         driver = reading.driver
         before = {name: driver.execute(f"PRAGMA {name}").fetchone()[0] for name in _PRAGMAS}
-        # No interrupt reaches a statement that waits for a lock.
-        wait = math.ceil(1000 * allowance().patience(before["busy_timeout"] / 1000))
-        driver.execute(f"PRAGMA busy_timeout = {wait}")
         driver.execute("PRAGMA query_only = 1")
         began = False
         try:
@@ -73,6 +72,7 @@ class Sqlite(SqliteTimes):
             # The driver begins no transaction for a read, unless the caller's engine sees to that.
             if began := not driver.in_transaction:
                 driver.execute("BEGIN")
+            _take_read_lock(driver, before["busy_timeout"] / 1000)
             yield
         finally:
             if not reading.connection.invalidated:
@@ -85,11 +85,11 @@ class Sqlite(SqliteTimes):
     def limited(self, reading: Reading) -> Iterator[None]:
         if not reading.owned:
             # A progress handler that the caller may have set cannot be read, so not restored.
-            with interrupted_in_time(reading):
+            with _interrupted_in_time(reading):
                 yield
             return
         reasons: list[BaseException] = []
-        watcher = _watch(reading.seconds, reasons)
+        watcher = _watch(Timer(reading.seconds), reasons)
         next(watcher)
         reading.driver.set_progress_handler(watcher.__next__, _STEPS_BETWEEN_CHECKS)
         try:
@@ -193,18 +193,57 @@ def _fold_text(function: str, value: Expression) -> Expression:
     return sa.case((is_text, getattr(sa.func, function)(value)), else_=value)
 
 
-def _watch(seconds: float, reasons: list[BaseException]) -> Generator[bool]:
+def _take_read_lock(driver: sqlite3.Connection, seconds: float) -> None:
+    """Wait for the lock in short turns, since no interrupt reaches a statement that waits."""
+    timer = Timer(seconds)
+    driver.execute(f"PRAGMA busy_timeout = {math.ceil(1000 * min(seconds, LOOK_SECONDS))}")
+    while True:
+        try:
+            driver.execute("PRAGMA schema_version").close()
+            break
+        except sqlite3.OperationalError as error:
+            if timer.expired or error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+    wait = min(timer.seconds, _ATTACHED_LOCK_SECONDS)
+    driver.execute(f"PRAGMA busy_timeout = {math.ceil(1000 * wait)}")
+
+
+@contextlib.contextmanager
+def _interrupted_in_time(reading: Reading) -> Iterator[None]:
+    """Limit a statement from another thread."""
+    timer, finished, late = Timer(reading.seconds), threading.Event(), threading.Event()
+
+    def watch() -> None:
+        timer.wait(finished.wait)
+        while not finished.is_set():
+            late.set()
+            reading.driver.interrupt()
+            finished.wait(LOOK_SECONDS)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    except Exception as error:
+        if late.is_set() and "interrupt" in str(errors.driver_error(error)).lower():
+            raise errors.StatementTimeout(timer.seconds) from None
+        raise
+    finally:
+        finished.set()
+        watcher.join()
+
+
+def _watch(timer: Timer, reasons: list[BaseException]) -> Generator[bool]:
     """Tell SQLite when to stop, and note why.
 
     Signal handlers run inside this callback, and sqlite3 would swallow what they raise. Unlike a
     function, a generator is already inside its ``try`` when it is entered.
     """
-    deadline = time.monotonic() + seconds
     try:
         yield False
-        while time.monotonic() < deadline:
+        while not timer.expired:
             yield False
-        reasons.append(errors.StatementTimeout(seconds))
+        reasons.append(errors.StatementTimeout(timer.seconds))
     except (KeyboardInterrupt, SystemExit, Exception) as error:
         reasons.append(error)
     while True:

@@ -16,8 +16,10 @@ import time
 from pathlib import Path
 
 from kclique_db.errors import StoreError
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import Timer
 from kclique_db.inputs.descriptors import descriptors_of, first_bytes
+
+from ...waiting import stop_if_cancelled
 
 _BUSY_SECONDS = 2
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0
@@ -47,10 +49,11 @@ def is_current(connection: object) -> bool:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    deadline = time.monotonic() + allowance().patience(_BUSY_SECONDS)
+    timer = Timer(_BUSY_SECONDS)
     # An owner that is opening or closing the database passes through states that cannot be read.
     while (connection := _try_to_open(path)) is None:
-        if time.monotonic() > deadline:
+        stop_if_cancelled()
+        if timer.expired:
             if _has_private_log(path):
                 raise StoreError(
                     f"{path}-wal has no -shm file beside it, and ours would lock its owner out. "
@@ -91,7 +94,10 @@ def _wait_for_next_tick(path: Path) -> None:
     """Wait until a change to the file would get a later time than the last one did."""
     changed = path.stat().st_mtime
     tick = _COARSE_TICK if changed.is_integer() else _FINE_TICK
-    time.sleep(min(max(changed + tick - time.time(), 0), tick))
+    due = time.monotonic() + min(changed + tick - time.time(), tick)
+    while (left := due - time.monotonic()) > 0:
+        stop_if_cancelled()
+        time.sleep(min(left, _FINE_TICK))
 
 
 def _connect(

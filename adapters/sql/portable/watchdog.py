@@ -1,18 +1,14 @@
-"""Hangs up on a server that has gone silent, since most drivers would wait for ever."""
+"""Hangs up on a server that is silent or whose run is cancelled. Most drivers would wait on."""
 
 from __future__ import annotations
 
-import math
 import socket
 import threading
-import time
 from typing import Any, Self
 
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer
 
 from ...waiting import GRACE_SECONDS, Silence, shut
-
-_LOOK_SECONDS = 0.05
 
 
 class Watchdog:
@@ -20,18 +16,16 @@ class Watchdog:
 
     def __init__(self, driver: Any) -> None:
         self._socket = _socket_of(driver)
-        self._due = math.inf
-        self._patience = 0.0
-        self._fired = False
+        self._timer: Timer | None = None
+        self._expired: Timer | None = None
         self._done = threading.Event()
 
     def expect(self, seconds: float) -> None:
         """Start the clock on an answer that the server has ``seconds`` to give."""
-        self._patience = allowance().patience(seconds + GRACE_SECONDS)
-        self._due = time.monotonic() + self._patience
+        self._timer = Timer(seconds + GRACE_SECONDS)
 
     def rest(self) -> None:
-        self._due = math.inf
+        self._timer = None
 
     def __enter__(self) -> Self:
         if self._socket is not None:
@@ -41,14 +35,14 @@ class Watchdog:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.rest()
         self._done.set()
-        if self._fired and isinstance(error, Exception):
-            raise Silence(self._patience) from None
+        if self._expired and isinstance(error, Exception):
+            raise Silence(self._expired.seconds) from None
 
     def _watch(self, connection: socket.socket) -> None:
         with connection:
-            while not self._done.wait(_LOOK_SECONDS):
-                if time.monotonic() > self._due:
-                    self._fired = True
+            while not self._done.wait(LOOK_SECONDS):
+                if (timer := self._timer) and timer.expired:
+                    self._expired = timer
                     shut(connection)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap
@@ -14,7 +13,6 @@ from psycopg import sql
 from kclique_db.errors import InputError
 
 from ...conditions import Condition
-from ...waiting import within
 from ..base import different_types
 from ..errors import sqlstate
 from ..schema import BRIEF_SECONDS, Column, Layout, Relation, Spelling
@@ -196,7 +194,7 @@ def _source(relation: Relation, link: PostgresLink) -> Source:
         name = f"{quote(relation.schema or '')}.{quote(relation.name)}"
         return Source(name, relation.is_table, relation.integer_key)
     # The dialect learns how this server reads string literals when it first connects.
-    within(math.inf, lambda: link.engine.connect().close())
+    link.meet_server()
     compiled = relation.selectable.element.compile(
         link.engine, compile_kwargs={"literal_binds": True}
     )

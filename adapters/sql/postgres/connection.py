@@ -21,7 +21,7 @@ import sqlalchemy as sa
 from psycopg import pq
 
 from kclique_db.errors import InputError, StoreError
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import Timer
 
 from ...waiting import GRACE_SECONDS
 from ..address import Address, locate
@@ -125,7 +125,7 @@ class LentSession(Session):
         raise StoreError(f"Your connection is lost, so open a new one. The cause: {reason}")
 
     def _step(self, *statements: Statement) -> None:
-        """The caller's transaction matters more than the run's deadline, so this ignores it."""
+        """Ignore the run's deadline and a cancel, since the caller's transaction matters more."""
         contextvars.Context().run(self.send, statements, 0)
 
     def _abandon(self, cancel: bool) -> None:
@@ -134,7 +134,7 @@ class LentSession(Session):
             if self._wire.pipeline_status != pq.PipelineStatus.OFF:
                 self._wire.pipeline_sync()
                 if cancel and self._may_cancel:
-                    self._cancel()
+                    contextvars.Context().run(self._cancel)
                 contextvars.Context().run(self._drain)
         except (psycopg.Error, OSError):
             pass
@@ -208,14 +208,15 @@ class LentLink(PostgresLink):
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
-        if not self._connection.lock.acquire(timeout=allowance().patience(GRACE_SECONDS)):
+        lock = self._connection.lock
+        if not Timer(GRACE_SECONDS).wait(lambda seconds: lock.acquire(timeout=seconds)):
             raise ConnectionError("Your connection is busy with another statement.")
         self._user = threading.get_ident()
         try:
             yield
         finally:
             self._user = None
-            self._connection.lock.release()
+            lock.release()
 
 
 def _is_usable(connection: psycopg.Connection[Any]) -> bool:

@@ -7,6 +7,7 @@ has gone silent, and on Ctrl-C it may wait for the statement instead of cancelli
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
 import os
@@ -22,10 +23,10 @@ from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
 from kclique_db.errors import InputError
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer, allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
-from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address
+from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address, check_out
 from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
@@ -35,6 +36,7 @@ Plans: TypeAlias = Literal["index", "bitmap", "any"]
 
 LOCK_SECONDS = 2
 IDLE_SECONDS = 60
+_CANCEL_SECONDS = 2
 
 
 def _at_most(setting: str, milliseconds: str) -> str:
@@ -122,9 +124,8 @@ class Session:
         except BaseException as error:
             # Before libpq 17, a cancel blocks every thread until the server answers. After a
             # silence it may never do so, and the statement has its own time limit.
-            self._abandon(
-                psycopg.capabilities.has_cancel_safe() or not isinstance(error, Exception)
-            )
+            was_stopped = allowance().is_cancelled or not isinstance(error, Exception)
+            self._abandon(was_stopped or psycopg.capabilities.has_cancel_safe())
             raise
         for result in results:
             if result.status == pq.ExecStatus.FATAL_ERROR:
@@ -161,16 +162,15 @@ class Session:
             self._borrowed.invalidate()
 
     def _cancel(self) -> None:
+        timer = Timer(_CANCEL_SECONDS)
         with contextlib.suppress(psycopg.Error, OSError):
             # A cancel that arrives between two statements is lost, so it may take several.
-            for _ in range(5):
-                if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
-                    break
+            while self._wire.transaction_status == pq.TransactionStatus.ACTIVE:
                 within(1, lambda: self._connection.cancel_safe(timeout=1))
                 with contextlib.suppress(ConnectionError):
                     collect(self._wire, 0.2)
                     break
-                if allowance().is_overdue:
+                if timer.expired:
                     break
 
 
@@ -192,9 +192,9 @@ class PostgresLink:
         self._pool = self.engine.pool
         if address.engine is None:
             # A bare pool spares the half dozen round trips with which an engine meets a server.
-            arguments = connect_arguments(self.engine)
+            connect = functools.partial(psycopg.connect, **connect_arguments(self.engine))
             self._pool = QueuePool(
-                lambda: psycopg.connect(**arguments),  # type: ignore[arg-type]
+                lambda: within(math.inf, connect, discard=_close),
                 pool_size=POOL_SIZE,
                 max_overflow=0,
                 reset_on_return=None,
@@ -212,8 +212,20 @@ class PostgresLink:
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
-        connect = self._pool.connect if self.address.engine is None else self.engine.raw_connection
-        return Session(within(math.inf, connect, discard=lambda late: late.close()), self.context)
+        if self.address.engine is not None:
+            borrowed = check_out(self.engine, self.engine.raw_connection, _close)
+        elif isinstance(self._pool, QueuePool) and self._pool.checkedout() < POOL_SIZE:
+            borrowed = self._pool.connect()  # Only a login can take long, and it limits itself.
+        else:
+            borrowed = within(math.inf, self._pool.connect, discard=_close)
+        return Session(borrowed, self.context)
+
+    def meet_server(self) -> None:
+        """Connect through the engine once, so that its dialect learns the server's settings."""
+        if self.address.engine is None:
+            within(math.inf, self.engine.connect, discard=_close).close()
+        else:
+            check_out(self.engine, self.engine.connect, _close).close()
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -238,6 +250,10 @@ def connect_arguments(engine: Any) -> dict[str, Any]:
     return {**defaults, **given, "prepare_threshold": None}
 
 
+def _close(connection: Any) -> None:
+    connection.close()
+
+
 def _dispose(pool: QueuePool, owner: int) -> None:
     # A forked child shares its parent's sockets, and must not say goodbye on them.
     if os.getpid() == owner:
@@ -245,10 +261,9 @@ def _dispose(pool: QueuePool, owner: int) -> None:
 
 
 def collect(wire: PGconn, patience: float) -> list[PGresult]:
-    """Finish sending a pipeline, and return its results. Give up after a silence."""
+    """Finish sending a pipeline, and return its results. Give up after a silence or a cancel."""
     results: list[PGresult] = []
-    heard = time.monotonic()
-    deadline = heard + allowance().patience(math.inf)
+    heard, timer = time.monotonic(), Timer()
     with selectors.DefaultSelector() as selector:
         socket = selector.register(wire.socket, selectors.EVENT_READ).fd
         while True:
@@ -264,9 +279,9 @@ def collect(wire: PGconn, patience: float) -> list[PGresult]:
                 else:
                     results.append(result)
             selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE * unsent))
-            if selector.select(0.05):
+            if selector.select(LOOK_SECONDS):
                 heard = time.monotonic()
-            if time.monotonic() > min(heard + patience, deadline):
+            if timer.expired or time.monotonic() > heard + patience:
                 raise Silence(time.monotonic() - heard)
             try:
                 wire.consume_input()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ...waiting import stop_if_cancelled
 from ..errors import StatementTimeout, is_refusal
 from .link import Answer, Plans, PostgresLink, Session, Statement
 
@@ -81,6 +82,7 @@ class Reader:
         body: Sequence[Statement],
         tail: Sequence[Statement] = (),
     ) -> list[Answer]:
+        stop_if_cancelled()
         if self.counter:
             body = [self.counter, *body, self.counter]
         answers = session.send([*head, *body, *tail], seconds)
