@@ -16,7 +16,6 @@ from .errors import reported
 from .layout import Names
 from .portable.adapter import PortableAdapter
 from .portable.dialect import Dialect
-from .portable.duckdb import DuckDb
 from .portable.mariadb import MariaDb
 from .portable.other_postgres import OtherPostgresDriver
 from .portable.sqlite import Sqlite, SqliteAdapter
@@ -26,7 +25,6 @@ _DIALECTS: dict[str, type[Dialect]] = {
     "postgresql": OtherPostgresDriver,
     "mysql": MariaDb,
     "mariadb": MariaDb,
-    "duckdb": DuckDb,
 }
 
 
@@ -104,6 +102,10 @@ def open_sql(
             return PostgresAdapter(address, snapshot_seconds, names)
         if address.backend == "sqlite":
             return SqliteAdapter(address, Sqlite(), names)
+        if address.backend == "duckdb":
+            from .portable.duckdb import DuckDb, DuckDbAdapter
+
+            return DuckDbAdapter(address, DuckDb(), names)
         return PortableAdapter(address, _DIALECTS.get(address.backend, Dialect)(), names)
 
 

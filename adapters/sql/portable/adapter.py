@@ -312,10 +312,16 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         with (moment or self._link).read(self.timeout, repeatable=True) as reading:
             query = q.select(q.directions[0])
             reading.rows(query.limit(0))  # A cursor's snapshot must not be older than its locks.
-            for rows in reading.stream(query, limit):
-                self._modelled += int(len(rows) * overhead)
-                sources, targets = q.columns(rows, 2)
+            for sources, targets in self._pages(reading, query, limit):
+                self._modelled += int(len(sources) * overhead)
                 yield sources, targets, None
+
+    def _pages(
+        self, reading: Reading, query: sa.Select[Any], limit: int
+    ) -> Iterator[Sequence[Ids]]:
+        """Yield the sources and the targets of a query's edges, ``limit`` edges at a time."""
+        for rows in reading.stream(query, limit):
+            yield self._queries.columns(rows, 2)
 
     def _scan_keys(self, resume: int | None, limit: int) -> Iterator[tuple[Ids, Ids, int]]:
         """A page is a range of keys, found without the filters, so that they cannot prolong it."""

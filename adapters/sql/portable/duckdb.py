@@ -7,18 +7,23 @@ import contextvars
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from datetime import datetime
+from typing import Any
+from uuid import UUID
 
+import numpy as np
+import pyarrow as pa
 import sqlalchemy as sa
 
-from kclique_db.adapter import Costs, Fault, Time
+from kclique_db.adapter import Costs, Fault, Ids, Time
 from kclique_db.inputs.allowance import LOOK_SECONDS, Timer
 
 from .. import errors
-from ..address import Address
+from ..address import TAG, Address
 from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling
+from .adapter import PortableAdapter
 from .dialect import Dialect, Expression, Fold, Hold, equates
 from .reading import Reading, T
 
@@ -32,6 +37,9 @@ FROM duckdb_constraints() WHERE constraint_type = 'FOREIGN KEY' AND schema_name 
 AND database_name = current_database() AND lower(table_name) = lower(:name)"""
 _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _KINDS = {"VARCHAR": "text", **dict.fromkeys(_INTEGERS, "integer")}
+_ARROW_KINDS = {"integer", "ubigint", "text", "uuid"}
+"""Ids of these kinds are the same through Arrow as through the driver's rows."""
+_BATCH_ROWS = 1_000_000
 
 
 class DuckDb(Dialect):
@@ -72,7 +80,11 @@ class DuckDb(Dialect):
     def classify(self, error: Exception) -> Fault:
         if errors.DUCKDB_LOCKED in str(error):
             return Fault.TRANSIENT
-        out_of_memory = type(errors.driver_error(error)).__name__ == "OutOfMemoryException"
+        # An error that passes through Arrow keeps its text, and loses its class.
+        cause = errors.driver_error(error)
+        out_of_memory = type(cause).__name__ == "OutOfMemoryException" or (
+            "Out of Memory Error" in str(cause)
+        )
         return Fault.TOO_BIG if out_of_memory else errors.classify(error)
 
     def relations(self, reading: Reading, wanted: list[Spelling] | None) -> list[Relation]:
@@ -116,6 +128,67 @@ class DuckDb(Dialect):
         }
         names = tuple(name for name, texts in probes.items() if equates(reading, value, *texts))
         return (" ".join(names), functools.partial(_apply, names)) if names else None
+
+
+class DuckDbAdapter(PortableAdapter):
+    """Reads edges as Arrow batches, which spares a Python object for each row."""
+
+    @property
+    def _reads_arrow(self) -> bool:
+        layout = self.layout
+        # A selectable's columns may be declared with other types than they have.
+        has_known_types = layout.edges.selectable is None
+        kinds = {layout.source.kind, layout.target.kind}
+        return has_known_types and kinds <= _ARROW_KINDS and not self._queries.folds
+
+    def _pages(
+        self, reading: Reading, query: sa.Select[Any], limit: int
+    ) -> Iterator[Sequence[Ids]]:
+        if not self._reads_arrow:
+            yield from super()._pages(reading, query, limit)
+            return
+        kinds = self.layout.source.kind, self.layout.target.kind
+        reader = reading.step(lambda: _arrow_reader(reading, query, limit))
+        with reader:
+            while (batch := reading.step(lambda: next(reader, None))) is not None:
+                yield list(map(_ids, batch.columns, kinds))
+
+    def _edges_where(self, condition: Expression) -> tuple[Ids, Ids]:
+        if not self._reads_arrow:
+            return super()._edges_where(condition)
+        query = self._queries.select(self._queries.directions[0]).where(condition)
+        with self._read() as reading:
+            pages = list(self._pages(reading, query, _BATCH_ROWS))
+        if not pages:
+            return [], []
+        sources, targets = map(np.concatenate, zip(*pages, strict=True))
+        return sources, targets
+
+
+def _arrow_reader(reading: Reading, query: sa.Select[Any], limit: int) -> pa.RecordBatchReader:
+    """Start a query on the driver itself, whose rows then come ``limit`` at a time."""
+    import duckdb
+
+    compiled = query.compile(reading.connection).construct_expanded_state()
+    sql, values = f"/* {TAG} */ {compiled.statement}", compiled.positional_parameters
+    # Each release streams in only one of these two ways. In the other it holds every row at once.
+    if int(duckdb.__version__.partition(".")[0]) >= 2:
+        return reading.driver.sql(sql, params=values).to_arrow_reader(limit)
+    result = reading.driver.execute(sql, values)
+    return (getattr(result, "to_arrow_reader", None) or result.fetch_record_batch)(limit)
+
+
+def _ids(column: pa.Array, kind: str) -> Ids:
+    """Return integers in an array. Any other id becomes one object, however often it occurs."""
+    if pa.types.is_integer(column.type):
+        return np.asarray(column)
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
+    encoded = column.dictionary_encode()
+    distinct = encoded.dictionary.to_pylist()
+    if kind == "uuid":
+        distinct = [UUID(id_) if isinstance(id_, str) else UUID(bytes=id_) for id_ in distinct]
+    return np.fromiter(distinct, object, len(distinct))[np.asarray(encoded.indices)]
 
 
 def _apply(functions: tuple[str, ...], value: Expression) -> Expression:

@@ -86,7 +86,7 @@ class Reading:
         self._seconds = seconds
 
     def rows(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
-        return self._step(lambda: self.connection.execute(query, parameters).all())
+        return self.step(lambda: self.connection.execute(query, parameters).all())
 
     def value(self, query: sa.Executable, **parameters: Any) -> Any:
         rows = self.rows(query, **parameters)
@@ -94,9 +94,9 @@ class Reading:
 
     def stream(self, query: sa.Executable, limit: int) -> Iterator[Sequence[Any]]:
         options = {"stream_results": True}
-        result = self._step(lambda: self.connection.execute(query, execution_options=options))
+        result = self.step(lambda: self.connection.execute(query, execution_options=options))
         try:
-            while rows := self._step(lambda: result.fetchmany(limit)):
+            while rows := self.step(lambda: result.fetchmany(limit)):
                 yield rows
         except (GeneratorExit, Cancelled):
             self.guard.abandon(self)
@@ -119,7 +119,8 @@ class Reading:
             with contextlib.suppress(sa.exc.SQLAlchemyError, ConnectionError):
                 within(_KILL_SECONDS, lambda: send(sql))
 
-    def _step(self, step: Callable[[], T]) -> T:
+    def step(self, step: Callable[[], T]) -> T:
+        """Run one execution or fetch, until its time limit or a cancel."""
         stop_if_cancelled()
         if allowance().is_overdue:
             raise StatementTimeout(self._seconds)
