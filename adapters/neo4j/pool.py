@@ -19,6 +19,8 @@ from ..waiting import shut, within
 from .address import Address, parse_address
 
 APPLICATION = "kclique-db"
+CONNECT_SECONDS = 10
+"""The longest that our own driver waits for a new connection."""
 _GOODBYE_SECONDS = 0.25
 
 # Python would print the driver's note on each lost connection, where logging is not set up.
@@ -55,7 +57,7 @@ class Pool:
                     auth=neo4j.basic_auth(user, password) if password else None,
                     user_agent=APPLICATION,
                     max_connection_pool_size=MAX_CONNECTIONS,
-                    connection_timeout=10,
+                    connection_timeout=CONNECT_SECONDS,
                     telemetry_disabled=True,
                 )
                 # Nobody closes the copy that a worker unpickled.

@@ -25,7 +25,8 @@ MAX_LISTED = 200_000
 """Up to this many scattered ids are fetched, so that no draw is wasted on the gaps."""
 DENSE = 1 / 32
 """The least share of a range of relationship ids that must be edges, to draw from it."""
-_SCATTERED = 1 / 8
+SCATTERED = 1 / 8
+"""Ids that fill less than this share of their range are listed, if there are few enough."""
 _SAMPLED_IDS = 1000
 _MAX_SHOWN = 40
 
@@ -240,4 +241,4 @@ class Survey:
 
 def _worth_listing(ids: int, slots: Slots) -> bool:
     """A list is all examined, so it must be a small part of a budget of rows."""
-    return ids < slots.count * _SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)
+    return ids < slots.count * SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)

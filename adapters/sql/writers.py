@@ -15,7 +15,8 @@ from kclique_db.errors import InputError
 if TYPE_CHECKING:
     from kclique_db.files import EdgeList
 
-_ROWS = 50_000
+BATCH_ROWS = 50_000
+"""How many edges are handed to the driver at once."""
 _ORDERS = (("source", "target"), ("target", "source"))
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_ROW = np.dtype([("n", ">i2"), ("a", ">i4"), ("s", ">i8"), ("b", ">i4"), ("t", ">i8")])
@@ -224,8 +225,10 @@ def writer_for(connection: sa.Connection, schema: str | None) -> Writer:
 
 def _batches(edges: EdgeList, text: bool) -> Iterator[tuple[Any, Any]]:
     names = None if edges.names is None else np.array(edges.names, object)
-    for start in range(0, len(edges.sources), _ROWS):
-        sources, targets = (ends[start : start + _ROWS] for ends in (edges.sources, edges.targets))
+    for start in range(0, len(edges.sources), BATCH_ROWS):
+        sources, targets = (
+            ends[start : start + BATCH_ROWS] for ends in (edges.sources, edges.targets)
+        )
         if names is not None:
             yield names[sources], names[targets]
         elif text:

@@ -5,17 +5,15 @@ from concurrent.futures import Future
 
 import kclique_db as kc
 from kclique_db.inputs.allowance import allowing
+from support.patience import AGES, PATIENCE
 from support.sql_databases import wait_until
-
-PATIENCE = 60
-"""Seconds. No load explains such a delay, and the tests' slow statements take far longer."""
 
 
 def count_until(event, graph, **options):
     """Count until the event is set, and return the error that ends the run."""
     try:
         with allowing(cancel=(event,)):
-            result = kc.estimate(graph, 3, retries=0, **{"statement_timeout": 600} | options)
+            result = kc.estimate(graph, 3, retries=0, **{"statement_timeout": AGES} | options)
     except kc.KCliqueError as error:
         return error
     raise AssertionError(f"The run ended with a result: {result}")

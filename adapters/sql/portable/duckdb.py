@@ -188,7 +188,7 @@ def _ids(column: pa.Array, kind: str) -> Ids:
     distinct = encoded.dictionary.to_pylist()
     if kind == "uuid":
         distinct = [UUID(id_) if isinstance(id_, str) else UUID(bytes=id_) for id_ in distinct]
-    return np.fromiter(distinct, object, len(distinct))[np.asarray(encoded.indices)]
+    return np.fromiter(distinct, object, len(distinct)).take(np.asarray(encoded.indices, np.intp))
 
 
 def _apply(functions: tuple[str, ...], value: Expression) -> Expression:

@@ -18,7 +18,7 @@ from .dialect import Dialect
 from .reading import Reading
 from .watchdog import Watchdog
 
-_LOGIN_SECONDS = 45
+LOGIN_SECONDS = 45
 """For a turn in the pool and a login. A driver's own limit may cover only the TCP handshake."""
 
 
@@ -89,7 +89,7 @@ class Link:
         if self.dialect.embedded:
             return self.engine.connect()
         if self.owned:
-            return within(_LOGIN_SECONDS, self.engine.connect, discard=sa.Connection.close)
+            return within(LOGIN_SECONDS, self.engine.connect, discard=sa.Connection.close)
         return check_out(self.engine, self.engine.connect, sa.Connection.close)
 
     def close(self) -> None:

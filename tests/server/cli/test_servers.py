@@ -9,6 +9,7 @@ import psycopg
 import pytest
 from support import real_graphs, small_graphs
 from support.command_line import STORE_VARIABLES, run, start, write_edges
+from support.patience import PATIENCE
 
 from kclique_db.testing.ports import free_port
 
@@ -60,7 +61,7 @@ def test_failures_get_a_message_without_the_password(postgres_url, table):
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_cancels_the_running_statement(postgres_url, table, number, code):
     running = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND query LIKE %s"
-    slow = ("--where", "source < 0 OR pg_sleep(50) IS NULL", "--statement-timeout", "100")
+    slow = ("--where", "source < 0 OR pg_sleep(600) IS NULL", "--statement-timeout", "600")
     with (
         psycopg.connect(postgres_url, autocommit=True) as server,
         start("count", postgres_url, "--table", table, *slow) as child,
@@ -69,7 +70,7 @@ def test_a_signal_cancels_the_running_statement(postgres_url, table, number, cod
             assert child.poll() is None, child.stderr.read()
             time.sleep(0.05)
         child.send_signal(number)
-        assert child.wait(30) == code
+        assert child.wait(PATIENCE) == code
         assert server.execute(running, [f"%{table}%"]).fetchone()[0] == 0
         assert "Traceback" not in child.stderr.read()
 
@@ -90,7 +91,7 @@ def test_ctrl_c_prints_the_estimate_so_far(postgres_url, table):
         child.stdout.readline()
         child.send_signal(signal.SIGINT)
         last = json.loads(child.stdout.readlines()[-1])
-        assert (child.wait(30), last["done"], last["reason"]) == (130, True, "interrupted")
+        assert (child.wait(PATIENCE), last["done"], last["reason"]) == (130, True, "interrupted")
 
 
 def test_neo4j_from_its_own_variables(neo4j_url, tmp_path, monkeypatch):

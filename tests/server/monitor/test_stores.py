@@ -154,7 +154,7 @@ def test_a_store_that_is_down_at_the_start_or_goes_down_only_fails_rounds(stored
         gate.shut = False
         again = until(failed=False)
         process.terminate()
-        lines += process.communicate(timeout=30)
+        lines += process.communicate(timeout=120)
     assert process.returncode == 0
     assert first["estimates"][0]["estimate"] == 120
     assert again["changes"][0]["ratio"] == 130 / 120

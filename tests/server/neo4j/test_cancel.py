@@ -6,8 +6,9 @@ from urllib.parse import urlsplit
 import pytest
 from kclique_db.adapters.neo4j.connection import Connection
 from kclique_db.adapters.waiting import Cancelled
-from support.cancelling import PATIENCE, cancel_once
+from support.cancelling import cancel_once
 from support.neo4j_graphs import BURN, through
+from support.patience import PATIENCE
 from support.small_graphs import cliques, random_graph
 from support.sql_databases import wait_until
 

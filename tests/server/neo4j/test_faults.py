@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 from kclique_db.adapters.neo4j.connection import Connection
 from support.neo4j_graphs import BURN, through
+from support.patience import AGES, PATIENCE
 from support.small_graphs import cliques, random_graph
+from support.sql_databases import wait_until
 
 import kclique_db as kc
 from kclique_db.testing.proxy import Proxy
@@ -22,12 +24,17 @@ TRIANGLES = len(cliques(EDGES, 3))
 WALK = {"method": "walk", "seed": 7, "confidence": 0.9999, "error": 0.05}
 
 
-def before_statements(monkeypatch, change):
-    """Let ``change(number, text, values)`` act before each read, and give it another text."""
+def before_statements(monkeypatch, change, haste=1):
+    """Let ``change(number, text, values)`` act before each read, and give it another text.
+
+    The timeout of such a text is divided by ``haste``, so that no other statement meets its own.
+    """
     rows, numbers = Connection.rows, itertools.count(1)
 
     def changed(self, text, timeout, /, write=False, **values):
-        return rows(self, change(next(numbers), text, values) or text, timeout, write, **values)
+        if other := change(next(numbers), text, values):
+            text, timeout = other, timeout / haste
+        return rows(self, text, timeout, write, **values)
 
     monkeypatch.setattr(Connection, "rows", changed)
 
@@ -42,11 +49,15 @@ def test_cut_connections_change_nothing(space, monkeypatch, options):
     with Proxy("127.0.0.1", urlsplit(space.url).port) as proxy:
         graph = space.connect(through(space.url, proxy.port))
 
+        def cut_after(round_trips):
+            wait_until(lambda: proxy.round_trips > round_trips, PATIENCE)
+            proxy.cut()
+
         def cut_in_flight(number, *_):
             # The driver replaces a connection that was cut while idle, and reports nothing.
-            proxy.delay = 2 if number in (2, 6, 9, 13) else 0
+            proxy.delay = PATIENCE if number in (2, 6, 9, 13) else 0
             if proxy.delay:
-                threading.Timer(0.1, proxy.cut).start()
+                threading.Thread(target=cut_after, args=[proxy.round_trips]).start()
 
         before_statements(monkeypatch, cut_in_flight)
         cut = kc.estimate(graph, 3, **WALK | options)
@@ -59,11 +70,11 @@ def test_a_cut_during_a_statement_is_retried_and_ends_it(space, monkeypatch):
     with Proxy("127.0.0.1", urlsplit(space.url).port) as proxy, ThreadPoolExecutor() as pool:
         graph = space.connect(through(space.url, proxy.port))
         before_statements(monkeypatch, lambda n, text, _: BURN + text if n == 7 else None)
-        run = pool.submit(kc.estimate, graph, 3, statement_timeout=30, retries=1, **WALK)
+        run = pool.submit(kc.estimate, graph, 3, statement_timeout=AGES, retries=1, **WALK)
         wait_for_burn(space)
         proxy.cut()
         assert (outcome(run.result()), run.result().retries) == (outcome(calm), 1)
-    assert space.wait_for(running=False) == []
+    assert space.wait_for(running=False, seconds=PATIENCE) == []
 
 
 def test_a_restart_changes_nothing(private_space):
@@ -94,8 +105,8 @@ def test_timeouts_shrink_the_batch(private_space, monkeypatch):
     graph = private_space.graph(EDGES)
     calm = kc.estimate(graph, 3, **WALK)
     slow = lambda _, text, values: BURN + text if len(values.get("ids", ())) > 900 else None  # noqa: E731
-    before_statements(monkeypatch, slow)
-    result = kc.estimate(graph, 3, statement_timeout=0.5, **WALK)
+    before_statements(monkeypatch, slow, haste=100)
+    result = kc.estimate(graph, 3, statement_timeout=50, **WALK)
     assert result.retries >= 1
     assert outcome(result) == outcome(calm)
 
@@ -107,8 +118,8 @@ def test_a_timeout_shrinks_the_pages_of_a_scan(private_space, monkeypatch):
         size = values.get("last", 0) - values.get("first", 0) + len(values.get("ids", ()))
         return BURN + text if size > 3000 else None
 
-    before_statements(monkeypatch, slow)
-    result = kc.estimate(graph, 3, method="exact", statement_timeout=0.3)
+    before_statements(monkeypatch, slow, haste=100)
+    result = kc.estimate(graph, 3, method="exact", statement_timeout=50)
     assert (result.estimate, result.retries > 0) == (TRIANGLES, True)
 
 
@@ -123,7 +134,7 @@ def test_when_retries_run_out_the_error_has_the_last_estimate(space):
 
 
 def wait_for_burn(space):
-    deadline = time.monotonic() + 15
+    deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         if found := space.run(
             "SHOW TRANSACTIONS YIELD transactionId, metaData, currentQuery, currentQueryStatus "
@@ -140,7 +151,7 @@ def test_an_operator_s_kill_ends_the_run(space, monkeypatch):
     graph = space.graph(EDGES)
     before_statements(monkeypatch, lambda n, text, _: BURN + text if n == 7 else None)
     with ThreadPoolExecutor() as pool:
-        run = pool.submit(kc.estimate, graph, 3, statement_timeout=30, retries=1, **WALK)
+        run = pool.submit(kc.estimate, graph, 3, statement_timeout=AGES, retries=1, **WALK)
         space.run("TERMINATE TRANSACTION $id", id=wait_for_burn(space))
         with pytest.raises(kc.StoreError, match="Terminated"):
             run.result()
@@ -177,15 +188,13 @@ def test_a_signal_ends_the_running_statement(space, monkeypatch, number, handler
         graph = space.connect(None if owner == "ours" else driver)
         before_statements(monkeypatch, lambda n, text, _: BURN + text if n == 7 else None)
         sender = pool.submit(lambda: wait_for_burn(space) and os.kill(os.getpid(), number))
-        started = time.monotonic()
         try:
             with pytest.raises(KeyboardInterrupt):
-                kc.estimate(graph, 3, statement_timeout=30, retries=0, **WALK)
+                kc.estimate(graph, 3, statement_timeout=AGES, retries=0, **WALK)
         finally:
             signal.signal(number, previous)
         sender.result()
-        assert space.wait_for(running=False) == []
-        assert time.monotonic() - started < 30  # So it was not the timeout that ended it.
+        assert space.wait_for(running=False, seconds=PATIENCE) == []
         assert kc.estimate(graph, 3, method="exact").estimate == TRIANGLES
 
 

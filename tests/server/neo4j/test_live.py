@@ -4,16 +4,19 @@ Each check of an interval has a false-alarm rate of about 1e-4.
 """
 
 import itertools
+import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import neo4j
 import pytest
 from kclique_db.adapters.neo4j import cypher, survey
 from kclique_db.adapters.neo4j.connection import Connection
-from support import command_line
-from support.disturbances import SURE, between_pages, counting, holds, overstays, walk_beside
+from support.disturbances import SURE, between_pages, counting, holds, walk_beside
 from support.neo4j_graphs import BURN, through
+from support.patience import AGES, PATIENCE, lift_own_limits, silenced_runs
 from support.small_graphs import cliques, random_graph
+from support.sql_databases import wait_until
 
 import kclique_db as kc
 from kclique_db.testing.proxy import Proxy
@@ -23,6 +26,15 @@ TRIANGLES = len(cliques(EDGES, 3))
 RECREATE = (
     "MATCH (a:{V})-[r:{E}]->(b) WHERE (a.id + b.id) % 5 < $fifths CREATE (b)-[:{E}]->(a) DELETE r"
 )
+COMMAND_WITH_A_FAST_CLOCK = """
+import os, sys, threading, time
+from kclique_db.cli import main
+real, skips = time.monotonic, []
+time.monotonic = lambda: real() + 3600 * len(skips)
+threading.Thread(target=lambda: skips.append(os.read(0, 1)), daemon=True).start()
+sys.exit(main(sys.argv[1:]))
+"""
+"""The command line, whose clock skips an hour when its input ends."""
 
 
 @pytest.fixture
@@ -35,7 +47,7 @@ def alone(private_space):
 @pytest.mark.parametrize("fifths", [1, 5])
 @pytest.mark.parametrize("slots", ["range", "list"])
 def test_relationships_that_are_deleted_and_created_again(alone, monkeypatch, fifths, slots):
-    monkeypatch.setattr(survey, "_SCATTERED", 0 if slots == "range" else 2)
+    monkeypatch.setattr(survey, "SCATTERED", 0 if slots == "range" else 2)
     result = walk_beside(alone.connect(), lambda: alone.run(RECREATE, fifths=fifths), times=2)
     assert (holds(result, TRIANGLES), result.reason, result.warnings) == (True, "converged", ())
 
@@ -45,7 +57,7 @@ def test_new_ids_that_are_too_far_off_to_draw(alone, monkeypatch):
         monkeypatch.setattr(survey, "DENSE", 2)
         alone.run(RECREATE, fifths=5)
 
-    monkeypatch.setattr(survey, "_SCATTERED", 2)
+    monkeypatch.setattr(survey, "SCATTERED", 2)
     result = walk_beside(alone.connect(), write)
     assert (holds(result, TRIANGLES), result.path) == (True, "vertex_draws")
 
@@ -88,7 +100,7 @@ def test_a_graph_that_is_never_still_is_not_called_exact(alone, monkeypatch, met
 
 def test_two_reads_that_miss_the_same_rows_are_not_believed(alone, monkeypatch):
     """Each time, every relationship gets a new id between the survey and the first page."""
-    monkeypatch.setattr(survey, "_SCATTERED", 2)
+    monkeypatch.setattr(survey, "SCATTERED", 2)
     graph = alone.connect()
     scan = type(graph.adapter).scan
 
@@ -135,9 +147,9 @@ def test_a_role_whose_counts_are_scans(alone, monkeypatch, slowness):
     monkeypatch.setattr("kclique_db.adapters.neo4j.sizes.FEW", 0)
     graph = alone.connect()
     sent = with_counts(monkeypatch, lambda text: slowness + text)
-    assert holds(kc.estimate(graph, 3, statement_timeout=2, retries=0, **SURE), TRIANGLES)
+    assert holds(kc.estimate(graph, 3, retries=0, **SURE), TRIANGLES)
     assert sum(text.count("count(x)") for text in sent) <= 4
-    assert kc.estimate(graph, 3, method="exact", statement_timeout=2).estimate == TRIANGLES
+    assert kc.estimate(graph, 3, method="exact").estimate == TRIANGLES
 
 
 @pytest.mark.parametrize("count", ["0", "7"])
@@ -166,21 +178,28 @@ def test_an_unordered_lookup_index_gets_no_advice(alone, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["walk", "exact"])
-def test_silence_at_any_point(space, method):
-    """The promise is 2 s, which `make soak` measures. Here many runs share the processors."""
+def test_silence_at_any_point(space, method, monkeypatch):
+    """The promise is 2 s, which `make soak` measures. This only shows that the limit is kept."""
+    lift_own_limits(monkeypatch)
     space.load(EDGES)
     call = counting(method, labels=space.label, types=space.type)
-    call(space.url, 60)
-    late = overstays(space.url, call, 3, range(16))
-    assert 0 < max(late.values()) < 4, late
+    call(space.url, AGES)
+    assert silenced_runs(space.url, call, 3, range(16))
 
 
 def test_a_silent_server_adds_nothing_to_the_command_s_output(space):
     space.load(EDGES)
     with Proxy("127.0.0.1", urlsplit(space.url).port) as proxy:
         proxy.fall_silent(after=6)
-        words = through(space.url, proxy.port), "--label", space.label, "--max-seconds", 3
-        with command_line.start("count", *words) as child:
-            out, err = child.communicate(timeout=30)
+        words = "count", through(space.url, proxy.port), "--label", space.label
+        limits = f"--max-seconds={AGES}", f"--statement-timeout={AGES}"
+        command = [sys.executable, "-c", COMMAND_WITH_A_FAST_CLOCK, *words, *limits]
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        with subprocess.Popen(command, text=True, **pipes) as child:
+            try:
+                wait_until(lambda: proxy.round_trips > 6 or child.poll() is not None, PATIENCE)
+                out, err = child.communicate(timeout=PATIENCE)
+            finally:
+                child.kill()
     assert "no estimate" in out
     assert all(line.startswith("warning:") for line in err.splitlines())

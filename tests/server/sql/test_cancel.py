@@ -11,7 +11,9 @@ import pytest
 import sqlalchemy as sa
 from kclique_db.adapters.waiting import Cancelled
 from support import sql_servers
-from support.cancelling import PATIENCE, cancel_once
+from support.cancelling import cancel_once
+from support.patience import PATIENCE, lift_own_limits
+from support.slow_statements import SLOW, has_begun, running
 from support.sql_databases import GRAPH, TRIANGLES, wait_until
 
 import kclique_db as kc
@@ -21,22 +23,11 @@ from kclique_db.testing.proxy import Proxy
 
 SERVERS = ["postgres", "psycopg2", "mariadb"]
 ENDS = {"source": "src", "target": "dst"}
-SLOW = {
-    "postgres": "pg_sleep(600) IS NOT NULL",
-    "psycopg2": "pg_sleep(600) IS NOT NULL",
-    # Unlike sleep(), this does not notice that its client has gone.
-    "mariadb": "benchmark(100000000000, md5(src)) = 0",
-    "sqlite": "(WITH RECURSIVE n(i) AS (SELECT src UNION ALL SELECT i + 1 FROM n) "
-    "SELECT max(i) FROM n) > 0",
-    "duckdb": "(SELECT max(hash(i)) FROM range(10000000000000) t(i)) > src",
-}
 
 
 @pytest.fixture(autouse=True)
-def patient_surveys(monkeypatch):
-    """A survey gives up some statements by itself, which would pass for a cancel."""
-    for path in ("portable", "postgres"):
-        monkeypatch.setattr(f"kclique_db.adapters.sql.{path}.survey.BRIEF_SECONDS", 600)
+def patient(monkeypatch):
+    lift_own_limits(monkeypatch)
 
 
 @pytest.fixture(params=["url", "engine"])
@@ -45,25 +36,6 @@ def store(request, db):
     engine = sa.create_engine(db.driver_url, pool_size=1, max_overflow=0)
     yield db.url if request.param == "url" else engine
     engine.dispose()
-
-
-def running(db):
-    """Return the product's statements that the server has been working on for a while."""
-    if db.is_postgres:
-        return db.run(
-            "SELECT pid FROM pg_stat_activity WHERE datname = current_database() "
-            "AND wait_event IN ('PgSleep', 'relation')"
-        )
-    return db.run(
-        "SELECT id FROM information_schema.processlist "
-        "WHERE info LIKE '/* kclique-db */%' AND time >= 1"
-    )
-
-
-def after_a_while():
-    """An embedded database does not show its statements. An early cancel must work as well."""
-    due = time.monotonic() + 1
-    return lambda: time.monotonic() > due
 
 
 @pytest.mark.parametrize("db", SERVERS, indirect=True)
@@ -77,7 +49,7 @@ def test_a_slow_statement_stops_on_the_server(db, store):
 @pytest.mark.parametrize("db", ["sqlite", "duckdb"], indirect=True)
 def test_a_slow_statement_stops_in_an_embedded_database(db, store):
     with kc.connect(store, where=SLOW[db.kind], **ENDS) as graph:
-        cancel_once(after_a_while(), graph)
+        cancel_once(has_begun(db), graph)
         db.run("DELETE FROM edges")  # A statement that went on would keep the file locked.
     assert kc.estimate(store, 3).estimate == 0
 

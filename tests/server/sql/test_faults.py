@@ -1,5 +1,6 @@
 """Runs on servers that fail, and what a run leaves behind."""
 
+import contextlib
 import pickle
 import signal
 import threading
@@ -10,6 +11,8 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 from support import command_line, small_graphs
+from support.patience import AGES, PATIENCE
+from support.slow_statements import SLOW, has_begun, running
 from support.sql_databases import TRIANGLES, Database, check_counts, wait_until
 
 import kclique_db as kc
@@ -20,19 +23,6 @@ from kclique_db.testing.proxy import Proxy
 
 SPARSE = small_graphs.random_graph(150, 0.1, seed=2)
 WALK = {"method": "walk", "seed": 7, "error": 0.08, "cache_size": 0}
-ENDLESS = {
-    "postgres": "pg_sleep(60) IS NOT NULL",
-    "psycopg2": "pg_sleep(60) IS NOT NULL",
-    "mariadb": "sleep(60) = 0",
-    "sqlite": "(WITH RECURSIVE n(i) AS (SELECT src UNION ALL SELECT i + 1 FROM n) "
-    "SELECT max(i) FROM n) > 0",
-    "duckdb": "(SELECT max(hash(i)) FROM range(100000000000) t(i)) > src",
-}
-SLEEPERS = {
-    "postgres": "SELECT pid FROM pg_stat_activity "
-    "WHERE wait_event = 'PgSleep' AND datname = current_database()",
-    "mariadb": "SELECT id FROM information_schema.processlist WHERE state = 'User sleep'",
-}
 
 
 def disturbed(graph, disturb, **options):
@@ -51,12 +41,14 @@ def outcome(update):
 def stalling(db):
     """Return a run whose lookups never end, though its survey did."""
     db.edges([] if db.kind != "duckdb" else [(1, 2)])
-    graph = db.connect(where=ENDLESS[db.kind])
+    graph = db.connect(where=SLOW[db.kind])
     if db.kind != "duckdb":
         run = graph.adapter.start_run()
         db.insert("edges (src, dst)", [(1, 2)])
-        return run
-    return graph.adapter
+    else:
+        run = graph.adapter
+    run.timeout = AGES
+    return run
 
 
 @pytest.mark.parametrize("db", ["postgres", "mariadb", "psycopg2"], indirect=True)
@@ -89,16 +81,24 @@ def test_a_restart_changes_nothing():
 def test_timeouts_change_nothing(postgres):
     postgres.edges(SPARSE)
     postgres.run(
-        "CREATE TABLE stalls (until timestamptz)",
+        "CREATE TABLE stalls ()",
         "CREATE FUNCTION stalled() RETURNS boolean STABLE LANGUAGE sql AS "
-        "'SELECT count(pg_sleep(60)::text) >= 0 FROM stalls WHERE until > now()'",
+        "'SELECT count(pg_sleep(60)::text) >= 0 FROM stalls'",
     )
 
-    def stall():
-        postgres.run("INSERT INTO stalls VALUES (now() + interval '1 s')")
+    def end_stall():
+        wait_until(has_begun(postgres), PATIENCE)
+        postgres.run("DELETE FROM stalls")
 
-    with postgres.connect(table="edges", where="(SELECT stalled())") as graph:
-        calm, slowed = kc.estimate(graph, 3, **WALK), disturbed(graph, stall, statement_timeout=0.6)
+    def stall():
+        postgres.run("INSERT INTO stalls DEFAULT VALUES")
+        pool.submit(end_stall)
+
+    with (
+        postgres.connect(table="edges", where="(SELECT stalled())") as graph,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        calm, slowed = kc.estimate(graph, 3, **WALK), disturbed(graph, stall, statement_timeout=2)
     assert outcome(slowed) == outcome(calm)
     assert slowed.retries >= 1
 
@@ -117,8 +117,8 @@ def test_an_operators_cancel_is_final(db):
     run = stalling(db)
     with ThreadPoolExecutor(1) as executor:
         future = executor.submit(run.neighbor_lists, [1])
-        wait_until(lambda: db.run(SLEEPERS[db.kind]))
-        [(session,)] = db.run(SLEEPERS[db.kind])
+        wait_until(has_begun(db), PATIENCE)
+        [(session,)] = running(db)
         db.run(
             f"SELECT pg_cancel_backend({session})" if db.is_postgres else f"KILL QUERY {session}"
         )
@@ -129,7 +129,7 @@ def test_an_operators_cancel_is_final(db):
 def test_a_roles_stricter_timeout_stands(postgres):
     run = stalling(postgres)
     strict = postgres.url_with(query={"options": "-c statement_timeout=1s"})
-    with kc.connect(strict, where=ENDLESS["postgres"]) as graph:
+    with kc.connect(strict, where=SLOW["postgres"]) as graph:
         graph.adapter.timeout = 600
         with pytest.raises(Exception, match="statement timeout"):
             graph.adapter.neighbor_lists([1])
@@ -141,30 +141,34 @@ def test_an_interrupt_stops_the_statement_and_keeps_its_type(db):
     def terminate(*_):
         raise Terminated
 
+    def interrupt():
+        wait_until(has_begun(db), PATIENCE)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+
     run = stalling(db)
     before = signal.signal(signal.SIGUSR1, terminate)
-    timer = threading.Timer(0.7, signal.pthread_kill, [threading.get_ident(), signal.SIGUSR1])
+    sender = threading.Thread(target=interrupt)
     try:
-        timer.start()
+        sender.start()
         with pytest.raises(Terminated):
             run.neighbor_lists([1])
     finally:
-        timer.join()
+        sender.join()
         signal.signal(signal.SIGUSR1, before)
-    if db.kind in SLEEPERS:
-        wait_until(lambda: not db.run(SLEEPERS[db.kind]), seconds=3)
+    if db.kind in ("postgres", "mariadb"):
+        wait_until(lambda: not running(db), PATIENCE)
     run.close()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signalled_command_leaves_nothing_running(postgres, number):
     postgres.edges()
-    words = ("count", postgres.url, "-k", 3, "--where", ENDLESS["postgres"], "--snapshot")
-    with command_line.start(*words) as child:
-        wait_until(lambda: postgres.run(SLEEPERS["postgres"]), seconds=60)
+    words = ("count", postgres.url, "-k", 3, "--where", SLOW["postgres"], "--snapshot")
+    with command_line.start(*words, "--statement-timeout", AGES) as child:
+        wait_until(has_begun(postgres), PATIENCE)
         child.send_signal(number)
-        assert child.wait(30) == 128 + number
-    wait_until(lambda: not postgres.our_sessions(), seconds=3)
+        assert child.wait(PATIENCE) == 128 + number
+    wait_until(lambda: not postgres.our_sessions(), PATIENCE)
 
 
 @pytest.mark.parametrize("table", ["edges", "links"])
@@ -262,14 +266,19 @@ def test_a_lost_snapshot_ends_the_run(postgres, mishap):
 
 def test_the_server_ends_the_snapshot_of_a_paused_run(postgres):
     postgres.edges()
-    with postgres.connect(snapshot=1.5) as graph:
-        run = graph.adapter.start_run()
-        assert not postgres.is_quiet()
-        wait_until(postgres.is_quiet)
-        time.sleep(0.05)
-        with pytest.raises(kc.StoreError, match=r"limit of 1\.5 s"):
-            run.degrees([1])
-        run.finish_run()
+    # On a busy machine, a short snapshot may end before the run has been seen to hold it.
+    for lifetime in (1.5, 6, 24):
+        with postgres.connect(snapshot=lifetime) as graph, contextlib.suppress(kc.StoreError):
+            run = graph.adapter.start_run()
+            was_held = not postgres.is_quiet()
+            wait_until(postgres.is_quiet, PATIENCE)
+            time.sleep(0.05)
+            with pytest.raises(kc.StoreError, match=f"limit of {lifetime} s"):
+                run.degrees([1])
+            run.finish_run()
+            if was_held:
+                return
+    pytest.fail("No run was seen to hold its snapshot.")
 
 
 @pytest.mark.parametrize("level", [None, "AUTOCOMMIT"])

@@ -45,15 +45,20 @@ def test_an_existing_table_is_kept_replaced_or_extended(db):
 @pytest.mark.parametrize("if_exists", ["replace", "append"])
 def test_an_interrupted_load_changes_nothing(db, if_exists, monkeypatch):
     load_sql(db.url, NUMBERS)
-    before, batches = rows(db), writers._batches
+    before = rows(db)
 
-    def interrupted(edges, text):
-        yield from batches(edges, text)
-        raise KeyboardInterrupt
+    class Interrupting(np.ndarray):
+        """Sources whose second batch is never written, because Ctrl-C comes first."""
 
-    monkeypatch.setattr(writers, "_batches", interrupted)
+        def __getitem__(self, part):
+            if isinstance(part, slice) and part.start == 1:
+                raise KeyboardInterrupt
+            return np.asarray(self)[part]
+
+    monkeypatch.setattr(writers, "BATCH_ROWS", 1)
+    edges = EdgeList(np.array([1, 2]).view(Interrupting), np.array([2, 3]), None)
     with pytest.raises(KeyboardInterrupt):
-        load_sql(db.url, EdgeList(np.array([1]), np.array([2]), None), if_exists=if_exists)
+        load_sql(db.url, edges, if_exists=if_exists)
     assert rows(db) == before
     assert db.profile().details["table"].endswith("edges")
 

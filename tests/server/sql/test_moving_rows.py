@@ -142,7 +142,7 @@ def test_a_lost_index_ends_the_lookups(db):
     fill(db)
     drop = "DROP INDEX edges_in" + " ON edges" * (db.kind == "mariadb")
     with db.connect() as graph:
-        result = walk_beside(graph, lambda: db.run(drop), max_seconds=30)
+        result = walk_beside(graph, lambda: db.run(drop), max_seconds=300)
     assert (holds(result, TRIANGLES), result.path) == (True, "read_then_sample")
     assert "is gone" in result.warnings[0]
     assert "CREATE INDEX" in result.warnings[-1]

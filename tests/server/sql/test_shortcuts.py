@@ -33,9 +33,10 @@ def imitating(db, *statements):
     return db.url_with(query={"options": "-c search_path=liar,pg_catalog,public"})
 
 
+@pytest.mark.skipif(not postgres_releases.RELEASE, reason="Only `make test-postgres` asks for one.")
 def test_the_server_is_of_the_release_that_was_asked_for(postgres):
-    [(version,)] = postgres.run("SHOW server_version")
-    assert version.startswith((postgres_releases.RELEASE or "1").partition(".")[0])
+    major, minor = map(int, postgres_releases.RELEASE.split(".")[:2])
+    assert postgres.run("SHOW server_version_num") == [(str(major * 10_000 + minor),)]
 
 
 @pytest.mark.parametrize(

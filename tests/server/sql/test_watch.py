@@ -7,6 +7,7 @@ import pytest
 from support.command_line import run
 from support.monitoring import samples_of
 from support.ordeal import Ordeal
+from support.patience import AGES, Clock
 from support.watched import fake_clock, on_our_clock, ring
 
 import kclique_db as kc
@@ -84,14 +85,18 @@ def test_a_server_that_falls_silent_after_the_search(postgres, tmp_path, monkeyp
     table.insert([(u, v, datetime.now(UTC)) for u, v in ring(1000)])
 
     def watch(url):
-        options = {"every": 60, "lag": 0, "history": tmp_path / "h", "max_seconds": 2, "rounds": 1}
-        (only,) = kc.watch(lambda: kc.connect(url, time="made"), 6, **options)
+        options = {"every": 60, "lag": 0, "history": tmp_path / "h", "rounds": 1}
+        (only,) = kc.watch(lambda: kc.connect(url, time="made"), 6, max_seconds=AGES, **options)
         return only
 
+    def count_in_silence(*given):
+        proxy.fall_silent()
+        clock.skip_to(AGES - 1)
+        return count(*given)
+
     with Proxy(server.hostname, server.port) as proxy, monkeypatch.context() as patch:
-        patch.setattr(
-            formed.FormedCount, "run", lambda *given: proxy.fall_silent() or count(*given)
-        )
+        clock = Clock(patch)
+        patch.setattr(formed.FormedCount, "run", count_in_silence)
         failed = watch(postgres.url_with(port=proxy.port))
     good = watch(postgres.url)
     assert (bool(failed.error), failed.formed, len(failed.rings)) == (True, (), 1)
