@@ -1,4 +1,4 @@
-"""Hangs up on a server that is silent or whose run is cancelled. Most drivers would wait on."""
+"""Hangs up on a silent server, or after a cancel. Most drivers would wait for ever."""
 
 from __future__ import annotations
 
@@ -49,7 +49,8 @@ class Watchdog:
 def _socket_of(driver: Any) -> socket.socket | None:
     """Return a duplicate, which stays valid when the driver closes its own."""
     # Drivers in pure Python keep a socket, and those in C tell its number.
-    owner = getattr(driver, "_sock", None) or getattr(driver, "_usock", None) or driver
+    # pg8000 has both names, and its _sock is a file that hides the socket.
+    owner = getattr(driver, "_usock", None) or getattr(driver, "_sock", None) or driver
     try:
         return socket.socket(fileno=socket.dup(owner.fileno()))
     except (AttributeError, OSError):
