@@ -24,7 +24,7 @@ from .times import Times
 
 MAX_SLICE = 2**20
 """The most neighbours that one statement collects for a hub."""
-_NODES_PER_WINDOW = 20_000
+_NODES_PER_BATCH = 20_000
 _NO_IDS: Ints = np.empty(0, np.int64)
 
 
@@ -59,7 +59,7 @@ class Neo4jAdapter(Adapter):
 
     @property
     def _statements(self) -> cypher.Statements:
-        """An exact count takes no label on trust."""
+        """The run's statements. In an exact count they test every label, and trust no counts."""
         return replace(
             self._selection, closed=self._survey.statements.closed and not self._in_moment
         )
@@ -227,11 +227,15 @@ class Neo4jAdapter(Adapter):
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ints, Ints, Any]]:
         if self._period and self._times and self._times.indexed is not None:
-            return self._scan_period(self._times, self._period, resume, limit)
-        if space := self._scans_edge_slots():
-            return self._scan_relationships(space, resume or 0, limit)
-        start, skip = resume or (0, 0)
-        return self._scan_nodes(self._survey.vertex_slots(self.timeout), start, skip, limit)
+            pages = self._times.scan(self._row, self._statements, self._period, resume, limit)
+            for sources, targets, met, token in pages:
+                self._examined += met
+                yield _array(sources), _array(targets), token
+        elif space := self._scans_edge_slots():
+            yield from self._scan_relationships(space, resume or 0, limit)
+        else:
+            start, skip = resume or (0, 0)
+            yield from self._scan_nodes(self._survey.vertex_slots(self.timeout), start, skip, limit)
 
     def names(self, vertices: list[int]) -> list[Any]:
         if self._id_property is None:
@@ -326,15 +330,6 @@ class Neo4jAdapter(Adapter):
         )
         return space if dense or not self._survey.cheap_vertices else None
 
-    def _scan_period(
-        self, times: Times, period: tuple[Time, Time | None], resume: Any, limit: int
-    ) -> Iterator[tuple[Ints, Ints, Any]]:
-        for sources, targets, met, token in times.scan(
-            self._row, self._statements, period, resume, limit
-        ):
-            self._examined += met
-            yield _array(sources), _array(targets), token
-
     def _scan_relationships(
         self, space: Slots, start: int, limit: int
     ) -> Iterator[tuple[Ints, Ints, int]]:
@@ -354,10 +349,10 @@ class Neo4jAdapter(Adapter):
     def _scan_nodes(
         self, space: Slots, start: int, skip: int, limit: int
     ) -> Iterator[tuple[Ints, Ints, tuple[int, int]]]:
-        """Read outgoing lists. A token is the next slot, and how much of its list is done."""
-        window, forward = min(limit, _NODES_PER_WINDOW), self._statements.forward
-        for first in range(start, space.count, window):
-            ids = space.ids(np.arange(first, min(first + window, space.count))).tolist()
+        """Read outgoing lists. A page resumes at a slot, and after so many entries of its list."""
+        batch, forward = min(limit, _NODES_PER_BATCH), self._statements.forward
+        for first in range(start, space.count, batch):
+            ids = space.ids(np.arange(first, min(first + batch, space.count))).tolist()
             found = self._sizes(forward, ids, limit + 1)
             self._examined += len(found)
             sizes = _array([found.get(i, 0) for i in ids])

@@ -63,7 +63,7 @@ def counts(patterns: Sequence[str]) -> str:
 
 
 def id_range(pattern: str) -> str:
-    """The lowest and the highest id, from the two ends of a lookup index."""
+    """Ask for the first and the last id in a lookup index."""
     return " UNION ALL ".join(
         f"MATCH {pattern} WITH x ORDER BY x {order} LIMIT 1 RETURN id(x) AS id"
         for order in ("ASC", "DESC")
@@ -141,7 +141,7 @@ class Statements:
         return f"{self._seek} RETURN collect(_i), collect(COUNT {{ {others} }})"
 
     def lists(self) -> str:
-        """The third column is the relationships that were walked, where tests may hide some."""
+        """Ask for neighbours. A third column counts the relationships walked, if any are tested."""
         walked = f"sum({self._size if self._far_test else 0})"  # A bare 0 would group the rows.
         far_ends = f"[{self._step}{_where(self._far_test)} | id(_m)]"
         return f"{self._seek} RETURN collect(_i), collect({far_ends}), {walked}"
@@ -168,7 +168,7 @@ class Statements:
         return f"{self._edge('IN range($first, $last)')} RETURN {self._ends}"
 
     def edges_of(self, match: str) -> str:
-        """``match`` binds ``(_n)-[_r]->(_m)``, and ends in a condition."""
+        """``match`` binds ``(_n)-[_r]->(_m)``, and its last clause is a WHERE."""
         return f"{self._selected(match)} RETURN {self._ends}"
 
     def find(self, key: str | None) -> str:

@@ -1,4 +1,4 @@
-"""Sizes up a selection from the counts that the server keeps. They only ever choose a route."""
+"""Sizes up a selection from the counts that the server keeps. No result depends on them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SIDES = {None: ("start", "end"), "source": ("start",), "target": ("end",)}
 """The ends that are vertices, by the side that a projection keeps."""
 _BRIEF_SECONDS = 3.0
 _KEPT_COUNT_SECONDS = 0.03
-"""A count that is kept takes a millisecond. A scan of more than a few takes longer than this."""
+"""A stored count takes a millisecond, and a scan of more than ``FEW`` takes longer than this."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Sizes:
     typed
         The relationships of the selected types, whatever their ends.
     cover
-        Labels of which both ends of each such relationship have one, if the counts prove that.
+        Labels that every end of those relationships has one of, if the counts prove that.
     """
 
     all_nodes: int

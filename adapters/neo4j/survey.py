@@ -132,7 +132,7 @@ class Survey:
         self.edge_slots = None if selection.pattern else self._find_edge_slots(timeout)
 
     def vertex_slots(self, timeout: float) -> Slots:
-        """Asked for only when needed: a run that draws edges never pays for it."""
+        """Find the nodes' slots on first use, since a run that draws edges needs none."""
         if self._vertex_slots is None:
             slots = self._range(timeout, "vertices")
             if self.sizes and _worth_listing(self.sizes.nodes, slots):
@@ -212,7 +212,7 @@ class Survey:
         return self._relationships if kind == "edges" else self._nodes
 
     def _has_range(self, timeout: float, kind: Kind) -> bool:
-        """A plan that sorts has no ordered index to read. This needs no grant to show indexes."""
+        """Return whether the range of ids is cheap to find. Its plan tells, and needs no grant."""
         if self._few_relationships if kind == "edges" else self._few_nodes:
             return True
         operators = self._connection.operators(cypher.id_range(self._pattern(kind)), timeout)
@@ -240,5 +240,5 @@ class Survey:
 
 
 def _worth_listing(ids: int, slots: Slots) -> bool:
-    """A list is all examined, so it must be a small part of a budget of rows."""
+    """Listing examines every id, so it may use only a small part of the run's budget of rows."""
     return ids < slots.count * SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)

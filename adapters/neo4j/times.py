@@ -21,7 +21,7 @@ _COUNTED = 2_000_000
 
 
 class Times:
-    """``indexed`` has the types, once each has been seen to have an index."""
+    """The property that holds the times. ``indexed`` lists the types, if all have it indexed."""
 
     def __init__(self, key: str) -> None:
         self.key = key
@@ -62,8 +62,8 @@ class Times:
         self.indexed = None if advice else names
         kind = kind_of_times(self.key, values + newest)
         now = ask("RETURN datetime()")[0].to_native()
-        ends: list[Any] = [just_after(time) for time in newest if thorough or not advice]
-        end = None if None in ends else max(ends, default=None)
+        bounds: list[Any] = [just_after(time) for time in newest if thorough or not advice]
+        end = None if None in bounds else max(bounds, default=None)
         return SurveyedTimeline(
             name=self.key,
             kind=kind,
@@ -125,7 +125,7 @@ class Times:
         resume: Any,
         limit: int,
     ) -> Iterator[tuple[list[int], list[int], int, Any]]:
-        """Yield two ends, the entries met, and a token. ``ask`` returns a statement's one row."""
+        """Yield pages of sources, targets, the index entries read, and where to resume."""
         since, until = period
         place, after = resume or (0, None)
         while place < len(names := self.indexed or []):

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import os
 import re
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -81,24 +83,30 @@ class Address:
             fix = f"It comes with {needs_extra(extra)}" if extra else f"Run: pip install {driver}"
             raise InputError(f"The driver {driver} is missing. {fix}") from None
 
+    def check_out(self, connect: Callable[[], T], seconds: float = math.inf) -> T:
+        """Return a connection, and wait for it no longer than the run allows.
+
+        Such a wait needs another thread. But a hook of the caller's engine may choose the tenant
+        by a thread-local value, so that engine stays on this thread unless there is a time limit.
+        """
+        if (engine := self.engine) and math.isinf(allowance().deadline):
+            has_hooks = engine.pool.dispatch.checkout or engine.dispatch.engine_connect
+            if has_hooks or not isinstance(engine.pool, sa.QueuePool):
+                return connect()
+        close: Callable[[T], None] = methodcaller("close")
+        return within(seconds, connect, discard=close)
+
     def apply_settings(self, connection: sa.Connection) -> None:
         """Make the settings hold for the rest of a transaction."""
         for name, value in self.settings:
             connection.execute(sa.select(sa.func.set_config(name, value, True)))
 
 
-def check_out(engine: sa.Engine, connect: Callable[[], T], close: Callable[[T], None]) -> T:
-    """Take a connection from a caller's engine, and wait no longer than the run allows.
-
-    Such a wait needs another thread. But a hook that runs for each checkout may choose the tenant
-    by a thread-local value, so it stays on this thread unless the caller has set a time limit.
-    """
-    pool = engine.pool
-    has_hooks = bool(pool.dispatch.checkout or engine.dispatch.engine_connect)
-    may_depend_on_thread = has_hooks or not isinstance(pool, sa.QueuePool)
-    if may_depend_on_thread and math.isinf(allowance().deadline):
-        return connect()
-    return within(math.inf, connect, discard=close)
+def dispose_with(owner: object, pool: sa.Engine | sa.Pool) -> None:
+    """Close a pool's connections when its owner is collected."""
+    process = os.getpid()
+    # A forked child shares its parent's sockets, and must not say goodbye on them.
+    weakref.finalize(owner, lambda: pool.dispose() if os.getpid() == process else None)
 
 
 def locate(

@@ -113,13 +113,8 @@ class PostgresWriter(Writer):
             for sources, targets in _batches(edges, text):
                 if binary:
                     rows = np.empty(len(sources), _COPY_ROW)
-                    rows["n"], rows["a"], rows["b"], rows["s"], rows["t"] = (
-                        2,
-                        8,
-                        8,
-                        sources,
-                        targets,
-                    )
+                    rows["n"], rows["a"], rows["b"] = 2, 8, 8  # Two fields, of 8 bytes each.
+                    rows["s"], rows["t"] = sources, targets
                     copy.write(rows.tobytes())
                 else:
                     for row in zip(sources.tolist(), targets.tolist(), strict=True):
@@ -191,7 +186,7 @@ class DuckDbWriter(Writer):
             self._driver.unregister("kclique_db_rows")
 
     def index(self, name: str) -> None:
-        """Make none: DuckDB's tables are read once, never looked up."""
+        """Create no index, since a count reads a DuckDB table whole."""
 
     def mark(self, name: str) -> str:
         return "".join(row[0] or "" for row in self._catalog("comment", "tables", name))
@@ -226,9 +221,8 @@ def writer_for(connection: sa.Connection, schema: str | None) -> Writer:
 def _batches(edges: EdgeList, text: bool) -> Iterator[tuple[Any, Any]]:
     names = None if edges.names is None else np.array(edges.names, object)
     for start in range(0, len(edges.sources), BATCH_ROWS):
-        sources, targets = (
-            ends[start : start + BATCH_ROWS] for ends in (edges.sources, edges.targets)
-        )
+        part = slice(start, start + BATCH_ROWS)
+        sources, targets = edges.sources[part], edges.targets[part]
         if names is not None:
             yield names[sources], names[targets]
         elif text:

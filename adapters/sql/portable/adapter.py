@@ -151,7 +151,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
 
     @contextlib.contextmanager
     def _read(self) -> Iterator[Reading]:
-        """Begin a request. Only behind a filter can it examine many more rows than it finds."""
+        """Begin a request. If a filter hides rows, ask the server how many it examined."""
         dialect = self._link.dialect
         with (self._moment or self._link).read(self.timeout) as reading:
             self._check_indexes(reading)
@@ -332,8 +332,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             if resume is not None:
                 keys = keys.where(key > given(resume))
             page = keys.subquery().c.place
-            ends = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
-            [(low, high, rows)] = self._ask(ends)
+            extent = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
+            [(low, high, rows)] = self._ask(extent)
             if high is None:
                 return
             if known and self._is_dense:

@@ -20,12 +20,13 @@ import sqlalchemy as sa
 from kclique_db.adapter import Costs, Fault, Ids, Time
 from kclique_db.inputs.allowance import LOOK_SECONDS, Timer
 
+from ...waiting import T
 from .. import errors
 from ..address import TAG, Address
 from ..schema import Column, Comparisons, Key, Layout, Relation, Spelling
 from .adapter import PortableAdapter
 from .dialect import Dialect, Expression, Fold, Hold, equates
-from .reading import Reading, T
+from .reading import Reading
 
 _COLUMNS = """SELECT schema_name, table_name, table_oid IN (SELECT table_oid FROM duckdb_tables()),
     schema_name = current_schema(), column_name, data_type

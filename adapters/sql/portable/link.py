@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import weakref
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,18 +11,18 @@ import sqlalchemy as sa
 
 from kclique_db.inputs.allowance import allowance
 
-from ...waiting import Silence, stop_if_cancelled, within
-from ..address import TAG, Address, check_out
+from ...waiting import Silence, stop_if_cancelled
+from ..address import TAG, Address, dispose_with
 from .dialect import Dialect
 from .reading import Reading
 from .watchdog import Watchdog
 
 LOGIN_SECONDS = 45
-"""For a turn in the pool and a login. A driver's own limit may cover only the TCP handshake."""
+"""How long our own engine may take to connect. A driver may limit only the TCP handshake."""
 
 
 class Link:
-    """An engine: the caller's, which is left as found, or our own. A pickled copy has its own."""
+    """Reads through the caller's engine or our own. A pickled copy makes a new engine."""
 
     def __init__(self, address: Address, dialect: Dialect) -> None:
         self.address = address
@@ -32,7 +31,7 @@ class Link:
         self.engine = address.engine or dialect.create_engine(address)
         self._runs = 0
         if self.owned:
-            weakref.finalize(self, _dispose, self.engine, os.getpid())
+            dispose_with(self, self.engine)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Link, (self.address, self.dialect)
@@ -88,15 +87,9 @@ class Link:
     def _connect(self) -> sa.Connection:
         if self.dialect.embedded:
             return self.engine.connect()
-        if self.owned:
-            return within(LOGIN_SECONDS, self.engine.connect, discard=sa.Connection.close)
-        return check_out(self.engine, self.engine.connect, sa.Connection.close)
+        seconds = LOGIN_SECONDS if self.owned else math.inf
+        return self.address.check_out(self.engine.connect, seconds)
 
     def close(self) -> None:
         if self.owned:
             self.engine.dispose()
-
-
-def _dispose(engine: sa.Engine, owner: int) -> None:
-    # A forked child shares its parent's sockets, and must not say goodbye on them.
-    engine.dispose(close=os.getpid() == owner)

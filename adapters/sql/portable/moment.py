@@ -15,7 +15,7 @@ from .reading import Reading
 
 
 class Moment:
-    """Stands in for a link. ``steady`` says whether all its readings saw the same rows."""
+    """Offers ``read`` as a ``Link`` does. ``steady`` says whether every read saw the same rows."""
 
     def __init__(self, link: Link, queries: Queries, seconds: float) -> None:
         self._link, self._queries = link, queries
@@ -38,7 +38,7 @@ class Moment:
                 yield reading
             return
         self._reading.seconds = seconds
-        # A failure ends the transaction, and is seen by it.
+        # An error closes the stack, so the transaction's own handlers see it.
         with self._stack as stack:
             reading, self._reading = self._reading, None
             yield reading

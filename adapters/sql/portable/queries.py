@@ -49,7 +49,7 @@ class Queries:
     ) -> None:
         self.layout, self.key, self.vertex_key = layout, key, vertex_key
         self.folds = folds or {}
-        """For those of ``s``, ``t`` and ``id`` whose ids have many spellings."""
+        """The fold of each of the columns ``s``, ``t`` and ``id`` whose ids have many spellings."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Queries, (self.layout, self.key, self.vertex_key, self.folds)
@@ -73,7 +73,7 @@ class Queries:
 
     @functools.cached_property
     def rows(self) -> sa.Subquery:
-        """The same for the rows that are edges: both ends are there, and are vertices."""
+        """The rows of ``stored``, less those with an end that is NULL or no vertex."""
         ends = (self.stored.c.s, self.stored.c.t)
         tests: list[Expression] = [end.is_not(None) for end in ends]
         if self.layout.vertices:

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import sqlalchemy as sa
 
 from kclique_db.inputs.allowance import allowance
 
-from ...waiting import Cancelled, stop_if_cancelled, within
+from ...waiting import Cancelled, T, stop_if_cancelled, within
 from ..address import TAG
 from ..errors import StatementTimeout
 from ..schema import Relation
 from .watchdog import Watchdog
 
-T = TypeVar("T")
-
 _KILL_SECONDS = 2
 
 
 class Guard:
-    """How a database is held to reading, and to its time limit. The defaults do neither."""
+    """Keeps a database's transactions read-only and limited in time. The defaults do neither."""
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:

@@ -164,12 +164,12 @@ class Sqlite(SqliteTimes):
         return Hold(MOMENT_SECONDS if set(modes) <= {"wal"} else _LOCK_SECONDS, version)
 
     def holds_integers(self, reading: Reading, column: Column, value: Expression) -> bool:
-        """Look, since any column may hold anything. Text and blobs sort after every number."""
+        """Look at the values, since a type binds no column. Text and blobs sort after numbers."""
         if column.kind == "text":
             return False
         if _seeks(reading, value):
-            ends = (reading.value(sa.select(end(value))) for end in (sa.func.min, sa.func.max))
-            return all(isinstance(end, int | None) for end in ends)
+            bounds = (reading.value(sa.select(of(value))) for of in (sa.func.min, sa.func.max))
+            return all(isinstance(bound, int | None) for bound in bounds)
         if math.isfinite(allowance().rows):  # Only a scan could tell.
             return False
         other = sa.func.typeof(value).not_in(["integer", "null"])

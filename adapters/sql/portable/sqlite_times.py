@@ -19,10 +19,11 @@ from kclique_db.inputs.notation import notation
 from kclique_db.inputs.period import EPOCH, as_moment, as_time, in_zone, just_after, microseconds
 
 from ...times import kind_of_times, not_times
+from ...waiting import T
 from ..schema import Column, Comparisons
 from .dialect import Dialect, Expression
 from .queries import given
-from .reading import Reading, T
+from .reading import Reading
 
 # SQLite's own functions round to milliseconds, so the fraction is taken apart from the rest.
 _MICROSECONDS = (

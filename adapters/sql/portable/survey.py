@@ -71,7 +71,7 @@ def take_survey(link: Link, seconds: float, queries: Queries) -> tuple[Survey[Ke
             vertex_slots = key_range(reading, queries.vertex_key, queries.members.c.place)
 
     def optional(step: Callable[[Reading], None]) -> None:
-        """Behind a filter or a view a step may take long. A run can do without."""
+        """Skip a step that takes long, as it may behind a filter or a view."""
         brief = min(seconds, BRIEF_SECONDS)
         with contextlib.suppress(StatementTimeout), link.read(brief) as reading:
             step(reading)
@@ -149,13 +149,13 @@ def index_advice(
 
 
 def key_range(reading: Reading, name: str, *columns: Expression) -> KeyRange | None:
-    ends: list[Any] = [
+    bounds: list[Any] = [
         reading.value(sa.select(extreme(column)))
         for column in columns
         for extreme in (sa.func.min, sa.func.max)
     ]
-    found = [end for end in ends if end is not None]
-    if not all(isinstance(end, int) for end in found):
+    found = [bound for bound in bounds if bound is not None]
+    if not all(isinstance(bound, int) for bound in found):
         return None
     return KeyRange.between(name, min(found, default=None), max(found, default=None))
 

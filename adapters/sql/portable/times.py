@@ -37,15 +37,15 @@ def find_timeline(
     is_cheap = indexed or bool(dialect.scans_always)
     values = read(known.order_by(value).limit(1)) if is_cheap else []
     if not indexed:
-        values += _at_both_ends(dialect, reading, layout, key) or read(known.limit(1))
-    if ends := is_cheap or thorough:
+        values += _of_first_and_last_rows(dialect, reading, layout, key) or read(known.limit(1))
+    if reads_newest := is_cheap or thorough:
         values += read(known.order_by(value.desc()).limit(1))
     kind = dialect.kind_of_times(column, values)
     return SurveyedTimeline(
         name=column.name,
         kind=kind,
         now=dialect.clock(reading),
-        end=dialect.end_of_times(reading, value, values) if ends and values else None,
+        end=dialect.end_of_times(reading, value, values) if reads_newest and values else None,
         advice=() if is_cheap else (index_advice(dialect, reading, layout.edges, [column]),),
         assumed_utc=dialect.assumes_utc(values),
         extremes=extremes_of(values),
@@ -64,8 +64,10 @@ def first_times(
     return as_times(dialect.read_times(reading, layout.time, query))
 
 
-def _at_both_ends(dialect: Dialect, reading: Reading, layout: Layout, key: str | None) -> list[Any]:
-    """Return the times of the first rows and the last, where old rows may have none for long."""
+def _of_first_and_last_rows(
+    dialect: Dialect, reading: Reading, layout: Layout, key: str | None
+) -> list[Any]:
+    """Return the times of the first and the last rows. Many old rows may have no time."""
     assert layout.time is not None
     row = Queries(replace(layout, source=layout.time, where=None), key).stored.c
     queries = [sa.select(row.s), *([sa.select(row.s).order_by(row.place.desc())] if key else [])]

@@ -33,7 +33,6 @@ from .snapshots import MomentReader, SnapshotReader, state_of
 from .survey import Numbering, PostgresSurvey, key_range, take_survey
 from .times import find_timeline, first_times
 
-_DIRECTIONS = (("s", "t"), ("t", "s"))
 _NO_CTID = ("0A000", "42P10", "XX000")
 
 
@@ -77,7 +76,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     @property
     def _directions(self) -> list[tuple[str, str]]:
-        return [_DIRECTIONS[side] for side in self.sides]
+        return [ranges.DIRECTIONS[side] for side in self.sides]
 
     def _take_survey(self) -> PostgresSurvey:
         unique = self.layout.vertex is not None and self.layout.vertex.key
@@ -230,7 +229,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         # OFFSET keeps the planner from hashing the whole table instead.
         joined = " OR ".join(
             f"EXISTS (SELECT FROM {self._tables.rows()} WHERE {a} = q.v AND {b} = q.w OFFSET 0)"
-            for a, b in _DIRECTIONS
+            for a, b in ranges.DIRECTIONS
         )
         query = self._each(f"(q.v <> q.w AND ({joined}))::int", "v, w", self._ids.parameter(2))
         answer = self._look_up(f"SELECT ARRAY({query})", *map(self._ids.pack, (sources, targets)))

@@ -120,7 +120,7 @@ class Tables:
     vertex_where: str | None
     vertex_alias: str
     projected: bool
-    """If so, only ``s`` holds vertices."""
+    """In a projection, only the column ``s`` holds vertices."""
 
     @property
     def vertex_ends(self) -> str:
@@ -141,7 +141,7 @@ class Tables:
         return replace(self, where=None)
 
     def rows(self, extra: str = "") -> str:
-        """Return the same for the rows that are edges: both ends are there, and are vertices."""
+        """Return what ``stored`` does, less the rows with an end that is NULL or no vertex."""
         tests = [
             f"EXISTS (SELECT FROM {self.vertex_rows()} WHERE v.id = e.{end})"
             if self.vertices and end in self.vertex_ends
@@ -194,7 +194,7 @@ def _source(relation: Relation, link: PostgresLink) -> Source:
         name = f"{quote(relation.schema or '')}.{quote(relation.name)}"
         return Source(name, relation.is_table, relation.integer_key)
     # The dialect learns how this server reads string literals when it first connects.
-    link.meet_server()
+    link.address.check_out(link.engine.connect).close()
     compiled = relation.selectable.element.compile(
         link.engine, compile_kwargs={"literal_binds": True}
     )

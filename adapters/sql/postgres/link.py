@@ -13,7 +13,6 @@ import math
 import os
 import selectors
 import time
-import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -26,7 +25,7 @@ from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import LOOK_SECONDS, Timer, allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
-from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address, check_out
+from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address, dispose_with
 from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
@@ -88,7 +87,7 @@ class Answer:
 
 
 class Session:
-    """A borrowed connection. ``release`` leaves nothing of ours open on it."""
+    """A connection from a pool. ``release`` rolls back whatever is open, and returns it."""
 
     def __init__(self, borrowed: PoolProxiedConnection, context: Sequence[Statement]) -> None:
         self._borrowed = borrowed
@@ -194,13 +193,13 @@ class PostgresLink:
             # A bare pool spares the half dozen round trips with which an engine meets a server.
             connect = functools.partial(psycopg.connect, **connect_arguments(self.engine))
             self._pool = QueuePool(
-                lambda: within(math.inf, connect, discard=_close),
+                lambda: address.check_out(connect),
                 pool_size=POOL_SIZE,
                 max_overflow=0,
                 reset_on_return=None,
                 use_lifo=True,
             )
-            weakref.finalize(self, _dispose, self._pool, os.getpid())
+            dispose_with(self, self._pool)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.address.engine is not None and self.depends_on_session:
@@ -212,20 +211,12 @@ class PostgresLink:
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
-        if self.address.engine is not None:
-            borrowed = check_out(self.engine, self.engine.raw_connection, _close)
-        elif isinstance(self._pool, QueuePool) and self._pool.checkedout() < POOL_SIZE:
-            borrowed = self._pool.connect()  # Only a login can take long, and it limits itself.
-        else:
-            borrowed = within(math.inf, self._pool.connect, discard=_close)
-        return Session(borrowed, self.context)
-
-    def meet_server(self) -> None:
-        """Connect through the engine once, so that its dialect learns the server's settings."""
-        if self.address.engine is None:
-            within(math.inf, self.engine.connect, discard=_close).close()
-        else:
-            check_out(self.engine, self.engine.connect, _close).close()
+        pool, engine = self._pool, self.address.engine
+        # With a place free in our own pool only a login can take long, and that limits itself.
+        if engine is None and isinstance(pool, QueuePool) and pool.checkedout() < POOL_SIZE:
+            return Session(pool.connect(), self.context)
+        connect = engine.raw_connection if engine else pool.connect
+        return Session(self.address.check_out(connect), self.context)
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -248,16 +239,6 @@ def connect_arguments(engine: Any) -> dict[str, Any]:
     given = engine.dialect.create_connect_args(engine.url)[1]
     given.pop("context", None)
     return {**defaults, **given, "prepare_threshold": None}
-
-
-def _close(connection: Any) -> None:
-    connection.close()
-
-
-def _dispose(pool: QueuePool, owner: int) -> None:
-    # A forked child shares its parent's sockets, and must not say goodbye on them.
-    if os.getpid() == owner:
-        pool.dispose()
 
 
 def collect(wire: PGconn, patience: float) -> list[PGresult]:

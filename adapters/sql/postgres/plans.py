@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .catalog import Source, Tables, quote
 from .link import Statement
+from .ranges import DIRECTIONS
 
 Node: TypeAlias = dict[str, Any]
 
@@ -93,7 +94,7 @@ def explain_ranges(tables: Tables, id_type: str) -> dict[str, Statement]:
             f"AND {far} >= {_PROBE}.v ORDER BY {far} LIMIT 32) "
             f"FROM unnest(NULL::{id_type}[]) {_PROBE}(v)"
         )
-        for near, far in (("s", "t"), ("t", "s"))
+        for near, far in DIRECTIONS
     }
 
 
@@ -103,7 +104,7 @@ def describe_tables(plans: list[Node]) -> Statement:
     return _TABLES, json.dumps(sorted(names), ensure_ascii=False)
 
 
-def reads_one_end(plan: Node) -> bool:
+def needs_no_sort(plan: Node) -> bool:
     """Return whether a plan for the first row in some order finds it without a pass over all."""
     return not any("Sort" in node["Node Type"] for node in _nodes(plan))
 
@@ -141,10 +142,14 @@ class Indexes:
         return bool(calls) or any(table.has_policy for table in self._known)
 
     def for_lookups(self, tables: Tables, plans: list[Node | None]) -> Served:
-        ends = [(tables.source, tables.target), (tables.target, tables.source), (tables.vertex,)]
+        key_columns = [
+            (tables.source, tables.target),
+            (tables.target, tables.source),
+            (tables.vertex,),
+        ]
         used, advice, by_id_alone = [], [], True
         for plan, source, columns in zip(
-            plans, (tables.edges, tables.edges, tables.vertices), ends, strict=False
+            plans, (tables.edges, tables.edges, tables.vertices), key_columns, strict=False
         ):
             if plan is None:
                 return Served([], False, (_NO_PLAN,))
@@ -168,7 +173,7 @@ class Indexes:
         """Return the indexes in which every table seeks a range of one list, or none."""
         used = []
         for plan in plans:
-            if plan is None or not reads_one_end(plan):
+            if plan is None or not needs_no_sort(plan):
                 return []
             for node in _table_scans(plan):
                 table = _table_of(node, self._known)

@@ -10,7 +10,7 @@ from .catalog import Tables
 from .ids import IntegerIds, TextIds, pack_integers
 from .link import Statement
 
-_DIRECTIONS = (("s", "t"), ("t", "s"))
+DIRECTIONS = (("s", "t"), ("t", "s"))
 _PLAINLY_ORDERED = ("uuid", "text", "character varying")
 
 
@@ -40,7 +40,7 @@ def reaches(tables: Tables, ids: TextIds, vertices: list[Id], count: int) -> Sta
     a, b = (
         f"ARRAY(SELECT {far}::{ids.type} FROM {tables.stored()} WHERE {near} = q.v "
         f"AND {far} IS NOT NULL ORDER BY e.{far} LIMIT {int(count)})"
-        for near, far in _DIRECTIONS
+        for near, far in DIRECTIONS
     )
     heads = (
         f"SELECT q.v, {a} AS a, {b} AS b FROM unnest({ids.parameter(1)}) WITH ORDINALITY q(v, n) "
@@ -78,7 +78,7 @@ def between(
             f"SELECT {ids.value(far)} FROM {tables.rows()} WHERE {near} = q.v"
             + f" AND {far} >= q.low" * has_low
             + f" AND {far} < q.high" * has_high
-            for near, far in _DIRECTIONS
+            for near, far in DIRECTIONS
         )
         arrays = ", ".join(ids.parameter(2 + number) for number in range(len(names)))
         packed = [ids.pack([given[name][row] for row in rows]) for name in names]

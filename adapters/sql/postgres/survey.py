@@ -34,7 +34,7 @@ _NARROW_PLANS: tuple[Plans, ...] = ("index", "bitmap")
 
 @dataclass(frozen=True, kw_only=True)
 class PostgresSurvey(Survey[Numbering]):
-    """Also how to read: by ranges of the ``heap`` if there is one, or else by a cursor."""
+    """Adds how to read every edge: by ranges of the ``heap`` if there is one, or by a cursor."""
 
     heap: Heap | None
     cursor_plans: Plans
@@ -209,11 +209,11 @@ class _Size:
         return found
 
 
-def _numbering(heap: Heap | None, source: Source, ends: Any, rows: int) -> Numbering | None:
+def _numbering(heap: Heap | None, source: Source, bounds: Any, rows: int) -> Numbering | None:
     """Prefer ctids, which need no index, unless a key has far fewer holes, as for wide rows."""
-    if not (source.key and ends):
+    if not (source.key and bounds):
         return heap
-    keys = KeyRange.between(source.key, *ends)
+    keys = KeyRange.between(source.key, *bounds)
     if heap:
         return keys if 3 * keys.count < heap.count else heap
     return keys if keys.is_modest(rows) else None

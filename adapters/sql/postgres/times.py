@@ -11,7 +11,7 @@ from ...times import JUDGED_VALUES, as_times, extremes_of, in_named_zone, not_ti
 from ..schema import BRIEF_SECONDS
 from .catalog import Tables, quote
 from .link import Plans, allow
-from .plans import Indexes, describe_tables, explain, reads_one_end
+from .plans import Indexes, describe_tables, explain, needs_no_sort
 from .reader import Reader
 
 _KINDS: dict[str, TimeKind] = {
@@ -51,7 +51,7 @@ def find_timeline(
     plans = {name: answer[0]["Plan"] for name, answer in found.items()}
     windows = [plans[name] for name in _PLANS if name in plans]
     described = reader.attempt(seconds, {"tables": [describe_tables(windows)]})
-    cheap = [query for key, query in newest.items() if key in plans and reads_one_end(plans[key])]
+    cheap = [query for key, query in newest.items() if key in plans and needs_no_sort(plans[key])]
     end, seen, is_sample = None, [], not cheap
     if cheap or thorough:
         query = cheap[0] if cheap else newest["kept"]
@@ -62,8 +62,8 @@ def find_timeline(
     if not cheap and tables.edges.is_table:
         some = f"SELECT at FROM {tables.unfiltered().stored(column)} LIMIT {JUDGED_VALUES}"
         query = f"SELECT json_build_array(count(*), min(at){exact}, max(at){exact}) FROM ({some}) e"
-        asked = reader.attempt(min(seconds, BRIEF_SECONDS), {"ends": [(query,)]}, brief=True)
-        if sample := asked.get("ends"):
+        asked = reader.attempt(min(seconds, BRIEF_SECONDS), {"sample": [(query,)]}, brief=True)
+        if sample := asked.get("sample"):
             seen, is_sample = seen + sample[1:], sample[0] == JUDGED_VALUES
     key = quote(name) if tables.edges.is_table else None
     advice = Indexes(described.get("tables") or []).for_periods(windows, key)
