@@ -193,7 +193,7 @@ class PostgresLink:
             # A bare pool spares the half dozen round trips with which an engine meets a server.
             connect = functools.partial(psycopg.connect, **connect_arguments(self.engine))
             self._pool = QueuePool(
-                lambda: address.check_out(connect),
+                lambda: address.check_out(connect),  # type: ignore[arg-type]
                 pool_size=POOL_SIZE,
                 max_overflow=0,
                 reset_on_return=None,
