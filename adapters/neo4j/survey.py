@@ -25,7 +25,8 @@ MAX_LISTED = 200_000
 """Up to this many scattered ids are fetched, so that no draw is wasted on the gaps."""
 DENSE = 1 / 32
 """The least share of a range of relationship ids that must be edges, to draw from it."""
-_SCATTERED = 1 / 8
+SCATTERED = 1 / 8
+"""Ids that fill less than this share of their range are listed, if there are few enough."""
 _SAMPLED_IDS = 1000
 _MAX_SHOWN = 40
 
@@ -131,7 +132,7 @@ class Survey:
         self.edge_slots = None if selection.pattern else self._find_edge_slots(timeout)
 
     def vertex_slots(self, timeout: float) -> Slots:
-        """Asked for only when needed: a run that draws edges never pays for it."""
+        """Find the nodes' slots on first use, since a run that draws edges needs none."""
         if self._vertex_slots is None:
             slots = self._range(timeout, "vertices")
             if self.sizes and _worth_listing(self.sizes.nodes, slots):
@@ -211,7 +212,7 @@ class Survey:
         return self._relationships if kind == "edges" else self._nodes
 
     def _has_range(self, timeout: float, kind: Kind) -> bool:
-        """A plan that sorts has no ordered index to read. This needs no grant to show indexes."""
+        """Return whether the range of ids is cheap to find. Its plan tells, and needs no grant."""
         if self._few_relationships if kind == "edges" else self._few_nodes:
             return True
         operators = self._connection.operators(cypher.id_range(self._pattern(kind)), timeout)
@@ -239,5 +240,5 @@ class Survey:
 
 
 def _worth_listing(ids: int, slots: Slots) -> bool:
-    """A list is all examined, so it must be a small part of a budget of rows."""
-    return ids < slots.count * _SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)
+    """Listing examines every id, so it may use only a small part of the run's budget of rows."""
+    return ids < slots.count * SCATTERED and ids <= min(MAX_LISTED, allowance().rows / 4)

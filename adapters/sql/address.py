@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -12,10 +16,12 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from kclique_db.errors import InputError, needs_extra
+from kclique_db.inputs.allowance import allowance
 from kclique_db.inputs.limits import MAX_CONNECTIONS
 from kclique_db.inputs.password_file import read_password
 from kclique_db.inputs.redact import passwords_in
 
+from ..waiting import T, within
 from .urls import for_our_drivers, with_hosts_in_query
 
 TAG = "kclique-db"
@@ -77,10 +83,30 @@ class Address:
             fix = f"It comes with {needs_extra(extra)}" if extra else f"Run: pip install {driver}"
             raise InputError(f"The driver {driver} is missing. {fix}") from None
 
+    def check_out(self, connect: Callable[[], T], seconds: float = math.inf) -> T:
+        """Return a connection, and wait for it no longer than the run allows.
+
+        Such a wait needs another thread. But a hook of the caller's engine may choose the tenant
+        by a thread-local value, so that engine stays on this thread unless there is a time limit.
+        """
+        if (engine := self.engine) and math.isinf(allowance().deadline):
+            has_hooks = engine.pool.dispatch.checkout or engine.dispatch.engine_connect
+            if has_hooks or not isinstance(engine.pool, sa.QueuePool):
+                return connect()
+        close: Callable[[T], None] = methodcaller("close")
+        return within(seconds, connect, discard=close)
+
     def apply_settings(self, connection: sa.Connection) -> None:
         """Make the settings hold for the rest of a transaction."""
         for name, value in self.settings:
             connection.execute(sa.select(sa.func.set_config(name, value, True)))
+
+
+def dispose_with(owner: object, pool: sa.Engine | sa.Pool) -> None:
+    """Close a pool's connections when its owner is collected."""
+    process = os.getpid()
+    # A forked child shares its parent's sockets, and must not say goodbye on them.
+    weakref.finalize(owner, lambda: pool.dispose() if os.getpid() == process else None)
 
 
 def locate(

@@ -151,7 +151,7 @@ class PortableAdapter(SqlAdapter[KeyRange]):
 
     @contextlib.contextmanager
     def _read(self) -> Iterator[Reading]:
-        """Begin a request. Only behind a filter can it examine many more rows than it finds."""
+        """Begin a request. If a filter hides rows, ask the server how many it examined."""
         dialect = self._link.dialect
         with (self._moment or self._link).read(self.timeout) as reading:
             self._check_indexes(reading)
@@ -312,10 +312,16 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         with (moment or self._link).read(self.timeout, repeatable=True) as reading:
             query = q.select(q.directions[0])
             reading.rows(query.limit(0))  # A cursor's snapshot must not be older than its locks.
-            for rows in reading.stream(query, limit):
-                self._modelled += int(len(rows) * overhead)
-                sources, targets = q.columns(rows, 2)
+            for sources, targets in self._pages(reading, query, limit):
+                self._modelled += int(len(sources) * overhead)
                 yield sources, targets, None
+
+    def _pages(
+        self, reading: Reading, query: sa.Select[Any], limit: int
+    ) -> Iterator[Sequence[Ids]]:
+        """Yield the sources and the targets of a query's edges, ``limit`` edges at a time."""
+        for rows in reading.stream(query, limit):
+            yield self._queries.columns(rows, 2)
 
     def _scan_keys(self, resume: int | None, limit: int) -> Iterator[tuple[Ids, Ids, int]]:
         """A page is a range of keys, found without the filters, so that they cannot prolong it."""
@@ -326,8 +332,8 @@ class PortableAdapter(SqlAdapter[KeyRange]):
             if resume is not None:
                 keys = keys.where(key > given(resume))
             page = keys.subquery().c.place
-            ends = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
-            [(low, high, rows)] = self._ask(ends)
+            extent = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
+            [(low, high, rows)] = self._ask(extent)
             if high is None:
                 return
             if known and self._is_dense:

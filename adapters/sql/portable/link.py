@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
-import weakref
 from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
 
-from ...waiting import within
-from ..address import TAG, Address
+from kclique_db.inputs.allowance import allowance
+
+from ...waiting import Silence, stop_if_cancelled
+from ..address import TAG, Address, dispose_with
 from .dialect import Dialect
 from .reading import Reading
 from .watchdog import Watchdog
 
-_LOGIN_SECONDS = 45
-"""For a turn in the pool and a login. A driver's own limit may cover only the TCP handshake."""
+LOGIN_SECONDS = 45
+"""How long our own engine may take to connect. A driver may limit only the TCP handshake."""
 
 
 class Link:
-    """An engine: the caller's, which is left as found, or our own. A pickled copy has its own."""
+    """Reads through the caller's engine or our own. A pickled copy makes a new engine."""
 
     def __init__(self, address: Address, dialect: Dialect) -> None:
         self.address = address
@@ -31,7 +31,7 @@ class Link:
         self.engine = address.engine or dialect.create_engine(address)
         self._runs = 0
         if self.owned:
-            weakref.finalize(self, _dispose, self.engine, os.getpid())
+            dispose_with(self, self.engine)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Link, (self.address, self.dialect)
@@ -59,36 +59,37 @@ class Link:
     @contextlib.contextmanager
     def _read(self, seconds: float, repeatable: bool) -> Iterator[Reading]:
         connection = self._connect()
-        with Watchdog(connection.connection.dbapi_connection) as watchdog, connection:
-            reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
+        watchdog = Watchdog(connection.connection.dbapi_connection)
+        reading = Reading(self.dialect, connection, watchdog, seconds, self.owned, repeatable)
 
-            def tag(_: Any, cursor: Any, sql: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
-                watchdog.expect(reading.seconds)
-                return f"/* {TAG} */ {self.dialect.rewrite(sql, reading)}", parameters
+        def tag(_: Any, cursor: Any, sql: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
+            stop_if_cancelled()
+            watchdog.expect(reading.seconds)
+            return f"/* {TAG} */ {self.dialect.rewrite(sql, reading)}", parameters
 
-            sa.event.listen(connection, "before_cursor_execute", tag, retval=True)
-            watchdog.expect(seconds)
-            try:
-                with self.dialect.read_only(reading):
-                    try:
-                        self.address.apply_settings(connection)
-                        yield reading
-                    finally:
-                        watchdog.expect(0)
-            finally:
-                sa.event.remove(connection, "before_cursor_execute", tag)
+        sa.event.listen(connection, "before_cursor_execute", tag, retval=True)
+        watchdog.expect(seconds)
+        try:
+            with watchdog, connection, self.dialect.read_only(reading):
+                try:
+                    self.address.apply_settings(connection)
+                    yield reading
+                finally:
+                    watchdog.expect(0)
+        except Silence:
+            # Without a cancel, the statement has already reached its own time limit.
+            if allowance().is_cancelled:
+                reading.end_session()
+            raise
+        finally:
+            sa.event.remove(connection, "before_cursor_execute", tag)
 
     def _connect(self) -> sa.Connection:
         if self.dialect.embedded:
             return self.engine.connect()
-        seconds = _LOGIN_SECONDS if self.owned else math.inf
-        return within(seconds, self.engine.connect, discard=sa.Connection.close)
+        seconds = LOGIN_SECONDS if self.owned else math.inf
+        return self.address.check_out(self.engine.connect, seconds)
 
     def close(self) -> None:
         if self.owned:
             self.engine.dispose()
-
-
-def _dispose(engine: sa.Engine, owner: int) -> None:
-    # A forked child shares its parent's sockets, and must not say goodbye on them.
-    engine.dispose(close=os.getpid() == owner)

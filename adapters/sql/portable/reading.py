@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import sqlalchemy as sa
 
 from kclique_db.inputs.allowance import allowance
 
+from ...waiting import Cancelled, T, stop_if_cancelled, within
+from ..address import TAG
 from ..errors import StatementTimeout
 from ..schema import Relation
 from .watchdog import Watchdog
 
-T = TypeVar("T")
+_KILL_SECONDS = 2
 
 
 class Guard:
-    """How a database is held to reading, and to its time limit. The defaults do neither."""
+    """Keeps a database's transactions read-only and limited in time. The defaults do neither."""
 
     @contextlib.contextmanager
     def read_only(self, reading: Reading) -> Iterator[None]:
@@ -50,6 +52,8 @@ class Reading:
         False on a connection of the caller's engine.
     repeatable
         True if all its statements should see one moment.
+    kill
+        The statement by which another connection can end this session, if the guard knows one.
     """
 
     def __init__(
@@ -67,6 +71,7 @@ class Reading:
         self.connection = connection
         self.driver: Any = connection.connection.dbapi_connection
         self.seconds = seconds
+        self.kill: str | None = None
         self._watchdog = watchdog
 
     @property
@@ -79,7 +84,7 @@ class Reading:
         self._seconds = seconds
 
     def rows(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
-        return self._step(lambda: self.connection.execute(query, parameters).all())
+        return self.step(lambda: self.connection.execute(query, parameters).all())
 
     def value(self, query: sa.Executable, **parameters: Any) -> Any:
         rows = self.rows(query, **parameters)
@@ -87,11 +92,11 @@ class Reading:
 
     def stream(self, query: sa.Executable, limit: int) -> Iterator[Sequence[Any]]:
         options = {"stream_results": True}
-        result = self._step(lambda: self.connection.execute(query, execution_options=options))
+        result = self.step(lambda: self.connection.execute(query, execution_options=options))
         try:
-            while rows := self._step(lambda: result.fetchmany(limit)):
+            while rows := self.step(lambda: result.fetchmany(limit)):
                 yield rows
-        except GeneratorExit:
+        except (GeneratorExit, Cancelled):
             self.guard.abandon(self)
             raise
         finally:
@@ -100,12 +105,29 @@ class Reading:
                 result.close()
             self._watchdog.rest()
 
-    def _step(self, step: Callable[[], T]) -> T:
+    def end_session(self) -> None:
+        """End the session after hanging up. A closed socket alone does not stop a statement."""
+
+        def send(sql: str) -> None:
+            with self.connection.engine.connect() as other:
+                other.exec_driver_sql(f"/* {TAG} */ {sql}")
+
+        if sql := self.kill:
+            self.kill = None
+            with contextlib.suppress(sa.exc.SQLAlchemyError, ConnectionError):
+                within(_KILL_SECONDS, lambda: send(sql))
+
+    def step(self, step: Callable[[], T]) -> T:
+        """Run one execution or fetch, until its time limit or a cancel."""
+        stop_if_cancelled()
         if allowance().is_overdue:
             raise StatementTimeout(self._seconds)
         self._watchdog.expect(self._seconds)
         try:
             return self.guard.execute(self, step)
+        except Exception:
+            stop_if_cancelled()  # A caller may take a mere timeout for a step that it can skip.
+            raise
         finally:
             self._watchdog.rest()
 

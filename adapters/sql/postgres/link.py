@@ -7,12 +7,12 @@ has gone silent, and on Ctrl-C it may wait for the statement instead of cancelli
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
 import os
 import selectors
 import time
-import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -22,10 +22,10 @@ from psycopg.pq.abc import PGconn, PGresult
 from sqlalchemy.pool import NullPool, PoolProxiedConnection, QueuePool
 
 from kclique_db.errors import InputError
-from kclique_db.inputs.allowance import allowance
+from kclique_db.inputs.allowance import LOOK_SECONDS, Timer, allowance
 
 from ...waiting import GRACE_SECONDS, Silence, within
-from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address
+from ..address import CONNECT_SECONDS, POOL_SIZE, TAG, Address, dispose_with
 from ..errors import StatementTimeout
 
 Statement: TypeAlias = tuple[str, *tuple[str | bytes, ...]]
@@ -35,6 +35,7 @@ Plans: TypeAlias = Literal["index", "bitmap", "any"]
 
 LOCK_SECONDS = 2
 IDLE_SECONDS = 60
+_CANCEL_SECONDS = 2
 
 
 def _at_most(setting: str, milliseconds: str) -> str:
@@ -86,7 +87,7 @@ class Answer:
 
 
 class Session:
-    """A borrowed connection. ``release`` leaves nothing of ours open on it."""
+    """A connection from a pool. ``release`` rolls back whatever is open, and returns it."""
 
     def __init__(self, borrowed: PoolProxiedConnection, context: Sequence[Statement]) -> None:
         self._borrowed = borrowed
@@ -122,9 +123,8 @@ class Session:
         except BaseException as error:
             # Before libpq 17, a cancel blocks every thread until the server answers. After a
             # silence it may never do so, and the statement has its own time limit.
-            self._abandon(
-                psycopg.capabilities.has_cancel_safe() or not isinstance(error, Exception)
-            )
+            was_stopped = allowance().is_cancelled or not isinstance(error, Exception)
+            self._abandon(was_stopped or psycopg.capabilities.has_cancel_safe())
             raise
         for result in results:
             if result.status == pq.ExecStatus.FATAL_ERROR:
@@ -161,16 +161,15 @@ class Session:
             self._borrowed.invalidate()
 
     def _cancel(self) -> None:
+        timer = Timer(_CANCEL_SECONDS)
         with contextlib.suppress(psycopg.Error, OSError):
             # A cancel that arrives between two statements is lost, so it may take several.
-            for _ in range(5):
-                if self._wire.transaction_status != pq.TransactionStatus.ACTIVE:
-                    break
+            while self._wire.transaction_status == pq.TransactionStatus.ACTIVE:
                 within(1, lambda: self._connection.cancel_safe(timeout=1))
                 with contextlib.suppress(ConnectionError):
                     collect(self._wire, 0.2)
                     break
-                if allowance().is_overdue:
+                if timer.expired:
                     break
 
 
@@ -192,15 +191,15 @@ class PostgresLink:
         self._pool = self.engine.pool
         if address.engine is None:
             # A bare pool spares the half dozen round trips with which an engine meets a server.
-            arguments = connect_arguments(self.engine)
+            connect = functools.partial(psycopg.connect, **connect_arguments(self.engine))
             self._pool = QueuePool(
-                lambda: psycopg.connect(**arguments),  # type: ignore[arg-type]
+                lambda: address.check_out(connect),  # type: ignore[arg-type]
                 pool_size=POOL_SIZE,
                 max_overflow=0,
                 reset_on_return=None,
                 use_lifo=True,
             )
-            weakref.finalize(self, _dispose, self._pool, os.getpid())
+            dispose_with(self, self._pool)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.address.engine is not None and self.depends_on_session:
@@ -212,8 +211,12 @@ class PostgresLink:
         return PostgresLink, (self.address,)
 
     def borrow(self) -> Session:
-        connect = self._pool.connect if self.address.engine is None else self.engine.raw_connection
-        return Session(within(math.inf, connect, discard=lambda late: late.close()), self.context)
+        pool, engine = self._pool, self.address.engine
+        # With a place free in our own pool only a login can take long, and that limits itself.
+        if engine is None and isinstance(pool, QueuePool) and pool.checkedout() < POOL_SIZE:
+            return Session(pool.connect(), self.context)
+        connect = engine.raw_connection if engine else pool.connect
+        return Session(self.address.check_out(connect), self.context)
 
     @contextlib.contextmanager
     def session(self) -> Iterator[Session]:
@@ -238,17 +241,10 @@ def connect_arguments(engine: Any) -> dict[str, Any]:
     return {**defaults, **given, "prepare_threshold": None}
 
 
-def _dispose(pool: QueuePool, owner: int) -> None:
-    # A forked child shares its parent's sockets, and must not say goodbye on them.
-    if os.getpid() == owner:
-        pool.dispose()
-
-
 def collect(wire: PGconn, patience: float) -> list[PGresult]:
-    """Finish sending a pipeline, and return its results. Give up after a silence."""
+    """Finish sending a pipeline, and return its results. Give up after a silence or a cancel."""
     results: list[PGresult] = []
-    heard = time.monotonic()
-    deadline = heard + allowance().patience(math.inf)
+    heard, timer = time.monotonic(), Timer()
     with selectors.DefaultSelector() as selector:
         socket = selector.register(wire.socket, selectors.EVENT_READ).fd
         while True:
@@ -264,9 +260,9 @@ def collect(wire: PGconn, patience: float) -> list[PGresult]:
                 else:
                     results.append(result)
             selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE * unsent))
-            if selector.select(0.05):
+            if selector.select(LOOK_SECONDS):
                 heard = time.monotonic()
-            if time.monotonic() > min(heard + patience, deadline):
+            if timer.expired or time.monotonic() > heard + patience:
                 raise Silence(time.monotonic() - heard)
             try:
                 wire.consume_input()
