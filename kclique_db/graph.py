@@ -183,8 +183,6 @@ def _name(store: Any) -> str:
 
 
 def _route(store: Any) -> tuple[str, Any]:
-    if hasattr(store, "sync_engine") and hasattr(store, "url"):  # An SQLAlchemy AsyncEngine.
-        store = store.url.render_as_string(hide_password=False)
     if not isinstance(store, str):
         packages = {kind.__module__.partition(".")[0] for kind in type(store).__mro__}
         is_sql = packages & _SQL_PACKAGES and not hasattr(store, "__arrow_c_stream__")

@@ -77,7 +77,7 @@ class Times:
     def condition(self, since: Time | None, until: Time | None) -> Condition:
         value = f"r.{cypher.quote(self.key)}"
         if since is None:
-            text = f"NOT coalesce({value} >= $_until, false)"
+            text = "true" if until is None else f"NOT coalesce({value} >= $_until, false)"
         else:
             text = f"{value} >= $_since" + f" AND {value} < $_until" * (until is not None)
         bounds = {"_since": since, "_until": until}

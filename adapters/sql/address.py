@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import os
 import re
@@ -30,6 +31,7 @@ POOL_SIZE = MAX_CONNECTIONS + 1
 CONNECT_SECONDS = 10
 
 _EXTRAS = {"pymysql": "mysql", "duckdb": "duckdb"}
+_HOOKS = ("do_connect", "connect", "checkout", "engine_connect", "begin")
 _USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
 _PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
 _DECODES_DATABASE = sa.make_url("sqlite:///%3F").database == "?"
@@ -115,11 +117,11 @@ def locate(
     """Check a URL or an engine, and collect every password that its errors might repeat."""
     engine = schema = None
     passwords: list[str] = []
+    if isinstance(store, sa.Engine) and store.dialect.is_async:
+        store = store.url
     if isinstance(store, sa.Engine):
         if password_file is not None:
             raise InputError("An engine has its own credentials: leave out password_file.")
-        if store.dialect.is_async:
-            raise InputError("This engine is asynchronous. Pass its URL, or a plain engine.")
         engine, url = store, store.url
     elif isinstance(store, str | sa.URL):
         if isinstance(store, str):
@@ -141,6 +143,24 @@ def locate(
         passwords.append(password)
     settings = (("search_path", '"' + schema.replace('"', '""') + '"'),) if schema else ()
     return Address(url, tuple(filter(None, passwords)), engine, settings)
+
+
+def left_behind(store: object) -> tuple[str, ...]:
+    """Warn if an asynchronous engine, which is reached by its URL, has more to it than that."""
+    if not (isinstance(store, sa.Engine) and store.dialect.is_async):
+        return ()
+    events = store.dispatch, store.pool.dispatch, store.dialect.dispatch
+    hooks = [hook for each in events for name in _HOOKS for hook in getattr(each, name, ())]
+    # SQLAlchemy keeps the connect_args only in the function that makes a connection.
+    creator = getattr(store.pool, "_creator", None)
+    given = inspect.getclosurevars(creator).nonlocals if inspect.isfunction(creator) else {}
+    is_plain = given.get("cparams") == store.dialect.create_connect_args(store.url)[1]
+    if is_plain and all(getattr(h, "__module__", "").startswith("sqlalchemy") for h in hooks):
+        return ()
+    return (
+        "An asynchronous engine is reached by its URL, so its connect_args and event hooks were "
+        "not used. If they choose a schema, a role or a tenant, pass a plain engine that has them.",
+    )
 
 
 def _parse(text: str) -> tuple[sa.URL, list[str]]:

@@ -89,6 +89,8 @@ class Survey(Generic[S]):
     vertex_slots: S | None
     """Rows of the vertex table, for when ``id_range`` is of no use."""
     warnings: tuple[str, ...] = ()
+    extra_per_entry: float = 0.0
+    """Microseconds for each entry of a list, if the index alone cannot give it."""
 
     @property
     def rows_per_edge(self) -> float:
@@ -150,7 +152,7 @@ class SqlAdapter(Adapter, Generic[S]):
             # No planner takes an index on the times for this form, which keeps the NULLs too.
             tests.append(f"({later}) IS NOT TRUE" if since is None else earlier)
             values = values | more
-        where = both(self.layout.chosen, Condition(" AND ".join(tests), ":", values))
+        where = both(self.layout.chosen, Condition(" AND ".join(tests) or "1 = 1", ":", values))
         view.layout = replace(self.layout, where=where)
         view._filter(where)
         return view
@@ -172,7 +174,7 @@ class SqlAdapter(Adapter, Generic[S]):
             scanned_rows=survey.stored if survey.narrowed is None else survey.narrowed,
             drawn_rows=survey.rows_per_edge if survey.edge_slots or survey.narrowed else 1.0,
             counts_lists=True,
-            costs=self.costs,
+            costs=replace(self.costs, entry=self.costs.entry + survey.extra_per_entry),
             selection=str(self.layout),
             two_sided=self.layout.two_sided,
             details={

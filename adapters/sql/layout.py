@@ -48,6 +48,7 @@ class Names:
     vertex_where: Condition | None = None
     project: End | None = None
     time: str | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for option in ("source", "target", "vertex_column", "time"):
@@ -75,7 +76,7 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
         )
     except InputError as error:
         raise InputError(f"{edges}: {error}") from None
-    notes = tuple(f"{edges}: {note}" for note in (*warnings, *verdict.warnings))
+    notes = tuple(f"{edges}: {note}" for note in (*warnings, *verdict.warnings)) + names.warnings
     layout = replace(layout, project=names.project, two_sided=verdict.two_sided, warnings=notes)
     if names.project == "target":
         layout = replace(layout, source=target, target=source)

@@ -11,7 +11,7 @@ from kclique_db.adapter import Adapter, End
 from kclique_db.errors import InputError
 
 from ..conditions import conditions
-from .address import Address, locate
+from .address import Address, left_behind, locate
 from .errors import reported
 from .layout import Names
 from .portable.adapter import PortableAdapter
@@ -50,6 +50,7 @@ def open_sql(
     ----------
     store
         A database URL; or an SQLAlchemy engine or a psycopg connection, which is left as it is.
+        An ``AsyncEngine`` is reached by its URL.
         A connection's own rows are counted, under its role, settings and open transaction.
     table, source, target
         The edges and their two ends. Each may be left out where only one choice makes sense.
@@ -71,6 +72,7 @@ def open_sql(
     password_file
         A file whose first line is the password.
     """
+    store = getattr(store, "sync_engine", store)
     if hasattr(store, "pgconn"):
         from .postgres.connection import address_of
 
@@ -93,6 +95,7 @@ def open_sql(
         vertex_where=on_vertices,
         project=project,
         time=time,
+        warnings=left_behind(store),
     )
     snapshot_seconds = _snapshot_seconds(snapshot, address)
     with reported("Cannot open the graph", address.passwords):

@@ -56,6 +56,8 @@ def _updates(
                 f"{budget.reason} was reached before the top vertices were counted."
             )
     except CancelledError as error:
+        if question.is_monitored:  # A monitor must not take a part of a count for the whole.
+            raise
         findings = [replace(finding, reason="interrupted") for finding in findings]
         run.meter.load.warn(str(error))
     except KCliqueError as error:

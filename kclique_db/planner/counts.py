@@ -30,12 +30,16 @@ LEAST_HOPELESS_WORK = 6e7
 
 _TRIFLE = 3e5
 """Modelled microseconds that are not worth trading for an inexact answer."""
-_ENTRIES_PER_WALK = 200
-"""About what the lists of an edge's two ends hold in a social graph without large hubs."""
+_USUAL_LIST = 100
+"""About how many entries a walk meets in each list, in a social graph without large hubs."""
+_MOST_LISTS = 4
+"""A walk reads the list of each vertex but its last. After so many, few candidates are left."""
 _SPENT_ON_FORECAST = 1 / 6
 """The share of a read's cost that walks may take before they give way to it."""
 _MANY_READS, _MOST_READS = 8, 64
 """Walks that will cost the first number of reads get a warning. At the second they are given up."""
+_LEAST_ERROR = 1e-100
+"""The square of a smaller error may round to 0."""
 _SELECTIVE = 8
 """A filter is selective if it keeps one row in so many, or fewer."""
 _KEPT_FOR_TOP = 0.2
@@ -56,7 +60,8 @@ class CountPlanner:
     def __init__(self, question: Count) -> None:
         self._question, self._approach = question, question.approach
         self.method = question.approach.method
-        self._draws = samples_per_unit_variance(self._approach.error, self._approach.confidence)
+        error = max(self._approach.error, _LEAST_ERROR)
+        self._draws = samples_per_unit_variance(error, self._approach.confidence)
         self._has_walked = False
         self._failure: Unsteady | BudgetReached | None = None
         """Why an optional read failed. It is not tried again."""
@@ -79,8 +84,8 @@ class CountPlanner:
                 raise InputError("This store cannot draw edges. Leave out draw, or draw vertices.")
             warning = "The graph could not be sampled in place, so it was read whole."
             return forced_read(lookups, warning)
-        costs = lookups.profile.costs
-        least = self._draws * (costs.draw + 3 * costs.size + _ENTRIES_PER_WALK * costs.entry)
+        costs, lists = lookups.profile.costs, min(max(self._question.sizes[-1] - 1, 2), _MOST_LISTS)
+        least = self._draws * (costs.draw + 3 * costs.size + lists * _USUAL_LIST * costs.entry)
         if self.draws_are_wasteful(lookups):
             reason = "Most draws would miss the filter."
         elif self.method != "auto":

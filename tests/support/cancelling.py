@@ -4,19 +4,15 @@ import threading
 from concurrent.futures import Future
 
 import kclique_db as kc
-from kclique_db.inputs.allowance import allowing
 from support.patience import AGES, PATIENCE
 from support.sql_databases import wait_until
 
 
 def count_until(event, graph, **options):
-    """Count until the event is set, and return the error that ends the run."""
-    try:
-        with allowing(cancel=(event,)):
-            result = kc.estimate(graph, 3, retries=0, **{"statement_timeout": AGES} | options)
-    except kc.KCliqueError as error:
-        return error
-    raise AssertionError(f"The run ended with a result: {result}")
+    """Count until the event is set."""
+    last = kc.estimate(graph, 3, cancel=event, **{"statement_timeout": AGES} | options)
+    assert last.reason == "interrupted"
+    return last
 
 
 def cancel_once(is_waiting, graph, run=count_until, **options):

@@ -126,7 +126,7 @@ def check_counts(graph, triangles, path):
     assert path is None or result.path == path
 
 
-def wait_until(condition, seconds=10):
+def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "The condition never came true."

@@ -104,6 +104,11 @@ def describe_tables(plans: list[Node]) -> Statement:
     return _TABLES, json.dumps(sorted(names), ensure_ascii=False)
 
 
+def visits_rows(plan: Node) -> bool:
+    """Return whether a lookup fetches each row, as it must for a column that its index lacks."""
+    return any(scan["Node Type"] != "Index Only Scan" for scan in _table_scans(plan))
+
+
 def needs_no_sort(plan: Node) -> bool:
     """Return whether a plan for the first row in some order finds it without a pass over all."""
     return not any("Sort" in node["Node Type"] for node in _nodes(plan))

@@ -17,7 +17,15 @@ from .catalog import Source, Tables, quote
 from .heap import Heap, cross_examine, measure
 from .ids import IntegerIds, TextIds, pack_tids
 from .link import Plans, Statement, allow
-from .plans import Indexes, Node, describe_tables, explain, explain_lookups, explain_ranges
+from .plans import (
+    Indexes,
+    Node,
+    describe_tables,
+    explain,
+    explain_lookups,
+    explain_ranges,
+    visits_rows,
+)
 from .ranges import same_order
 from .reader import Reader, count_examined
 
@@ -29,6 +37,8 @@ _SAMPLED_PAGES = range(16, 129)
 _PAGES_OF_A_PART = 8
 _TELLING_ROWS = 10
 """A sample with fewer rows of a selection says less about its size than the planner does."""
+_ROW_VISIT = 1.0
+"""Microseconds to fetch a row from a cached page of the table."""
 _NARROW_PLANS: tuple[Plans, ...] = ("index", "bitmap")
 
 
@@ -105,6 +115,7 @@ def take_survey(
         heap=heaps["edges"] if narrowed is None else None,
         cursor_plans=narrow if narrow and narrowed is not None else "any",
         index_check=None if served.advice else indexes.check(served.by + in_order, keys),
+        extra_per_entry=_ROW_VISIT * visits_rows(plans.get("source", {})),
         ordered_lists=bool(in_order),
         depends_on_session=indexes.may_depend_on_session(plans.get("index")),
         edge_slots=slots["edges"],

@@ -32,12 +32,6 @@ class TestLoadedGraph(conformance.AdapterSuite):
     def make_graph(self, each_space):
         return lambda edges: each_space.graph(edges, id_property="id")
 
-    @pytest.fixture(autouse=True)
-    def expect_a_known_fault(self, request):
-        if "keeps_one_period" in request.node.name and "open" in request.node.name:
-            reason = "between(None, None) names a parameter that it does not give."
-            request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
-
     @pytest.fixture
     def write_during_run(self, each_space):
         return lambda edges: write(each_space, edges)
@@ -69,7 +63,7 @@ class TestAmongOtherData(conformance.AdapterSuite):
 
     @pytest.fixture(params=["ranges", "lists", "sparse relationship ids"])
     def make_graph(self, request, space, monkeypatch):
-        monkeypatch.setattr(survey, "_SCATTERED", 2 if request.param == "lists" else 1 / 8)
+        monkeypatch.setattr(survey, "SCATTERED", 2 if request.param == "lists" else 1 / 8)
         monkeypatch.setattr(adapter, "MAX_SLICE", 10)
         if request.param == "sparse relationship ids":
             monkeypatch.setattr(survey, "DENSE", 2)

@@ -137,8 +137,10 @@ def test_other_connections_serve_only_rows_that_every_session_sees(tenants):
         assert kc.estimate(connection, 3, table="edges", executor=pool, **walk).estimate
         with pytest.raises(kc.InputError, match="REPEATABLE READ"):
             kc.estimate(connection, 3, table="visible", snapshot=True)
-        with pytest.raises(kc.InputError, match="might see other rows"):
-            kc.estimate(connection, 3, table="visible", workers=2, **walk)
+        alone = kc.estimate(connection, 3, table="visible", **walk)
+        asked = kc.estimate(connection, 3, table="visible", workers=2, **walk)
+        assert asked.estimate == alone.estimate
+        assert "might see other rows" in " ".join(asked.warnings)
 
 
 @pytest.mark.parametrize("table", ["edges", "visible"])
@@ -148,8 +150,9 @@ def test_workers_do_not_count_without_an_engines_settings(tenants, role, table):
     engine = sa.create_engine(url, connect_args={"options": "-c app.tenant=mine"})
     with kc.connect(engine, table=table) as graph, ThreadPoolExecutor(1) as pool:
         check_counts(graph, TRIANGLES, None)
-        with pytest.raises(kc.InputError, match="without your engine's hooks"):
-            kc.estimate(graph, 3, method="walk", executor=pool, seed=1)
+        result = kc.estimate(graph, 3, method="walk", executor=pool, seed=1)
+        assert result.estimate == kc.estimate(graph, 3, method="walk", seed=1).estimate
+        assert "without your engine's hooks" in " ".join(result.warnings)
     engine.dispose()
 
 

@@ -6,7 +6,6 @@ import pytest
 from kclique_db.testing import conformance
 
 KNOWN_FAULTS = {
-    r"keeps_one_period\[.*open": "between(None, None) writes an empty condition.",
     r"(IntegerIds|View)::test_slots_follow_a_write.*vertices": (
         "A range of ids does not grow to hold a new vertex."
     ),

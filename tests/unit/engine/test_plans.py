@@ -127,10 +127,12 @@ def test_sample_says_of_users_and_products_what_count_says(purchases):
 
 def test_a_listed_target_has_the_degree_that_the_whole_table_gives(tmp_path):
     rows = [(1, 7), (2, 7), (2, 8), (3, 1)]
-    (path := tmp_path / "out.bought").write_text("% bip\n" + "".join(f"{u} {v}\n" for u, v in rows))
+    path = tmp_path / "out.bought"
+    path.write_text("% bip\n" + "".join(f"{u} {v}\n" for u, v in rows))
     with sqlite3.connect(database := tmp_path / "bought.db") as connection:
         connection.executescript(
-            "CREATE TABLE users (id INTEGER PRIMARY KEY); CREATE TABLE goods (id INTEGER PRIMARY KEY);"
+            "CREATE TABLE users (id INTEGER PRIMARY KEY);"
+            "CREATE TABLE goods (id INTEGER PRIMARY KEY);"
             "CREATE TABLE bought (source INT REFERENCES users, target INT REFERENCES goods)"
         )
         connection.executemany("INSERT INTO bought VALUES (?, ?)", rows)

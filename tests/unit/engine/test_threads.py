@@ -65,6 +65,22 @@ def test_a_cancel_ends_a_watch_between_rounds():
     assert list(rounds) == []
 
 
+@pytest.mark.parametrize("requests", range(1, 12))
+def test_a_watch_that_is_cancelled_at_any_point_loses_nothing(tmp_path, requests):
+    """The next watch on that history has the ring, and counts all that the window formed."""
+    store, cancel = TimedStore([*EDGES[:500], *complete(6, first=1000)]), threading.Event()
+    store.before_request = lambda view: len(view.calls) + 1 >= requests and cancel.set()
+    terms = {"every": 1, "lag": 0, "rounds": 1, "since": 500, "history": tmp_path / "history"}
+    rounds = [
+        past
+        for event in (cancel, None)
+        for past in kc.watch(kc.connect(store), 5, cancel=event, **terms)
+    ]
+    good = [past for past in rounds if past.error is None]
+    assert sum(formed.estimate for past in good for formed in past.formed) == 6
+    assert [ring.size for past in good for ring in past.rings] == [6]
+
+
 def test_a_cancel_while_a_file_is_read_is_not_called_a_limit(tmp_path):
     class SetOnceAsked:
         asked = 0

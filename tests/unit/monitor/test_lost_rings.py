@@ -399,7 +399,7 @@ def test_an_early_start_does_not_make_old_pairs_recent_on_unix_times(tmp_path, c
     table = Table(tmp_path, clock, "seconds")
     table.add(ring(1000, 6)[1:], ahead=-50 * DAY)
     hourly = {"every": 3600, "wait": 3600, "look_back": DAY, "since": clock.at(-99 * DAY)}
-    table.round(**hourly)
+    table.rounds(3, **hourly)
     table.add(ring(1000, 6)[:1])
     assert [group.ring for group in table.round(**hourly).groups] == [False]
 
