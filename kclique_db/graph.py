@@ -19,7 +19,7 @@ from .inputs.period import PERIOD_OPTIONS, make_period, make_zone
 from .inputs.redact import redact_url
 from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, flag_of, scheme_of
 from .inputs.selection import Selection, make_projecting
-from .inputs.usage import Usage
+from .inputs.usage import ActiveRuns
 from .lookups.fetch import offers
 from .lookups.session import check_projectable
 
@@ -37,7 +37,7 @@ class Graph:
         self._name = name
         self._owned = owned
         self._selection = Selection()
-        self._usage = Usage()
+        self._usage = ActiveRuns()
 
     @property
     def adapter(self) -> Adapter:
@@ -135,7 +135,7 @@ def selection_of(graph: Graph) -> Selection:
     return graph._selection
 
 
-def usage_of(graph: Graph) -> Usage:
+def usage_of(graph: Graph) -> ActiveRuns:
     """Return what tells a run that the graph is being closed. It must still be open."""
     _ = graph.adapter
     return graph._usage

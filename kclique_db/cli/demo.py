@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _K = 4
 _ERROR = 0.02
-_VERTICES = 60_000
+VERTICES = 60_000
 _RING, _NEW_ROWS = 8, 2000
 
 
@@ -72,7 +72,7 @@ def make_edges(reaches: Ints) -> EdgeList:
 
 def run(arguments: argparse.Namespace) -> int:
     seed = make_question(Count, _K, options.run_keywords(arguments)).approach.seed
-    reaches = make_reaches(_VERTICES)
+    reaches = make_reaches(VERTICES)
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)
     with tempfile.TemporaryDirectory(prefix="kclique-demo-") as folder:
@@ -98,9 +98,9 @@ def plant_ring(path: Path, random: np.random.Generator) -> list[int]:
     """Give the table a time, and add rows: a clique among random pairs. The others count as old."""
     import sqlite3  # Other commands must start on a Python that was built without it.
 
-    ring = sorted(random.choice(_VERTICES, _RING, replace=False).tolist())
+    ring = sorted(random.choice(VERTICES, _RING, replace=False).tolist())
     pairs = list(itertools.combinations(ring, 2))
-    rows = np.vstack([pairs, random.integers(_VERTICES, size=(_NEW_ROWS - len(pairs), 2))])
+    rows = np.vstack([pairs, random.integers(VERTICES, size=(_NEW_ROWS - len(pairs), 2))])
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         database.execute("ALTER TABLE edges ADD created_at TEXT")
         database.execute("CREATE INDEX edges_time ON edges (created_at)")

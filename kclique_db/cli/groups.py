@@ -61,9 +61,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _summary(found: Groups, least: int, wanted: int) -> list[str]:
     listed = f"{counted(len(found), 'group')} of {least} or more vertices"
     if not found.complete:
-        verdict = "The list is not complete: others may be missing."
+        completeness = "The list is not complete: others may be missing."
     elif len(found) < wanted:
-        verdict = "The list is complete."
+        completeness = "The list is complete."
     else:
-        verdict = "The list is complete as far as it goes: raise -n for more."
-    return [f"{listed}. {verdict}", f"Graph: {printable(found.graph)}", took("Searched", found)]
+        completeness = "The list is complete as far as it goes: raise -n for more."
+    return [
+        f"{listed}. {completeness}",
+        f"Graph: {printable(found.graph)}",
+        took("Searched", found),
+    ]

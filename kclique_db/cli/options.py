@@ -112,12 +112,12 @@ _RUN: dict[str, _Flags] = {
         "max_memory": _flag(
             "SIZE",
             f"the most that a full read may hold (default: {Limits.max_memory >> 20}MB)",
-            type=values.byte_size,
+            type=values.byte_count,
         ),
         "cache_size": _flag(
             "SIZE",
             f"the cache of neighbour lists (default: {Limits.cache_size >> 20}MB)",
-            type=values.byte_size,
+            type=values.byte_count,
         ),
         "statement_timeout": _flag(
             "TIME",

@@ -18,7 +18,7 @@ def sigterm_interrupts() -> Iterator[None]:
         yield
         return
 
-    def interrupt(number: int, frame: object) -> None:
+    def interrupt(number: int, stack: object) -> None:
         raise Terminated
 
     previous = signal.signal(signal.SIGTERM, interrupt)

@@ -20,10 +20,10 @@ _BYTES = {"": 1, "b": 1} | {
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
-def byte_size(text: str) -> int:
+def byte_count(text: str) -> int:
     """Read bytes, in powers of 1024 as Postgres does.
 
-    >>> byte_size("256MB")
+    >>> byte_count("256MB")
     268435456
     """
     return int(_scaled(text, _BYTES, "a size such as 256MB or 2GB"))

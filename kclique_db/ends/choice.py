@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..errors import InputError
-from .columns import TIMES, Column, Reading
+from .columns import TIMES, Column, ColumnPair
 from .names import Rank, has_id, is_plain, named_pairs
 from .spelling import listed
 
@@ -61,13 +61,13 @@ class Sample:
         self._known = known
         if len(self.columns) < 2:
             raise InputError(f"an edge needs two columns, and there is {self._all or 'none'}.")
-        reading = self._by_name() or self._by_place() or self._by_values() or self._last_resort()
-        if reading is None:
+        pair = self._by_name() or self._by_place() or self._by_values() or self._last_resort()
+        if pair is None:
             raise self._refusal(self._contenders)
-        return Choice(reading.source.index, reading.target.index, self._warnings(reading))
+        return Choice(pair.source.index, pair.target.index, self._warnings(pair))
 
     @cached_property
-    def _ranks(self) -> dict[Reading, Rank]:
+    def _ranks(self) -> dict[ColumnPair, Rank]:
         columns = self.columns
         pairs = named_pairs([column.name or "" for column in columns])
         keys = [column for column in columns if column.references and not column.is_key]
@@ -77,13 +77,13 @@ class Sample:
                 pair = (b.index, a.index) if (b.index, a.index) in pairs else (a.index, b.index)
                 pairs[pair] = min(rank, pairs.get(pair, rank))
         return {
-            Reading(columns[a], columns[b]): rank
+            ColumnPair(columns[a], columns[b]): rank
             for (a, b), rank in pairs.items()
             if self._known in (None, a, b)
         }
 
-    def _is_sure(self, reading: Reading) -> bool:
-        name, rank = reading.source.name or "", self._ranks.get(reading)
+    def _is_sure(self, pair: ColumnPair) -> bool:
+        name, rank = pair.source.name or "", self._ranks.get(pair)
         return rank is not None and rank <= Rank.ROLES and (is_plain(name) or has_id(name))
 
     @cached_property
@@ -91,46 +91,44 @@ class Sample:
         """Whether the names leave no need to look at a value. ``from`` and ``to`` may be times."""
         if len(self._ranks) != 1:
             return False
-        [reading] = self._ranks
-        typed_alike = reading.source.type == reading.target.type
-        return self._is_sure(reading) and typed_alike and not _may_be_span(reading)
+        [pair] = self._ranks
+        typed_alike = pair.source.type == pair.target.type
+        return self._is_sure(pair) and typed_alike and not _may_be_span(pair)
 
-    def _by_name(self) -> Reading | None:
+    def _by_name(self) -> ColumnPair | None:
         if self._is_settled or (len(self.columns) == 2 and not self.is_partial):
             return next(iter(self._ranks), self._first)
         named = [
-            reading
-            for reading, rank in self._ranks.items()
-            if not (reading.has_fault or self._is_span(reading))
-            and (reading.is_alike or self.apart or rank in (Rank.GRAPH, Rank.TWO_TABLES))
+            pair
+            for pair, rank in self._ranks.items()
+            if not (pair.has_fault or self._is_span(pair))
+            and (pair.is_alike or self.apart or rank in (Rank.GRAPH, Rank.TWO_TABLES))
         ]
-        tests: list[Callable[[Reading], bool]] = [
-            lambda reading: self.apart or not self._is_unrelated(reading),
-            lambda reading: self._ranks[reading] == min(map(self._ranks.__getitem__, named)),
-            lambda reading: is_plain(reading.source.name or ""),
-            lambda reading: has_id(reading.source.name or ""),
-            lambda reading: not any(column.oddity == TIMES for column in reading.columns),
+        tests: list[Callable[[ColumnPair], bool]] = [
+            lambda pair: self.apart or not self._is_unrelated(pair),
+            lambda pair: self._ranks[pair] == min(map(self._ranks.__getitem__, named)),
+            lambda pair: is_plain(pair.source.name or ""),
+            lambda pair: has_id(pair.source.name or ""),
+            lambda pair: not any(column.oddity == TIMES for column in pair.columns),
         ]
         for test in tests:
             named = list(filter(test, named)) or named
         if len(named) > 1:
             raise self._refusal(named)
-        finer = (r for n in named if not self._is_sure(n) for r in self._readings if r.refines(n))
+        finer = (p for n in named if not self._is_sure(n) for p in self._plausible if p.refines(n))
         return next(itertools.chain(finer, named), None)
 
-    def _is_span(self, reading: Reading) -> bool:
-        times = all(column.oddity == TIMES for column in reading.columns)
-        return (
-            times and (_may_be_span(reading) or not self._is_sure(reading)) and bool(self._free[1:])
-        )
+    def _is_span(self, pair: ColumnPair) -> bool:
+        times = all(column.oddity == TIMES for column in pair.columns)
+        return times and (_may_be_span(pair) or not self._is_sure(pair)) and bool(self._free[1:])
 
-    def _is_unrelated(self, reading: Reading) -> bool:
-        telling = self.is_whole() or bool(reading.doubts) or not reading.is_alike
-        return telling and bool(reading.source.ids) and not reading.shared
+    def _is_unrelated(self, pair: ColumnPair) -> bool:
+        telling = self.is_whole() or bool(pair.doubts) or not pair.is_alike
+        return telling and bool(pair.source.ids) and not pair.shared
 
     @cached_property
-    def _first(self) -> Reading:
-        return Reading(*self.columns[:2])
+    def _first(self) -> ColumnPair:
+        return ColumnPair(*self.columns[:2])
 
     @cached_property
     def _free(self) -> list[Column]:
@@ -142,31 +140,31 @@ class Sample:
         return []
 
     @cached_property
-    def _pairs(self) -> list[Reading]:
+    def _pairs(self) -> list[ColumnPair]:
         columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
         pairs = itertools.combinations(columns, 2)
-        return [Reading(a, b) for a, b in pairs if self._known in (None, a.index, b.index)]
+        return [ColumnPair(a, b) for a, b in pairs if self._known in (None, a.index, b.index)]
 
     @cached_property
-    def _varying(self) -> list[Reading]:
-        return [r for r in self._pairs if not any(column.is_constant for column in r.columns)]
+    def _varying(self) -> list[ColumnPair]:
+        return [p for p in self._pairs if not any(column.is_constant for column in p.columns)]
 
     @cached_property
-    def _readings(self) -> list[Reading]:
+    def _plausible(self) -> list[ColumnPair]:
         """Every reading that could be, the likeliest first."""
-        fitting = [reading for reading in self._pairs if self.apart or reading.is_alike]
-        return sorted(fitting, key=lambda r: (len(r.doubts), 0 if self.apart else -r.overlap))
+        fitting = [pair for pair in self._pairs if self.apart or pair.is_alike]
+        return sorted(fitting, key=lambda p: (len(p.doubts), 0 if self.apart else -p.overlap))
 
     @cached_property
-    def _contenders(self) -> list[Reading]:
+    def _contenders(self) -> list[ColumnPair]:
         """The readings without a doubt, or else those with the fewest that share ids."""
-        free = [r for r in self._readings if set(r.columns) <= set(self._free)]
-        if self.apart or any(reading.shared for reading in free):
+        free = [p for p in self._plausible if set(p.columns) <= set(self._free)]
+        if self.apart or any(pair.shared for pair in free):
             return free
-        sharing = [reading for reading in self._readings if reading.overlap >= _NEARLY / 2]
-        return sorted(sharing, key=lambda r: (-r.overlap, len(r.doubts))) or free
+        sharing = [pair for pair in self._plausible if pair.overlap >= _NEARLY / 2]
+        return sorted(sharing, key=lambda p: (-p.overlap, len(p.doubts))) or free
 
-    def _by_place(self) -> Reading | None:
+    def _by_place(self) -> ColumnPair | None:
         """Keep the first two columns unless something speaks against them, and for others."""
         first = self._first
         attribute = any(column.is_named_attribute for column in first.columns)
@@ -174,7 +172,7 @@ class Sample:
             return None
         if self.apart:
             return None if first.doubts and self._free else first
-        best = next((reading for reading in self._contenders if reading != first), None)
+        best = next((pair for pair in self._contenders if pair != first), None)
         if best is None:
             return first
         if [column.oddity for column in first.columns].count(TIMES) == 1:
@@ -188,44 +186,42 @@ class Sample:
             raise self._refusal([*self._contenders[: _MOST_CANDIDATES - 1], first])
         return first
 
-    def _by_values(self) -> Reading | None:
+    def _by_values(self) -> ColumnPair | None:
         if len(self._contenders) < 2:
             return next(iter(self._contenders), None)
         best, *others = self._contenders
         beaten = not set(self._rivals(best)).intersection(others)
         return best if beaten and best.overlap >= _SOME_OVERLAP and not self.apart else None
 
-    def _last_resort(self) -> Reading | None:
+    def _last_resort(self) -> ColumnPair | None:
         """Row numbers, dates and fractions can be ids too, where nothing else can."""
         if self.apart and len(self._varying) == 1:
             return self._varying[0]
         usual = [*self._ranks, *[self._first] * self.in_order]
-        alike = (r for r in usual if r.source.fault == r.target.fault and not self._contenders)
+        alike = (p for p in usual if p.source.fault == p.target.fault and not self._contenders)
         return next(alike, None)
 
-    def _rivals(self, chosen: Reading) -> list[Reading]:
-        def is_rival(other: Reading) -> bool:
+    def _rivals(self, chosen: ColumnPair) -> list[ColumnPair]:
+        def is_rival(other: ColumnPair) -> bool:
             flawed = len(other.doubts) > len(chosen.doubts) or other.has_loops > chosen.has_loops
             least = chosen.overlap * (_NEARLY if flawed else 1 / _MUCH_BETTER)
             slight = other.shared <= _FLAG_VALUES and _MUCH_BETTER * other.shared < chosen.shared
             return bool(other.shared) and other.overlap >= least and not slight
 
         taken = set(chosen.columns)
-        others = [reading for reading in self._readings if set(reading.columns) != taken]
+        others = [pair for pair in self._plausible if set(pair.columns) != taken]
         if not any(column.is_named_attribute for column in taken):
-            others = [r for r in others if not any(c.is_named_attribute for c in r.columns)]
+            others = [p for p in others if not any(c.is_named_attribute for c in p.columns)]
         return list(filter(is_rival, others))
 
-    def _warnings(self, chosen: Reading) -> tuple[str, ...]:
+    def _warnings(self, chosen: ColumnPair) -> tuple[str, ...]:
         if self._is_settled or (len(self.columns) == 2 and not self.is_partial):
             return ()
         named, sure = chosen in self._ranks, self._is_sure(chosen)
         rivals = [] if self.apart else self._rivals(chosen)
         if sure and not self._is_unrelated(chosen):
-            rivals = [
-                reading for reading in self._ranks if reading != chosen and self._is_sure(reading)
-            ]
-            rivals = [r for r in rivals if self._ranks[r] != self._ranks[chosen]]
+            rivals = [pair for pair in self._ranks if pair != chosen and self._is_sure(pair)]
+            rivals = [p for p in rivals if self._ranks[p] != self._ranks[chosen]]
         odd = chosen.has_fault or (not named and chosen.doubts and chosen.overlap < 0.5)
         moved = not named and (chosen != self._first or not self.in_order)
         unsure = self.apart and not named and len(self._free) > 2
@@ -244,10 +240,12 @@ class Sample:
     def _all(self) -> str:
         return listed([column.name or next(iter(column.ids), "") for column in self.columns])
 
-    def _refusal(self, candidates: Sequence[Reading]) -> InputError:
-        shown = list(dict.fromkeys(candidates or [r for r in self._readings if r in self._varying]))
+    def _refusal(self, candidates: Sequence[ColumnPair]) -> InputError:
+        shown = list(
+            dict.fromkeys(candidates or [p for p in self._plausible if p in self._varying])
+        )
         flags = [*map(self._flags, shown)]
-        flags = flags or [f"{self._flags(r)} --project source" for r in self._varying]
+        flags = flags or [f"{self._flags(p)} --project source" for p in self._varying]
         has = "The columns are" if any(c.name for c in self.columns) else "The first row has"
         doubts = [column.doubt for column in self.columns if column.fault or column.oddity]
         text = f"cannot tell which columns are the ends of an edge. {has} {self._all}"
@@ -257,15 +255,15 @@ class Sample:
             text += f", such as: {'; or '.join(flags[:_MOST_CANDIDATES])}"
         return InputError(f"{text}.")
 
-    def _flags(self, reading: Reading) -> str:
+    def _flags(self, pair: ColumnPair) -> str:
         def given(column: Column) -> str | int:
             name = column.name or ""
             is_unique = [other.name for other in self.columns].count(name) == 1
             is_usable = name and is_unique and name.isprintable() and not name.isdigit()
             return shlex.quote(name) if is_usable else column.index + 1
 
-        return f"--source {given(reading.source)} --target {given(reading.target)}"
+        return f"--source {given(pair.source)} --target {given(pair.target)}"
 
 
-def _may_be_span(reading: Reading) -> bool:
-    return (reading.source.name or "").lower() == "from"
+def _may_be_span(pair: ColumnPair) -> bool:
+    return (pair.source.name or "").lower() == "from"

@@ -110,7 +110,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ColumnPair:
     """Two columns, taken for the ends."""
 
     source: Column
@@ -142,9 +142,9 @@ class Reading:
         typed_apart = bool(source.type and target.type)
         return bool(self.shared) or (source.is_integer == target.is_integer and not typed_apart)
 
-    def refines(self, other: Reading) -> bool:
+    def refines(self, other: ColumnPair) -> bool:
         """Whether two columns of one name split another reading's ids, as accounts do banks."""
-        ids, groups = (r.source.values + r.target.values for r in (self, other))
+        ids, groups = (p.source.values + p.target.values for p in (self, other))
         is_rival = self.source.name == self.target.name and self.shared > other.shared
         return is_rival and not self.doubts and len({*zip(ids, groups, strict=True)}) == len({*ids})
 

@@ -39,7 +39,7 @@ class Kinds:
     proven: bool = True
 
 
-class Verdict(NamedTuple):
+class Sidedness(NamedTuple):
     """``two_sided`` is the reason, if an id at one end is never the same id at the other."""
 
     two_sided: str | None = None
@@ -117,18 +117,18 @@ def by_types(
     return Kinds(evidence, two_sided, max(map(len, found)) > 1, proven=collide)
 
 
-def settle(kinds: Kinds | None, *, named: bool, projected: bool, narrow: str) -> Verdict:
+def settle(kinds: Kinds | None, *, named: bool, projected: bool, narrow: str) -> Sidedness:
     """Decide what the evidence means. ``narrow`` says how to keep the rows of one kind."""
     if kinds is None or (projected and not kinds.mixed):
-        return Verdict()
+        return Sidedness()
     are = "are" if kinds.proven else "may be"
     cause = f"the ends {are} different kinds of vertex: {kinds.evidence}"
     fix = f"To count one kind, {narrow}." * (kinds.mixed or not kinds.two_sided)
     fix = " ".join(filter(None, [fix, PROJECT * (not projected)]))
     if named or not kinds.proven:
-        return Verdict(None, (f"{cause}. Equal ids were counted as one vertex. {fix}",))
+        return Sidedness(None, (f"{cause}. Equal ids were counted as one vertex. {fix}",))
     if kinds.two_sided and not projected:
-        return Verdict(kinds.evidence)
+        return Sidedness(kinds.evidence)
     raise InputError(
         f"{cause}, so equal ids may not be one vertex. {fix} If the kinds share one numbering, "
         "name the ends with --source and --target."

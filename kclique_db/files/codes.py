@@ -18,7 +18,7 @@ _BYTES_PER_NAME = 300
 """A text id's places in Arrow's tables and in Python's, besides its own letters."""
 
 
-class Codes:
+class CodedColumns:
     """Columns of text that draw on one set of values, in 8 bytes a cell.
 
     While every value is a plain integer, it is its own code.

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ..ends.spelling import MISSING, is_int64, quoted
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask
-from .codes import Codes, as_integers
+from .codes import CodedColumns, as_integers
 from .edge_list import PEAK_BYTES_PER_ROW, EdgeList
 from .spelling import respell
 
@@ -23,15 +23,15 @@ _NOTABLE = rf"(?i)^([-+0-9.,'e ]*|\\N|{'|'.join(MISSING)})$|[^\x00-\x7f]"
 """Ids that ``respell`` may change or speak of. Python need not look at the others."""
 
 
-class Collector:
+class IdCollector:
     def __init__(self) -> None:
         self.rows = 0
-        self._codes = Codes(2)
+        self._codes = CodedColumns(2)
         self._first_rows: list[int] = []
         self._lines: list[Sequence[int]] = []
 
     @property
-    def size_in_bytes(self) -> int:
+    def peak_bytes(self) -> int:
         """About the most memory that these rows take on their way to being counted."""
         return self.rows * PEAK_BYTES_PER_ROW + self._codes.text_bytes
 

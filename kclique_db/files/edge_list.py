@@ -11,7 +11,7 @@ import numpy as np
 from ..ends.kinds import Kinds, settle
 from ..errors import InputError
 from ..structures.arrays import Ints
-from .times import Times
+from .times import TimeColumn
 
 PEAK_BYTES_PER_ROW = 48
 """An edge list's 16, which stay while its graph is built, and the builder's 8 and 24 a vertex.
@@ -82,7 +82,7 @@ class EdgeList:
     warnings: tuple[str, ...] = ()
     selection: str = ""
     two_sided: str | None = None
-    times: Times | None = None
+    times: TimeColumn | None = None
     declares_vertices: bool = False
 
     def warned(self, *warnings: str) -> EdgeList:
@@ -92,10 +92,10 @@ class EdgeList:
         """Act on evidence of several kinds of vertex."""
         if kinds is None or not (kinds.mixed or np.isin(self.sources, self.targets).any()):
             return self
-        verdict = settle(
+        sidedness = settle(
             kinds,
             named=bool(wanted.ends),
             projected=wanted.projected,
             narrow="keep only its rows, as --where does in a database",
         )
-        return replace(self.warned(*verdict.warnings), two_sided=verdict.two_sided)
+        return replace(self.warned(*sidedness.warnings), two_sided=sidedness.two_sided)

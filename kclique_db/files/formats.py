@@ -17,7 +17,7 @@ import pyarrow as pa
 from ..ends.spelling import listed, quoted
 from ..errors import InputError, needs_extra
 from .blocks import read_blocks, read_whole
-from .collector import Collector
+from .collector import IdCollector
 from .edge_list import EdgeList, Wanted
 from .frames import Frame, read_frame
 from .network import Network
@@ -113,7 +113,7 @@ def choose_part(kind: str, names: Sequence[str], wanted: Wanted) -> str:
 
 def read_sif(stream: Stream, wanted: Wanted) -> EdgeList:
     """Each line has a vertex, a relation, and any number of targets: below a header, just one."""
-    edges, notes = Collector(), list[str]()
+    edges, notes = IdCollector(), list[str]()
     separator, last, widths = None, None, Counter[int]()
     for first_line, text in read_blocks(stream, wanted.encoding, notes):
         separator = separator or ("\t" if "\t" in text else None)
@@ -132,7 +132,7 @@ def read_sif(stream: Stream, wanted: Wanted) -> EdgeList:
         if rows:
             lines, *ends = zip(*rows, strict=True)
             edges.add(lines, [pa.array(end) for end in ends])
-        check_limits(edges.size_in_bytes, first_line)
+        check_limits(edges.peak_bytes, first_line)
     if last is None and len(+widths) == 1 and widths.total() > 1 and max(+widths) > 3:
         doubt = f"every line has {max(+widths)} fields, so each gave several targets."
         notes.append(f"{doubt} If the later ones describe the edge, give --source 1 --target 3.")
@@ -217,28 +217,28 @@ def read_pajek(stream: Stream, wanted: Wanted) -> EdgeList:
     wanted.refuse("a Pajek file", "source", "table", "time", "delimiter", "header")
     network, notes = Network(wanted, directed=True), list[str]()
     text = read_whole(stream, wanted.encoding, notes)
-    size, first_mode, is_network = 0, 0, True
+    vertices, first_mode, is_network = 0, 0, True
 
     def vertex(field: str) -> int:
-        return range(1, size + 1).index(abs(int(field))) + 1  # A sign marks a negative edge.
+        return range(1, vertices + 1).index(abs(int(field))) + 1  # A sign marks a negative edge.
 
     for section in re.finditer(r"(?m)^[ \t]*(\*\w*)(.*)((?:\n(?![ \t]*\*).*)*+)", text):
         kind, line = section[1].lower(), section[1] + section[2]
         rows = [row for row in map(str.strip, section[3].split("\n")) if row[:1] not in "%#"]
         is_network = kind not in _PAJEK_OBJECTS and (is_network or kind != "*vertices")
-        if kind == "*vertices" and is_network and size:
+        if kind == "*vertices" and is_network and vertices:
             raise InputError(_SEVERAL)
         try:
             if kind == "*vertices" and is_network:
-                size, first_mode, *_ = *map(int, section[2].partition("%")[0].split()), 0
-                for at in range(1, 1 + range(_MOST_PAJEK_VERTICES).index(size)):
+                vertices, first_mode, *_ = *map(int, section[2].partition("%")[0].split()), 0
+                for at in range(1, 1 + range(_MOST_PAJEK_VERTICES).index(vertices)):
                     network.add_vertex(at, {"type": at > first_mode} if first_mode else {})
                 for line in rows:
                     first, *label = map("".join, _PAJEK_FIELD.findall(line)[:2])
                     network.add_vertex(vertex(first), {"name": label[0]} if label else {})
             elif kind == "*matrix":
-                cells, width = " ".join(rows).split(), size - first_mode
-                for at, cell in zip(range((first_mode or size) * width), cells, strict=True):
+                cells, width = " ".join(rows).split(), vertices - first_mode
+                for at, cell in zip(range((first_mode or vertices) * width), cells, strict=True):
                     if float(cell):
                         network.add_edge(at // width + 1, first_mode + at % width + 1, {})
             elif kind in ("*arcs", "*edges", "*arcslist", "*edgeslist"):
@@ -251,9 +251,11 @@ def read_pajek(stream: Stream, wanted: Wanted) -> EdgeList:
             elif rows and is_network:
                 notes.append(f"skipped the lines below {quoted(line)}, which are not understood.")
         except (ValueError, IndexError):
-            fault = f"{quoted(line)} does not fit a Pajek network with the vertices 1 to {size:,}."
+            fault = (
+                f"{quoted(line)} does not fit a Pajek network with the vertices 1 to {vertices:,}."
+            )
             raise InputError(f"{fault} Mend it, or the line *Vertices.") from None
         network.directed &= not (first_mode or (rows and kind.startswith("*edges")))
-    if not size and not is_network:
+    if not vertices and not is_network:
         raise InputError("this Pajek file has no network. Give the .net file that goes with it.")
     return network.finish().warned(*notes)

@@ -17,7 +17,7 @@ from . import shapes
 from .delimiters import check_delimiter, find_delimiter
 from .edge_list import Wanted
 from .header import Row, after_units, find_header, find_named_header, has_end_names, usual_width
-from .rows import COMMENT_MARKS, SPACE, RowReader, is_frame, split
+from .rows import COMMENT_MARKS, SPACE, RowReader, is_border, split
 
 SAMPLE_ROWS = 200
 """The rows that settle the delimiter and the header."""
@@ -59,7 +59,7 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
     """Examine the first lines of a file, which may be the whole of it."""
     delimiter = None if wanted.delimiter is None else check_delimiter(wanted.delimiter)
     lines = head.split("\n")[:-1]
-    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_frame(line))
+    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_border(line))
     content = ((n, line) for n, line in filled if line.lstrip()[0] not in COMMENT_MARKS)
     sample = list(itertools.islice(content, SAMPLE_ROWS))
     if re.match(r"\s*%+\s*MatrixMarket", head, re.IGNORECASE):

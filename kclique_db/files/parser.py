@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .rows import COMMENT_MARKS, FRAME, SPACE
+from .rows import BORDER, COMMENT_MARKS, SPACE
 
 _ODD_SPACES = r"[\x0b\x0c\x1c-\x1f]"
 
@@ -29,7 +29,7 @@ def parse_block(
             return None
     block = pa.array([text])
     stop = f"\\x{ord(delimiter):02x}"
-    no_row = rf"(?m)^[ \t]*([{COMMENT_MARKS}]|({FRAME.pattern})[ \t]*\n|[{stop}\" \t]*\n)"
+    no_row = rf"(?m)^[ \t]*([{COMMENT_MARKS}]|({BORDER.pattern})[ \t]*\n|[{stop}\" \t]*\n)"
     if _finds(block, f"{no_row}|{_ODD_SPACES}"):
         return None
     if '"' in text and not _finds(block, rf'^(("([^"\n]|"")*"|[^"{stop}\n]*)[{stop}\n])*$'):

@@ -18,13 +18,13 @@ _MAX_BROKEN_FIELDS = 100
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _GAP = re.compile("[ \t]+")
 # What surrounds a table that was copied from Markdown or psql.
-FRAME = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
+BORDER = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
 # A remark, or the attributes that NetworkX writes after an edge.
 _TAIL = re.compile(r"""[ \t](?:\{['"}]|#[ \t])""")
 
 
-def is_frame(line: str) -> bool:
-    return FRAME.fullmatch(line.strip()) is not None
+def is_border(line: str) -> bool:
+    return BORDER.fullmatch(line.strip()) is not None
 
 
 def without_tail(line: str) -> str:
@@ -82,7 +82,7 @@ class RowReader:
         self._delimiter = delimiter
         self._open: list[str] = []
         self._opened_at = 0
-        self._open_size = 0
+        self._open_length = 0
         self._attempts = 0
         self.doubtful_comment: tuple[int, str] | None = None
         """The first comment that could be an edge whose id begins with a comment mark."""
@@ -99,12 +99,12 @@ class RowReader:
                     yield self._opened_at, fields
                 continue
             mark = line.lstrip()[:1]
-            if not mark or (mark in "`-=(" and is_frame(line)):
+            if not mark or (mark in "`-=(" and is_border(line)):
                 continue
             if mark in COMMENT_MARKS:
                 self._note_comment(number, line.strip())
             elif (fields := split(line, self._delimiter)) is None:
-                self._open, self._opened_at, self._open_size = [line], number, len(line)
+                self._open, self._opened_at, self._open_length = [line], number, len(line)
             elif any(fields):
                 yield number, fields
 
@@ -124,8 +124,8 @@ class RowReader:
 
     def _go_on(self, line: str) -> list[str] | None:
         self._open.append(line)
-        self._open_size += len(line) + 1
-        if self._open_size > MAX_LINE:
+        self._open_length += len(line) + 1
+        if self._open_length > MAX_LINE:
             self.finish()
         if '"' not in line.replace('""', ""):
             return None

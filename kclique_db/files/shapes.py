@@ -84,10 +84,10 @@ def is_matrix(cells: Sequence[Sequence[str]], height: int | None) -> bool:
         square = width - left >= CORNER if height is None else height - top == width - left
         if set(itertools.chain(*numbers)) <= {0, 1} and ((square and not left) or width > 3 + left):
             return True
-        size = range(min(len(numbers), len(numbers[0])))
-        hollow = not any(numbers[i][i] for i in size)
-        mirrored = all(numbers[i][j] == numbers[j][i] for i in size for j in size)
-        if square and (hollow and mirrored if len(size) < 4 else hollow or mirrored):
+        diagonal = range(min(len(numbers), len(numbers[0])))
+        hollow = not any(numbers[i][i] for i in diagonal)
+        mirrored = all(numbers[i][j] == numbers[j][i] for i in diagonal for j in diagonal)
+        if square and (hollow and mirrored if len(diagonal) < 4 else hollow or mirrored):
             return True
     return False
 

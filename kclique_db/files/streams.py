@@ -38,9 +38,9 @@ class Stream:
         self._raw = raw
         self._can_seek = can_seek
 
-    def read(self, size: int = _PIECE_BYTES) -> bytes:
-        start, self._unread = self._unread[:size], self._unread[size:]
-        return start + self._raw.read(size - len(start))
+    def read(self, count: int = _PIECE_BYTES) -> bytes:
+        start, self._unread = self._unread[:count], self._unread[count:]
+        return start + self._raw.read(count - len(start))
 
     def close(self) -> None:
         """Arrow calls this. The file is closed by whoever opened it."""

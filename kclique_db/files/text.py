@@ -16,14 +16,14 @@ from ..ends.spelling import is_number, listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Mask
 from .blocks import MAX_LINE, read_blocks
-from .codes import Codes
-from .collector import Collector
+from .codes import CodedColumns
+from .collector import IdCollector
 from .edge_list import EdgeList, Wanted
 from .layout import SAMPLE_ROWS, Layout, find_layout
 from .parser import parse_block
 from .rows import SPACE, RowReader, mark_advice, mistakable
 from .streams import Stream, check_limits
-from .times import Times, joined, read_times
+from .times import TimeColumn, joined, read_times
 
 
 def read_text(stream: Stream, wanted: Wanted) -> EdgeList:
@@ -35,11 +35,11 @@ def read_text(stream: Stream, wanted: Wanted) -> EdgeList:
             head += following.pop()[1]
             following = list(itertools.islice(blocks, 1))
         layout = find_layout(head, not following, wanted)
-        table = _Table(layout, wanted)
+        table = _BodyReader(layout, wanted)
         body = "".join(head.split("\n", layout.first_line - 1)[layout.first_line - 1 :])
         for first_line, text in itertools.chain([(layout.first_line, body)], following, blocks):
             table.read(first_line, text)
-            check_limits(table.size_in_bytes, first_line)
+            check_limits(table.peak_bytes, first_line)
     return table.finish().warned(*warnings)
 
 
@@ -54,28 +54,28 @@ def _read_head(blocks: Iterator[tuple[int, str]]) -> str:
     return head
 
 
-class _Table:
+class _BodyReader:
     """Reads the rows below the header, and checks each against the layout."""
 
     def __init__(self, layout: Layout, wanted: Wanted) -> None:
         self._layout = layout
         self._wanted = wanted
         self._rows = RowReader(layout.delimiter)
-        self._edges = Collector()
+        self._edges = IdCollector()
         self._uneven: str | None = None
         self._too_wide = layout.names is not None and layout.width > len(layout.names)
         titled = len(layout.titles) > max(layout.ends)
         self._type_columns = [type_column(layout.titles, at) for at in layout.ends if titled]
         self._columns = [*layout.ends, *(at for at in self._type_columns if at is not None)]
-        self._types = Codes(len(self._columns) - 2)
-        self._times: list[Times] = []
+        self._types = CodedColumns(len(self._columns) - 2)
+        self._times: list[TimeColumn] = []
         self._time_name = str(wanted.time)
         if layout.time is not None:
             self._columns.append(layout.time)
 
     @property
-    def size_in_bytes(self) -> int:
-        return self._edges.size_in_bytes
+    def peak_bytes(self) -> int:
+        return self._edges.peak_bytes
 
     def read(self, first_line: int, text: str) -> None:
         lines, columns = self._parse(first_line, text) or self._split(first_line, text)

@@ -28,7 +28,7 @@ _ROUNDED = r"^\d(\.\d{1,5})?E\+\d\d$"
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeColumn:
     """Numbers as they are, and other times in microseconds since 1970. No zone means UTC.
 
     ``orders`` has the readings of a date such as 3/1/2026 that fit every row. ``values`` follows
@@ -51,7 +51,7 @@ class Times:
                 "'%d.%m.%Y %H:%M' for 31.03.2026 09:30."
             )
 
-    def take(self, rows: Mask | slice) -> Times:
+    def take(self, rows: Mask | slice) -> TimeColumn:
         return replace(self, values=self.values[rows], known=self.known[rows])
 
     def at_or_after(self, bound: Time) -> Mask:
@@ -77,7 +77,7 @@ class Times:
         return [in_zone(time, UTC) if self.kind == "instant" else time for time in times]
 
 
-def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Times:
+def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> TimeColumn:
     if isinstance(column, list):
         return _one_by_one(name, column)
     if notation().format and not pa.types.is_temporal(column.type):
@@ -97,10 +97,10 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
     else:
         return _one_by_one(name, column.to_pylist())
     known = np.asarray(column.is_valid(), np.bool_)
-    return Times(name, kind if known.any() else None, np.asarray(column.fill_null(0)), known)
+    return TimeColumn(name, kind if known.any() else None, np.asarray(column.fill_null(0)), known)
 
 
-def joined(name: str, parts: list[Times]) -> Times:
+def joined(name: str, parts: list[TimeColumn]) -> TimeColumn:
     kind = _common_kind(name, {part.kind for part in parts})
     orders = tuple(order for order in ORDERS if all(order in part.orders for part in parts))
     if not orders:
@@ -115,7 +115,7 @@ def joined(name: str, parts: list[Times]) -> Times:
 
     is_open = len(orders) > 1 and any(part.swapped is not None for part in parts)
     known = np.concatenate([np.empty(0, np.bool_), *(part.known for part in parts)])
-    return Times(
+    return TimeColumn(
         name, kind, values(orders[0]), known, orders, values(orders[1]) if is_open else None
     )
 
@@ -143,7 +143,7 @@ def _parsed(name: str, texts: Any) -> Any:
     return texts
 
 
-def _one_by_one(name: str, cells: list[Any]) -> Times:
+def _one_by_one(name: str, cells: list[Any]) -> TimeColumn:
     known = np.array(
         [not (c is None or (isinstance(c, str) and is_missing(c))) for c in cells], bool
     )
@@ -163,14 +163,14 @@ def _one_by_one(name: str, cells: list[Any]) -> Times:
     return replace(readings[0], orders=ORDERS, swapped=day if (month != day).any() else None)
 
 
-def _of_times(name: str, times: list[Any], known: Mask) -> Times:
+def _of_times(name: str, times: list[Any], known: Mask) -> TimeColumn:
     kind = _common_kind(name, set(map(kind_of, times)))
     if kind == "instant":
         times = [in_zone(time, UTC, notation().zone) for time in times]
     found = np.array(times if kind == "number" else list(map(microseconds, times)))
     values = np.zeros(len(known), found.dtype if times else np.int64)
     values[known] = found
-    return Times(name, kind, values, known)
+    return TimeColumn(name, kind, values, known)
 
 
 def _unreadable(name: str, cell: Any) -> InputError:

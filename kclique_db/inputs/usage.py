@@ -11,7 +11,7 @@ _Step = TypeVar("_Step")
 _SECONDS_TO_STOP = 2.0
 
 
-class Usage:
+class ActiveRuns:
     """Knows which threads are at work on a graph. A run that waits for its caller is not."""
 
     def __init__(self) -> None:

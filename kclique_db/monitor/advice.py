@@ -6,10 +6,10 @@ import shlex
 
 from ..graph import Graph, command_words
 from ..lookups.timescale import written
-from .sweep import Slice
+from .slices import Slice
 
 
 def command_for(verb: str, graph: Graph, span: Slice, *flags: object) -> str:
-    ends = {"since": span.since, "until": span.until}
-    period = [f"--{name}={written(time)}" for name, time in ends.items() if time is not None]
+    bounds = {"since": span.since, "until": span.until}
+    period = [f"--{name}={written(time)}" for name, time in bounds.items() if time is not None]
     return shlex.join(["kclique-db", verb, *command_words(graph), *period, *map(str, flags)])

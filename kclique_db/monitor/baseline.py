@@ -8,8 +8,8 @@ from datetime import datetime
 
 from ..result import Estimate
 from .change import Change, Ranking, compare, gainers, ranking_of
-from .drift import Anchors
-from .history import Entry
+from .drift import DriftAnchors
+from .history import HistoryEntry
 from .round import Round
 
 _RANKING_ROUNDS = 24
@@ -22,10 +22,10 @@ class Baseline:
     def __init__(self) -> None:
         self.number = 0
         self.last_good: Round | None = None
-        self.anchors = Anchors()
+        self.anchors = DriftAnchors()
         self._estimates: dict[int, tuple[datetime, Estimate]] = {}
         self._rankings: dict[int, tuple[int, Ranking]] = {}
-        self.needed: list[Entry] = []
+        self.needed: list[HistoryEntry] = []
         """The rounds that ``recall`` needs to arrive at all this again, oldest first."""
 
     def changes(self, estimates: Sequence[Estimate]) -> tuple[Change, ...]:
@@ -51,7 +51,7 @@ class Baseline:
             if (new.top or new.high == 0) and (new.k in moved or new.k not in recent)
         }
 
-    def remember(self, entry: Entry) -> None:
+    def remember(self, entry: HistoryEntry) -> None:
         latest = entry.round
         self.number = latest.number
         # A history may hold rounds that knew nothing, and were not marked as failed.
@@ -77,9 +77,9 @@ class Baseline:
         ]
         self.needed.append(entry)
 
-    def recall(self, newest_first: Iterable[Entry], sizes: Iterable[int]) -> None:
+    def recall(self, newest_first: Iterable[HistoryEntry], sizes: Iterable[int]) -> None:
         """Replay as much of a history as bears on the next round."""
-        entries: list[Entry] = []
+        entries: list[HistoryEntry] = []
         unbounded = set(sizes)
         unranked = set(unbounded)
         for entry in newest_first:

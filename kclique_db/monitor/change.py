@@ -56,20 +56,20 @@ class Change:
         # The ends are rounded outwards, so what is shown covers what was computed.
         low = f"{math.floor(self.low * 100) / 100:,.2f}"
         if self.high is None:
-            size = f"ratio at least {low}"
+            ratio = f"ratio at least {low}"
         elif self.low == self.high:
-            size = f"ratio {self.low:,.10g}"
+            ratio = f"ratio {self.low:,.10g}"
         else:
-            size = f"ratio {low} to {math.ceil(self.high * 100) / 100:,.2f}"
+            ratio = f"ratio {low} to {math.ceil(self.high * 100) / 100:,.2f}"
         words = "cannot be told apart" if self.direction == "indistinct" else self.direction
-        return f"{words} ({size})"
+        return f"{words} ({ratio})"
 
 
 def compare(old: Estimate, new: Estimate, *, since: datetime, sizes: int = 1) -> Change:
     """Compare two estimates of one size, in a round that compares ``sizes`` sizes in all."""
     stretch = _stretch(min(old.confidence, new.confidence), sizes)
-    new_low, old_high = _facing_ends(new, old, stretch)
-    old_low, new_high = _facing_ends(old, new, stretch)
+    new_low, old_high = _facing_bounds(new, old, stretch)
+    old_low, new_high = _facing_bounds(old, new, stretch)
     direction: Direction = (
         "rose" if new_low > old_high else "fell" if new_high < old_low else "indistinct"
     )
@@ -91,7 +91,7 @@ def _stretch(confidence: float, sizes: int) -> float:
     return quantile(FALSE_ALARMS / sizes / 2) / quantile((1 - confidence) / 2)
 
 
-def _facing_ends(upper: Estimate, lower: Estimate, stretch: float) -> tuple[float, float]:
+def _facing_bounds(upper: Estimate, lower: Estimate, stretch: float) -> tuple[float, float]:
     """Return the least that ``upper`` can be, and the most that ``lower`` can be.
 
     These are the runs' own ends, moved out where their margins add up to less than the margin of

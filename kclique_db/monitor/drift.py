@@ -17,7 +17,7 @@ _CAUTION = 10
 _KEPT = ("estimate", "low", "high", "confidence")
 
 
-class Anchors:
+class DriftAnchors:
     """For each size, the first sound round since its last notable move, as a history keeps it."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from ..result import Estimate, Queries
 from .advice import command_for
 from .budget import Budget
 from .cursor import Window
-from .sweep import Outcome, Slice, Sweep
+from .slices import Slice, SliceOutcome, Slicer
 
 _LIMITS = ("max_seconds", "max_rows", "max_memory")
 _WIDEST = 0.5
@@ -42,9 +42,9 @@ class FormedCount:
         self._graph, self._question, self._window = graph, question, window
         self._slices, self._limit = 0, ""
 
-    def run(self, sweep: Sweep, budget: Budget) -> None:
+    def run(self, slicer: Slicer, budget: Budget) -> None:
         span = Slice(self.since, self._window.until)
-        for piece, is_done in sweep.run(self._window, span, budget, self._attempt):
+        for piece, is_done in slicer.run(self._window, span, budget, self._attempt):
             assert piece.until is not None
             self.until = piece.until
             if not is_done:
@@ -56,7 +56,7 @@ class FormedCount:
                     f"limits: {command_for('count', self._graph, piece, '-k', sizes)}"
                 )
 
-    def _attempt(self, piece: Slice, budget: Budget) -> Outcome:
+    def _attempt(self, piece: Slice, budget: Budget) -> SliceOutcome:
         if piece.is_last_chance and self.formed:
             return "later"  # A round's window must have no hole in it.
         is_whole = (piece.since, piece.until) == (self.since, self._window.until)

@@ -25,7 +25,7 @@ _BLOCK = 2**16
 _LONGEST_LINE = 2**26
 
 
-class Entry(NamedTuple):
+class HistoryEntry(NamedTuple):
     """A line: a round and, now and then, the long rankings by size that gains are measured from.
 
     ``state`` is what else the next round needs after a restart, as JSON.
@@ -36,13 +36,13 @@ class Entry(NamedTuple):
     state: Mapping[str, Any] = MappingProxyType({})
 
 
-def entry_to_dict(entry: Entry) -> dict[str, Any]:
+def entry_to_dict(entry: HistoryEntry) -> dict[str, Any]:
     return entry.round.to_dict() | {"rankings": entry.rankings, "state": dict(entry.state)}
 
 
-def entry_from_dict(fields: Mapping[str, Any]) -> Entry:
+def entry_from_dict(fields: Mapping[str, Any]) -> HistoryEntry:
     rankings = {int(k): dict(ranking) for k, ranking in fields.get("rankings", {}).items()}
-    return Entry(round_from_dict(fields), rankings, dict(fields.get("state", {})))
+    return HistoryEntry(round_from_dict(fields), rankings, dict(fields.get("state", {})))
 
 
 def read_history(path: str | os.PathLike[str]) -> Iterator[Round]:
@@ -80,7 +80,7 @@ class History:
                     "Name a file in a folder that exists and is writable."
                 ) from None
 
-    def newest_first(self, graph: str | None) -> Generator[Entry, None, None]:
+    def newest_first(self, graph: str | None) -> Generator[HistoryEntry, None, None]:
         """Yield one graph's rounds or all, reading no more of the file than the caller takes."""
         if not self.path.exists():
             return
@@ -89,15 +89,15 @@ class History:
                 if (found := _parse(line, self.path)) and graph in (None, found.round.graph):
                     yield found
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: HistoryEntry) -> None:
         """Add a round and flush it to the disk, or raise and leave the earlier ones whole."""
         fields = entry_to_dict(entry)
         line = json.dumps(fields, separators=(",", ":"), allow_nan=False).encode() + b"\n"
         with self._open() as file:
-            size = file.seek(0, os.SEEK_END)
+            length = file.seek(0, os.SEEK_END)
             tail = next(_lines_backwards(file))
             if _is_torn(tail):
-                size = file.truncate(size - len(tail))
+                length = file.truncate(length - len(tail))
             elif tail:
                 line = b"\n" + line
             try:
@@ -106,7 +106,7 @@ class History:
                 os.fsync(file.fileno())
             except BaseException:
                 with contextlib.suppress(OSError):
-                    file.truncate(size)
+                    file.truncate(length)
                 raise
 
     @contextlib.contextmanager
@@ -148,7 +148,7 @@ def _is_torn(tail: bytes) -> bool:
     return False
 
 
-def _parse(line: bytes, path: object) -> Entry | None:
+def _parse(line: bytes, path: object) -> HistoryEntry | None:
     """Return the entry on a line, or ``None`` if it holds none."""
     try:
         fields = json.loads(line)
@@ -168,8 +168,8 @@ def _lines_backwards(file: FileIO) -> Iterator[bytes]:
     """Yield what follows the last line break, and then each line before it."""
     position, rest = file.seek(0, os.SEEK_END), b""
     while position:
-        size = min(position, max(_BLOCK, len(rest)))
-        position = file.seek(position - size)
-        rest, *lines = (file.read(size) + rest).split(b"\n")
+        length = min(position, max(_BLOCK, len(rest)))
+        position = file.seek(position - length)
+        rest, *lines = (file.read(length) + rest).split(b"\n")
         yield from reversed(lines)
     yield rest

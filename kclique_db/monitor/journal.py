@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
-from .history import Entry, History, entry_from_dict, entry_to_dict
+from .history import History, HistoryEntry, entry_from_dict, entry_to_dict
 from .outbox import Outbox
 from .state import StateFiles
 
@@ -36,7 +36,7 @@ class Journal:
             undo.pop_all()
 
     @contextlib.contextmanager
-    def newest_first(self) -> Iterator[Iterator[Entry]]:
+    def newest_first(self) -> Iterator[Iterator[HistoryEntry]]:
         """Give the graph's rounds, with the last few of a history that has been rotated away."""
         with contextlib.closing(self._history.newest_first(self._graph)) as lines:
             merged = heapq.merge(lines, self._entries[::-1], key=_number, reverse=True)
@@ -51,7 +51,11 @@ class Journal:
             return next((name for name in names if name.partition("#")[0] == stem), None)
 
     def record(
-        self, entry: Entry, outbox: Outbox, needed: Sequence[Entry], memory: Mapping[str, Any]
+        self,
+        entry: HistoryEntry,
+        outbox: Outbox,
+        needed: Sequence[HistoryEntry],
+        memory: Mapping[str, Any],
     ) -> str | None:
         """Return what went wrong, if anything did. ``needed`` are the rounds to compare with."""
         problems = []
@@ -77,13 +81,13 @@ class Journal:
         return " ".join(problems) or None
 
 
-def _number(entry: Entry) -> int:
+def _number(entry: HistoryEntry) -> int:
     return entry.round.number
 
 
-def _cursors_of(entry: Entry) -> dict[str, Any]:
+def _cursors_of(entry: HistoryEntry) -> dict[str, Any]:
     return {name: value for name, value in entry.state.items() if name != "announced"}
 
 
-def _without_groups(entry: Entry) -> Entry:
+def _without_groups(entry: HistoryEntry) -> HistoryEntry:
     return entry._replace(round=replace(entry.round, groups=()), state=_cursors_of(entry))

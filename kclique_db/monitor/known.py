@@ -13,7 +13,7 @@ _MOST_MEMBERS = 100_000
 """Older groups keep only their digest, which recognises the very same group and no part of it."""
 
 
-class _Known(NamedTuple):
+class _KnownGroup(NamedTuple):
     is_ring: bool
     members: frozenset[str]
 
@@ -28,14 +28,14 @@ class KnownGroups:
     """A group is known if all of its members were announced together, in one group."""
 
     def __init__(self) -> None:
-        self._groups: dict[str, _Known] = {}
+        self._groups: dict[str, _KnownGroup] = {}
         """The one that was last met comes last."""
         self._at: dict[str, list[str]] = defaultdict(list)
         self._met: set[str] = set()
 
     def add(self, digest: str, vertices: Iterable[Any], is_ring: bool) -> None:
         self._groups.pop(digest, None)
-        self._groups[digest] = known = _Known(is_ring, frozenset(map(str, vertices)))
+        self._groups[digest] = known = _KnownGroup(is_ring, frozenset(map(str, vertices)))
         self._met.add(digest)
         for name in known.members:
             self._at[name].append(digest)
@@ -60,12 +60,11 @@ class KnownGroups:
     def trim(self) -> None:
         """Forget the oldest, but none that was met since the last call: those may be met again."""
         kept = list(self._groups.items())[-max(_MOST_GROUPS, len(self._met)) :]
-        sizes, room = [], _MOST_MEMBERS
-        for _, known in reversed(kept):
-            sizes.append(room := room - len(known.members))
+        members = sum(len(known.members) for _, known in kept)
         self._groups, self._at = {}, defaultdict(list)
-        for (digest, known), left in zip(kept, reversed(sizes), strict=True):
-            self.add(digest, known.members if left >= 0 else (), known.is_ring)
+        for digest, known in kept:
+            self.add(digest, known.members if members <= _MOST_MEMBERS else (), known.is_ring)
+            members -= len(known.members)
         self._met.clear()
 
     def to_list(self, with_ids: bool) -> list[Any]:

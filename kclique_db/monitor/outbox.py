@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .receivers import TIMEOUT, Receiver, Refused, reason_of
+from .receivers import TIMEOUT, NotDelivered, Receiver, reason_of
 from .state import StateFiles
 
 MOST_RINGS = 50_000
@@ -23,19 +23,19 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 _SHORT_WAIT = 5.0
 _LONGEST_WAIT = 900.0
 _SAVE_SECONDS = 5.0
-_GRACE = 0.5
+SETTLE_SECONDS = 0.5
 """Seconds that a round waits at its end, so that a healthy receiver shows as such."""
-_LONGEST_FAREWELL = 60.0
+_LONGEST_CLOSE = 60.0
 
 
 @dataclass
-class _Letter:
+class _QueuedRing:
     text: str
     taken_by: set[str]
 
 
 @dataclass
-class _Lane:
+class _Sender:
     """One receiver's queue of ids. ``is_due`` asks for a pass over it, which is ``is_busy``."""
 
     receiver: Receiver
@@ -51,54 +51,54 @@ class Outbox:
     """A ring goes to each receiver that has not taken it, so a corrected URL gets what waits."""
 
     def __init__(self, receivers: list[Receiver], files: StateFiles | None) -> None:
-        self._lanes, self._files = [_Lane(receiver) for receiver in receivers], files
-        self._letters: dict[str, _Letter] = {}
+        self._senders, self._files = [_Sender(receiver) for receiver in receivers], files
+        self._rings: dict[str, _QueuedRing] = {}
         self._changed, self._saving = threading.Condition(), threading.Lock()
         self._bytes = self._dropped = 0
         self._is_closed = self._is_unsaved = False
         self._progressed = 0.0
         for id_, text, taken_by in files.read("outbox").get("rings", ()) if files else ():
-            self._enqueue(id_, _Letter(text, set(taken_by)))
+            self._enqueue(id_, _QueuedRing(text, set(taken_by)))
 
     @property
     def is_used(self) -> bool:
-        return bool(self._lanes or self._letters)
+        return bool(self._senders or self._rings)
 
     def __len__(self) -> int:
-        return len(self._letters)
+        return len(self._rings)
 
     def add(self, messages: Iterable[Mapping[str, Any]]) -> None:
         """Queue messages, and have every receiver tried again now."""
-        if not self._lanes:
+        if not self._senders:
             return
         with self._changed:
             for message in messages:
-                if message["id"] not in self._letters:
-                    self._enqueue(message["id"], _Letter(json.dumps(message), set()))
+                if message["id"] not in self._rings:
+                    self._enqueue(message["id"], _QueuedRing(json.dumps(message), set()))
                     self._is_unsaved = True
-            while len(self._letters) > MOST_RINGS or (self._bytes > MOST_BYTES and len(self) > 1):
-                self._remove(next(iter(self._letters)))
+            while len(self._rings) > MOST_RINGS or (self._bytes > MOST_BYTES and len(self) > 1):
+                self._remove(next(iter(self._rings)))
                 self._dropped += 1
-            for lane in self._lanes:
-                if len(lane.queue) > len(self._letters):
-                    lane.queue = deque(id_ for id_ in lane.queue if id_ in self._letters)
+            for sender in self._senders:
+                if len(sender.queue) > len(self._rings):
+                    sender.queue = deque(id_ for id_ in sender.queue if id_ in self._rings)
             self._wake()
 
     def settle(self) -> None:
         """Wait a moment for the receivers, unless they are already known to be slow or down."""
         started = time.monotonic()
-        self._wait(lambda: min(started, self._progressed) + _GRACE)
+        self._wait(lambda: min(started, self._progressed) + SETTLE_SECONDS)
 
     def warnings(self) -> tuple[list[str], list[str]]:
         """Return those about rings that wait, and about rings dropped since the last call."""
         with self._changed:
             dropped, self._dropped = self._dropped, 0
             waiting = [
-                f"Receiver {number} has not taken every ring ({lane.failure}). It is tried again."
-                for number, lane in enumerate(self._lanes, 1)
-                if lane.queue and lane.failure
+                f"Receiver {number} has not taken every ring ({sender.failure}). It is tried again."
+                for number, sender in enumerate(self._senders, 1)
+                if sender.queue and sender.failure
             ]
-        if self._letters and not self._lanes:
+        if self._rings and not self._senders:
             waiting.append("Some rings were never delivered. Give --notify to send them.")
         lost = (
             f"The queue of undelivered rings is full, so {dropped:,} of them were dropped and "
@@ -112,7 +112,7 @@ class Outbox:
             if not (self._files and self._is_unsaved) or self._is_closed:
                 return
             with self._changed:
-                rings = [[i, x.text, sorted(x.taken_by)] for i, x in self._letters.items()]
+                rings = [[i, x.text, sorted(x.taken_by)] for i, x in self._rings.items()]
                 self._is_unsaved = False
             try:
                 self._files.write("outbox", {"rings": rings})
@@ -130,9 +130,7 @@ class Outbox:
                     self._wake()
                 started = time.monotonic()
                 self._wait(
-                    lambda: min(
-                        max(started, self._progressed) + TIMEOUT, started + _LONGEST_FAREWELL
-                    )
+                    lambda: min(max(started, self._progressed) + TIMEOUT, started + _LONGEST_CLOSE)
                 )
         finally:
             self._try_to_save()
@@ -140,95 +138,97 @@ class Outbox:
                 self._is_closed = True
                 self._changed.notify_all()
 
-    def _enqueue(self, id_: str, letter: _Letter) -> None:
-        lanes = [lane for lane in self._lanes if lane.receiver.key not in letter.taken_by]
-        if lanes or not self._lanes:
-            self._letters[id_] = letter
-            self._bytes += len(letter.text)
-        for lane in lanes:
-            lane.queue.append(id_)
+    def _enqueue(self, id_: str, ring: _QueuedRing) -> None:
+        senders = [sender for sender in self._senders if sender.receiver.key not in ring.taken_by]
+        if senders or not self._senders:
+            self._rings[id_] = ring
+            self._bytes += len(ring.text)
+        for sender in senders:
+            sender.queue.append(id_)
 
     def _remove(self, id_: str) -> None:
-        self._bytes -= len(self._letters.pop(id_).text)
+        self._bytes -= len(self._rings.pop(id_).text)
 
     def _wake(self) -> None:
-        for lane in self._lanes:
-            if lane.queue and time.monotonic() >= lane.not_before:
-                lane.is_due = True
-                if not lane.is_busy:
+        for sender in self._senders:
+            if sender.queue and time.monotonic() >= sender.not_before:
+                sender.is_due = True
+                if not sender.is_busy:
                     self._progressed = time.monotonic()
-                if lane.thread is None:
-                    lane.thread = threading.Thread(target=self._work, args=[lane], daemon=True)
-                    lane.thread.start()
+                if sender.thread is None:
+                    sender.thread = threading.Thread(target=self._work, args=[sender], daemon=True)
+                    sender.thread.start()
         self._changed.notify_all()
 
     def _wait(self, deadline: Callable[[], float]) -> None:
         with self._changed:
-            while any(lane.is_due or lane.is_busy for lane in self._lanes):
+            while any(sender.is_due or sender.is_busy for sender in self._senders):
                 if (left := deadline() - time.monotonic()) <= 0:
                     return
                 self._changed.wait(left)
 
-    def _work(self, lane: _Lane) -> None:
+    def _work(self, sender: _Sender) -> None:
         pause = _FIRST_PAUSE
         while True:
             with self._changed:
-                timeout = max(pause, lane.not_before - time.monotonic()) if lane.queue else None
-                self._changed.wait_for(lambda: lane.is_due or self._is_closed, timeout)
+                timeout = max(pause, sender.not_before - time.monotonic()) if sender.queue else None
+                self._changed.wait_for(lambda: sender.is_due or self._is_closed, timeout)
                 if self._is_closed:
                     return
-                lane.is_due, lane.is_busy = False, True
-            has_sent = self._pass_over(lane)
+                sender.is_due, sender.is_busy = False, True
+            has_sent = self._pass_over(sender)
             pause = _FIRST_PAUSE if has_sent else min(2 * pause, _LONGEST_PAUSE)
             self._try_to_save()
             with self._changed:
-                lane.is_busy = False
+                sender.is_busy = False
                 self._changed.notify_all()
 
-    def _pass_over(self, lane: _Lane) -> bool:
+    def _pass_over(self, sender: _Sender) -> bool:
         """Try each waiting ring once. Return whether any was taken."""
         failures, has_sent, saved = 0, False, time.monotonic()
-        for id_ in list(lane.queue):
+        for id_ in list(sender.queue):
             if self._is_closed or failures == _FAILURES_IN_A_ROW:
                 break
-            if (letter := self._letters.get(id_)) is None:
+            if (ring := self._rings.get(id_)) is None:
                 continue
             try:
-                lane.receiver.send(letter.text)
+                sender.receiver.send(ring.text)
             except BaseException as error:  # A function may even call sys.exit.
                 failures += 1
-                self._note(lane, id_, reason_of(error))
-                wait = error.wait if isinstance(error, Refused) else 0
+                self._note(sender, id_, reason_of(error))
+                wait = error.wait if isinstance(error, NotDelivered) else 0
                 if wait > _SHORT_WAIT:
-                    lane.not_before = time.monotonic() + min(wait, _LONGEST_WAIT)
+                    sender.not_before = time.monotonic() + min(wait, _LONGEST_WAIT)
                     break
                 time.sleep(wait)
-                lane.is_due |= bool(wait) and has_sent  # It is alive, and only wants a slower pace.
+                sender.is_due |= (
+                    bool(wait) and has_sent
+                )  # It is alive, and only wants a slower pace.
             else:
                 failures, has_sent = 0, True
-                self._note(lane, id_, None)
+                self._note(sender, id_, None)
             if time.monotonic() > saved + _SAVE_SECONDS:
                 self._try_to_save()
                 saved = time.monotonic()
         return has_sent
 
-    def _note(self, lane: _Lane, id_: str, failure: str | None) -> None:
+    def _note(self, sender: _Sender, id_: str, failure: str | None) -> None:
         """Record one attempt. A ring that failed goes to the back of the queue."""
         with self._changed:
-            if id_ in lane.queue:
-                lane.queue.remove(id_)
-            if (letter := self._letters.get(id_)) is None:
+            if id_ in sender.queue:
+                sender.queue.remove(id_)
+            if (ring := self._rings.get(id_)) is None:
                 return
             self._is_unsaved = True
             if failure:
-                lane.failure = failure
-                lane.queue.append(id_)
-                self._letters[id_] = self._letters.pop(id_)
+                sender.failure = failure
+                sender.queue.append(id_)
+                self._rings[id_] = self._rings.pop(id_)
                 return
             self._progressed = time.monotonic()
-            letter.taken_by.add(lane.receiver.key)
-            lane.failure = lane.failure if lane.queue else None
-            if all(each.receiver.key in letter.taken_by for each in self._lanes):
+            ring.taken_by.add(sender.receiver.key)
+            sender.failure = sender.failure if sender.queue else None
+            if all(each.receiver.key in ring.taken_by for each in self._senders):
                 self._remove(id_)
 
     def _try_to_save(self) -> None:

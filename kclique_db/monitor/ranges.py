@@ -27,24 +27,24 @@ class Status(enum.IntEnum):
 class Range:
     """The values from ``start`` to ``end``, both included. They are decimals, to stay exact."""
 
-    start: Decimal
-    end: Decimal
+    lower: Decimal
+    upper: Decimal
     alerts_inside: bool
 
     def alerts(self, low: float, high: float | None) -> bool | None:
         """Say whether every count from ``low`` to ``high`` alerts, or none; else ``None``."""
         high = math.inf if high is None else high
-        if self.start <= low and high <= self.end:
+        if self.lower <= low and high <= self.upper:
             return self.alerts_inside
-        if high < self.start or low > self.end:
+        if high < self.lower or low > self.upper:
             return not self.alerts_inside
         return None
 
     def __str__(self) -> str:
         """Write the range for performance data, which allows no exponent."""
-        start = f"{self.start:f}:" if self.start.is_finite() else "~:"
-        end = f"{self.end:f}" if self.end.is_finite() else ""
-        return "@" * self.alerts_inside + ("" if self.start == 0 and end else start) + end
+        lower = f"{self.lower:f}:" if self.lower.is_finite() else "~:"
+        upper = f"{self.upper:f}" if self.upper.is_finite() else ""
+        return "@" * self.alerts_inside + ("" if self.lower == 0 and upper else lower) + upper
 
 
 def parse_range(text: str) -> Range:
@@ -59,11 +59,11 @@ def parse_range(text: str) -> Range:
             f"{text!r} is not a range. Write 100 (alert above 100), 100: (below 100), "
             "100:200 (outside those) or @100:200 (between them)."
         )
-    start = Decimal("-inf" if match[2] == "~" else match[2] or 0)
-    end = Decimal(match[4] or "inf")
-    if start > end:
+    lower = Decimal("-inf" if match[2] == "~" else match[2] or 0)
+    upper = Decimal(match[4] or "inf")
+    if lower > upper:
         raise InputError(f"The range {text!r} starts above its end. Put the lower number first.")
-    return Range(start, end, alerts_inside=bool(match[1]))
+    return Range(lower, upper, alerts_inside=bool(match[1]))
 
 
 def judge(low: float, high: float | None, warn: Range | None, critical: Range | None) -> Status:

@@ -31,7 +31,7 @@ _is_ours = ContextVar("is_ours", default=False)
 _LOUD_LOGGERS = ("apprise", "urllib3.connectionpool", "urllib3.connection", "urllib3.util.retry")
 
 
-class Refused(Exception):
+class NotDelivered(Exception):
     """A receiver did not take a message. ``wait`` is the seconds that it asked to be left alone."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
@@ -70,7 +70,7 @@ def reason_of(error: BaseException) -> str:
     cause = getattr(error, "reason", None)
     if isinstance(cause, BaseException):
         return reason_of(cause)
-    if isinstance(error, Refused):
+    if isinstance(error, NotDelivered):
         return str(error)
     if isinstance(error, ConnectionError) and error.errno:
         return os.strerror(error.errno)
@@ -124,7 +124,7 @@ def _to_webhook(url: str, number: int) -> Callable[[str], None]:
             error.close()
             asked = error.headers.get("Retry-After", "")
             wait = int(asked) if re.fullmatch("[0-9]{1,6}", asked) else int(error.code == 429)
-            raise Refused(f"HTTP status {error.code}", wait) from None
+            raise NotDelivered(f"HTTP status {error.code}", wait) from None
 
     return send
 
@@ -149,7 +149,7 @@ def _to_apprise(url: str, number: int) -> Callable[[str], None]:
 def _send_by_apprise(service: Any, text: str) -> None:
     with _unlogged():
         if not service.notify(plain_text(json.loads(text)), "New ring", body_format="text"):
-            raise Refused("Apprise could not send it")
+            raise NotDelivered("Apprise could not send it")
 
 
 @contextlib.contextmanager

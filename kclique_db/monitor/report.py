@@ -44,7 +44,7 @@ circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 """
 
 
-class _Groups:
+class _LatestGroups:
     """The latest rings, and apart from them the latest context, so that it cannot push them out."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     """Show each graph's counts over time, and its latest new groups."""
     require_plotting(path, page=True)
     by_graph: dict[str, list[Round]] = defaultdict(list)
-    groups: dict[str, _Groups] = defaultdict(_Groups)
+    groups: dict[str, _LatestGroups] = defaultdict(_LatestGroups)
     for past in rounds:
         groups[past.graph].add(past)
         by_graph[past.graph].append(replace(past, groups=()))
@@ -82,7 +82,7 @@ def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     write_picture((_HEAD + "".join(sections)).encode(errors="backslashreplace"), path)
 
 
-def _section(name: str, rounds: list[Round], groups: _Groups) -> str:
+def _section(name: str, rounds: list[Round], groups: _LatestGroups) -> str:
     failed = sum(past.error is not None for past in rounds)
     picture = base64.b64encode(history_picture(rounds, "svg", width=11.5)).decode()
     parts = [

@@ -144,7 +144,7 @@ class Round:
     def __str__(self) -> str:
         head = f"{self.time:%Y-%m-%dT%H:%M:%SZ} {self.graph} round {self.number}"
         if self.error is not None:
-            return "\n".join([f"{head} failed: {self.error}", *self._groups()])
+            return "\n".join([f"{head} failed: {self.error}", *self._lines_on_groups()])
         lines = [f"{head}: {self.rows_read:,} rows read in {self.duration_seconds:.1f} s"]
         changes = {change.k: change for change in self.changes}
         for estimate in self.estimates:
@@ -163,16 +163,18 @@ class Round:
                 if drift.k == estimate.k
             ]
         lines += [f"  {_with_ending(coefficient)}" for coefficient in self.clustering]
-        return "\n".join(lines + self._news())
+        return "\n".join(lines + self._lines_on_new_rows())
 
-    def _news(self) -> list[str]:
+    def _lines_on_new_rows(self) -> list[str]:
         if self.since is None or self.until is None:
             return []
-        ends = ("the start" if at == BEFORE_ANY else written(at) for at in (self.since, self.until))
-        span = "from {} until {}".format(*ends)
+        bounds = (
+            "the start" if at == BEFORE_ANY else written(at) for at in (self.since, self.until)
+        )
+        span = "from {} until {}".format(*bounds)
         lines = [f"  formed {span}:"] * bool(self.formed)
         lines += [f"    {_with_ending(estimate)}" for estimate in self.formed]
-        lines += self._groups()
+        lines += self._lines_on_groups()
         if self.more_groups:
             lines.append("    and more groups with mostly old edges")
         if self.unsearched_since is not None:
@@ -189,7 +191,7 @@ class Round:
             lines.append(f"  rings not yet delivered: {self.undelivered:,}")
         return lines
 
-    def _groups(self) -> list[str]:
+    def _lines_on_groups(self) -> list[str]:
         context = [group for group in self.groups if not group.ring]
         lines = []
         for title, groups in (("rings", self.rings), ("context, with mostly old edges", context)):

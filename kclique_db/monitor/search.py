@@ -22,14 +22,14 @@ from .advice import command_for
 from .budget import Budget
 from .cursor import Window
 from .known import KnownGroups, digest_of
-from .sweep import Outcome, Slice, Sweep
+from .slices import Slice, SliceOutcome, Slicer
 
 MOST_RINGS = 10_000
 """A round hands on no more, and leaves the rest to the next."""
 _LISTED = 1000
 
 
-class Search:
+class NewGroupSearch:
     """What it finds is kept as it goes, so a store that fails halfway loses none of it.
 
     Attributes
@@ -59,11 +59,11 @@ class Search:
             most=DEFAULT_COUNT + 1,
         )
 
-    def run(self, sweep: Sweep, budget: Budget) -> None:
+    def run(self, slicer: Slicer, budget: Budget) -> None:
         window = self._window
         span = Slice(window.cursor.searched, None)
         try:
-            for piece, is_done in sweep.run(window, span, budget, self._attempt):
+            for piece, is_done in slicer.run(window, span, budget, self._attempt):
                 self.unsearched = piece.until
                 if not is_done:
                     self._skip(piece, f"do not fit {self._limit}, and were skipped")
@@ -72,7 +72,7 @@ class Search:
             window.cursor.move_search(reached, window.search_until)
             self.is_complete &= self.unsearched is None and not self.skipped
 
-    def _attempt(self, piece: Slice, budget: Budget) -> Outcome:
+    def _attempt(self, piece: Slice, budget: Budget) -> SliceOutcome:
         question = replace(self._question, period=Period(self._window.cursor.start))
         run, count = budget.run(self._graph, question), len(self.rings)
         try:
@@ -86,7 +86,7 @@ class Search:
         self.warnings += run.meter.load.warnings
         return outcome
 
-    def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> Outcome:
+    def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> SliceOutcome:
         window = self._window
         if groups.is_two_sided(opened.lookups, question):
             self.is_complete = True

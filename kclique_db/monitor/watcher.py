@@ -33,11 +33,11 @@ from ..result import Coefficient, Estimate
 from .baseline import Baseline
 from .budget import Budget
 from .cursor import Timing
-from .history import Entry
+from .history import HistoryEntry
 from .journal import Journal
 from .message import message_of, ring_id
 from .names import checked_name
-from .news import Follower, Work
+from .new_rows import NewRowTracker, RoundProgress
 from .outbox import Outbox
 from .receivers import Target, make_receivers
 from .round import Round
@@ -92,7 +92,7 @@ class Watcher:
         self._question = replace(question, top=MAX_TOP if question.top else 0, period=Period())
         span = None if look_back is None else _seconds("look_back", look_back, years=100)
         timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
-        self._follower = Follower(timing, Rule(self.sizes[0], _share(min_new)), self._shows_ids)
+        self._tracker = NewRowTracker(timing, Rule(self.sizes[0], _share(min_new)), self._shows_ids)
         receivers = make_receivers(notify)
         asked = {"notify": receivers, "look_back": span, "no_total": not total}
         self._needs_time = [option for option, value in asked.items() if value]
@@ -111,7 +111,7 @@ class Watcher:
                 with journal.newest_first() as entries:
                     self.baseline.recall(entries, self.sizes)
                 with journal.newest_first() as entries:
-                    self._follower.recall(entries, journal.saved, journal.number)
+                    self._tracker.recall(entries, journal.saved, journal.number)
             self.outbox = Outbox(receivers, journal.files if journal else None)
             undo.pop_all()
 
@@ -141,13 +141,13 @@ class Watcher:
         started, clock = datetime.now(UTC), time.monotonic()
         digest = hashlib.sha256(f"{self._question.approach.seed} {number}".encode()).digest()
         question = self._question.by(seed=int.from_bytes(digest[:4]))
-        budget, work = Budget(self._limits), Work(for_new_rows(question))
+        budget, progress = Budget(self._limits), RoundProgress(for_new_rows(question))
         estimates: tuple[Estimate, ...] = ()
         coefficients: tuple[Coefficient, ...] = ()
         failure = None
         self.outbox.add([])  # What waits from before need not wait for the store too.
         try:
-            estimates, coefficients = self._look(question, budget, work, started)
+            estimates, coefficients = self._look(question, budget, progress, started)
             self.has_succeeded = True
         except KCliqueError as error:
             if isinstance(error, InputError) and not self.has_succeeded:
@@ -155,9 +155,9 @@ class Watcher:
                 raise
             failure = str(error)
         duration, load = time.monotonic() - clock, budget.load
-        self._note_delivery(work)
+        self._note_delivery(progress)
         if number == 1 and self._journal and (other := self._journal.namesake()):
-            work.doubts.append(
+            progress.doubts.append(
                 f"This is the first round of {self.name}, though the history has {other}, which "
                 "differs only in its selection. To carry on from where that one stopped, and to "
                 f"send any rings that it left, give --name {shlex.quote(other)}."
@@ -177,31 +177,31 @@ class Watcher:
             retries=load.retries,
             clustering=coefficients,
             undelivered=len(self.outbox) if self.outbox.is_used else None,
-            **self._follower.end(work, started, is_good=failure is None),
+            **self._tracker.finish_round(progress, started, is_good=failure is None),
         )
-        state = self._follower.state()
-        entry = Entry(latest, self.baseline.rankings_due(latest, estimates), state)
+        state = self._tracker.state()
+        entry = HistoryEntry(latest, self.baseline.rankings_due(latest, estimates), state)
         self.baseline.remember(entry)
         state["anchors"] = dict(self.baseline.anchors.by_size)
         if self._journal is None:
             return latest
-        memory = self._follower.memory()
+        memory = self._tracker.memory()
         problem = self._journal.record(entry, self.outbox, self.baseline.needed, memory)
         return replace(latest, history_error=problem)
 
-    def _note_delivery(self, work: Work) -> None:
+    def _note_delivery(self, progress: RoundProgress) -> None:
         self.outbox.settle()
         waiting, dropped = self.outbox.warnings()
-        work.warnings += waiting
-        work.doubts += dropped
+        progress.warnings += waiting
+        progress.doubts += dropped
         if self._journal and (problem := self._journal.files.problem):
-            work.warnings.append(
+            progress.warnings.append(
                 f"{problem} Rotating the history would lose the watch's place, and a second watch "
                 "of this name would go unnoticed."
             )
 
     def _look(
-        self, question: Count, budget: Budget, work: Work, started: datetime
+        self, question: Count, budget: Budget, progress: RoundProgress, started: datetime
     ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...]]:
         """The new rows come first, so that a slow count of the whole cannot crowd them out."""
         with contextlib.ExitStack() as stack:
@@ -220,52 +220,52 @@ class Watcher:
             graph = reselected(graph, whole)
             if selection.has_times:
                 try:
-                    self._follower.search(graph, period.since, budget, work)
+                    self._tracker.search(graph, period.since, budget, progress)
                 finally:
-                    self._send(work, started)
-                self._follower.count(
-                    graph, budget, 0.5 if self._total or self.measures else 1, work
+                    self._send(progress, started)
+                self._tracker.count(
+                    graph, budget, 0.5 if self._total or self.measures else 1, progress
                 )
             elif self._needs_time:
                 raise InputError(
                     f"{flag_of(self._needs_time[0])} is for rings, which are found by when each "
                     "edge was made. Name that column or property with --time."
                 )
-            totals = self._count_total(graph, question, budget, work) if self._total else ()
-            _require_a_figure(totals, work)
+            totals = self._count_total(graph, question, budget, progress) if self._total else ()
+            _require_a_figure(totals, progress)
             if not self.measures:
                 return totals, ()
             asked = Clustering(sizes=(3,), approach=question.approach, vertex=question.vertex)
             return totals, last_updates(clustering_updates(budget.run(graph, asked)))
 
-    def _send(self, work: Work, started: datetime) -> None:
+    def _send(self, progress: RoundProgress, started: datetime) -> None:
         """Rings go out at once, and do not wait for the counts."""
-        if search := work.search:
-            shown, complete = self._follower.shown, search.unsearched is None and not search.skipped
+        if search := progress.search:
+            shown, complete = self._tracker.shown, search.unsearched is None and not search.skipped
             self.outbox.add(
                 message_of(ring_id(self.name, ring), self.name, started, shown(ring), complete)
                 for ring in search.rings
             )
 
     def _count_total(
-        self, graph: Graph, question: Count, budget: Budget, work: Work
+        self, graph: Graph, question: Count, budget: Budget, progress: RoundProgress
     ) -> tuple[Estimate, ...]:
-        after_window = self._follower.before_total(graph, budget, work)
+        after_window = self._tracker.before_total(graph, budget, progress)
         run = budget.part(0.5 if self.measures else 1).run(graph, question)
         totals = last_updates(updates.estimates(run))
-        self._follower.check_total(graph, budget, work, totals[0], after_window)
+        self._tracker.check_total(graph, budget, progress, totals[0], after_window)
         return totals
 
 
-def _require_a_figure(estimates: tuple[Estimate, ...], work: Work) -> None:
+def _require_a_figure(estimates: tuple[Estimate, ...], progress: RoundProgress) -> None:
     """A round without one is good only if it is catching up, on a store that answers."""
-    count = work.count
+    count = progress.count
     if any(estimate.has_estimate for estimate in estimates) or (count and count.formed):
         return
     if count is None and not estimates:  # No edge has a time yet.
         return
     reasons = [estimate.reason for estimate in estimates]
-    if count and work.has_moved and not (count.ran_out_of_time or "max_seconds" in reasons):
+    if count and progress.has_moved and not (count.ran_out_of_time or "max_seconds" in reasons):
         return
     raise LimitError(
         f"The round reached {reasons[-1] if reasons else 'its limits'} before it had any estimate. "

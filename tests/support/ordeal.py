@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import pytest
 
 import kclique_db as kc
-from kclique_db.monitor import history, news, outbox, state
+from kclique_db.monitor import history, new_rows, outbox, state
 from support import timed
 from support.monitoring import wait_for
 from support.receiver import webhook
@@ -18,7 +18,7 @@ from support.watched import pairs
 
 K, EVERY, LAG = 4, 60, 10
 KILL_POINTS = [
-    (news.Follower, "count"),
+    (new_rows.NewRowTracker, "count"),
     (outbox.Outbox, "settle"),
     (history.History, "append"),
     (state.StateFiles, "write"),

@@ -105,8 +105,8 @@ def test_a_signal_prints_the_estimate_so_far(dense, monkeypatch, number, code):
     after_first_update(monkeypatch, lambda _: signal.raise_signal(number))
     outcome = run("count", dense, "-k", "3-4", *PRECISE, "--json")
     assert outcome.code == code
-    ends = [(record["k"], record["done"], record["reason"]) for record in outcome.records[-2:]]
-    assert ends == [(3, True, "interrupted"), (4, True, "interrupted")]
+    endings = [(record["k"], record["done"], record["reason"]) for record in outcome.records[-2:]]
+    assert endings == [(3, True, "interrupted"), (4, True, "interrupted")]
     assert re.search(
         "3-cliques: .*\nGraph: .*\nInterrupted after", run("count", dense, *PRECISE).out
     )
@@ -209,7 +209,7 @@ def test_the_demo_s_formula_agrees_with_brute_force(k):
 
 
 def test_demo_samples_and_leaves_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setattr(demo, "_VERTICES", 3000)
+    monkeypatch.setattr(demo, "VERTICES", 3000)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     outcome = run("demo", "--seed", 1)
     assert (outcome.code, outcome.err) == (0, "")

@@ -23,7 +23,7 @@ def no_store_in_environment(monkeypatch):
 @pytest.mark.parametrize(
     ("read", "good", "bad"),
     [
-        (values.byte_size, {"256MB": 2**28, "1.5 GiB": 3 * 2**29, "0": 0}, ["MB", "-1", "1XB"]),
+        (values.byte_count, {"256MB": 2**28, "1.5 GiB": 3 * 2**29, "0": 0}, ["MB", "-1", "1XB"]),
         (values.duration, {"15m": 900, "1h30m": 5400, "250ms": 0.25, "2": 2}, ["nan", "1x", ""]),
         (values.whole_count, {"2.5M": 2_500_000, "1e3": 1000, "1_000": 1000}, ["1.5", "1,5"]),
         (values.fraction, {"0.05": 0.05, "5%": 0.05, ".5": 0.5}, ["0", "1", "95", "inf"]),

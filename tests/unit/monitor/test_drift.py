@@ -7,7 +7,7 @@ from support.small_graphs import complete
 
 import kclique_db as kc
 from kclique_db.monitor.baseline import Baseline
-from kclique_db.monitor.history import Entry
+from kclique_db.monitor.history import HistoryEntry
 
 
 def drifts_of(counts):
@@ -16,7 +16,9 @@ def drifts_of(counts):
         estimates = [sampled(count, 0.95 * count, 1.05 * count)]
         changes = baseline.changes(estimates)
         drifts = baseline.anchors.drifts(estimates, changes)
-        baseline.remember(Entry(a_round(number, *estimates, changes=changes, drifts=drifts), {}))
+        baseline.remember(
+            HistoryEntry(a_round(number, *estimates, changes=changes, drifts=drifts), {})
+        )
         found += [(number, drift.direction) for drift in drifts]
     return found
 

@@ -13,14 +13,14 @@ from support.small_graphs import complete
 import kclique_db as kc
 from kclique_db.cli import main
 from kclique_db.monitor import Change, read_history, watch
-from kclique_db.monitor.history import Entry, History
+from kclique_db.monitor.history import History, HistoryEntry
 
 VERSION_1 = Path(__file__).parents[2] / "released" / "history-1.jsonl"
 
 
 def append(path, *numbers, **fields):
     for number in numbers:
-        History(path).append(Entry(a_round(number, exact(number), **fields), {}))
+        History(path).append(HistoryEntry(a_round(number, exact(number), **fields), {}))
 
 
 def numbers_in(path):
@@ -45,9 +45,9 @@ def test_a_round_comes_back_as_it_was_written(tmp_path):
         1, sampled(9.5, 8.0, None, top=top), exact(10**30 + 1, k=4), changes=(change,)
     )
     history = History(tmp_path / "h")
-    history.append(Entry(written, {3: {"a": 7}}))
+    history.append(HistoryEntry(written, {3: {"a": 7}}))
     assert list(read_history(history.path)) == [written]
-    assert list(history.newest_first("g")) == [Entry(written, {3: {"a": 7}})]
+    assert list(history.newest_first("g")) == [HistoryEntry(written, {3: {"a": 7}})]
 
 
 def test_a_crash_at_any_byte_loses_no_earlier_round(tmp_path):

@@ -13,7 +13,7 @@ import kclique_db as kc
 from kclique_db.inputs.allowance import allowance
 from kclique_db.monitor import loop, read_history, watch
 from kclique_db.monitor.baseline import Baseline
-from kclique_db.monitor.history import Entry
+from kclique_db.monitor.history import HistoryEntry
 
 SOON = 0.001
 GRAPH = random_graph(150, 0.25, seed=1)
@@ -168,7 +168,7 @@ def test_rounds_keep_to_the_schedule_and_skip_what_they_overran(monkeypatch):
 def test_an_unbounded_round_does_not_hide_the_next_rise():
     rounds = [a_round(1, sampled(100, 95, 105)), a_round(2, sampled(90, 10, None))]
     baseline = Baseline()
-    baseline.recall((Entry(past, {3: {}}) for past in reversed(rounds)), [3])
+    baseline.recall((HistoryEntry(past, {3: {}}) for past in reversed(rounds)), [3])
     (change,) = baseline.changes([exact(130)])
     assert (change.direction, change.since) == ("rose", rounds[0].time)
 

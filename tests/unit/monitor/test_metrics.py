@@ -9,7 +9,7 @@ from support.small_graphs import complete
 from kclique_db import InputError
 from kclique_db.cli import main
 from kclique_db.monitor.change import compare
-from kclique_db.monitor.history import Entry, History
+from kclique_db.monitor.history import History, HistoryEntry
 from kclique_db.monitor.metrics import Metrics, parse_address
 from kclique_db.monitor.watcher import Watcher
 
@@ -53,7 +53,7 @@ def test_a_rise_from_nothing_is_an_infinite_ratio():
 
 def test_a_restart_shows_the_last_good_round_of_the_history(tmp_path):
     for past in (a_round(1, exact(42), exact(1, k=9)), a_round(2, error="down")):
-        History(tmp_path / "h").append(Entry(past, {}))
+        History(tmp_path / "h").append(HistoryEntry(past, {}))
     shown = values(metrics_for(history=tmp_path / "h"))
     assert shown["cliques", "g", "3"] == 42
     assert ("cliques", "g", "9") not in shown

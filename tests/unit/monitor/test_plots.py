@@ -7,7 +7,7 @@ from support.monitoring import START, a_round, exact, sampled
 from kclique_db import InputError
 from kclique_db.cli import main
 from kclique_db.monitor.change import compare
-from kclique_db.monitor.history import Entry, History
+from kclique_db.monitor.history import History, HistoryEntry
 from kclique_db.monitor.plots import plot_run, require_plotting
 
 
@@ -27,7 +27,7 @@ def history(tmp_path):
         a_round(3, new, changes=(compare(old, new, since=START),)),
         a_round(1, exact(10**25), graph=r"$\cost$ <b>"),
     ):
-        file.append(Entry(past, {}))
+        file.append(HistoryEntry(past, {}))
     return file.path
 
 

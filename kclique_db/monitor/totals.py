@@ -22,7 +22,7 @@ _SHARE = 1 / 8
 
 
 @dataclass
-class Ledger:
+class TotalBounds:
     """``low`` and ``high`` bound the k-cliques before the cursor. ``k`` is 0 if nothing is known.
 
     ``is_sampled`` says that the last total was not exact, so that the next will hardly be.
@@ -33,14 +33,14 @@ class Ledger:
     high: int = 0
     is_sampled: bool = False
 
-    def carried(self, formed: Estimate | None) -> Ledger:
+    def carried(self, formed: Estimate | None) -> TotalBounds:
         """Return the bounds after a window in which so many cliques formed, if that is known."""
         if formed is None or not formed.exact or formed.k != self.k:
-            return Ledger(is_sampled=self.is_sampled)
+            return TotalBounds(is_sampled=self.is_sampled)
         count = int(formed.estimate)
         return replace(self, low=self.low + count, high=self.high + count)
 
-    def excess(self, found: Ledger) -> int:
+    def excess(self, found: TotalBounds) -> int:
         """Return how many more cliques there surely are than these bounds allow, or fewer."""
         if not self.k or found.k != self.k:
             return 0

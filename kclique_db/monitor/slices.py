@@ -19,17 +19,17 @@ from .cursor import Window
 _FIRST_ROWS = 64
 _STEP = 4
 """Slices shrink by this factor, and grow by no more."""
-_MOST = 0.5
+_MOST_SHARE = 0.5
 """A slice may spend this share of the budget, so that a smaller one can follow if it fails."""
-_AIM = 0.35
-_TELLING = 0.2
+_AIMED_SHARE = 0.35
+_TELLING_SHARE = 0.2
 """A failure with less of the budget than this says nothing of the slice's size."""
-_FAIR = 0.75
+_FAIR_SHARE = 0.75
 """An attempt with this share of the budget has had all that a later round could give it."""
 _ASSUMED_ROWS = 2**16
 """A store that cannot list its times is taken to have so many rows, spread evenly."""
 
-Outcome: TypeAlias = Literal["done", "too_large", "later"]
+SliceOutcome: TypeAlias = Literal["done", "too_large", "later"]
 """``later`` says that the attempt fell short, though not because of the slice's size."""
 
 
@@ -42,7 +42,7 @@ class Slice(NamedTuple):
 
 
 @dataclass
-class Sweep:
+class Slicer:
     """What has been learnt of the size of slices. It lasts from round to round.
 
     Attributes
@@ -60,30 +60,30 @@ class Sweep:
         return {"rows": self.rows, "stuck": None if self.stuck is None else stored(self.stuck)}
 
     @staticmethod
-    def from_dict(fields: Mapping[str, Any]) -> Sweep:
-        return Sweep(fields.get("rows"), as_time(fields.get("stuck")))
+    def from_dict(fields: Mapping[str, Any]) -> Slicer:
+        return Slicer(fields.get("rows"), as_time(fields.get("stuck")))
 
     def run(
         self,
         window: Window,
         span: Slice,
         budget: Budget,
-        attempt: Callable[[Slice, Budget], Outcome],
+        attempt: Callable[[Slice, Budget], SliceOutcome],
     ) -> Iterator[tuple[Slice, bool]]:
         """Yield each slice that is settled, in order, and whether it was done or skipped."""
         at, too_many, cost = span.since, math.inf, 0.0
         if self.stuck is not None and not _is_within(self.stuck, span):
             self.stuck = None
-        while (left := budget.left) > max(cost, _TELLING / 2):
+        while (left := budget.left) > max(cost, _TELLING_SHARE / 2):
             try:
                 piece, rows, instant = self._cut(window, at, span.until, budget)
             except BudgetReached:
                 return
-            may_skip = instant is not None and instant == self.stuck and left > _FAIR
+            may_skip = instant is not None and instant == self.stuck and left > _FAIR_SHARE
             may_skip &= piece.until is not None and not is_before(window.until, piece.until)
-            share = min(_MOST / left, 1) if instant is None else 1
+            share = min(_MOST_SHARE / left, 1) if instant is None else 1
             outcome = attempt(piece._replace(is_last_chance=may_skip), budget.part(share))
-            if outcome == "later" or (outcome == "too_large" and left < _TELLING):
+            if outcome == "later" or (outcome == "too_large" and left < _TELLING_SHARE):
                 return
             if outcome == "done":
                 cost = left - budget.left
@@ -107,7 +107,7 @@ class Sweep:
 
     def _grow(self, rows: int, cost: float, too_many: float) -> None:
         """Take more next time, if a slice of so many rows spent only a small share."""
-        more = int(min(rows * min(_AIM / max(cost, 1e-9), _STEP), too_many * 3 / 4))
+        more = int(min(rows * min(_AIMED_SHARE / max(cost, 1e-9), _STEP), too_many * 3 / 4))
         self.rows = self.rows and max(self.rows, more)
 
     def _cut(

@@ -27,39 +27,39 @@ from ..result import Estimate
 from .budget import Budget
 from .cursor import Cursor, Timing, Window
 from .formed import FormedCount
-from .history import Entry
+from .history import HistoryEntry
 from .known import KnownGroups, digest_of
-from .ledger import Ledger, count_after
 from .round import group_from_dict, group_to_dict
-from .search import MOST_RINGS, Search
+from .search import MOST_RINGS, NewGroupSearch
+from .slices import Slicer
 from .strays import check_strays
-from .sweep import Sweep
+from .totals import TotalBounds, count_after
 
 _RECALLED_ROUNDS = 100
 _SHARE_FOR_RINGS = 2 / 3
 
 
 @dataclass
-class Work:
+class RoundProgress:
     """One round's work on the new rows, as far as it got. ``question`` is what it counts there."""
 
     question: Count
     window: Window | None = None
-    search: Search | None = None
+    search: NewGroupSearch | None = None
     count: FormedCount | None = None
-    ledger: Ledger | None = None
+    bounds: TotalBounds | None = None
     has_moved: bool = False
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
 
-class Follower:
-    """A round calls the steps from ``search`` on, as far as it gets, and then ``end``."""
+class NewRowTracker:
+    """A round calls the steps from ``search`` on, as far as it gets, and then ``finish_round``."""
 
     def __init__(self, timing: Timing, rule: Rule, shows_ids: bool) -> None:
         self._timing, self._rule, self._shows_ids = timing, rule, shows_ids
         self._cursor: Cursor | None = None
-        self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
+        self._searching, self._counting, self._bounds = Slicer(), Slicer(), TotalBounds()
         self._known = KnownGroups()
         self._owed: list[Group] = []
         """The rings of failed rounds. A reader may pass over those, so a good one repeats them."""
@@ -71,9 +71,11 @@ class Follower:
         self._backlog: tuple[float, float] | None = None
         """A Unix time, and the backlog then."""
 
-    def recall(self, newest_first: Iterable[Entry], saved: Mapping[str, Any], number: int) -> None:
+    def recall(
+        self, newest_first: Iterable[HistoryEntry], saved: Mapping[str, Any], number: int
+    ) -> None:
         """Carry on from a history, and from what was ``saved`` beside it after round ``number``."""
-        entries: list[Entry] = []
+        entries: list[HistoryEntry] = []
         has_good, every = False, timedelta(seconds=self._timing.every)
         for entry in newest_first:
             entries.append(entry)
@@ -99,110 +101,125 @@ class Follower:
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         self._cursor = Cursor.from_dict(state["cursor"])
-        self._searching = Sweep.from_dict(state.get("searching", {}))
-        self._counting = Sweep.from_dict(state.get("counting", {}))
-        self._ledger, self._backlog = Ledger(*state.get("ledger", ())), state.get("backlog")
+        self._searching = Slicer.from_dict(state.get("searching", {}))
+        self._counting = Slicer.from_dict(state.get("counting", {}))
+        self._bounds, self._backlog = TotalBounds(*state.get("ledger", ())), state.get("backlog")
         self._job = state.get("job", self._job)
 
-    def search(self, graph: Graph, start: Bound | None, budget: Budget, work: Work) -> None:
+    def search(
+        self, graph: Graph, start: Bound | None, budget: Budget, progress: RoundProgress
+    ) -> None:
         """Without a cursor the window begins at ``start``, or else where the watch did."""
         try:
             scale = TimeScale(graph.adapter, budget.meter(), selection_of(graph).period.zone)
             if scale.timeline.kind is None:
-                work.warnings.append(f"No edge has a time in {scale.timeline.name} yet.")
+                progress.warnings.append(f"No edge has a time in {scale.timeline.name} yet.")
                 if self._cursor is None and start is None:
                     self._cursor = Cursor.at(scale.timeline.name, BEFORE_ANY)
                 return
-            work.window = Window(scale, self._timing, self._cursor, start, self._missed)
+            progress.window = Window(scale, self._timing, self._cursor, start, self._missed)
         except BudgetReached as limit:
             raise LimitError(
                 f"The store did not give its time within {limit.reason}, so the next round will "
                 "take the new rows too."
             ) from None
-        if work.window.cursor is not self._cursor:
-            self._searching, self._counting, self._ledger = Sweep(), Sweep(), Ledger()
+        if progress.window.cursor is not self._cursor:
+            self._searching, self._counting, self._bounds = Slicer(), Slicer(), TotalBounds()
             if self._cursor and self._backlog and self._backlog[1]:
-                work.doubts.append(
+                progress.doubts.append(
                     f"The watch was behind, at {written(self._cursor.searched)} in "
                     f"{self._cursor.name}, and those times no longer apply. Look for the rings "
                     "since then with groups --since."
                 )
-        self._cursor = work.window.cursor
-        work.search = Search(graph, work.question, work.window, self._rule, self._known)
+        self._cursor = progress.window.cursor
+        progress.search = NewGroupSearch(
+            graph, progress.question, progress.window, self._rule, self._known
+        )
         with contextlib.suppress(BudgetReached):
-            check_strays(work.window)
-        self._check_same_job(graph, work)
+            check_strays(progress.window)
+        self._check_same_job(graph, progress)
         before = self._cursor.searched
-        work.search.run(self._searching, budget.part(_SHARE_FOR_RINGS))
-        work.has_moved = bool(work.search.rings) or self._cursor.searched != before
+        progress.search.run(self._searching, budget.part(_SHARE_FOR_RINGS))
+        progress.has_moved = bool(progress.search.rings) or self._cursor.searched != before
 
-    def _check_same_job(self, graph: Graph, work: Work) -> None:
+    def _check_same_job(self, graph: Graph, progress: RoundProgress) -> None:
         """Two jobs that take turns under one name would each pass over the other's rings."""
         [name, *_] = command_words(graph)
         (k, file), self._job = self._job, (self._rule.least, _file_at(name))
         if k > self._rule.least or file not in (None, self._job[1]):
-            work.doubts.append(
+            progress.doubts.append(
                 "The last round of this name was on another file or had a higher -k, and its "
                 "window is not searched again. Give each job its own --name."
             )
 
-    def count(self, graph: Graph, budget: Budget, share: float, work: Work) -> None:
-        if work.window is not None:
-            work.count = count = FormedCount(graph, work.question, work.window)
+    def count(self, graph: Graph, budget: Budget, share: float, progress: RoundProgress) -> None:
+        if progress.window is not None:
+            progress.count = count = FormedCount(graph, progress.question, progress.window)
             count.run(self._counting, budget.part(share))
-            work.has_moved |= count.until != work.window.cursor.next
+            progress.has_moved |= count.until != progress.window.cursor.next
 
-    def before_total(self, graph: Graph, budget: Budget, work: Work) -> int:
+    def before_total(self, graph: Graph, budget: Budget, progress: RoundProgress) -> int:
         """Return how many of the total's cliques are sure to lie after the window's end."""
-        if self._ledger.is_sampled or not (window := _caught_up(work)):
+        if self._bounds.is_sampled or not (window := _caught_up(progress)):
             return 0
-        return count_after(graph, work.question, window, budget) or 0
+        return count_after(graph, progress.question, window, budget) or 0
 
     def check_total(
-        self, graph: Graph, budget: Budget, work: Work, total: Estimate, least_after: int
+        self,
+        graph: Graph,
+        budget: Budget,
+        progress: RoundProgress,
+        total: Estimate,
+        least_after: int,
     ) -> None:
         if not total.exact:
-            work.ledger = Ledger(is_sampled=True)
+            progress.bounds = TotalBounds(is_sampled=True)
             return
-        if not (window := _caught_up(work)):
+        if not (window := _caught_up(progress)):
             return
-        after = count_after(graph, work.question, window, budget)
+        after = count_after(graph, progress.question, window, budget)
         if after is None:
             return
         low, high = sorted(int(total.estimate) - count for count in (least_after, after))
-        work.ledger = Ledger(total.k, low, high)
-        expected = self._expected(work)
-        assert work.count is not None
-        if (excess := expected.excess(work.ledger)) > 0:
-            work.doubts.append(
+        progress.bounds = TotalBounds(total.k, low, high)
+        expected = self._expected(progress)
+        assert progress.count is not None
+        if (excess := expected.excess(progress.bounds)) > 0:
+            progress.doubts.append(
                 f"The exact total has {excess:,} more {total.k}-cliques than the formed counts "
-                f"explain. Rows with times before {written(work.count.since)} have arrived late or "
-                "have entered the selection, and rings in them are missed. Raise --lag, and look "
-                "for them with groups --since."
+                f"explain. Rows with times before {written(progress.count.since)} have arrived "
+                "late or have entered the selection, and rings in them are missed. Raise --lag, "
+                "and look for them with groups --since."
             )
-        elif excess < 0 and (after or work.count.formed[0].estimate):
-            work.warnings.append(
+        elif excess < 0 and (after or progress.count.formed[0].estimate):
+            progress.warnings.append(
                 f"The exact total has {-excess:,} fewer {total.k}-cliques than the formed counts "
                 "explain. Rows were deleted, or an update raised their times. Old pairs then pass "
                 "for new, so --time should name a time that never changes."
             )
 
-    def _expected(self, work: Work) -> Ledger:
-        count = work.count
+    def _expected(self, progress: RoundProgress) -> TotalBounds:
+        count = progress.count
         assert count is not None
-        assert work.window is not None
-        if count.since != work.window.cursor.next:  # An instant was skipped.
-            return self._ledger.carried(None)
-        return self._ledger.carried(count.formed[0]) if count.formed else self._ledger
+        assert progress.window is not None
+        if count.since != progress.window.cursor.next:  # An instant was skipped.
+            return self._bounds.carried(None)
+        return self._bounds.carried(count.formed[0]) if count.formed else self._bounds
 
-    def end(self, work: Work, started: datetime, is_good: bool) -> dict[str, Any]:
+    def finish_round(
+        self, progress: RoundProgress, started: datetime, is_good: bool
+    ) -> dict[str, Any]:
         """Move on as far as the round got, and return its fields that are about the new rows."""
-        window, search, count = work.window, work.search, work.count if is_good else None
+        window, search, count = (
+            progress.window,
+            progress.search,
+            progress.count if is_good else None,
+        )
         fields: dict[str, Any] = {}
-        warnings, doubts = list(work.warnings), list(work.doubts)
+        warnings, doubts = list(progress.warnings), list(progress.doubts)
         groups = [*self._owed] * is_good
         if window and count:
-            self._ledger = work.ledger or self._expected(work)
+            self._bounds = progress.bounds or self._expected(progress)
             window.cursor.next = count.until
             fields |= {"since": count.since, "until": count.until, "formed": count.formed}
         if window and search:
@@ -249,14 +266,14 @@ class Follower:
         return self._backlog[1]
 
     def state(self) -> dict[str, Any]:
-        """Return what a line of the history keeps of this, after ``end``."""
+        """Return what a line of the history keeps of this, after ``finish_round``."""
         if self._cursor is None:
             return {}
         return {
             "cursor": self._cursor.to_dict(),
             "searching": self._searching.to_dict(),
             "counting": self._counting.to_dict(),
-            "ledger": list(vars(self._ledger).values()),
+            "ledger": list(vars(self._bounds).values()),
             "backlog": self._backlog,
             "job": self._job,
             "announced": self._announced,
@@ -272,8 +289,8 @@ def _file_at(name: str) -> str | None:
     return os.path.abspath(name) if os.path.isfile(name) else None
 
 
-def _caught_up(work: Work) -> Window | None:
-    window, count = work.window, work.count
+def _caught_up(progress: RoundProgress) -> Window | None:
+    window, count = progress.window, progress.count
     return window if window and count and count.formed and count.until == window.until else None
 
 
@@ -281,7 +298,7 @@ def _leading_first(ring: Group) -> tuple[int, int]:
     return -(ring.recent_edges or 0), -ring.size
 
 
-def _what_is_left(window: Window, search: Search) -> list[str]:
+def _what_is_left(window: Window, search: NewGroupSearch) -> list[str]:
     left: dict[str, Time] = {}
     if search.unsearched is not None:
         left["searched for rings"] = search.unsearched
