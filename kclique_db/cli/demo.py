@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _K = 4
 _ERROR = 0.02
 VERTICES = 60_000
+"""The number of vertices in the demo's graph."""
 _RING, _NEW_ROWS = 8, 2000
 
 

@@ -24,7 +24,7 @@ _SHORT_WAIT = 5.0
 _LONGEST_WAIT = 900.0
 _SAVE_SECONDS = 5.0
 SETTLE_SECONDS = 0.5
-"""Seconds that a round waits at its end, so that a healthy receiver shows as such."""
+"""How long a round waits for the receivers, so that it can report what they have taken."""
 _LONGEST_CLOSE = 60.0
 
 

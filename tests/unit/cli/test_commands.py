@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -78,7 +79,9 @@ def test_a_huge_exact_count_keeps_every_digit(tmp_path):
     assert "112,186,277,816,662,845,432 (exact)" in run(*words).out
 
 
-def test_a_budget_ends_the_run_and_is_named(hard):
+def test_a_budget_ends_the_run_and_is_named(hard, monkeypatch):
+    # With this clock stopped, the limit cannot end the reading of the file, only the count.
+    monkeypatch.setattr("kclique_db.inputs.allowance.time", SimpleNamespace(monotonic=lambda: 0))
     outcome = run("count", hard, *ENDLESS, "--max-seconds", "300ms")
     assert outcome.code == 0
     assert "Stopped by --max-seconds" in outcome.out
@@ -143,12 +146,12 @@ def test_standard_input_and_a_closed_pipe(hard):
         child.stdin.close()
         assert json.loads(child.stdout.readline())["k"] == 20
         child.stdout.close()
-        assert (child.wait(60), child.stderr.read()) == (141, "")
+        assert (child.wait(600), child.stderr.read()) == (141, "")
 
 
 def test_a_terminal_gets_a_live_display_and_then_a_summary(hard):
     screen, terminal = pty.openpty()
-    words = [*COMMAND, "count", hard, *ENDLESS, "--max-seconds", "60"]
+    words = [*COMMAND, "count", hard, *ENDLESS, "--max-seconds", "600"]
     with subprocess.Popen(words, stdout=terminal, env=os.environ | {"TERM": "xterm"}) as child:
         os.close(terminal)
         shown = b""

@@ -1,7 +1,9 @@
 """Files and rankings keep to the limits."""
 
 import gzip
+import itertools
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 from support import command_line
@@ -26,9 +28,10 @@ def test_a_file_stops_at_max_memory(bomb, command):
 
 
 def test_a_file_stops_at_max_seconds(bomb, monkeypatch):
-    monkeypatch.setattr("kclique_db.inputs.allowance._GRACE_SECONDS", 0)
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)  # Each look takes a second.
+    monkeypatch.setattr("kclique_db.inputs.allowance.time", clock)
     with pytest.raises(kc.LimitError, match="max_seconds ran out near line"):
-        kc.connect(bomb, max_seconds=1e-6)
+        kc.connect(bomb, max_seconds=5)
 
 
 def test_only_a_limit_that_was_given_binds_a_file(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from support import real_graphs
 
 from kclique_db import InputError
 from kclique_db.files import blocks, read_edge_list
+from kclique_db.files.rows import RowReader
 
 NUMBERS = [(1, 2), (2, 3), (3, 1)]
 WORDS = [("ann", "bob"), ("bob", "cy"), ("cy", "ann")]
@@ -261,7 +262,11 @@ def test_arbitrary_text_is_read_or_refused(read):
 
 
 def test_clean_rows_take_the_fast_path(read, monkeypatch):
-    monkeypatch.setattr("kclique_db.files.text._Table._split", None)
+    class Unused(RowReader):
+        def rows(self, first_line, text):
+            pytest.fail(f"{text!r} was split row by row")
+
+    monkeypatch.setattr("kclique_db.files.text.RowReader", Unused)
     assert pairs(read("# note\n# more\n1 2\n2 3\n3 1\n")) == NUMBERS
     assert pairs(read("src,dst,note\n1,2,é\n2,3,\n3,1,0.5\n")) == NUMBERS
 

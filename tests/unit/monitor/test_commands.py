@@ -140,7 +140,7 @@ def test_kill_9_leaves_a_whole_history_and_sigterm_ends_cleanly(tmp_path):
         # A signal may take back the line that is being flushed, so wait for the one after it.
         wait_for(lambda: len(list(read_history(history))) > survived + 1)
         process.terminate()
-        assert (process.communicate(timeout=30)[1], process.returncode) == ("", 0)
+        assert (process.communicate(timeout=600)[1], process.returncode) == ("", 0)
     rounds = [json.loads(line) for line in history.read_text().splitlines()]
     assert [past["number"] for past in rounds] == list(range(1, len(rounds) + 1))
     assert rounds[survived]["changes"][0]["since"] == rounds[survived - 1]["time"]

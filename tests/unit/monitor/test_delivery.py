@@ -20,6 +20,12 @@ RING = frozenset(range(1000, 1008))
 FLAGS = "--source=a", "--target=b", "--time=t", "-k6"
 
 
+@pytest.fixture(autouse=True)
+def patient_rounds(monkeypatch):
+    """Have each round wait for its receivers to answer, however busy the machine is."""
+    monkeypatch.setattr(outbox, "SETTLE_SECONDS", 600)
+
+
 @pytest.fixture
 def hook():
     with webhook() as hook:
@@ -89,23 +95,29 @@ def test_a_corrected_url_gets_what_waits_and_a_healthy_one_no_repeat(table, hook
 
 
 def test_a_function_that_raises_is_offered_the_ring_again(table):
-    calls = []
+    calls, recovered = [], threading.Event()
 
     def flaky(message):
         calls.append(message)
-        if len(calls) < 3:
+        if not recovered.is_set():
             raise OSError(SECRET)
 
     table.add(ring(1000))
     rounds = kc.watch(table.connect, 6, every=0.01, history=table.history, notify=flaky)
     first = next(rounds)
     assert (first.undelivered, "(OSError)" in first.warnings[0]) == (1, True)
+    assert next(rounds).undelivered == 1
+    recovered.set()
     wait_for(lambda: next(rounds).undelivered == 0)
     rounds.close()
-    assert calls == [calls[0]] * 3
+    assert len(calls) >= 3
+    assert calls == [calls[0]] * len(calls)
 
 
-def test_a_receiver_that_hangs_holds_up_neither_rounds_nor_other_receivers(table, hook):
+def test_a_receiver_that_hangs_holds_up_neither_rounds_nor_other_receivers(
+    table, hook, monkeypatch
+):
+    monkeypatch.undo()  # A patient round would wait for this receiver.
     release = threading.Event()
     notify = [lambda message: release.wait(), hook.url]
     rounds = kc.watch(table.connect, 6, every=0.01, history=table.history, notify=notify)

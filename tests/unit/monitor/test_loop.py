@@ -1,7 +1,7 @@
 import subprocess
 import sys
-import time
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -121,15 +121,16 @@ def test_bad_arguments_are_refused_by_the_call_itself(options):
     ("every", "options", "budget"),
     [(1, {}, 30), (120, {}, 60), (86400, {}, 300), (1, {"max_seconds": 7}, 7)],
 )
-def test_a_round_has_a_budget_by_default(every, options, budget):
+def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
+    monkeypatch.setattr("kclique_db.inputs.allowance.time", SimpleNamespace(monotonic=lambda: 0))
     budgets = []
 
     def connect():
-        budgets.append(allowance().deadline - time.monotonic())
+        budgets.append(allowance().deadline)
         raise kc.StoreError("down")
 
     next(watch(connect, 3, every=every, **options))
-    assert budget / 2 < budgets[0] <= budget
+    assert budgets == [budget]
 
 
 def test_a_round_that_learns_nothing_within_its_budget_has_failed():

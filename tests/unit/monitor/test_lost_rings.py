@@ -4,6 +4,7 @@ import json
 import math
 import shlex
 import shutil
+import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -432,9 +433,11 @@ def test_a_store_that_fails_after_the_search_fails_the_round_and_loses_nothing(
 ):
     table, count, sent = started(), formed.FormedCount.run, []
     table.add(ring(1000))
+    monotonic, silences = time.monotonic, []
 
     def fall_silent(self, *arguments):
         def start_run():
+            silences.append(1000)  # The clock jumps by this many seconds.
             raise fault or ConnectionError("no answer")
 
         self._graph.adapter.start_run = start_run
@@ -443,7 +446,8 @@ def test_a_store_that_fails_after_the_search_fails_the_round_and_loses_nothing(
 
     with monkeypatch.context() as patch:
         patch.setattr(formed.FormedCount, "run", fall_silent)
-        failed = table.rounds(3, max_seconds=0.6, notify=sent.append)
+        patch.setattr(time, "monotonic", lambda: monotonic() + sum(silences))
+        failed = table.rounds(3, max_seconds=3600, notify=sent.append)
     assert all(past.error and past.backlog_seconds for past in failed)
     assert [set(message["vertices"]) for message in sent] == [RING]
     good = table.round(notify=sent.append)
