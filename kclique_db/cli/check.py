@@ -14,23 +14,25 @@ from ..planner.counts import FEW_EDGES
 from ..questions import Monitored, Verdict
 from ..result import Estimate
 from . import options, values
-from .parser import Subparsers, add_version
+from .parser import add_version
 from .text import printable
-from .watch import add_config, configuration, pick
+from .watch import add_config, configuration
 
 _DEFAULT_SECONDS = 30.0
 
+SUMMARY = "compare a count with thresholds, as a monitoring plug-in"
+DESCRIPTION = (
+    "Sample until the interval lies on one side of each threshold. "
+    "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error."
+)
+EPILOG = (
+    "A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
+    f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}, and "
+    f"--method to walk on a graph of over {FEW_EDGES:,} edges."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "check",
-        help="compare a count with thresholds, as a monitoring plug-in",
-        description="Sample until the interval lies on one side of each threshold. "
-        "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error.",
-        epilog="A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
-        f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}, and "
-        f"--method to walk on a graph of over {FEW_EDGES:,} edges.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("-k", type=values.clique_sizes, help="the clique size (default: 3)")
     parser.add_argument("-w", "--warn", "--warning", metavar="RANGE", help="when to warn")
@@ -45,9 +47,8 @@ def add_parser(subparsers: Subparsers) -> None:
     )
     add_version(parser, "-V", "--version")
     add_config(parser, "the graph of that file to check")
-    options.add_store_options(parser)
-    options.add_run_options(parser, without=("top",))
-    parser.set_defaults(run=run, on_error=_unknown)
+    options.add_groups(parser, options.STORE | options.RUN, without=("top",))
+    parser.set_defaults(on_error=_unknown)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -70,7 +71,7 @@ def _check(arguments: argparse.Namespace) -> int:
     )
     if not (warn or critical):
         raise InputError("Give a threshold: --warn RANGE, --critical RANGE or both.")
-    given = pick(settings, options.RUN_FLAGS | options.STORE_FLAGS)
+    given = options.given(settings, options.RUN_FLAGS | options.STORE_FLAGS)
     keywords = {"max_seconds": _DEFAULT_SECONDS, **given, "top": 0}
     kind = Monitored if "method" in given else Verdict
     with contextlib.closing(estimates(prepare(kind, settings["url"], sizes, keywords))) as updates:

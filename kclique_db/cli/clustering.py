@@ -9,24 +9,21 @@ from ..engine.updates import clustering_updates, measures_of
 from ..questions import Clustering
 from . import options
 from .displays import JsonDisplay
-from .parser import Subparsers
 from .terminal import text_display
 
+SUMMARY = "estimate the transitivity and the average clustering"
+USAGE = "%(prog)s [URL_OR_FILE] [flags]"
+DESCRIPTION = (
+    "Estimate the transitivity and the average clustering coefficient. "
+    "Ctrl-C prints the estimates so far."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "clustering",
-        help="estimate the transitivity and the average clustering",
-        usage="%(prog)s [URL_OR_FILE] [flags]",
-        description="Estimate the transitivity and the average clustering coefficient. "
-        "Ctrl-C prints the estimates so far.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
     parser.add_argument("--vertex", metavar="ID", help="give this vertex's coefficient instead")
-    options.add_run_options(parser, without=("vertex", "top"))
-    options.add_store_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(parser, options.RUN | options.STORE, without=("vertex", "top"))
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -10,26 +10,21 @@ from ..questions import Count
 from ..result import Estimate
 from . import options, per_vertex
 from .displays import Display, JsonDisplay
-from .parser import Subparsers
 from .terminal import text_display
 from .text import tell
 
+SUMMARY = "estimate the number of k-cliques"
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [flags]"
+DESCRIPTION = "Estimate the number of k-cliques. Ctrl-C prints the estimate so far."
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "count",
-        help="estimate the number of k-cliques",
-        usage="%(prog)s [URL_OR_FILE] [-k K] [flags]",
-        description="Estimate the number of k-cliques. Ctrl-C prints the estimate so far.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     options.add_sizes(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
     parser.add_argument("--plot", metavar="FILE", help="draw the run to a .png or .svg file")
     per_vertex.add_flags(parser)
-    options.add_run_options(parser)
-    options.add_store_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(parser, options.RUN | options.STORE)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -20,7 +20,6 @@ from ..questions import Count
 from ..run import stream
 from ..structures.arrays import Ints, spread
 from . import options
-from .parser import Subparsers
 from .terminal import text_display
 
 if TYPE_CHECKING:
@@ -32,16 +31,15 @@ VERTICES = 60_000
 """The number of vertices in the demo's graph."""
 _RING, _NEW_ROWS = 8, 2000
 
+SUMMARY = "watch an estimate converge on a known count, and find a planted ring"
+DESCRIPTION = (
+    "Build a temporary SQLite graph whose count is known by formula, "
+    "and stream a sampled estimate beside the truth. Then plant a ring, and name it."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "demo",
-        help="watch an estimate converge on a known count, and find a planted ring",
-        description="Build a temporary SQLite graph whose count is known by formula, "
-        "and stream a sampled estimate beside the truth. Then plant a ring, and name it.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", **options.RUN_FLAGS["seed"])
-    parser.set_defaults(run=run)
 
 
 def make_reaches(vertices: int) -> Ints:
@@ -72,7 +70,7 @@ def make_edges(reaches: Ints) -> EdgeList:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    seed = make_question(Count, _K, options.run_keywords(arguments)).approach.seed
+    seed = make_question(Count, _K, options.given(vars(arguments), ["seed"])).approach.seed
     reaches = make_reaches(VERTICES)
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)

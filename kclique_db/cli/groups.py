@@ -8,19 +8,18 @@ import json
 from ..group import Groups
 from ..grouping import DEFAULT_COUNT, groups
 from . import options, values
-from .parser import Subparsers
 from .text import printable, tell
 from .wording import counted, took
 
+SUMMARY = "list the largest cliques, or the newest"
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]"
+DESCRIPTION = (
+    "List maximal cliques, the largest first. With --since, list those that have "
+    "new edges, the one with the most first."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "groups",
-        help="list the largest cliques, or the newest",
-        usage="%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]",
-        description="List maximal cliques, the largest first. With --since, list those that have "
-        "new edges, the one with the most first.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("-k", type=int, default=3, help="the least size (default: 3)")
     parser.add_argument(
@@ -40,9 +39,9 @@ def add_parser(subparsers: Subparsers) -> None:
     )
     parser.add_argument("--vertex", metavar="ID", help="list only the groups of this vertex")
     shared = {"seed", "connections", *options.LIMITS}
-    options.add_run_options(parser, without=options.RUN_FLAGS.keys() - shared)
-    options.add_store_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(
+        parser, options.RUN | options.STORE, without=options.RUN_FLAGS.keys() - shared
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

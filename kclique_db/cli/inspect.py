@@ -7,23 +7,18 @@ import json
 
 from ..inspection import inspect_graph
 from . import options
-from .parser import Subparsers
 from .text import printable
 
+SUMMARY = "show what was found, and what a count would cost"
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [flags]"
+DESCRIPTION = "Show the graph's size and indexes, how it would be sampled, and at what cost."
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "inspect",
-        help="show what was found, and what a count would cost",
-        usage="%(prog)s [URL_OR_FILE] [-k K] [flags]",
-        description="Show the graph's size and indexes, how it would be sampled, and at what cost.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     options.add_sizes(parser)
     parser.add_argument("--json", action="store_true", help="write one JSON object")
-    options.add_run_options(parser, without=("vertex", "top", "workers"))
-    options.add_store_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(parser, options.RUN | options.STORE, without=("vertex", "top", "workers"))
 
 
 def run(arguments: argparse.Namespace) -> int:

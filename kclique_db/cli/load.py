@@ -10,7 +10,7 @@ from ..graph import sqlite_url
 from ..inputs.redact import redact_url
 from ..inputs.registry import call_registered, flag_of, scheme_of
 from . import options
-from .parser import Subparsers, may_hold_password
+from .parser import may_hold_password
 from .text import printable, tell
 from .wording import counted
 
@@ -18,14 +18,12 @@ _FILE_OPTIONS = ("source", "target", "delimiter", "encoding", "header")
 _LOADER_OPTIONS = ("table", "database", "label", "type", "password_file", "if_exists")
 _SQLITE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
+SUMMARY = "copy an edge list into a database"
+USAGE = "%(prog)s FILE [URL] [flags]"
+DESCRIPTION = "Copy an edge list into a database, with the indexes that sampling needs."
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "load",
-        help="copy an edge list into a database",
-        usage="%(prog)s FILE [URL] [flags]",
-        description="Copy an edge list into a database, with the indexes that sampling needs.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="an edge list, or - for standard input")
     parser.add_argument(
         "store",
@@ -48,7 +46,6 @@ def add_parser(subparsers: Subparsers) -> None:
     for name in _FILE_OPTIONS:
         group.add_argument(flag_of(name), **options.STORE_FLAGS[name])
     group.add_argument("--member", metavar="NAME", help="the sheet, or the file in a zip archive")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if may_hold_password(arguments.file) and not os.path.exists(arguments.file):
         raise InputError("There is no such file. The file comes first: kclique-db load FILE URL.")
-    keywords = options.given(arguments, _LOADER_OPTIONS)
+    keywords = options.given(vars(arguments), _LOADER_OPTIONS)
     url = options.find_store(arguments.store, keywords)
     if not scheme_of(url) and url.lower().endswith(_SQLITE_SUFFIXES):
         url = sqlite_url(url)
@@ -68,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     edges = read_edge_list(
         options.find_store(arguments.file),
         table=arguments.member,
-        **options.given(arguments, _FILE_OPTIONS),
+        **options.given(vars(arguments), _FILE_OPTIONS),
     )
     if not len(edges.sources) and arguments.if_exists == "replace":
         raise InputError("The file has no edges, so nothing was replaced. Check its export.")

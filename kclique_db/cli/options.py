@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError
@@ -18,121 +18,123 @@ from ..planner.options import CHOICES
 from ..questions import Approach
 from . import values
 
-_Flags = dict[str, dict[str, Any]]
+Flags = dict[str, dict[str, Any]]
 
 
-def _flag(metavar: str | None, help: str, **settings: Any) -> dict[str, Any]:
+def flag(metavar: str | None, help: str, **settings: Any) -> dict[str, Any]:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **settings}
 
 
-_STORE: dict[str, _Flags] = {
+STORE: dict[str, Flags] = {
     "SQL tables and files": {
-        "source": _flag("COLUMN", "the column with one end of each edge"),
-        "target": _flag("COLUMN", "the column with the other end"),
+        "source": flag("COLUMN", "the column with one end of each edge"),
+        "target": flag("COLUMN", "the column with the other end"),
     },
     "filters, for SQL and Neo4j (sent as they are)": {
-        "where": _flag("CONDITION", "keep the rows, or the relationships r, that meet this"),
-        "vertex_where": _flag("CONDITION", "keep the edges whose two ends n each meet this"),
+        "where": flag("CONDITION", "keep the rows, or the relationships r, that meet this"),
+        "vertex_where": flag("CONDITION", "keep the edges whose two ends n each meet this"),
     },
     "time": {
-        "time": _flag("NAME", "the column or property that says when each edge was made"),
-        "time_zone": _flag("ZONE", "the zone of times that have none: UTC, Europe/Berlin"),
-        "time_format": _flag("FORMAT", "how a file writes its times: '%%d/%%m/%%Y %%H:%%M'"),
-        "since": _flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
-        "until": _flag("WHEN", "the graph as it stood just before then"),
-        "within": _flag(None, "with --since: only the window's own rows", action="store_true"),
+        "time": flag("NAME", "the column or property that says when each edge was made"),
+        "time_zone": flag("ZONE", "the zone of times that have none: UTC, Europe/Berlin"),
+        "time_format": flag("FORMAT", "how a file writes its times: '%%d/%%m/%%Y %%H:%%M'"),
+        "since": flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
+        "until": flag("WHEN", "the graph as it stood just before then"),
+        "within": flag(None, "with --since: only the window's own rows", action="store_true"),
     },
     "projection": {
-        "project": _flag(None, "keep this side, and join two that share a neighbour", choices=ENDS),
-        "max_sharers": _flag(
+        "project": flag(None, "keep this side, and join two that share a neighbour", choices=ENDS),
+        "max_sharers": flag(
             "N", "ignore a neighbour that more than N share", type=values.whole_count
         ),
     },
     "SQL": {
-        "table": _flag("NAME", "the table or view of edges; or a sheet, or a file in a zip"),
-        "vertex_table": _flag("NAME", "a table with one row for each vertex"),
-        "vertex_column": _flag("COLUMN", "the id column of that table"),
-        "snapshot": _flag(None, "read one consistent view (Postgres)", action="store_true"),
+        "table": flag("NAME", "the table or view of edges; or a sheet, or a file in a zip"),
+        "vertex_table": flag("NAME", "a table with one row for each vertex"),
+        "vertex_column": flag("COLUMN", "the id column of that table"),
+        "snapshot": flag(None, "read one consistent view (Postgres)", action="store_true"),
     },
     "Neo4j": {
-        "labels": _flag("LABEL", "keep nodes with this label; repeatable", action="append"),
-        "types": _flag("TYPE", "keep relationships of this type; repeatable", action="append"),
-        "pattern": _flag("CYPHER", "join the nodes a and b wherever this pattern matches"),
-        "database": _flag("NAME", "the database, if not the user's default"),
-        "id_property": _flag("NAME", "the property that names a vertex (default: element ids)"),
+        "labels": flag("LABEL", "keep nodes with this label; repeatable", action="append"),
+        "types": flag("TYPE", "keep relationships of this type; repeatable", action="append"),
+        "pattern": flag("CYPHER", "join the nodes a and b wherever this pattern matches"),
+        "database": flag("NAME", "the database, if not the user's default"),
+        "id_property": flag("NAME", "the property that names a vertex (default: element ids)"),
     },
     "credentials": {
-        "password_file": _flag("FILE", "read the database password from this file"),
+        "password_file": flag("FILE", "read the database password from this file"),
     },
     "files": {
-        "delimiter": _flag("CHAR", "what separates fields: a character, 'tab' or 'space'"),
-        "encoding": _flag("NAME", "such as cp1252 (default: UTF-8, or by byte-order mark)"),
-        "header": _flag(
+        "delimiter": flag("CHAR", "what separates fields: a character, 'tab' or 'space'"),
+        "encoding": flag("NAME", "such as cp1252 (default: UTF-8, or by byte-order mark)"),
+        "header": flag(
             None, "whether the first row names the columns", action=argparse.BooleanOptionalAction
         ),
     },
 }
-_RUN: dict[str, _Flags] = {
+RUN: dict[str, Flags] = {
     "precision and method": {
-        "error": _flag(
+        "error": flag(
             "FRACTION",
             f"the relative error to stop at (default: {Approach.error})",
             type=values.fraction,
         ),
-        "confidence": _flag(
+        "confidence": flag(
             "FRACTION",
             f"how often the interval should hold (default: {Approach.confidence})",
             type=values.fraction,
         ),
-        "method": _flag(
+        "method": flag(
             None, f"how to count (default: {Approach.method})", choices=CHOICES["method"]
         ),
-        "draw": _flag(
+        "draw": flag(
             None, f"where walks start (default: {Approach.draw})", choices=CHOICES["draw"]
         ),
-        "constants": _flag(
+        "constants": flag(
             None,
             f"sample sizes for ers (default: {Approach.constants})",
             choices=CHOICES["constants"],
         ),
-        "seed": _flag("N", "repeat an earlier run (default: a random seed)", type=int),
-        "workers": _flag("N", "sample in this many processes", type=int),
-        "connections": _flag("N", "keep this many lookups in flight (default: 1)", type=int),
+        "seed": flag("N", "repeat an earlier run (default: a random seed)", type=int),
+        "workers": flag("N", "sample in this many processes", type=int),
+        "connections": flag("N", "keep this many lookups in flight (default: 1)", type=int),
     },
     "vertices": {
-        "vertex": _flag("ID", "count only the cliques that this vertex is in"),
-        "top": _flag("N", "also list the N vertices in the most cliques", type=int),
+        "vertex": flag("ID", "count only the cliques that this vertex is in"),
+        "top": flag("N", "also list the N vertices in the most cliques", type=int),
     },
     "limits": {
-        "max_seconds": _flag("TIME", "stop after this long: 30, 90s, 15m", type=values.duration),
-        "max_rows": _flag(
+        "max_seconds": flag("TIME", "stop after this long: 30, 90s, 15m", type=values.duration),
+        "max_rows": flag(
             "N", "stop when this many rows were examined: 5M", type=values.whole_count
         ),
-        "max_rate": _flag("N", "examine at most so many rows a second", type=values.whole_count),
-        "max_memory": _flag(
+        "max_rate": flag("N", "examine at most so many rows a second", type=values.whole_count),
+        "max_memory": flag(
             "SIZE",
             f"the most that a full read may hold (default: {Limits.max_memory >> 20}MB)",
             type=values.byte_count,
         ),
-        "cache_size": _flag(
+        "cache_size": flag(
             "SIZE",
             f"the cache of neighbour lists (default: {Limits.cache_size >> 20}MB)",
             type=values.byte_count,
         ),
-        "statement_timeout": _flag(
+        "statement_timeout": flag(
             "TIME",
             f"the longest that one statement may run (default: {Limits.statement_timeout:g}s)",
             type=values.duration,
         ),
-        "retries": _flag("N", f"retries of a failed request (default: {Limits.retries})", type=int),
+        "retries": flag("N", f"retries of a failed request (default: {Limits.retries})", type=int),
     },
 }
 
-STORE_FLAGS: _Flags = {name: flag for group in _STORE.values() for name, flag in group.items()}
+STORE_FLAGS: Flags = {
+    name: settings for group in STORE.values() for name, settings in group.items()
+}
 """The ``add_argument`` settings of each keyword of ``connect``."""
-RUN_FLAGS: _Flags = {name: flag for group in _RUN.values() for name, flag in group.items()}
+RUN_FLAGS: Flags = {name: settings for group in RUN.values() for name, settings in group.items()}
 """The same for ``stream``."""
-LIMITS = tuple(_RUN["limits"])
+LIMITS = tuple(RUN["limits"])
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
@@ -156,22 +158,14 @@ def add_sizes(parser: argparse.ArgumentParser, default: tuple[int, ...] | None =
     )
 
 
-def add_store_options(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
-    _add(parser, _STORE, without)
-
-
-def add_run_options(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
-    _add(parser, _RUN, without)
-
-
-def store_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords for ``connect`` that were given."""
-    return given(arguments, STORE_FLAGS)
-
-
-def run_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords for ``stream`` that were given."""
-    return given(arguments, RUN_FLAGS)
+def add_groups(
+    parser: argparse.ArgumentParser, groups: dict[str, Flags], without: Collection[str] = ()
+) -> None:
+    for title, flags in groups.items():
+        group = parser.add_argument_group(title)
+        for name, settings in flags.items():
+            if name not in without:
+                group.add_argument(flag_of(name), dest=name, default=None, **settings)
 
 
 def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
@@ -183,8 +177,8 @@ def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
         sql = "postgresql://"  # The driver reads the variables itself.
     neo4j = os.environ.get("NEO4J_URI")
     if sql and neo4j:
-        for_sql = any(name in keywords for name in (*_STORE["SQL"], "source", "target"))
-        for_neo4j = any(name in keywords for name in (*_STORE["Neo4j"], "label", "type"))
+        for_sql = any(name in keywords for name in (*STORE["SQL"], "source", "target"))
+        for_neo4j = any(name in keywords for name in (*STORE["Neo4j"], "label", "type"))
         for_sql |= "where" in keywords and not for_neo4j
         if for_sql == for_neo4j:
             raise InputError(
@@ -199,19 +193,10 @@ def find_store(named: str | None, keywords: Collection[str] = ()) -> str:
 
 def store_and_keywords(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Return the URL or path, and all the keywords that a verb takes with it."""
-    keywords = store_keywords(arguments)
-    return find_store(arguments.store, keywords), keywords | run_keywords(arguments)
+    keywords = given(vars(arguments), STORE_FLAGS | RUN_FLAGS)
+    return find_store(arguments.store, keywords), keywords
 
 
-def _add(
-    parser: argparse.ArgumentParser, groups: dict[str, _Flags], without: Collection[str]
-) -> None:
-    for title, flags in groups.items():
-        group = parser.add_argument_group(title)
-        for name, settings in flags.items():
-            if name not in without:
-                group.add_argument(flag_of(name), dest=name, default=None, **settings)
-
-
-def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+def given(settings: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Return the named settings that have a value."""
+    return {name: settings[name] for name in names if settings.get(name) is not None}

@@ -7,14 +7,9 @@ import difflib
 import re
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
 from ..inputs.registry import scheme_of
-
-if TYPE_CHECKING:
-    Subparsers: TypeAlias = argparse._SubParsersAction[Any]
-else:
-    Subparsers = argparse._SubParsersAction
 
 
 class UsageError(Exception):

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from ..engine.runner import prepare
 from ..errors import InputError
-from ..inputs.replacing import replacing
-from ..inputs.writable import require_writable
+from ..inputs.output_files import replacing, require_writable
 from ..questions import EachVertex
 from ..result import Estimate, describe
 from ..vertex_counts import VertexTable, vertex_table
@@ -42,9 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         with replacing(path) as file:
             vertex_files.write_table(table, file, path.suffix.lower())
-        print(
-            *(_records if arguments.json else _summary)(table, totals, path), sep="\n", flush=True
-        )
+        report = _records if arguments.json else _summary
+        print(*report(table, totals, path), sep="\n", flush=True)
     for warning in table.warnings:
         tell("warning", warning)
     return 0

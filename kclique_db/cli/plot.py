@@ -13,16 +13,13 @@ from ..monitor.plots import plot_history
 from ..monitor.report import write_report
 from ..monitor.round import Round
 from . import values
-from .parser import Subparsers
 from .text import printable
 
+SUMMARY = "draw the counts in a history over time"
+DESCRIPTION = "Draw the counts that `watch --history` recorded, with intervals and changes."
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "plot",
-        help="draw the counts in a history over time",
-        description="Draw the counts that `watch --history` recorded, with intervals and changes.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("history", metavar="HISTORY", type=Path, help="the history file")
     parser.add_argument(
         "-o",
@@ -34,7 +31,6 @@ def add_parser(subparsers: Subparsers) -> None:
     )
     parser.add_argument("-k", type=values.clique_sizes, help="draw only these sizes: 4, 3-6 or 3,5")
     parser.add_argument("--name", help="draw only the graph of this name")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -34,7 +34,15 @@ def build_parser() -> Parser:
     add_version(parser, "--version")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
-        command.add_parser(subparsers)
+        subparser = subparsers.add_parser(
+            command.__name__.rpartition(".")[2],
+            help=command.SUMMARY,
+            usage=getattr(command, "USAGE", None),
+            description=command.DESCRIPTION,
+            epilog=getattr(command, "EPILOG", None),
+        )
+        subparser.set_defaults(run=command.run)
+        command.add_flags(subparser)
     return parser
 
 
@@ -61,9 +69,8 @@ def _run(words: list[str]) -> int:
         return 0
     except UsageError as error:
         message = hide_passwords(str(error), words)
-        message += (
-            f"{'' if message.endswith(('.', '?')) else '.'} See `{error.parser.prog} --help`."
-        )
+        stop = "" if message.endswith((".", "?")) else "."
+        message += f"{stop} See `{error.parser.prog} --help`."
         hook = argparse.Namespace(on_error=error.parser.get_default("on_error"))
         return _report(hook, message, _BAD_INPUT)
     try:

@@ -13,26 +13,25 @@ from ..engine.runner import prepare
 from ..errors import InputError
 from ..questions import Sample
 from . import options, values
-from .parser import Subparsers
 from .text import printable, tell
 
+SUMMARY = "print random k-cliques"
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]"
+DESCRIPTION = "Print near-uniform random k-cliques, one a line. A clique can come up twice."
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "sample",
-        help="print random k-cliques",
-        usage="%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]",
-        description="Print near-uniform random k-cliques, one a line. A clique can come up twice.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("-k", type=int, default=3, help="the clique size (default: 3)")
     parser.add_argument(
         "-n", type=values.whole_count, default=10, help="how many to print (default: 10)"
     )
     parser.add_argument("--json", action="store_true", help="write a JSON line for each clique")
-    options.add_run_options(parser, without=options.RUN_FLAGS.keys() - {"seed", *options.LIMITS})
-    options.add_store_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(
+        parser,
+        options.RUN | options.STORE,
+        without=options.RUN_FLAGS.keys() - {"seed", *options.LIMITS},
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -49,8 +49,7 @@ def whole_count(text: str) -> int:
     (2500000, 1000)
     """
     expected = "a whole number such as 5000, 50k or 2M"
-    count = _scaled(text, _MULTIPLES, expected)
-    if count.denominator != 1:
+    if (count := _scaled(text, _MULTIPLES, expected)).denominator != 1:
         raise ArgumentTypeError(f"{text!r} is not {expected}")
     return int(count)
 

@@ -21,7 +21,7 @@ from ..monitor.round import Round
 from ..monitor.watcher import DEFAULT_LAG, DEFAULT_MIN_NEW, DEFAULT_TOP, Watcher
 from ..result import Update
 from . import options, values
-from .parser import Subparsers
+from .options import Flags, flag, given
 from .signals import Terminated
 from .text import printable, tell
 
@@ -30,54 +30,49 @@ if TYPE_CHECKING:
 
 _DEFAULT_EVERY = 15 * 60
 _NOTIFY_VARIABLE = "KCLIQUE_NOTIFY"
-_PROCESS_KEYS: dict[str, dict[str, Any]] = {
-    "rounds": {"metavar": "N", "type": int, "help": "stop after N rounds of each graph"},
-    "history": {"metavar": "FILE", "help": "append each round to this file, and carry on from it"},
-    "listen": {
-        "metavar": "[HOST:]PORT",
-        "help": "serve Prometheus metrics at /metrics (default host: 127.0.0.1)",
-    },
-    "textfile": {"metavar": "FILE", "help": "write the metrics to this file after each round"},
+_PROCESS_KEYS: Flags = {
+    "rounds": flag("N", "stop after N rounds of each graph", type=int),
+    "history": flag("FILE", "append each round to this file, and carry on from it"),
+    "listen": flag("[HOST:]PORT", "serve Prometheus metrics at /metrics (default host: 127.0.0.1)"),
+    "textfile": flag("FILE", "write the metrics to this file after each round"),
 }
-_ROUND_KEYS: dict[str, dict[str, Any]] = {
-    "every": {
-        "metavar": "TIME",
-        "type": values.duration,
-        "help": "the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
-    },
-    "clustering": {
-        "action": "store_true",
-        "help": "also estimate the transitivity and the average clustering",
-    },
+_ROUND_KEYS: Flags = {
+    "every": flag(
+        "TIME",
+        "the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
+        type=values.duration,
+    ),
+    "clustering": flag(
+        None, "also estimate the transitivity and the average clustering", action="store_true"
+    ),
 }
-_RING_KEYS: dict[str, dict[str, Any]] = {
-    "lag": {
-        "metavar": "TIME",
-        "type": values.duration,
-        "help": f"how late a row may commit (default: {DEFAULT_LAG:g}s)",
-    },
-    "look_back": {
-        "metavar": "TIME",
-        "type": values.duration,
-        "help": "how old a pair may be and still count as new: 30d (default: the round's window)",
-    },
-    "min_new": {
-        "metavar": "FRACTION",
-        "type": values.share,
-        "help": f"the share of a ring's pairs that must be new (default: {DEFAULT_MIN_NEW})",
-    },
-    "notify": {
-        "metavar": "URL",
-        "action": "append",
-        "help": "send each ring to this webhook or Apprise URL; repeatable "
+_RING_KEYS: Flags = {
+    "lag": flag(
+        "TIME", f"how late a row may commit (default: {DEFAULT_LAG:g}s)", type=values.duration
+    ),
+    "look_back": flag(
+        "TIME",
+        "how old a pair may be and still count as new: 30d (default: the round's window)",
+        type=values.duration,
+    ),
+    "min_new": flag(
+        "FRACTION",
+        f"the share of a ring's pairs that must be new (default: {DEFAULT_MIN_NEW})",
+        type=values.share,
+    ),
+    "notify": flag(
+        "URL",
+        "send each ring to this webhook or Apprise URL; repeatable "
         f"(default: those in {_NOTIFY_VARIABLE})",
-    },
-    "total": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "whether each round also counts the whole graph (default: it does)",
-    },
+        action="append",
+    ),
+    "total": flag(
+        None,
+        "whether each round also counts the whole graph (default: it does)",
+        action=argparse.BooleanOptionalAction,
+    ),
 }
-_GRAPH_KEYS: dict[str, dict[str, Any]] = {
+_GRAPH_KEYS: Flags = {
     "url": {},
     "k": {"type": values.clique_sizes},
     **_ROUND_KEYS,
@@ -88,17 +83,19 @@ _GRAPH_KEYS: dict[str, dict[str, Any]] = {
     **options.RUN_FLAGS,
 }
 
+SUMMARY = "count on a schedule, and report real changes"
+DESCRIPTION = (
+    "Count on a schedule, and say whether each count rose or fell. With --time, "
+    "also announce every new ring: a group of -k or more vertices, all joined to one another, "
+    "in which enough of the pairs are new."
+)
+EPILOG = (
+    "Limits are for each round. --max-seconds defaults to half of --every, but at "
+    f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "watch",
-        help="count on a schedule, and report real changes",
-        description="Count on a schedule, and say whether each count rose or fell. With --time, "
-        "also announce every new ring: a group of -k or more vertices, all joined to one another, "
-        "in which enough of the pairs are new.",
-        epilog="Limits are for each round. --max-seconds defaults to half of --every, but at "
-        f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     options.add_sizes(parser, default=None)
     rings = parser.add_argument_group("rings, with --time")
@@ -107,9 +104,7 @@ def add_parser(subparsers: Subparsers) -> None:
             group.add_argument(flag_of(name), default=None, **settings)
     add_config(parser, "the graph's name in the output; with --config, the one graph to watch")
     parser.add_argument("--json", action="store_true", help="write each round as a line of JSON")
-    options.add_store_options(parser, without=("until", "within"))
-    options.add_run_options(parser)
-    parser.set_defaults(run=run)
+    options.add_groups(parser, options.STORE | options.RUN, without=("until", "within"))
 
 
 def add_config(parser: argparse.ArgumentParser, name_help: str) -> None:
@@ -121,8 +116,8 @@ def add_config(parser: argparse.ArgumentParser, name_help: str) -> None:
 
 def configuration(arguments: argparse.Namespace) -> Config:
     """Return the settings of the file, if there is one, under those of the flags."""
-    flags = pick(vars(arguments), _GRAPH_KEYS)
-    process = pick(vars(arguments), _PROCESS_KEYS)
+    flags = given(vars(arguments), _GRAPH_KEYS)
+    process = given(vars(arguments), _PROCESS_KEYS)
     if arguments.config is None:
         url = options.find_store(arguments.store, flags)
         name = default_name(url, flags) if arguments.name is None else arguments.name
@@ -143,10 +138,6 @@ def configuration(arguments: argparse.Namespace) -> Config:
     return Config(config.process | process, graphs)
 
 
-def pick(settings: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: settings[key] for key in keys if settings.get(key) is not None}
-
-
 def run(arguments: argparse.Namespace) -> int:
     try:
         return _watch(configuration(arguments), arguments.json)
@@ -161,11 +152,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _watch(config: Config, as_json: bool) -> int:
     process = config.process
     textfile = Path(process["textfile"]) if "textfile" in process else None
-    if (
-        textfile
-        and "history" in process
-        and textfile.resolve() == Path(process["history"]).resolve()
-    ):
+    history = Path(process["history"]) if "history" in process else None
+    if textfile and history and textfile.resolve() == history.resolve():
         raise InputError("The metrics would overwrite the history. Give them different files.")
     went_well: dict[str, bool] = {}
     warned: dict[str, set[str]] = {}
@@ -173,15 +161,14 @@ def _watch(config: Config, as_json: bool) -> int:
         watchers = []
         for name, graph in _with_rings_where_timed(config.graphs).items():
             try:
-                watchers.append(_watcher(name, graph, process))
+                watcher = _watcher(name, graph, process)
             except InputError as error:
                 error.add_note(f"While watching {name}.")
                 raise
-            stack.callback(watchers[-1].close, is_patient=False)
+            watchers.append(watcher)
+            stack.callback(watcher.close, is_patient=False)
             # Under cron, a graph that once worked and now fails must not keep the others waiting.
-            watchers[-1].has_succeeded = len(config.graphs) > 1 and bool(
-                watchers[-1].baseline.last_good
-            )
+            watcher.has_succeeded = len(config.graphs) > 1 and bool(watcher.baseline.last_good)
         rounds = stack.enter_context(contextlib.closing(schedule(watchers, process.get("rounds"))))
         metrics = None
         if textfile or "listen" in process:
@@ -226,15 +213,15 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
     if os.path.exists(url) and not os.path.isfile(url) and process.get("rounds") != 1:
         raise InputError(f"{url} cannot be read again each round. Name a file or a URL.")
     return Watcher(
-        functools.partial(connect, url, **pick(graph, options.STORE_FLAGS)),
+        functools.partial(connect, url, **given(graph, options.STORE_FLAGS)),
         graph.get("k", 3),
         every=graph.get("every", _DEFAULT_EVERY),
         name=name,
         history=process.get("history"),
         clustering=graph.get("clustering", False),
-        options=pick(graph, options.RUN_FLAGS),
+        options=given(graph, options.RUN_FLAGS),
         warn=functools.partial(tell, "warning"),
-        **pick(graph, _RING_KEYS),
+        **given(graph, _RING_KEYS),
     )
 
 

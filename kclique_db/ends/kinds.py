@@ -103,9 +103,8 @@ def by_types(
             and not found[0][0].isdigit()
             and suggest_two_kinds(other.name, f"{found[0][0]}_id")
         )
-        return (
-            Kinds(f"{evidence} beside {quoted(other.name)}", True, proven=False) if lone else None
-        )
+        evidence += f" beside {quoted(other.name)}"
+        return Kinds(evidence, True, proven=False) if lone else None
     ids, _, _ = distinct_pairs(
         np.concatenate([end.ids for end, _ in typed]), np.concatenate([c for _, c in typed])
     )

@@ -81,6 +81,5 @@ def as_integers(texts: pa.Array) -> pa.Array | None:
         numbers = texts.cast(pa.int64())
     except pa.ArrowInvalid:
         return None
-    return (
-        numbers if pc.all(pc.equal(numbers.cast(texts.type), texts), min_count=0).as_py() else None
-    )
+    is_plain = pc.all(pc.equal(numbers.cast(texts.type), texts), min_count=0).as_py()
+    return numbers if is_plain else None

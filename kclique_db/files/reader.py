@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -41,52 +41,15 @@ _NOT_READ = {
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def read_edge_list(
-    path: str | os.PathLike[str],
-    *,
-    source: str | int | None = None,
-    target: str | int | None = None,
-    table: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    projected: bool = False,
-    time: str | int | None = None,
-) -> EdgeList:
+def read_edge_list(path: str | os.PathLike[str], **options: Any) -> EdgeList:
     """Read a file of edges, in any format that ``docs/files.md`` lists.
 
-    Parameters
-    ----------
-    source, target
-        The columns with the two ends: names, or numbers counted from 1.
-    table
-        The sheet of a workbook, or the member of a zip archive.
-    delimiter
-        A character, signs such as ``"::"``, ``"tab"``, or ``"space"`` for runs of spaces and tabs.
-    encoding
-        For a file that is not UTF-8 and has no byte-order mark.
-    header
-        Whether a row names the columns.
-    projected
-        Whether the two ends are meant to be two kinds of vertex.
-    time
-        The column that says when each edge was made.
-
-    What is left out is found from the file. Where the file is ambiguous, ``InputError`` names the
-    line and the option to give.
+    The options are the fields of ``Wanted``. Any that is left out is worked out from the file. If
+    the file is ambiguous, an ``InputError`` names the line and the option to give.
     """
     name = redact_url(os.fspath(path))
     try:
-        wanted = Wanted(
-            source=source,
-            target=target,
-            table=table,
-            delimiter=delimiter,
-            encoding=encoding,
-            header=header,
-            projected=projected,
-            time=time,
-        )
+        wanted = Wanted(**options)
         with opened(os.fspath(path)) as stream:
             edges = _read(stream, wanted)
     except (InputError, LimitError) as error:
@@ -108,9 +71,8 @@ def _read(stream: Stream, wanted: Wanted, in_archive: bool = False) -> EdgeList:
         if re.match(magic, stream.head, re.DOTALL):
             raise InputError(f"this is {what}.")
     wanted.refuse("one table", "table")
-    if stream.name.lower().endswith(".sif") and not (
-        wanted.ends or wanted.delimiter or wanted.time
-    ):
+    is_table = wanted.ends or wanted.delimiter or wanted.time
+    if stream.name.lower().endswith(".sif") and not is_table:
         return formats.read_sif(stream, wanted)
     return read_text(stream, wanted)
 

@@ -99,11 +99,8 @@ def _is_metis(rows: list[Row], is_whole: bool) -> bool:
         return False
     flags = first[2].zfill(3) if first[2:] else "000"
     widths = set(map(len, body))
-    if (
-        not re.fullmatch("[01]{3}", flags)
-        or widths == {len(first)}
-        or len(max(first, key=len)) > 18
-    ):
+    is_huge = len(max(first, key=len)) > 18
+    if not re.fullmatch("[01]{3}", flags) or widths == {len(first)} or is_huge:
         return False
     vertices, edges, per_edge = int(first[0]), int(first[1]), 1 + int(flags[2])
     per_vertex = int(flags[0]) + int(flags[1]) * int(first[3] if first[3:] else 1)

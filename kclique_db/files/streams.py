@@ -57,7 +57,7 @@ class Stream:
             self._raw.seek(0)
             return self._raw
         copy = io.BytesIO()
-        while copy.write(self.read(_PIECE_BYTES)):
+        while copy.write(self.read()):
             check_limits(copy.tell())
         copy.seek(0)
         return copy

@@ -35,12 +35,12 @@ def read_text(stream: Stream, wanted: Wanted) -> EdgeList:
             head += following.pop()[1]
             following = list(itertools.islice(blocks, 1))
         layout = find_layout(head, not following, wanted)
-        table = _BodyReader(layout, wanted)
+        reader = _BodyReader(layout, wanted)
         body = "".join(head.split("\n", layout.first_line - 1)[layout.first_line - 1 :])
         for first_line, text in itertools.chain([(layout.first_line, body)], following, blocks):
-            table.read(first_line, text)
-            check_limits(table.peak_bytes, first_line)
-    return table.finish().warned(*warnings)
+            reader.read(first_line, text)
+            check_limits(reader.edges.peak_bytes, first_line)
+    return reader.finish().warned(*warnings)
 
 
 def _read_head(blocks: Iterator[tuple[int, str]]) -> str:
@@ -61,7 +61,7 @@ class _BodyReader:
         self._layout = layout
         self._wanted = wanted
         self._rows = RowReader(layout.delimiter)
-        self._edges = IdCollector()
+        self.edges = IdCollector()
         self._uneven: str | None = None
         self._too_wide = layout.names is not None and layout.width > len(layout.names)
         titled = len(layout.titles) > max(layout.ends)
@@ -73,16 +73,12 @@ class _BodyReader:
         if layout.time is not None:
             self._columns.append(layout.time)
 
-    @property
-    def peak_bytes(self) -> int:
-        return self._edges.peak_bytes
-
     def read(self, first_line: int, text: str) -> None:
         lines, columns = self._parse(first_line, text) or self._split(first_line, text)
         if lines:
             if self._layout.time is not None:
                 self._times.append(read_times(self._time_name, columns.pop()))
-            self._edges.add(lines, columns[:2])
+            self.edges.add(lines, columns[:2])
             self._types.add(columns[2:])
 
     def _parse(self, first_line: int, text: str) -> tuple[Sequence[int], list[pa.Array]] | None:
@@ -112,13 +108,13 @@ class _BodyReader:
 
     def finish(self) -> EdgeList:
         self._rows.finish()
-        layout, rows = self._layout, self._edges.rows
+        layout, rows = self._layout, self.edges.rows
         if layout.entries not in (None, rows):
             raise InputError(
                 f"line {layout.first_line - 1} announces {layout.entries:,} entries, but there are "
                 f"{rows:,}. Copy or download the file again, or correct that line."
             )
-        edges, kept = self._edges.finish()
+        edges, kept = self.edges.finish()
         notes = [*layout.warnings, *edges.warnings, *filter(None, [self._uneven])]
         if layout.skipped:
             first, more = layout.skipped[0], len(layout.skipped) - 1
@@ -166,8 +162,9 @@ class _BodyReader:
                 f"separated by {separator}. Mend or remove the line, or give --delimiter."
             )
         expected = max(len(layout.names), 2) if layout.names else layout.width
+        has_columns = layout.names and layout.delimiter != SPACE
         if len(fields) < expected:
-            if layout.names and layout.delimiter != SPACE:
+            if has_columns:
                 return
         elif not any(fields[expected:]):
             return
@@ -175,11 +172,7 @@ class _BodyReader:
             return
         found += f", but {'the header has' if layout.names else 'most have'} {expected}"
         numeric = all(is_number(fields[at]) for at in layout.ends)
-        if layout.names and layout.delimiter != SPACE:
-            doubtful = True
-        else:
-            doubtful = not numeric and not all(map(is_number, fields[2:]))
-        if doubtful:
+        if has_columns or not (numeric or all(map(is_number, fields[2:]))):
             raise InputError(
                 f"{found}. Put quotes around a value that holds {separator}. If every line is one "
                 "edge, with its ends first, --source 1 --target 2 ignores the other fields."

@@ -69,8 +69,8 @@ class Cursor:
     trail: list[tuple[float, Any]] = field(default_factory=list)
 
     @staticmethod
-    def at(name: str, time: Time, unit: int | None = None) -> Cursor:
-        return Cursor(name, time, time, time, unit=unit)
+    def at(name: str, time: Time) -> Cursor:
+        return Cursor(name, time, time, time)
 
     def to_dict(self) -> dict[str, Any]:
         times = {name: stored(at) for name in _TIMES if (at := getattr(self, name)) is not None}
@@ -126,24 +126,19 @@ class Window:
         self.doubts: list[str] = []
         timeline, now = scale.timeline, datetime.now(UTC)
         self._by_clock = timeline.kind != "number"
-        if cursor and (cursor.name, isinstance(cursor.next, date)) != (
-            timeline.name,
-            self._by_clock,
-        ):
+        column = timeline.name, self._by_clock
+        if cursor and (cursor.name, isinstance(cursor.next, date)) != column:
             cursor = None
         self._unit = self._unit_of(cursor)
         self._present = self._find_present()
         gap = timedelta(seconds=timing.every) if missed is None else max(now - missed, timedelta(0))
         back = self._back(gap.total_seconds() + timing.lag, is_wanted=missed is not None)
         if cursor is None:
-            cursor = Cursor.at(
-                timeline.name, back if start is None else scale.resolved("since", start)
-            )
+            first = back if start is None else scale.resolved("since", start)
+            cursor = Cursor.at(timeline.name, first)
             if start is not None:
-                self.warnings += [
-                    *scale.warnings,
-                    *filter(None, [unit_warning(scale, Period(start))]),
-                ]
+                self.warnings += scale.warnings
+                self.warnings += filter(None, [unit_warning(scale, Period(start))])
             if missed and start is None and self._unit == 0 and back != BEFORE_ANY:
                 self.doubts.append(
                     f"The watch starts at the newest value of {timeline.name}, since no earlier "
@@ -196,9 +191,8 @@ class Window:
         if end is None or self._unit or not self.scale.lists_times:
             return BEFORE_ANY if end is None else end
         keys: list[Any] = self.scale.times(BEFORE_ANY, end, _MOST_STRAYS + 1, newest_first=True)
-        leaps = [
-            low for high, low in itertools.pairwise(keys) if high > _LEAP[0] * abs(low) + _LEAP[1]
-        ]
+        factor, margin = _LEAP
+        leaps = [low for high, low in itertools.pairwise(keys) if high > factor * abs(low) + margin]
         if not leaps:
             return end
         self.warnings.append(

@@ -28,11 +28,8 @@ class DriftAnchors:
     ) -> tuple[Change, ...]:
         jumped, found = {change.k for change in changes if _is_notable(change)}, []
         for new in estimates:
-            if (
-                (anchor := self.by_size.get(str(new.k)))
-                and new.has_estimate
-                and new.k not in jumped
-            ):
+            anchor = self.by_size.get(str(new.k))
+            if anchor and new.has_estimate and new.k not in jumped:
                 old = replace(new, **{name: anchor[name] for name in _KEPT})
                 since = datetime.fromisoformat(anchor["time"])
                 found.append(compare(old, new, since=since, sizes=_CAUTION * len(estimates)))

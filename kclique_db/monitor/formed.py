@@ -11,7 +11,6 @@ from ..inputs.period import Period
 from ..lookups.timescale import written
 from ..questions import Count
 from ..result import Estimate, Queries
-from .advice import command_for
 from .budget import Budget
 from .cursor import Window
 from .slices import Slice, SliceOutcome, Slicer
@@ -53,7 +52,7 @@ class FormedCount:
                 self.warnings.append(
                     f"The cliques formed at {written(piece.since)} could not be counted within "
                     f"{self._limit}, and are in no round. To count them, run this with any higher "
-                    f"limits: {command_for('count', self._graph, piece, '-k', sizes)}"
+                    f"limits: {piece.command('count', self._graph, '-k', sizes)}"
                 )
 
     def _attempt(self, piece: Slice, budget: Budget) -> SliceOutcome:

@@ -74,9 +74,7 @@ class Metrics(Collector):
     """The latest values of some watchers. A scrape never sees half of a round."""
 
     def __init__(self, watchers: Sequence[Watcher]) -> None:
-        self._sizes = {watcher.name: watcher.sizes for watcher in watchers}
-        self._measures = {watcher.name: watcher.measures for watcher in watchers}
-        self._outboxes = {watcher.name: watcher.outbox for watcher in watchers}
+        self._watchers = {watcher.name: watcher for watcher in watchers}
         self._lock = threading.Lock()
         # Keyed by the metric's name without its prefix, the graph and, for some, k or the measure.
         self._values: dict[tuple[str, ...], float] = {}
@@ -117,7 +115,7 @@ class Metrics(Collector):
 
     def _show_warnings(self, latest: Round) -> None:
         shared = {*latest.warnings, *(text for c in latest.clustering for text in c.warnings)}
-        for k in self._sizes[latest.graph]:
+        for k in self._watchers[latest.graph].sizes:
             own = (e.warnings for e in (*latest.estimates, *latest.formed) if e.k == k)
             self._values["warnings", latest.graph, str(k)] = len(shared.union(*own))
 
@@ -137,7 +135,7 @@ class Metrics(Collector):
             if good.groups_complete is None:
                 del self._values[name, good.graph]
         known = {each.measure: each for each in good.clustering if each.has_estimate}
-        for measure in self._measures[good.graph]:
+        for measure in self._watchers[good.graph].measures:
             for name, field in zip(_BY_MEASURE, ("estimate", "low", "high"), strict=True):
                 self._values.pop((name, good.graph, measure), None)
                 if measure in known:
@@ -146,7 +144,7 @@ class Metrics(Collector):
         drifts = {drift.k: _DIRECTIONS[drift.direction] for drift in good.drifts}
         formed = {estimate.k: estimate for estimate in good.formed if estimate.has_estimate}
         totals = {estimate.k: estimate for estimate in good.estimates}
-        for k in self._sizes[good.graph]:
+        for k in self._watchers[good.graph].sizes:
             values = _of_total(totals[k], changes.get(k), drifts.get(k, 0)) if k in totals else {}
             if new := formed.get(k):
                 values["formed_cliques"] = new.estimate
@@ -162,9 +160,9 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         with self._lock:
             waiting: dict[tuple[str, ...], float] = {
-                ("undelivered_rings", graph): len(outbox)
-                for graph, outbox in self._outboxes.items()
-                if outbox.is_used
+                ("undelivered_rings", graph): len(watcher.outbox)
+                for graph, watcher in self._watchers.items()
+                if watcher.outbox.is_used
             }
             values = sorted({**self._values, **waiting}.items())
         for more, helps in ((["k"], _BY_SIZE), (["measure"], _BY_MEASURE), ([], _BY_GRAPH)):
@@ -194,13 +192,14 @@ class Metrics(Collector):
             ) from None
         for sample in (sample for family in families for sample in family.samples):
             name, graph = sample.name.removeprefix(_PREFIX), sample.labels.get("graph", "")
-            if graph not in self._sizes or name in ("interval_seconds", "undelivered_rings"):
+            watcher = self._watchers.get(graph)
+            if watcher is None or name in ("interval_seconds", "undelivered_rings"):
                 continue
             if name in _BY_GRAPH:
                 self._values[name, graph] = sample.value
-            elif name in _BY_SIZE and sample.labels.get("k", "") in map(str, self._sizes[graph]):
+            elif name in _BY_SIZE and sample.labels.get("k", "") in map(str, watcher.sizes):
                 self._values[name, graph, sample.labels["k"]] = sample.value
-            elif name in _BY_MEASURE and sample.labels.get("measure") in self._measures[graph]:
+            elif name in _BY_MEASURE and sample.labels.get("measure") in watcher.measures:
                 self._values[name, graph, sample.labels["measure"]] = sample.value
 
     def write_textfile(self, path: Path) -> None:

@@ -117,13 +117,15 @@ class NewRowTracker:
                 if self._cursor is None and start is None:
                     self._cursor = Cursor.at(scale.timeline.name, BEFORE_ANY)
                 return
-            progress.window = Window(scale, self._timing, self._cursor, start, self._missed)
+            progress.window = window = Window(
+                scale, self._timing, self._cursor, start, self._missed
+            )
         except BudgetReached as limit:
             raise LimitError(
                 f"The store did not give its time within {limit.reason}, so the next round will "
                 "take the new rows too."
             ) from None
-        if progress.window.cursor is not self._cursor:
+        if window.cursor is not self._cursor:
             self._searching, self._counting, self._bounds = Slicer(), Slicer(), TotalBounds()
             if self._cursor and self._backlog and self._backlog[1]:
                 progress.doubts.append(
@@ -131,12 +133,10 @@ class NewRowTracker:
                     f"{self._cursor.name}, and those times no longer apply. Look for the rings "
                     "since then with groups --since."
                 )
-        self._cursor = progress.window.cursor
-        progress.search = NewGroupSearch(
-            graph, progress.question, progress.window, self._rule, self._known
-        )
+        self._cursor = window.cursor
+        progress.search = NewGroupSearch(graph, progress.question, window, self._rule, self._known)
         with contextlib.suppress(BudgetReached):
-            check_strays(progress.window)
+            check_strays(window)
         self._check_same_job(graph, progress)
         before = self._cursor.searched
         progress.search.run(self._searching, budget.part(_SHARE_FOR_RINGS))
@@ -152,10 +152,10 @@ class NewRowTracker:
                 "window is not searched again. Give each job its own --name."
             )
 
-    def count(self, graph: Graph, budget: Budget, share: float, progress: RoundProgress) -> None:
+    def count(self, graph: Graph, budget: Budget, progress: RoundProgress) -> None:
         if progress.window is not None:
             progress.count = count = FormedCount(graph, progress.question, progress.window)
-            count.run(self._counting, budget.part(share))
+            count.run(self._counting, budget)
             progress.has_moved |= count.until != progress.window.cursor.next
 
     def before_total(self, graph: Graph, budget: Budget, progress: RoundProgress) -> int:
@@ -210,11 +210,8 @@ class NewRowTracker:
         self, progress: RoundProgress, started: datetime, is_good: bool
     ) -> dict[str, Any]:
         """Move on as far as the round got, and return its fields that are about the new rows."""
-        window, search, count = (
-            progress.window,
-            progress.search,
-            progress.count if is_good else None,
-        )
+        window, search = progress.window, progress.search
+        count = progress.count if is_good else None
         fields: dict[str, Any] = {}
         warnings, doubts = list(progress.warnings), list(progress.doubts)
         groups = [*self._owed] * is_good

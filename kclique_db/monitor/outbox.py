@@ -129,9 +129,8 @@ class Outbox:
                 with self._changed:
                     self._wake()
                 started = time.monotonic()
-                self._wait(
-                    lambda: min(max(started, self._progressed) + TIMEOUT, started + _LONGEST_CLOSE)
-                )
+                last = started + _LONGEST_CLOSE
+                self._wait(lambda: min(max(started, self._progressed) + TIMEOUT, last))
         finally:
             self._try_to_save()
             with self._saving, self._changed:

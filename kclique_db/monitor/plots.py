@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib.util
 import io
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import UTC
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, needs_extra
-from ..inputs.writable import require_writable
+from ..inputs.output_files import require_writable
 from ..result import Estimate
 from .round import Round
 
@@ -40,7 +39,7 @@ class _Point(NamedTuple):
     ratio: float | None = None
 
 
-def require_plotting(path: str | os.PathLike[str], page: bool = False) -> None:
+def require_plotting(path: str | Path, page: bool = False) -> None:
     """Raise ``InputError`` now if a picture could not be saved at ``path`` later."""
     file = Path(path)
     if not page and file.suffix.lower() not in (".png", ".svg"):
@@ -50,7 +49,7 @@ def require_plotting(path: str | os.PathLike[str], page: bool = False) -> None:
         raise InputError(f"Pictures need matplotlib, from {needs_extra('plot')}")
 
 
-def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> None:
+def plot_run(estimates: Iterable[Estimate], path: str | Path) -> None:
     """Draw the updates of one run, a panel for each size, as PNG or SVG."""
     require_plotting(path)
     by_size = defaultdict(list)
@@ -85,7 +84,7 @@ def plot_run(estimates: Iterable[Estimate], path: str | os.PathLike[str]) -> Non
     write_picture(_rendered(figure, _format_of(path)), path)
 
 
-def plot_history(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
+def plot_history(rounds: Iterable[Round], path: str | Path) -> None:
     """Draw counts over time, a panel for each graph and size, with changes and failures marked."""
     require_plotting(path)
     write_picture(history_picture(rounds, _format_of(path)), path)
@@ -195,7 +194,7 @@ def _mark_changes(axes: Axes, points: Sequence[_Point]) -> None:
                 )
 
 
-def _format_of(path: str | os.PathLike[str]) -> str:
+def _format_of(path: str | Path) -> str:
     return Path(path).suffix[1:].lower()
 
 
@@ -211,7 +210,7 @@ def _rendered(figure: Figure, kind: str) -> bytes:
     return picture.getvalue()
 
 
-def write_picture(picture: bytes, path: str | os.PathLike[str]) -> None:
+def write_picture(picture: bytes, path: str | Path) -> None:
     try:
         Path(path).write_bytes(picture)
     except OSError as error:

@@ -117,9 +117,8 @@ def _to_webhook(url: str, number: int) -> Callable[[str], None]:
 
     def send(text: str) -> None:
         try:
-            opener.open(
-                urllib.request.Request(address, text.encode(), headers), None, TIMEOUT
-            ).close()
+            request = urllib.request.Request(address, text.encode(), headers)
+            opener.open(request, None, TIMEOUT).close()
         except urllib.error.HTTPError as error:
             error.close()
             asked = error.headers.get("Retry-After", "")

@@ -5,12 +5,12 @@ from __future__ import annotations
 import base64
 import itertools
 import math
-import os
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from html import escape
+from pathlib import Path
 
 from ..errors import InputError
 from ..group import Group, legible
@@ -63,7 +63,7 @@ class _LatestGroups:
         self._of_failed_rounds = self._of_failed_rounds | set(past.groups) if failed else set()
 
 
-def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
+def write_report(rounds: Iterable[Round], path: Path) -> None:
     """Show each graph's counts over time, and its latest new groups."""
     require_plotting(path, page=True)
     by_graph: dict[str, list[Round]] = defaultdict(list)

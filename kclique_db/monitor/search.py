@@ -18,7 +18,6 @@ from ..methods.groups.enumeration import MOST_PER_VERTEX, Rule
 from ..methods.groups.ranking import EFFORT
 from ..methods.groups.rings import RingQuestion, RingSearch, RoundIsFull
 from ..questions import Count, LeadingGroups
-from .advice import command_for
 from .budget import Budget
 from .cursor import Window
 from .known import KnownGroups, digest_of
@@ -137,5 +136,5 @@ class NewGroupSearch:
         until = "" if piece.until is None else f" until {written(piece.until)}"
         self.doubts.append(
             f"The rows from {written(piece.since)}{until} {reason}. To see their groups, run this "
-            f"with any higher limits: {command_for('groups', self._graph, piece, *flags)}"
+            f"with any higher limits: {piece.command('groups', self._graph, *flags)}"
         )

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import operator
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ..adapter import Time
+from ..graph import Graph, command_words
 from ..inputs.period import as_time, just_after
 from ..lookups.meter import BudgetReached
-from ..lookups.timescale import earliest, is_before, latest, stored
+from ..lookups.timescale import earliest, is_before, latest, stored, written
 from .budget import Budget
 from .cursor import Window
 
@@ -39,6 +41,12 @@ class Slice(NamedTuple):
     since: Time
     until: Time | None
     is_last_chance: bool = False
+
+    def command(self, verb: str, graph: Graph, *flags: object) -> str:
+        """Return a command that a person can type to look at this slice."""
+        bounds = {"since": self.since, "until": self.until}
+        period = [f"--{name}={written(time)}" for name, time in bounds.items() if time is not None]
+        return shlex.join(["kclique-db", verb, *command_words(graph), *period, *map(str, flags)])
 
 
 @dataclass
@@ -141,9 +149,8 @@ def _is_within(time: Time, span: Slice) -> bool:
     if isinstance(time, date) != isinstance(span.since, date):
         return False
     try:
-        return not is_before(time, span.since) and (
-            span.until is None or is_before(time, span.until)
-        )
+        has_begun = not is_before(time, span.since)
+        return has_begun and (span.until is None or is_before(time, span.until))
     except TypeError:  # The column has changed its kind.
         return False
 

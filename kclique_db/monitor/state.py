@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..inputs.replacing import replacing
+from ..inputs.output_files import replacing
 
 FORMAT = "kclique-db-state"
 VERSION = 1

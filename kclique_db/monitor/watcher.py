@@ -6,7 +6,6 @@ import contextlib
 import hashlib
 import logging
 import math
-import numbers
 import os
 import shlex
 import time
@@ -21,7 +20,7 @@ from ..engine.runner import connected
 from ..engine.updates import clustering_updates, last_updates, measures_of
 from ..errors import InputError, KCliqueError, LimitError
 from ..graph import Graph, reselected, selection_of, usage_of
-from ..inputs.limits import make_limits
+from ..inputs.limits import is_real, make_limits
 from ..inputs.period import Period
 from ..inputs.registry import flag_of
 from ..inputs.selection import Selection
@@ -223,9 +222,8 @@ class Watcher:
                     self._tracker.search(graph, period.since, budget, progress)
                 finally:
                     self._send(progress, started)
-                self._tracker.count(
-                    graph, budget, 0.5 if self._total or self.measures else 1, progress
-                )
+                share = 0.5 if self._total or self.measures else 1
+                self._tracker.count(graph, budget.part(share), progress)
             elif self._needs_time:
                 raise InputError(
                     f"{flag_of(self._needs_time[0])} is for rings, which are found by when each "
@@ -279,18 +277,16 @@ def _seconds(
     option: str, given: float | timedelta, least: float = math.ulp(0), years: int = 1
 ) -> float:
     seconds = given.total_seconds() if isinstance(given, timedelta) else given
-    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real | float):
+    if not is_real(seconds):
         raise InputError(f"{option} must be seconds or a timedelta, such as 900, not {given!r}.")
     if not least <= float(seconds) <= years * _YEAR:
-        lowest, most = (
-            "above 0" if least else "0 or more,",
-            f"{years} years" if years > 1 else "a year",
-        )
+        lowest = "above 0" if least else "0 or more,"
+        most = f"{years} years" if years > 1 else "a year"
         raise InputError(f"{option} must be {lowest} and at most {most}, not {seconds} seconds.")
     return float(seconds)
 
 
-def _share(given: object) -> Fraction:
-    if isinstance(given, bool) or not (isinstance(given, numbers.Real) and 0 <= float(given) <= 1):
+def _share(given: float) -> Fraction:
+    if not (is_real(given) and 0 <= float(given) <= 1):
         raise InputError(f"min_new must be a fraction from 0 to 1, such as 0.5, not {given!r}.")
     return Fraction(float(given)).limit_denominator(10**6)

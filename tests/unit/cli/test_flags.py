@@ -45,8 +45,9 @@ def test_every_run_option_has_a_flag():
 def test_only_given_flags_become_keywords():
     words = "count g --label A --label B --no-header --seed 0 --cache-size 1MB --max-seconds 1m"
     arguments = build_parser().parse_args(words.split())
-    assert options.store_keywords(arguments) == {"labels": ["A", "B"], "header": False}
-    assert options.run_keywords(arguments) == {"seed": 0, "cache_size": 2**20, "max_seconds": 60}
+    for_store = {"labels": ["A", "B"], "header": False}
+    for_run = {"seed": 0, "cache_size": 2**20, "max_seconds": 60}
+    assert options.store_and_keywords(arguments) == ("g", for_store | for_run)
 
 
 def test_the_manual_has_every_flag():
