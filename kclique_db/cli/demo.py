@@ -43,9 +43,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def make_reaches(vertices: int) -> Ints:
-    """Return how many of the vertices just before it each vertex is joined to.
+    """Return each vertex's reach: how many of the vertices just before it are its neighbours.
 
-    A reach is at most one more than the last, so the vertices within it form a clique.
+    A reach is at most one more than the reach before it, so the vertices within it form a clique.
     """
     rng = np.random.default_rng(0)
     # Many small communities and a few large ones, each overlapping the one before.
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def plant_ring(path: Path, random: np.random.Generator) -> list[int]:
-    """Give the table a time, and add rows: a clique among random pairs. The others count as old."""
+    """Add a time column and new rows that hide a ring among random pairs. Return its members."""
     import sqlite3  # Other commands must start on a Python that was built without it.
 
     ring = sorted(random.choice(VERTICES, _RING, replace=False).tolist())

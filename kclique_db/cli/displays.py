@@ -23,9 +23,9 @@ _Update = TypeVar("_Update", bound=Update)
 
 
 class Display:
-    """Keeps the last update for each figure. Leaving its ``with`` block reports how the run ended.
+    """Shows a run's updates, and reports how the run ended when its ``with`` block is left.
 
-    After Ctrl-C or an error that is the estimate so far, and the exception goes on.
+    After Ctrl-C or an error, it reports the estimate so far and lets the exception go on.
     """
 
     def __init__(self, subjects: Subjects, vertex: object = None, truth: int | None = None) -> None:

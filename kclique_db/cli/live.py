@@ -1,4 +1,4 @@
-"""The display for a terminal. It redraws in place, and gives way to the summary."""
+"""Shows a run on a terminal, redrawing it in place until the summary replaces it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The flags that commands share, and the keywords that they become.
+"""Defines the flags that commands share, and turns them into the library's keywords.
 
 Every flag defaults to ``None`` and is then left out, so the library's defaults are the only ones.
 """
@@ -133,12 +133,12 @@ STORE_FLAGS: Flags = {
 }
 """The ``add_argument`` settings of each keyword of ``connect``."""
 RUN_FLAGS: Flags = {name: settings for group in RUN.values() for name, settings in group.items()}
-"""The same for ``stream``."""
+"""The ``add_argument`` settings of each keyword of ``stream``."""
 LIMITS = tuple(RUN["limits"])
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
-    """Add the URL or file, as ``store``."""
+    """Add the argument for the URL or file, which is parsed into ``store``."""
     parser.add_argument(
         "store",
         nargs="?",
@@ -149,7 +149,7 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
 
 
 def add_sizes(parser: argparse.ArgumentParser, default: tuple[int, ...] | None = (3,)) -> None:
-    """Add ``-k``, as a tuple of sizes."""
+    """Add ``-k``, which is parsed into a tuple of sizes."""
     parser.add_argument(
         "-k",
         type=values.clique_sizes,

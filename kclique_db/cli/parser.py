@@ -1,4 +1,4 @@
-"""An argument parser whose errors are exceptions, and show no password."""
+"""Parses the command line. Its errors are exceptions, and never show a password."""
 
 from __future__ import annotations
 
@@ -31,8 +31,8 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(message, self)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
-        """Parse, and refuse what is left over here, so that the error is this command's own."""
-        # No value is repeated: after a mistyped flag, it could be a password.
+        """Parse the arguments. Refuse leftovers here, so that the error names the right command."""
+        # The errors quote no value, since one that follows a mistyped flag could be a password.
         own = (args or [])[: 1 if self._subparsers else None]
         for word in own:
             if re.fullmatch(r"--pass(w(or)?d)?(=.*)?", word, re.DOTALL):

@@ -75,7 +75,7 @@ def _summary(table: VertexTable, totals: list[Estimate], path: Path) -> list[str
 
 
 def _records(table: VertexTable, totals: list[Estimate], path: Path) -> list[str]:
-    """A full read gives the lines of any count. Listed vertices have no total, so give the load."""
+    """Return a JSON line for each total. Listed vertices have no total, so they get the load."""
     written = {"file": str(path), "vertices": len(table["vertex"])}
     records = [total.to_dict() for total in totals] or [vars(table)]
     return [json.dumps(record | written) for record in records]

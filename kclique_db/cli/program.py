@@ -1,8 +1,8 @@
-"""Runs one command, and turns however it ends into an exit code.
+"""Runs one command, and turns its result or its exception into an exit code.
 
-A command is a module with ``add_parser(subparsers)``. Its parser's defaults name
-``run(arguments) -> int`` and, if its errors are to be reported in another way,
-``on_error(message) -> int``.
+A command is a module of that name with ``add_flags(parser)`` and ``run(arguments) -> int``. Its
+help consists of ``SUMMARY`` and ``DESCRIPTION``, and optionally ``USAGE`` and ``EPILOG``. To report
+errors in its own way, it sets the parser's default ``on_error(message) -> int``.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Reads the values of flags: sizes, durations, counts and fractions.
+"""Reads the values of flags: clique sizes, bytes, durations, counts and fractions.
 
 Each function raises ``argparse.ArgumentTypeError`` for text that it cannot read.
 """
@@ -64,7 +64,7 @@ def fraction(text: str) -> float:
 
 
 def share(text: str) -> float:
-    """The same, but allow 0 and 1."""
+    """Read a fraction or a percentage, which may also be exactly 0 or 1."""
     expected = "a fraction from 0 to 1, such as 0.5, or a percentage, such as 50%"
     if (value := _scaled(text, {"": 100, "%": 1}, expected) / 100) > 1:
         raise ArgumentTypeError(f"{text!r} is not {expected}")

@@ -115,7 +115,7 @@ def add_config(parser: argparse.ArgumentParser, name_help: str) -> None:
 
 
 def configuration(arguments: argparse.Namespace) -> Config:
-    """Return the settings of the file, if there is one, under those of the flags."""
+    """Return the settings from the flags, which override those from any ``--config`` file."""
     flags = given(vars(arguments), _GRAPH_KEYS)
     process = given(vars(arguments), _PROCESS_KEYS)
     if arguments.config is None:
@@ -196,7 +196,7 @@ def _watch(config: Config, as_json: bool) -> int:
 
 
 def _with_rings_where_timed(graphs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """Settings for rings may be shared by all graphs, so they pass over any without a time."""
+    """Drop the ring settings of graphs without a time, since a file may set them for all graphs."""
     if not any("time" in graph for graph in graphs.values()):
         return dict(graphs)
     from_environment = {"notify": os.environ.get(_NOTIFY_VARIABLE, "").split()}

@@ -42,7 +42,7 @@ def figure_text(update: Update) -> str:
 
 
 def margin(update: Update) -> str:
-    """Return the distance to the interval's farther end, as a share of the estimate."""
+    """Return the distance to the interval's farther bound, as a share of the estimate."""
     if update.exact or update.high is None or not update.estimate:
         return ""
     distance = max(update.high - update.estimate, update.estimate - update.low)

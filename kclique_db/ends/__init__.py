@@ -1,4 +1,4 @@
 """Decides which two columns are the ends of an edge, and whether they hold one kind of vertex.
 
-Files, frames and tables all come through here.
+Files, DataFrames and database tables all use these rules.
 """

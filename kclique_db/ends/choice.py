@@ -17,11 +17,11 @@ from .spelling import listed
 _MOST_COLUMNS = 24
 _MOST_CANDIDATES = 6
 _MUCH_BETTER = 4
-"""A reading whose columns overlap so many times more than another's has no rival in it."""
+"""A pair of columns is no rival to one whose overlap is more than this many times its own."""
 _NEARLY = 0.75
 _SOME_OVERLAP = 0.1
 _FLAG_VALUES = 10
-"""Two columns of ratings or flags share up to so many values, and that means nothing."""
+"""Two columns of ratings or flags can share this many values without being the ends."""
 
 
 class Choice(NamedTuple):
@@ -32,29 +32,21 @@ class Choice(NamedTuple):
 
 @dataclass
 class Sample:
-    """A table's columns, with their first rows.
-
-    Attributes
-    ----------
-    is_whole
-        Whether those are all its rows. In a part, even true ends may share no id.
-    in_order
-        Whether the ends come first by custom, as in a file and unlike in a database.
-    apart
-        Whether the ends are expected to be two kinds, as for a projection.
-    is_partial
-        Whether a column was set aside, so that two which remain need not be the ends.
-    """
+    """Chooses the two ends from a table's columns and their first rows."""
 
     columns: Sequence[Column]
     is_whole: Callable[[], bool]
+    """Tells whether those are all the rows. In part of a table, even the ends may share no id."""
     in_order: bool
+    """Whether the ends usually come first, as they do in a file but not in a database."""
     apart: bool = False
+    """Whether the ends are expected to be two kinds of vertex, as for a projection."""
     is_partial: bool = False
+    """Whether a column was set aside, so that two which remain need not be the ends."""
     _known: int | None = None
 
     def choose(self, known: int | None = None) -> Choice:
-        """Return the plain reading, with a warning if it is a guess, or refuse.
+        """Return the likeliest ends, with a warning if they are a guess, or refuse to guess.
 
         ``known`` is a column that the caller named as one of the ends.
         """
@@ -88,7 +80,7 @@ class Sample:
 
     @cached_property
     def _is_settled(self) -> bool:
-        """Whether the names leave no need to look at a value. ``from`` and ``to`` may be times."""
+        """Whether the names alone decide. ``from`` and ``to`` do not, since they may be times."""
         if len(self._ranks) != 1:
             return False
         [pair] = self._ranks
@@ -132,7 +124,7 @@ class Sample:
 
     @cached_property
     def _free(self) -> list[Column]:
-        """The columns that nothing speaks against, or else those whose values do not."""
+        """The columns that raise no doubt or, failing two such, those whose values raise none."""
         columns = [column for column in self.columns if not column.fault][:_MOST_COLUMNS]
         for keep in (lambda c: not c.doubt, lambda c: not c.oddity):
             if len(free := list(filter(keep, columns))) > 1:
@@ -151,13 +143,13 @@ class Sample:
 
     @cached_property
     def _plausible(self) -> list[ColumnPair]:
-        """Every reading that could be, the likeliest first."""
+        """Every pair of columns that could be the ends, the likeliest first."""
         fitting = [pair for pair in self._pairs if self.apart or pair.is_alike]
         return sorted(fitting, key=lambda p: (len(p.doubts), 0 if self.apart else -p.overlap))
 
     @cached_property
     def _contenders(self) -> list[ColumnPair]:
-        """The readings without a doubt, or else those with the fewest that share ids."""
+        """The pairs of ``_free`` columns. If none shares ids, doubtful pairs that do come first."""
         free = [p for p in self._plausible if set(p.columns) <= set(self._free)]
         if self.apart or any(pair.shared for pair in free):
             return free
@@ -165,7 +157,7 @@ class Sample:
         return sorted(sharing, key=lambda p: (-p.overlap, len(p.doubts))) or free
 
     def _by_place(self) -> ColumnPair | None:
-        """Keep the first two columns unless something speaks against them, and for others."""
+        """Keep the first two columns, unless they raise doubts and another pair fits better."""
         first = self._first
         attribute = any(column.is_named_attribute for column in first.columns)
         if not self.in_order or first.has_fault or (attribute and self._contenders):
@@ -182,7 +174,7 @@ class Sample:
             return first
         if first.doubts or not all(column.is_integer for column in first.columns):
             return None if first.doubts or self._is_unrelated(first) else first
-        if self.is_whole():  # Any numbers can be ids, so neither reading is plain.
+        if self.is_whole():  # Any numbers can be ids, so neither pair is clearly right.
             raise self._refusal([*self._contenders[: _MOST_CANDIDATES - 1], first])
         return first
 
@@ -194,7 +186,7 @@ class Sample:
         return best if beaten and best.overlap >= _SOME_OVERLAP and not self.apart else None
 
     def _last_resort(self) -> ColumnPair | None:
-        """Row numbers, dates and fractions can be ids too, where nothing else can."""
+        """Accept row numbers, dates or fractions as ids, if no other columns can be the ends."""
         if self.apart and len(self._varying) == 1:
             return self._varying[0]
         usual = [*self._ranks, *[self._first] * self.in_order]

@@ -1,4 +1,4 @@
-"""What a table's first rows say of each column, and of each two."""
+"""Judges from a table's first rows whether a column, or a pair of columns, can hold vertex ids."""
 
 from __future__ import annotations
 
@@ -20,22 +20,22 @@ _NOT_IDS = {
     "nested values": r"^(json|array|struct|map)|\[\]",
 }
 _EPOCH_SECONDS = (6e8, 2.3e9)
-"""From 1989 to 2042."""
+"""Integers in this range, the years 1989 to 2042, look like Unix times."""
 _TELLING_ROWS = 5
-"""Fewer rows may rise, or stay the same, by chance."""
+"""In fewer rows than this, values may rise or stay the same by chance."""
 _FEW_VALUES = 12
 _JUDGED_VALUES = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``read`` returns the first rows' values as text, and is called only if they are needed."""
+    """One column of a table. ``read`` returns its first values as text, and is called lazily."""
 
     index: int
     name: str | None
     read: Callable[[], Sequence[str]] = tuple
     type: str = ""
-    """As the store declares it, if it does."""
+    """The type that the store declares, if it declares one."""
     is_key: bool = False
     references: Hashable | None = None
 
@@ -44,7 +44,7 @@ class Column:
 
     @cached_property
     def values(self) -> list[str]:
-        """Whole numbers are spelt in one way, and a missing value is empty."""
+        """The first values, with whole numbers spelt in one way and missing values empty."""
         texts = self.read()
         plain = {text: _plain(text) for text in set(texts)}
         return [plain[text] for text in texts]
@@ -111,7 +111,7 @@ class Column:
 
 @dataclass(frozen=True)
 class ColumnPair:
-    """Two columns, taken for the ends."""
+    """Two columns that might be the ends of each edge."""
 
     source: Column
     target: Column
@@ -126,12 +126,12 @@ class ColumnPair:
 
     @property
     def overlap(self) -> float:
-        """From 0 to 1: how far the two hold the same ids."""
+        """The share of ids that the two columns have in common, from 0 to 1."""
         return self.shared / max(len(self.source.ids), len(self.target.ids), 1)
 
     @cached_property
     def has_loops(self) -> bool:
-        """Two unrelated columns of like numbers are equal in some rows, and two ends seldom are."""
+        """Whether a row has equal values. That is common in unrelated columns, but rare in ends."""
         return any(a and a == b for a, b in zip(self.source.values, self.target.values))  # noqa: B905
 
     @property
@@ -143,7 +143,7 @@ class ColumnPair:
         return bool(self.shared) or (source.is_integer == target.is_integer and not typed_apart)
 
     def refines(self, other: ColumnPair) -> bool:
-        """Whether two columns of one name split another reading's ids, as accounts do banks."""
+        """Whether these share a name and subdivide the other pair's ids, as accounts do banks."""
         ids, groups = (p.source.values + p.target.values for p in (self, other))
         is_rival = self.source.name == self.target.name and self.shared > other.shared
         return is_rival and not self.doubts and len({*zip(ids, groups, strict=True)}) == len({*ids})
@@ -169,7 +169,7 @@ def _plain(text: str) -> str:
 
 
 def _is_epoch(text: str) -> bool:
-    """In seconds, milliseconds, microseconds or nanoseconds, or as a day such as 20240301."""
+    """Return whether this is a Unix time in s, ms, us or ns, or a day such as 20240301."""
     if not (text.isascii() and text.isdigit()) or len(text) > 19:
         return False
     if len(text) == 8:

@@ -1,4 +1,4 @@
-"""Keeps two kinds of vertex, such as user 7 and group 7, from being merged in silence."""
+"""Keeps two kinds of vertex, such as user 7 and group 7, from being merged without a warning."""
 
 from __future__ import annotations
 
@@ -21,33 +21,26 @@ PROJECT = (
 
 @dataclass(frozen=True)
 class Kinds:
-    """Evidence of several kinds.
-
-    Attributes
-    ----------
-    two_sided
-        No kind is found at both ends.
-    mixed
-        One end alone holds several kinds.
-    proven
-        False if the ids may yet be one numbering, so that nothing is merged.
-    """
+    """Holds the evidence that a table has several kinds of vertex."""
 
     evidence: str
     two_sided: bool = False
+    """Whether no kind is found at both ends."""
     mixed: bool = False
+    """Whether one end alone holds several kinds."""
     proven: bool = True
+    """False if the kinds may share one numbering, in which case no vertices are merged."""
 
 
 class Sidedness(NamedTuple):
-    """``two_sided`` is the reason, if an id at one end is never the same id at the other."""
+    """Says how to count. If no source is the same vertex as a target, ``two_sided`` says why."""
 
     two_sided: str | None = None
     warnings: tuple[str, ...] = ()
 
 
 class Typed(NamedTuple):
-    """One end's ids, and the type column beside it, if any, as places in ``kinds``."""
+    """Holds one end's ids and, if a type column goes with it, that column's name and codes."""
 
     name: str
     ids: Ints
@@ -56,7 +49,7 @@ class Typed(NamedTuple):
 
 
 def by_names(source: str | None, target: str | None) -> Kinds | None:
-    """Judge by a header alone."""
+    """Look for evidence of two kinds in the names of the two columns."""
     if not (source and target):
         return None
     spaces = id_space(source), id_space(target)
@@ -72,7 +65,7 @@ def by_names(source: str | None, target: str | None) -> Kinds | None:
 def by_types(
     source: Typed, target: Typed, kinds: Sequence[str] | None, is_whole: bool
 ) -> Kinds | None:
-    """Judge by type columns. Without ``kinds``, their codes are the kinds themselves."""
+    """Look for evidence in type columns. Their codes index ``kinds``, or else are the kinds."""
     if kinds is None:
         numbers = np.unique(
             np.concatenate([e.codes for e in (source, target) if e.codes is not None])

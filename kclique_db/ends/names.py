@@ -1,4 +1,4 @@
-"""Knows what people call the columns of an edge list."""
+"""Recognises the names that people give to the columns of an edge list."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ _ATTRIBUTES = {
     *("time", "timestamp", "ts", "date", "year", "at", "type", "label", "kind", "relation"),
 }
 _ROW_NUMBERS = {"", "id", "index", "row", "rowid", "edge", "edge id", "no", "unnamed 0"}
-# A part that any kind of vertex can play says nothing of its kind.
+# Any kind of vertex can play these roles, so such a name says nothing of its kind.
 _ROLES = re.compile(
     r"neighbou?r|other|peer|partner|contact|related|linked|similar|manager|boss|supervisor|mentor"
     r"|spouse|colleague|coauthor|referr\w+|invit\w+|block\w+|request\w+|addressee|counterparty"
@@ -113,7 +113,7 @@ def _differing_by(split: dict[int, list[str]], marks: list[str]) -> list[Pair]:
 
 
 def is_plain(name: str) -> bool:
-    """Return whether a name has only its mark, as source_id has and source_port has not."""
+    """Return whether a name only says which end it is, like source_id and unlike source_port."""
     return len(set(words(name)) - _FILLERS) == 1
 
 

@@ -1,4 +1,4 @@
-"""Reads edge lists from files and frames."""
+"""Reads edge lists from files and DataFrames."""
 
 from .edge_list import EdgeList
 from .reader import read_edge_list

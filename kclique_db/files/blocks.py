@@ -40,7 +40,7 @@ def read_whole(stream: Stream, encoding: str | None, warnings: list[str]) -> str
 
 
 class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
-    """Ids need only be told apart, so one code page will do for any that extends ASCII."""
+    """Decodes UTF-8, or else cp1252, which keeps ids apart in any code page that extends ASCII."""
 
     def __init__(self, warnings: list[str]) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Numbers the values of Arrow arrays."""
+"""Replaces the text in Arrow arrays by integer codes, so that equal values get equal codes."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from ..structures.arrays import Ints
 
 _LEAST_PENDING_BYTES = 2**27
 TRIED_FIRST = 100
-"""Arrow goes on to the end of a cast that has failed, and each failure is slow."""
+"""A cast is tried on this many values first, since Arrow slowly finishes even a failed cast."""
 _BYTES_PER_NAME = 300
-"""A text id's places in Arrow's tables and in Python's, besides its own letters."""
+"""The bytes that a text id takes in Arrow's and Python's tables, besides its own letters."""
 
 
 class CodedColumns:
-    """Columns of text that draw on one set of values, in 8 bytes a cell.
+    """Stores columns of text as codes of 8 bytes, which all index one list of values.
 
     While every value is a plain integer, it is its own code.
     """
@@ -48,7 +48,7 @@ class CodedColumns:
             self._known = pa.array([], pa.large_string())
         self._pending.append([column.cast(pa.large_string()) for column in columns])
         self._pending_bytes += sum(column.nbytes for column in columns)
-        # The known values are hashed again each time, so there must be more that are new.
+        # Encoding hashes the known values again, so wait until the new ones outweigh them.
         if self._pending_bytes > max(_LEAST_PENDING_BYTES, 2 * self._known.nbytes):
             self._encode()
 

@@ -20,7 +20,7 @@ from .spelling import respell
 MAX_ID = 4096
 _PLAIN = r"^(0|-?[1-9][0-9]{0,17})$"
 _NOTABLE = rf"(?i)^([-+0-9.,'e ]*|\\N|{'|'.join(MISSING)})$|[^\x00-\x7f]"
-"""Ids that ``respell`` may change or speak of. Python need not look at the others."""
+"""Matches the ids that ``respell`` may change or warn of. Python need not look at the others."""
 
 
 class IdCollector:
@@ -32,7 +32,7 @@ class IdCollector:
 
     @property
     def peak_bytes(self) -> int:
-        """About the most memory that these rows take on their way to being counted."""
+        """Roughly the most memory that these rows will take until they are counted."""
         return self.rows * PEAK_BYTES_PER_ROW + self._codes.text_bytes
 
     def add(self, lines: Sequence[int], ends: Sequence[pa.Array]) -> None:
@@ -42,7 +42,7 @@ class IdCollector:
         self.rows += len(lines)
 
     def finish(self) -> tuple[EdgeList, Mask | slice]:
-        """Return the edges, and which of the rows they are."""
+        """Return the edges, and a selection of the rows that they came from."""
         ends, known = self._codes.finish()
         if known is None:
             return EdgeList(ends[0], ends[1]), slice(None)

@@ -23,7 +23,7 @@ def check_delimiter(given: str) -> str:
 
 
 def find_delimiter(lines: list[tuple[int, str]]) -> str:
-    """Prefer what gives rows that begin with two numbers, and then what gives equal rows."""
+    """Prefer a delimiter whose rows begin with two numbers, and then one with even row widths."""
     scores: dict[str, tuple[bool, int]] = {}
     for delimiter in _CANDIDATES:
         rows = [split(without_tail(line), delimiter) or [] for _, line in lines]

@@ -1,4 +1,4 @@
-"""The edges of a file or a frame, and what a caller can say about them."""
+"""Defines the edges that are read from a file or a DataFrame, and the options for reading them."""
 
 from __future__ import annotations
 
@@ -14,24 +14,32 @@ from ..structures.arrays import Ints
 from .times import TimeColumn
 
 PEAK_BYTES_PER_ROW = 48
-"""An edge list's 16, which stay while its graph is built, and the builder's 8 and 24 a vertex.
+"""The most memory that a row takes while its graph is built.
 
-It covers graphs with up to one vertex for each row. ``benchmarks.memory`` measures it.
+The edge list keeps 16 bytes a row, and the builder adds 8 a row and 24 a vertex. That covers graphs
+with up to one vertex for each row. ``benchmarks.memory`` measures it.
 """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
-    """``read_edge_list`` describes these."""
+    """Holds the caller's options for reading edges. ``None`` leaves a choice to the reader."""
 
     source: str | int | None = None
     target: str | int | None = None
+    """``source`` and ``target`` are the columns of the two ends: names, or numbers from 1."""
     table: str | None = None
+    """The sheet of a workbook, or the member of a zip archive."""
     delimiter: str | None = None
+    """A character, signs such as ``"::"``, ``"tab"``, or ``"space"`` for any spaces and tabs."""
     encoding: str | None = None
+    """The encoding of a file that is not UTF-8 and has no byte-order mark."""
     header: bool | None = None
+    """Whether a row names the columns."""
     projected: bool = False
+    """Whether the two ends are meant to be two kinds of vertex."""
     time: str | int | None = None
+    """The column that says when each edge was made."""
 
     def __post_init__(self) -> None:
         if len(self.ends) == 1:
@@ -44,7 +52,7 @@ class Wanted:
         return [column for column in (self.source, self.target) if column is not None]
 
     def places(self, names: list[str], find: Callable[[str | int], int]) -> tuple[int, int]:
-        """Return the ends' indexes. One name for both means the two columns that have it."""
+        """Return the indexes of the ends. If both have one name, take the two columns so named."""
         twins = [at for at, name in enumerate(names) if self.source == name == self.target]
         source, target = twins if len(twins) == 2 else map(find, self.ends)
         if source == target:
@@ -60,36 +68,27 @@ class Wanted:
 
 @dataclass(frozen=True)
 class EdgeList:
-    """One edge per row, in the order of the input, with its repeats and loops.
-
-    Attributes
-    ----------
-    names
-        ``None`` if the integers are the ids themselves. Otherwise they index this list.
-    warnings
-        What was skipped or assumed while reading.
-    selection
-        Which part of the input this is, such as its two columns.
-    two_sided
-        The reason, if no source is the same vertex as any target, whatever their ids.
-    declares_vertices
-        Whether each of ``names`` is a vertex, even if no edge has it.
-    """
+    """Holds one edge for each row, in the order of the input, including repeats and loops."""
 
     sources: Ints
     targets: Ints
     names: list[Any] | None = None
+    """The ids that ``sources`` and ``targets`` index, or ``None`` if those hold the ids."""
     warnings: tuple[str, ...] = ()
+    """What was skipped or assumed while reading."""
     selection: str = ""
+    """Which part of the input this is, such as its two columns."""
     two_sided: str | None = None
+    """If a source and a target are never one vertex, even with equal ids, the evidence for that."""
     times: TimeColumn | None = None
     declares_vertices: bool = False
+    """Whether each of ``names`` is a vertex, even if no edge has it."""
 
     def warned(self, *warnings: str) -> EdgeList:
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def of_kinds(self, kinds: Kinds | None, wanted: Wanted) -> EdgeList:
-        """Act on evidence of several kinds of vertex."""
+        """Warn, refuse or mark the edges as two-sided, if there may be several kinds of vertex."""
         if kinds is None or not (kinds.mixed or np.isin(self.sources, self.targets).any()):
             return self
         sidedness = settle(

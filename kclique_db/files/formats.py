@@ -1,4 +1,4 @@
-"""Reads the formats other than a table of text. Each gives all its edges, or is refused."""
+"""Reads every format that is not a table of text. A reader returns all the edges, or refuses."""
 
 from __future__ import annotations
 
@@ -112,7 +112,7 @@ def choose_part(kind: str, names: Sequence[str], wanted: Wanted) -> str:
 
 
 def read_sif(stream: Stream, wanted: Wanted) -> EdgeList:
-    """Each line has a vertex, a relation, and any number of targets: below a header, just one."""
+    """Read lines of a vertex, a relation and its targets. Below a header, each has one target."""
     edges, notes = IdCollector(), list[str]()
     separator, last, widths = None, None, Counter[int]()
     for first_line, text in read_blocks(stream, wanted.encoding, notes):
@@ -140,7 +140,7 @@ def read_sif(stream: Stream, wanted: Wanted) -> EdgeList:
 
 
 def read_graphml(stream: Stream, wanted: Wanted) -> EdgeList:
-    """The graphs that are nested in a vertex, as yEd's groups are, belong to the outer one."""
+    """Read GraphML. A graph nested in a vertex, such as a yEd group, joins the outer graph."""
     wanted.refuse("a GraphML file", "source", "table", "delimiter", "encoding", "header")
     network, graphs, path = Network(wanted), 0, list[str]()
     keys: dict[str, dict[str, tuple[str, Any]]] = {"node": {}, "edge": {}}
@@ -213,7 +213,7 @@ def read_gml(stream: Stream, wanted: Wanted) -> EdgeList:
 
 
 def read_pajek(stream: Stream, wanted: Wanted) -> EdgeList:
-    """All the relations of a network make one graph. A project's other objects are passed over."""
+    """Read all relations of a Pajek network as one graph, and skip a project's other objects."""
     wanted.refuse("a Pajek file", "source", "table", "time", "delimiter", "header")
     network, notes = Network(wanted, directed=True), list[str]()
     text = read_whole(stream, wanted.encoding, notes)

@@ -1,4 +1,4 @@
-"""Takes the edges from a table whose columns have types: a frame, or a Parquet or Feather file."""
+"""Takes the edges from a table with typed columns: a DataFrame, or a Parquet or Feather file."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ from .streams import check_limits
 from .times import read_times
 
 Values: TypeAlias = "pa.ChunkedArray | list[Any]"
-"""A list holds what Arrow has no one type for."""
+"""The values of a column. They are a list if no single Arrow type can hold them."""
 
 _JUDGED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
 class Frame:
-    """``column(index, rows)`` converts one column, or only its first rows."""
+    """A DataFrame of any library. ``column(index, rows)`` converts the first rows of one column."""
 
     names: Sequence[Any]
     height: int
@@ -44,7 +44,7 @@ class Frame:
 
 
 def as_values(items: Any) -> Values:
-    """Convert a series or a list, unless Arrow would change an id or not take it."""
+    """Convert a series or a list to Arrow, unless Arrow would change an id or reject it."""
     if isinstance(items, list) or items.dtype == object:
         items = [None if is_missing(item) else item for item in items]
         if set(map(type, items)) - {type(None)} not in ({int}, {str}):
@@ -77,7 +77,7 @@ def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
 
 
 def number(columns: Sequence[Values]) -> tuple[list[Ints], list[Any] | None]:
-    """Return integers for the values, and what they index, unless they are the values."""
+    """Return integer codes and the values that they index, or ``None`` if they are the values."""
     types = {column.type if isinstance(column, pa.ChunkedArray) else None for column in columns}
     if types == {pa.int64()}:
         return [np.asarray(column, np.int64) for column in columns], None
@@ -122,7 +122,7 @@ def _find_ends(
 
 
 def _place(frame: Frame, column: str | int) -> int:
-    """A frame's own label comes first, as pandas numbers its columns from 0."""
+    """Find a column. A label wins over a position, since pandas labels its columns from 0."""
     names = list(map(str, frame.names))
     at = names.index(str(column)) if names.count(str(column)) == 1 else locate(column, names)
     if at is None or at >= len(names):
@@ -185,7 +185,7 @@ def _is_text(column: Values) -> bool:
 
 
 def is_missing(value: Any) -> bool:
-    """None, NaN, and pandas's NA and NaT."""
+    """Return whether a value is ``None``, NaN, or pandas's NA or NaT."""
     if value is None or type(value).__name__ == "NAType":
         return True
     return not isinstance(value, np.ndarray) and bool(value != value)

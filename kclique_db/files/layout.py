@@ -20,9 +20,9 @@ from .header import Row, after_units, find_header, find_named_header, has_end_na
 from .rows import COMMENT_MARKS, SPACE, RowReader, is_border, split
 
 SAMPLE_ROWS = 200
-"""The rows that settle the delimiter and the header."""
+"""The delimiter and the header are worked out from this many rows."""
 _JUDGED_CELLS = 100_000
-"""The fields that the ends are chosen by, where there is a choice."""
+"""If there are more than two columns, the ends are chosen by looking at this many fields."""
 
 
 @dataclass
@@ -34,13 +34,13 @@ class Layout:
     ends: tuple[int, int] = (0, 1)
     time: int | None = None
     margin: int = 0
-    """The columns at the left that hold no ends: a sheet's empty ones, or R's row names."""
+    """How many columns at the left hold no ends: a sheet's empty ones, or R's row names."""
     names: list[str] | None = None
     """The header's fields."""
     entries: int | None = None
     """The number of rows that a Matrix Market file announces."""
     skipped: list[Row] = field(default_factory=list)
-    """Titles and other rows above the edges, but for the header."""
+    """The titles and other rows above the edges, except for the header."""
     header_line: int | None = None
     titles: list[str] = field(default_factory=list)
     """The columns' names, from the header or from a comment."""
@@ -172,7 +172,7 @@ def _commented_header(lines: list[str], rows: list[Row], delimiter: str) -> Row 
 
 
 def _has_row_names(rows: list[Row], lines: list[str], has_header: bool | None) -> bool:
-    """R starts each row but the header with a name of its own: its number, or text in quotes."""
+    """Detect R's row names, which start each row below the header: numbers, or quoted text."""
     header, names = rows[0].fields, [row.fields[0] for row in rows[1:]]
     if rows[0].numbers or not header[1:] or usual_width(rows) != len(header) + 1:
         return False

@@ -1,4 +1,4 @@
-"""Gathers a graph that declares its vertices, and gives them and its edges attributes."""
+"""Gathers the edges of a format, such as GraphML, that declares vertices and their attributes."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Network:
         return EdgeList(sources, targets, self._names(), (), "its edges", None, times, True)
 
     def _values(self, *keys: str) -> Iterator[list[Any]]:
-        """Yield the values of each key that is in use. A vertex without one has its id instead."""
+        """Yield every vertex's value for each key in use. A vertex without one gives its id."""
         for key in keys:
             if any(key in attributes for attributes in self.declared.values()):
                 yield [self.declared.get(vertex, {}).get(key, vertex) for vertex in self.places]

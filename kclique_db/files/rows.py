@@ -11,15 +11,15 @@ from ..errors import InputError
 from .blocks import MAX_LINE
 
 SPACE = " "
-"""As a delimiter, any run of spaces and tabs."""
+"""As a delimiter, this stands for any run of spaces and tabs."""
 COMMENT_MARKS = "#%"
 
 _MAX_BROKEN_FIELDS = 100
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _GAP = re.compile("[ \t]+")
-# What surrounds a table that was copied from Markdown or psql.
+# Matches the lines around a table that was copied from Markdown or psql.
 BORDER = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
-# A remark, or the attributes that NetworkX writes after an edge.
+# Matches the start of a trailing comment, or of the attributes that NetworkX writes after an edge.
 _TAIL = re.compile(r"""[ \t](?:\{['"}]|#[ \t])""")
 
 
@@ -40,7 +40,7 @@ def split(line: str, delimiter: str) -> list[str] | None:
             return line.split() if line.isascii() else _GAP.split(line)
     elif '"' not in line:
         return [field.strip() for field in line.split(delimiter)]
-    elif len(delimiter) > 1:  # No text has a NUL, so that can stand in.
+    elif len(delimiter) > 1:  # No text has a NUL, so one can stand in for the delimiter.
         found = split(line.replace(delimiter, "\0"), "\0")
         return found and [field.replace("\0", delimiter) for field in found]
     pattern, fields, position = _field_pattern(delimiter), [], 0

@@ -1,4 +1,4 @@
-"""Refuses text that holds a graph in another shape, which would pass for an edge list."""
+"""Refuses text that could pass for an edge list but has another shape, such as a matrix."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .header import Row
 
 REWRITE = "Write the graph as an edge list, two ids a line"
 CORNER = 64
-"""A matrix is known by so many of its rows and columns."""
+"""A matrix is recognised from this many of its first rows and columns."""
 _BY_FIRST_LINE = {
     r"(<[?!].*)?<gexf": "GEXF",
     r"<\?xml|<!doctype|<html": "XML or HTML, and not GraphML",
@@ -30,7 +30,7 @@ _COVERED = 0.9
 
 
 def refuse_by_lines(lines: Sequence[str], delimited: bool) -> None:
-    """Look at the first lines that are not comments. A caller's delimiter settles some doubts."""
+    """Check the first lines that are not comments. Skip some checks if a delimiter was given."""
     first = next(itertools.dropwhile(re.compile(r"c(\s|$)").match, lines), "")
     if re.fullmatch(r"p\s+[a-z]+(\s+\d+){2}", first):
         raise _other_format("a DIMACS file")
@@ -43,7 +43,7 @@ def refuse_by_lines(lines: Sequence[str], delimited: bool) -> None:
 
 
 def refuse_by_rows(rows: list[Row], is_whole: bool, named: bool) -> list[str]:
-    """Look at the rows below any header. Return warnings, where the caller has named the ends."""
+    """Check the rows below any header. If the ends are ``named``, some refusals become warnings."""
     cells = [row.fields for row in rows]
     if _is_metis(rows, is_whole):
         raise _other_format("a METIS file")
@@ -61,7 +61,7 @@ def refuse_by_rows(rows: list[Row], is_whole: bool, named: bool) -> list[str]:
 
 
 def refuse_spaced_ids(lines: Sequence[tuple[int, str]]) -> None:
-    """NetworkX writes just two ids before an edge's attributes."""
+    """Refuse a line with over two words before NetworkX's attributes, as its ids hold spaces."""
     for number, line in lines:
         found = re.fullmatch(r"""([^"{]*) \{(['"].*)?\}""", line.strip())
         if found and len(found[1].split()) > 2:
@@ -72,7 +72,7 @@ def refuse_spaced_ids(lines: Sequence[tuple[int, str]]) -> None:
 
 
 def is_matrix(cells: Sequence[Sequence[str]], height: int | None) -> bool:
-    """Return whether these first rows are of a matrix, with labels above or beside it or not."""
+    """Return whether these are the first rows of a matrix, with or without labels."""
     width = len(cells[-1])
     for top, left in itertools.product((0, 1), repeat=2):
         corner = [row[left : left + CORNER] for row in cells[top : top + CORNER]]
@@ -93,7 +93,7 @@ def is_matrix(cells: Sequence[Sequence[str]], height: int | None) -> bool:
 
 
 def _is_metis(rows: list[Row], is_whole: bool) -> bool:
-    """The first line has the numbers of vertices and edges, and line i the neighbours of i."""
+    """Detect METIS: a line that counts vertices and edges, and then each vertex's neighbours."""
     first, *body = (row.fields for row in rows)
     if not (body and 2 <= len(first) <= 4 and all(f.isdecimal() for r in rows for f in r.fields)):
         return False

@@ -18,9 +18,10 @@ _LARGEST_EXACT_FLOAT = 2**53
 def respell(
     odd: list[str], has: Callable[[str], bool], line_of: Callable[[str], int], mostly_plain: bool
 ) -> tuple[dict[str, str | None], list[str]]:
-    """Return the new spelling of each id that needs one (``None``: no id), and warnings.
+    """Return the new spelling of each id that needs one, or ``None`` for no id, and any warnings.
 
-    ``odd`` has the ids that are not plain integers. Of ordinary words it needs only the first.
+    ``odd`` lists the ids that are not plain integers. Of the ordinary words among those, it need
+    only include the first. ``has`` tells whether the file has an id.
     """
     words = [name for name in odd if not (is_whole(name) or is_missing(name))]
     if not words:

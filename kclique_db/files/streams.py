@@ -1,4 +1,4 @@
-"""Opens a file, and takes off its compression. Pipes work too."""
+"""Opens a file or a pipe, and decompresses it."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 
 
 class Stream:
-    """Bytes whose ``head`` can be looked at before they are read."""
+    """Reads bytes, and lets the caller look at the first of them, ``head``, beforehand."""
 
     closed = False
 
@@ -87,7 +87,7 @@ def opened(path: str) -> Iterator[Stream]:
 
 
 def check_limits(needed: int, line: int | None = None) -> None:
-    """Stop a read that holds so many bytes, or has taken too long."""
+    """Stop a read if the ``needed`` bytes exceed the memory limit, or if its time is up."""
     limits = allowance()
     if needed > limits.memory:
         raise LimitError(

@@ -31,7 +31,7 @@ def read_text(stream: Stream, wanted: Wanted) -> EdgeList:
     with contextlib.closing(read_blocks(stream, wanted.encoding, warnings)) as blocks:
         head = _read_head(blocks)
         following = list(itertools.islice(blocks, 1))
-        if following:  # It may be a last line without its end.
+        if following:  # The next block may only be a last line that has no line break.
             head += following.pop()[1]
             following = list(itertools.islice(blocks, 1))
         layout = find_layout(head, not following, wanted)

@@ -1,4 +1,4 @@
-"""The column of a file or a frame that says when each edge was made."""
+"""Reads the column of a file or a DataFrame that says when each edge was made."""
 
 from __future__ import annotations
 
@@ -29,10 +29,11 @@ _ROUNDED = r"^\d(\.\d{1,5})?E\+\d\d$"
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """Numbers as they are, and other times in microseconds since 1970. No zone means UTC.
+    """Holds numbers as they are, and other times as microseconds since 1970, by default in UTC.
 
-    ``orders`` has the readings of a date such as 3/1/2026 that fit every row. ``values`` follows
-    the first, and ``swapped`` the second, if that gives other times.
+    A date such as 3/1/2026 can have the month or the day first, and ``orders`` lists the ways that
+    fit every row. ``values`` follows the first way. ``swapped`` follows the second, if that gives
+    other times.
     """
 
     name: str
@@ -43,7 +44,7 @@ class TimeColumn:
     swapped: npt.NDArray[Any] | None = None
 
     def check(self) -> None:
-        """Refuse a column whose rows, now that all are read, leave the order open."""
+        """Refuse the column if no row has shown whether the month or the day comes first."""
         if self.swapped is not None:
             raise InputError(
                 f"The dates in the column {quoted(self.name)} could have the month or the day "

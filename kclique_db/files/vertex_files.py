@@ -17,7 +17,7 @@ SUFFIXES = (".csv", ".parquet")
 _ROWS_AT_ONCE = 2**16
 _MOST_BYTES = 2**28
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
-"""What a spreadsheet might work out, and the quote that is put before it."""
+"""Matches text that a spreadsheet might run as a formula, or the quote that we put before it."""
 
 
 def read_vertices(path: str) -> list[Any]:
@@ -85,7 +85,7 @@ def as_csv(columns: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _as_field(name: Any) -> str:
-    """Text is always in quotes, so that no other delimiter splits it, and '' is not a NULL."""
+    """Always quote text, so that no other delimiter splits it and '' is not read as NULL."""
     if isinstance(name, int | float):
         return str(name)
     text = _as_text(name)

@@ -1,1 +1,1 @@
-"""What a user hands over: the options of a run, URLs and passwords."""
+"""Reads and checks what a user hands over: the options of a run, URLs, passwords and paths."""

@@ -1,4 +1,4 @@
-"""Lengths of time, as text."""
+"""Reads lengths of time, such as ``1h30m``."""
 
 from __future__ import annotations
 

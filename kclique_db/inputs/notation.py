@@ -1,4 +1,4 @@
-"""How the times of a column are written: in which zone, and in which format."""
+"""Reads times as a column writes them, in its own zone and format."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..errors import InputError
 from .period import as_time
 
 ORDERS = ("%m/%d/%Y", "%d/%m/%Y")
-"""The two readings of a date such as 3/1/2026."""
+"""The two ways to read a date such as 3/1/2026: with the month first, or with the day first."""
 
 _DAYS = ("%Y/%m/%d", "%d/%b/%Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%a %d %b %Y")
 _CLOCKS = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", ":%H:%M:%S")
@@ -68,10 +68,7 @@ def make_format(given: Any) -> str | None:
 class TimeReader:
     """Reads the cells of one column, in a given format or else in any of the usual ones.
 
-    Attributes
-    ----------
-    used_order
-        True once a cell was read in the given one of ``ORDERS``.
+    ``order`` is one of ``ORDERS``, and ``used_order`` becomes true once a cell is read that way.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Writes a file so that it appears whole, or not at all."""
+"""Checks that a file can be written, and writes it so that it appears whole or not at all."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..errors import InputError
 
 
 def require_writable(path: Path) -> None:
-    """Refuse now, before any work, what could not be written later."""
+    """Refuse a path now, before any work is done, if it could not be written later."""
     folder = path.resolve().parent
     if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"Cannot write {path}. Name a file in a writable folder that exists.")

@@ -1,4 +1,4 @@
-"""A stretch of time as a caller gives it, before the store has said what its times are like."""
+"""Reads a span of time as a caller gives it, before the kind of the store's times is known."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..errors import InputError
 from .durations import seconds_in
 
 Bound: TypeAlias = datetime | date | int | float | timedelta
-"""A ``timedelta`` goes back from the store's clock."""
+"""A lower or upper bound of a span. A ``timedelta`` means that long before the store's present."""
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PERIOD_OPTIONS = ("since", "until", "within")
@@ -34,15 +34,15 @@ class Period:
     zone: tzinfo | None = None
     """The zone of the times that are written without one."""
     is_callers: bool | None = None
-    """True if a caller chose a bound. The windows that a watch works out are often empty."""
+    """True if a caller chose a bound, and not a watch, whose own windows are often empty."""
 
     @property
     def is_formed(self) -> bool:
-        """Whether it selects the cliques that a window formed, and not a graph."""
+        """Whether the period asks for the cliques formed in it, and not for a graph of its rows."""
         return self.since is not None and not self.within
 
     def over(self, defaults: Period) -> Period:
-        """Fill in what this leaves out."""
+        """Return this period, with whatever it leaves out taken from ``defaults``."""
         return replace(defaults, **{n: v for n, v in vars(self).items() if v is not None})
 
 
@@ -135,7 +135,7 @@ def as_moment(day: date) -> datetime:
 
 
 def in_zone(moment: date, zone: tzinfo | None, assumed: tzinfo | None = None) -> datetime:
-    """Return a moment in a zone. One that has none is in the ``assumed`` one. ``None`` is UTC.
+    """Convert a moment to ``zone``, from ``assumed`` if it has none. Both default to UTC.
 
     A moment that would leave the years 1 to 9999 becomes the first or the last one in them.
     """
@@ -151,7 +151,7 @@ def in_zone(moment: date, zone: tzinfo | None, assumed: tzinfo | None = None) ->
 
 
 def microseconds(moment: date) -> int:
-    """Return the time since 1970. A date stands for its start, and no zone for UTC."""
+    """Return the microseconds since 1970. A date means its start, and a missing zone means UTC."""
     moment = as_moment(moment)
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) // timedelta.resolution
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 
 OPENING_LIMITS = ("max_seconds", "max_memory")
 SHARED_OPTIONS = (*OPENING_LIMITS, "project")
-"""Options that every store takes. Its function gets them only if it asks."""
+"""Every store accepts these options, but its function gets only those that it declares."""
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file"}
 _DATABASE_OPTIONS = {"where", "vertex_where", "pattern"}
 _SPELLINGS = {"labels": "--label", "types": "--type"}

@@ -1,4 +1,4 @@
-"""Which graph of a store is meant: the options of ``connect`` that the core applies itself."""
+"""Says which graph of a store is meant, by the options of ``connect`` that the core applies."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ ENDS = ("source", "target")
 
 @dataclass(frozen=True)
 class Projecting:
-    """Keep this ``end`` of each row. A warning may quote a shared value if it ``names_values``."""
+    """Projects on this ``end`` of each row. Warnings quote values only if ``names_values``."""
 
     end: Literal["source", "target"]
     max_sharers: int | None
@@ -28,7 +28,7 @@ class Projecting:
 
 @dataclass(frozen=True)
 class Selection:
-    """``options`` are the keywords that ``connect`` was given."""
+    """Describes one graph of a store. ``options`` are the keywords that ``connect`` was given."""
 
     projecting: Projecting | None = None
     period: Period = field(default_factory=Period)

@@ -12,7 +12,7 @@ _SECONDS_TO_STOP = 2.0
 
 
 class ActiveRuns:
-    """Knows which threads are at work on a graph. A run that waits for its caller is not."""
+    """Tracks the threads at work on a graph. A run that waits for its caller does not count."""
 
     def __init__(self) -> None:
         self.closing = threading.Event()

@@ -1,4 +1,4 @@
-"""What a graph's next round is compared with: the same after a restart as without one."""
+"""Keeps the earlier results that a graph's next round is compared with, across restarts too."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _RECALLED_ROUNDS = 100
 
 
 class Baseline:
-    """The latest estimate and ranking of each size that are worth comparing with."""
+    """Holds each size's latest estimate and ranking that are worth comparing with."""
 
     def __init__(self) -> None:
         self.number = 0
@@ -26,7 +26,7 @@ class Baseline:
         self._estimates: dict[int, tuple[datetime, Estimate]] = {}
         self._rankings: dict[int, tuple[int, Ranking]] = {}
         self.needed: list[HistoryEntry] = []
-        """The rounds that ``recall`` needs to arrive at all this again, oldest first."""
+        """The rounds that ``recall`` must replay to rebuild this baseline, oldest first."""
 
     def changes(self, estimates: Sequence[Estimate]) -> tuple[Change, ...]:
         changes = []
@@ -41,7 +41,7 @@ class Baseline:
         return tuple(changes)
 
     def rankings_due(self, latest: Round, estimates: Sequence[Estimate]) -> dict[int, Ranking]:
-        """Return the rankings to keep. They would be most of a history if every round kept one."""
+        """Return the rankings to store. Storing them every round would swell the history."""
         moved = _moved(latest)
         oldest = latest.number - _RANKING_ROUNDS
         recent = {k for k, (number, _) in self._rankings.items() if number > oldest}
@@ -54,13 +54,13 @@ class Baseline:
     def remember(self, entry: HistoryEntry) -> None:
         latest = entry.round
         self.number = latest.number
-        # A history may hold rounds that knew nothing, and were not marked as failed.
+        # A history may hold rounds that had no estimate, but were not marked as failed.
         known = [estimate for estimate in latest.estimates if estimate.has_estimate]
         self.anchors.remember(latest, entry.state.get("anchors", {}))
         if known or (latest.error is None and latest.since is not None):
             self.last_good = latest
         for new in known:
-            # Nothing can be seen to rise above an unbounded count, so one would hide a change.
+            # An estimate with no upper bound would hide the next rise, so the older one is kept.
             _, old = self._estimates.get(new.k, (None, new))
             if new.high is not None or old.high is None or new.k in _moved(latest):
                 self._estimates[new.k] = latest.time, new
@@ -78,7 +78,7 @@ class Baseline:
         self.needed.append(entry)
 
     def recall(self, newest_first: Iterable[HistoryEntry], sizes: Iterable[int]) -> None:
-        """Replay as much of a history as bears on the next round."""
+        """Replay the rounds of a history that the next round will be compared with."""
         entries: list[HistoryEntry] = []
         unbounded = set(sizes)
         unranked = set(unbounded)

@@ -14,7 +14,7 @@ from ..planner.options import Q
 
 
 class Budget:
-    """These ``limits``, from now on. All that is spent is also spent by the ``parent``."""
+    """Allows ``limits`` from now on. Whatever it spends also counts against its ``parent``."""
 
     def __init__(self, limits: Limits, parent: Budget | None = None) -> None:
         self.limits, self._parent = limits, parent
@@ -30,7 +30,7 @@ class Budget:
 
     @property
     def left(self) -> float:
-        """The share that is left of the time or of the rows, whichever is less."""
+        """The unspent share of the time or of the rows, whichever is less."""
         seconds = (time.monotonic() - self._started) / (self.limits.max_seconds or math.inf)
         return 1 - max(seconds, self._rows / (self.limits.max_rows or math.inf))
 

@@ -13,10 +13,10 @@ from ..result import Estimate, VertexCount
 
 Direction: TypeAlias = Literal["rose", "fell", "indistinct"]
 Ranking: TypeAlias = dict[str, int]
-"""The cliques of the vertices that are in the most, by id as text."""
+"""Maps the id of each leading vertex, as text, to the number of cliques that it is in."""
 
 FALSE_ALARMS = 0.01
-"""The most that one round may risk, over all of its sizes, on a graph that did not change."""
+"""The highest chance that a round reports a change, at any size, in a graph that did not change."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +33,8 @@ class Change:
     ratio
         The new estimate over the earlier one. ``None`` after an estimate of 0.
     low, high
-        An interval for the true ratio. ``high`` is ``None`` if it has no upper end, and ``low``
-        too if the count rose from exactly 0.
+        An interval for the true ratio. ``high`` is ``None`` if it has no upper bound, and so is
+        ``low`` if the count rose from exactly 0.
     gained
         On a rise, the vertices that gained the most cliques, largest gain first. They come from
         the 1,000 that are in the most, and a newcomer to those is counted from 0.
@@ -53,7 +53,7 @@ class Change:
             return "unchanged"
         if self.low is None:
             return "rose from 0"
-        # The ends are rounded outwards, so what is shown covers what was computed.
+        # The bounds are rounded outwards, so what is shown covers what was computed.
         low = f"{math.floor(self.low * 100) / 100:,.2f}"
         if self.high is None:
             ratio = f"ratio at least {low}"
@@ -86,7 +86,7 @@ def compare(old: Estimate, new: Estimate, *, since: datetime, sizes: int = 1) ->
 
 
 def _stretch(confidence: float, sizes: int) -> float:
-    """Return what widens a normal interval at ``confidence`` to one size's share of the risk."""
+    """Return the factor that widens a normal interval to one size's share of ``FALSE_ALARMS``."""
     quantile = NormalDist().inv_cdf
     return quantile(FALSE_ALARMS / sizes / 2) / quantile((1 - confidence) / 2)
 
@@ -94,9 +94,10 @@ def _stretch(confidence: float, sizes: int) -> float:
 def _facing_bounds(upper: Estimate, lower: Estimate, stretch: float) -> tuple[float, float]:
     """Return the least that ``upper`` can be, and the most that ``lower`` can be.
 
-    These are the runs' own ends, moved out where their margins add up to less than the margin of
-    the difference: the root of the sum of their squares, stretched. That happens beside an exact
-    count, with many sizes, and at a low confidence. Exact counts stay integers.
+    These are normally the bounds of the two intervals. They are moved outwards if the two margins
+    add up to less than the margin of the difference, which is ``stretch`` times the root of the sum
+    of their squares. That happens beside an exact count, with many sizes, and at a low confidence.
+    Exact counts stay integers.
     """
     if lower.high is None:
         return upper.low, math.inf

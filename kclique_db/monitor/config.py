@@ -27,7 +27,7 @@ _LARGEST = 2**20
 
 @dataclass(frozen=True)
 class Config:
-    """The settings of the process, and those of each graph by name, defaults filled in."""
+    """Holds the settings of the process, and each graph's settings with the defaults filled in."""
 
     process: dict[str, Any]
     graphs: dict[str, dict[str, Any]]
@@ -83,7 +83,7 @@ def _convert(table: Mapping[str, Any], keys: Keys, path: Path, where: str) -> di
         except (ArgumentTypeError, InputError) as error:
             problem = redact_url(str(error)).rstrip(".")
             raise InputError(f"{path}: {key} {where}: {problem}.") from None
-        # A service's working folder is seldom the one that its author had in mind.
+        # Paths are relative to the file, since a service may run in any working folder.
         if key in _PATHS and not scheme_of(value):
             value = os.path.join(path.parent, os.path.expanduser(value))
         converted[key] = value

@@ -1,7 +1,11 @@
-"""Where a watch has got to in a graph's times, and where a round's window ends.
+"""Records how far a watch has got in a graph's times, and works out each round's window.
 
-A row may commit a while after its time, so a window ends a lag before the present. Rings are looked
-for beyond that end too, and those that the next round meets again are not announced again.
+A row may commit a while after the time that it carries, so a window closes ``lag`` seconds before
+the present. The search for rings also covers the rows after the window. If the next round meets
+those rings again, it does not announce them again.
+
+A time column may hold numbers. They are either Unix times or *keys*, such as serial ids, which rise
+but say nothing of the clock.
 """
 
 from __future__ import annotations
@@ -21,14 +25,14 @@ from ..lookups.timescale import BEFORE_ANY, TimeScale, earliest, is_before, late
 _TIMES = ("next", "searched", "start", "end")
 _MOST_STRAYS = 3
 _LEAP = 10, 10_000
-"""So few keys are strays if they lie above the rest by this factor, and by this much more."""
+"""A factor and a margin. A few keys that exceed the rest by both are taken for stray values."""
 _WESTMOST = timedelta(hours=12)
 _TRAIL_STEPS = 100
 _DAY = 86400
 
 
 class Timing(NamedTuple):
-    """A watch's settings, in seconds."""
+    """Holds the options of ``watch`` that have these names, in seconds."""
 
     every: float
     lag: float
@@ -37,36 +41,29 @@ class Timing(NamedTuple):
 
 @dataclass
 class Cursor:
-    """It moves only past what has been handed on.
-
-    Attributes
-    ----------
-    next, searched
-        The first time that has not been counted, and the first not searched for rings.
-    start, end
-        The window that ``searched`` lies in. Its rings are judged as if it were searched at once.
-    last_rows
-        The end of the last window, and then the times of the last few rows before it.
-    stray
-        The highest Unix time that seems to be in a smaller unit than the rest.
-    unit
-        For numbers: how many make a second, or 0 if they are not Unix times.
-    marks
-        For numbers: Unix times, each with a number that no row had reached then.
-    trail
-        The same over the whole look-back, since numbers may say nothing of the clock.
-    """
+    """Marks how far a watch has got. It moves only past rows whose results were reported."""
 
     name: str
     next: Time
+    """The first time that has not been counted."""
     searched: Time
+    """The first time that has not been searched for rings."""
     start: Time
     end: Time | None = None
+    """``start`` and ``end`` bound the window that is being searched.
+
+    Its rings are judged against the whole window, even if the search takes several rounds.
+    """
     last_rows: tuple[Any, ...] = ()
+    """The last window's upper bound, followed by the times of the last few rows before it."""
     stray: Any = None
+    """The highest Unix time that seems to be in another unit than the rest."""
     unit: int | None = None
+    """If the times are numbers, how many of them make a second. It is 0 for keys."""
     marks: list[tuple[float, Any]] = field(default_factory=list)
+    """For numeric times, pairs of a Unix time and a number that no row had reached by then."""
     trail: list[tuple[float, Any]] = field(default_factory=list)
+    """Pairs like ``marks`` that cover the whole look-back, since keys do not tell a row's age."""
 
     @staticmethod
     def at(name: str, time: Time) -> Cursor:
@@ -78,7 +75,7 @@ class Cursor:
 
     @staticmethod
     def from_dict(fields: Mapping[str, Any]) -> Cursor:
-        """The first release with a cursor kept only ``name``, ``next`` and ``marks``."""
+        """Read a stored cursor. The oldest ones have only ``name``, ``next`` and ``marks``."""
         given = {"searched": fields["next"], "start": fields["next"], **fields}
         known = {name: given[name] for name in Cursor.__annotations__ if name in given}
         known |= {name: as_time(given.get(name)) for name in _TIMES}
@@ -96,21 +93,11 @@ class Cursor:
 
 
 class Window:
-    """Reads the store's clock, and works out one round's times.
+    """Reads the store's clock, and works out the span of time that one round covers.
 
-    Without a ``cursor``, the watch begins at ``start``. Without that, it begins at ``missed``,
-    which is when an earlier round last saw the store or first tried to, or else one round ago.
-
-    Attributes
-    ----------
-    until
-        Every row before this time should have been committed.
-    search_until
-        The same for rings. On dates of an unknown zone it waits until the day is over everywhere.
-    recent_from
-        Where the look-back begins.
-    doubts
-        Warnings which say that rings may be hidden.
+    Without a ``cursor``, the watch begins at ``start``. Failing that, it begins at ``missed``,
+    which is when an earlier round last reached the store or first tried to. Failing both, it begins
+    one round ago.
     """
 
     def __init__(
@@ -124,6 +111,7 @@ class Window:
         self.scale, self._timing = scale, timing
         self.warnings: list[str] = []
         self.doubts: list[str] = []
+        """The warnings which say that rings may have been missed."""
         timeline, now = scale.timeline, datetime.now(UTC)
         self._by_clock = timeline.kind != "number"
         column = timeline.name, self._by_clock
@@ -149,11 +137,14 @@ class Window:
             cursor = self._carried_on(cursor, back)
         cursor.unit, self.cursor = self._unit, cursor
         self.until = latest(cursor.next, cursor.searched, self._settled(now.timestamp()))
+        """The window's upper bound. Every earlier row should have been committed by now."""
         self.search_until = self.until
+        """The same bound for rings. A date in an unknown zone must first be over everywhere."""
         if timeline.kind == "date" and scale.zone is None:
             ended = timeline.now.astimezone(UTC) - _WESTMOST - timedelta(seconds=timing.lag)
             self.search_until = latest(cursor.searched, earliest(self.until, ended.date()))
         self.recent_from = self._look_back(now.timestamp())
+        """The start of the look-back. Pairs from then on count as new."""
 
     @property
     def backlog(self) -> float | None:
@@ -170,7 +161,7 @@ class Window:
         return (second - first) / self._unit if self._unit and first != BEFORE_ANY else None
 
     def _unit_of(self, cursor: Cursor | None) -> int | None:
-        """The unit is kept, so that a flood of rows in another one cannot change it."""
+        """Prefer the cursor's unit, so that a flood of rows in another unit cannot change it."""
         if self._by_clock:
             return None
         if cursor and cursor.unit is not None and is_before(0, cursor.next - 1):  # type: ignore[operator]
@@ -178,12 +169,12 @@ class Window:
         return self._judged_unit()
 
     def _judged_unit(self) -> int:
-        """Numbers that all lie well ahead of the clock are keys, whatever their size."""
+        """Guess the unit. Numbers that all lie well ahead of the clock are keys, however large."""
         tomorrow = (self.scale.timeline.now.timestamp() + _DAY) * (unit := self.scale.unit or 0)
         return unit if unit and self.scale.end_of_numbers(below=int(tomorrow)) is not None else 0
 
     def _find_present(self) -> Time:
-        """On numbers that is the newest row, as long as it is not ahead of the clock."""
+        """Return the store's present. For numbers, use the newest row not ahead of the clock."""
         if self._by_clock:
             return self.scale.resolved("lag", timedelta(0))
         clock = int(self.scale.timeline.now.timestamp() * self._unit) if self._unit else None
@@ -202,7 +193,7 @@ class Window:
         return just_after(leaps[-1]) or end
 
     def _back(self, seconds: float, is_wanted: bool) -> Time:
-        """Return the time so long ago. A first round on numbers starts at the newest instead."""
+        """Return the time ``seconds`` ago. A first round on numbers gets the present instead."""
         if self._by_clock:
             return self.scale.resolved("since", timedelta(seconds=seconds))
         if not (self._unit and is_wanted):
@@ -211,7 +202,7 @@ class Window:
         return earliest(self._present, int(then))
 
     def _carried_on(self, cursor: Cursor, back: Time) -> Cursor:
-        if self._by_clock:  # A zone may have been named since.
+        if self._by_clock:  # The user may have given a time zone since the last round.
             for name in _TIMES:
                 if (time := getattr(cursor, name)) is not None:
                     setattr(cursor, name, self.scale.resolved("since", time))
@@ -236,11 +227,11 @@ class Window:
         if not self._by_clock:
             marks = [*cursor.marks, (now, self._present)]
             settled = [mark for mark in marks if mark[0] <= now - lag]
-            # The last of those stays, in case this round does not get that far.
+            # The last settled mark is kept, in case this round does not get that far.
             cursor.marks = marks[max(len(settled) - 1, 0) :]
             return earliest(settled[-1][1], self._present) if settled else cursor.next
         until = self.scale.resolved("lag", timedelta(seconds=lag))
-        # In autumn an hour comes twice, and is settled only the second time.
+        # When clocks go back, an hour comes twice. Its rows are complete only after the second.
         is_first_pass = isinstance(until, datetime) and not until.fold
         return until - self.repeat_of(until) if is_first_pass else until  # type: ignore[operator]
 
@@ -261,7 +252,7 @@ class Window:
         if isinstance(start, date):
             whole_days = timedelta(days=math.ceil(look_back / _DAY))
             return start - (whole_days if type(start) is date else timedelta(seconds=look_back))
-        # A key may only look like a Unix time, so the trail is kept and heeded on any numbers.
+        # A key may only look like a Unix time, so the trail is used for all numbers.
         if not cursor.trail or now - cursor.trail[-1][0] >= look_back / _TRAIL_STEPS:
             cursor.trail.append((now, self._present if cursor.trail or self._unit else start))
         began = max((at for at, mark in cursor.trail if mark <= start), default=now)

@@ -13,12 +13,12 @@ from .round import Round
 
 _NOTABLE = 0.05
 _CAUTION = 10
-"""Drift takes this much less of the risk of a false alarm than a change does."""
+"""A drift is tested with this many times less risk of a false alarm than a change is."""
 _KEPT = ("estimate", "low", "high", "confidence")
 
 
 class DriftAnchors:
-    """For each size, the first sound round since its last notable move, as a history keeps it."""
+    """Keeps each size's anchor: its first reliable estimate since the count last moved notably."""
 
     def __init__(self) -> None:
         self.by_size: dict[str, dict[str, Any]] = {}
@@ -41,7 +41,7 @@ class DriftAnchors:
         for new in latest.estimates:
             if new.k in moved:
                 self.by_size.pop(str(new.k), None)
-            # A sampled round that stood out may be a fluke, which later ones would differ from.
+            # A sampled round that moved may be a fluke, and as an anchor it would fake a drift.
             is_sound = new.exact or (new.reason == "converged" and new.k not in moved)
             if is_sound and str(new.k) not in self.by_size:
                 figures = {name: getattr(new, name) for name in _KEPT}

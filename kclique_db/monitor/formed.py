@@ -1,4 +1,4 @@
-"""One round's count of the cliques that were formed since the cursor."""
+"""Counts the cliques that were formed in one round's window."""
 
 from __future__ import annotations
 
@@ -17,27 +17,21 @@ from .slices import Slice, SliceOutcome, Slicer
 
 _LIMITS = ("max_seconds", "max_rows", "max_memory")
 _WIDEST = 0.5
-"""A count that a limit ended is kept if its interval is at most this share of the estimate wide."""
+"""A count that a limit stopped is kept if its interval's width is at most this share of it."""
 _ADDED = ("estimate", "low", "guaranteed_low", "samples", "rows_read", "round_trips", "cache_hits")
 
 
 class FormedCount:
-    """Counts as much of the window as fits. The caller moves the cursor, if the round is good.
-
-    Attributes
-    ----------
-    since, until
-        What ``formed`` covers.
-    ran_out_of_time
-        True if an attempt ended with no figure because of ``max_seconds``.
-    """
+    """Counts as much of the window as the budget allows. The caller then moves the cursor."""
 
     def __init__(self, graph: Graph, question: Count, window: Window) -> None:
         self.since: Time = window.cursor.next
         self.until: Time = self.since
         self.formed: tuple[Estimate, ...] = ()
+        """Each size's count of the cliques formed between ``since`` and ``until``."""
         self.warnings: list[str] = []
         self.ran_out_of_time = False
+        """Whether ``max_seconds`` stopped an attempt before it had a usable count."""
         self._graph, self._question, self._window = graph, question, window
         self._slices, self._limit = 0, ""
 
@@ -92,7 +86,7 @@ def _is_counted(count: Estimate, is_last_chance: bool) -> bool:
 
 
 def _sum(first: Estimate, second: Estimate) -> Estimate:
-    """The sum says how it was made as the less certain of the two does."""
+    """Add two counts. The sum takes its method and its reason from the less certain one."""
     added = {name: getattr(first, name) + getattr(second, name) for name in _ADDED}
     queries = {
         name: count + getattr(second.queries, name) for name, count in vars(first.queries).items()

@@ -1,4 +1,4 @@
-"""The history file: JSON Lines, one round a line, only ever appended to."""
+"""Reads and appends to a history, which is a JSON Lines file with one round on each line."""
 
 from __future__ import annotations
 
@@ -26,9 +26,10 @@ _LONGEST_LINE = 2**26
 
 
 class HistoryEntry(NamedTuple):
-    """A line: a round and, now and then, the long rankings by size that gains are measured from.
+    """One line of a history.
 
-    ``state`` is what else the next round needs after a restart, as JSON.
+    Some lines have ``rankings``, the long lists of leading vertices by size that gains are measured
+    from. ``state`` is JSON data with whatever else the next round needs after a restart.
     """
 
     round: Round
@@ -139,6 +140,7 @@ def _is_ours(line: bytes) -> bool:
 
 
 def _is_torn(tail: bytes) -> bool:
+    """Return whether the bytes after the last line break are a round that a crash cut short."""
     if not tail or not (_is_ours(tail) or not tail.strip(b"\0")):
         return False
     try:

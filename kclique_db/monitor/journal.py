@@ -1,7 +1,7 @@
-"""Writes down one graph's rounds, and all that a restart needs, in an order that survives a kill.
+"""Saves one graph's rounds, and all that a restart needs, in an order that survives a kill.
 
-Undelivered rings are saved first, then the line of the history, and then the state beside it. So a
-cursor on the disk has never passed a ring that is on the disk nowhere.
+The undelivered rings are saved first, then the line of the history, and then the state file. A
+saved cursor has therefore never passed a ring that is not saved itself.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from .state import StateFiles
 
 
 class Journal:
-    """``saved`` is what the last process left beside the history, after round ``number``."""
+    """Writes a graph's history and state file. ``saved`` is that file as of round ``number``."""
 
     def __init__(self, path: str | os.PathLike[str], graph: str) -> None:
         self._history, self._graph = History(path), graph
@@ -37,13 +37,13 @@ class Journal:
 
     @contextlib.contextmanager
     def newest_first(self) -> Iterator[Iterator[HistoryEntry]]:
-        """Give the graph's rounds, with the last few of a history that has been rotated away."""
+        """Give the graph's rounds. The state file adds the last few if the history was rotated."""
         with contextlib.closing(self._history.newest_first(self._graph)) as lines:
             merged = heapq.merge(lines, self._entries[::-1], key=_number, reverse=True)
             yield (next(same) for _, same in itertools.groupby(merged, _number))
 
     def namesake(self) -> str | None:
-        """Find a recent graph with a time whose default name differs only in its selection."""
+        """Find a recent graph with times whose default name differs only in its selection."""
         stem = self._graph.partition("#")[0]
         with contextlib.closing(self._history.newest_first(None)) as lines:
             recent = (entry for entry in itertools.islice(lines, 100) if "cursor" in entry.state)
@@ -57,7 +57,7 @@ class Journal:
         needed: Sequence[HistoryEntry],
         memory: Mapping[str, Any],
     ) -> str | None:
-        """Return what went wrong, if anything did. ``needed`` are the rounds to compare with."""
+        """Save a round and the ``needed`` earlier ones. Return what went wrong, if anything did."""
         problems = []
         try:
             outbox.save()

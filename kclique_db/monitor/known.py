@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 _MOST_GROUPS = 5000
 _MOST_MEMBERS = 100_000
-"""Older groups keep only their digest, which recognises the very same group and no part of it."""
+"""Beyond this many members, older groups keep only a digest, which cannot match a part of them."""
 
 
 class _KnownGroup(NamedTuple):
@@ -19,7 +19,7 @@ class _KnownGroup(NamedTuple):
 
 
 def digest_of(vertices: Iterable[Any]) -> str:
-    """Histories hold these, so the recipe must stay as it is."""
+    """Return a hash of the members. Histories store it, so it must never be computed otherwise."""
     names = sorted(set(map(str, vertices)))
     return hashlib.sha256(json.dumps(names).encode()).hexdigest()[:16]
 
@@ -29,7 +29,7 @@ class KnownGroups:
 
     def __init__(self) -> None:
         self._groups: dict[str, _KnownGroup] = {}
-        """The one that was last met comes last."""
+        """The groups by digest. The one that was met most recently comes last."""
         self._at: dict[str, list[str]] = defaultdict(list)
         self._met: set[str] = set()
 
@@ -41,7 +41,7 @@ class KnownGroups:
             self._at[name].append(digest)
 
     def is_new_ring(self, vertices: Sequence[Any]) -> bool:
-        """A group that was shown only as context has not been sent, so it still counts as new."""
+        """Check only against rings, since a group that was shown as context was never sent."""
         return not any(self._groups[digest].is_ring for digest in self._holding(vertices))
 
     def is_new_group(self, vertices: Sequence[Any]) -> bool:
@@ -58,7 +58,7 @@ class KnownGroups:
         return found
 
     def trim(self) -> None:
-        """Forget the oldest, but none that was met since the last call: those may be met again."""
+        """Forget the oldest groups, but keep any met since the last call, as those may recur."""
         kept = list(self._groups.items())[-max(_MOST_GROUPS, len(self._met)) :]
         members = sum(len(known.members) for _, known in kept)
         self._groups, self._at = {}, defaultdict(list)

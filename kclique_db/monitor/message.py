@@ -1,4 +1,4 @@
-"""What a receiver is sent for each ring."""
+"""Writes the message that a receiver is sent for each ring."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MENTION = re.compile(r"(?<![A-Za-z0-9])@")
 
 
 def ring_id(graph: str, ring: Group) -> str:
-    """It follows from the graph's name and the members, so a repeat has the same one."""
+    """Derive an id from the graph's name and the members, so that a repeat has the same id."""
     text = f"{graph}\n{digest_of(ring.vertices)}"
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:32]
 
@@ -29,7 +29,7 @@ def message_of(id_: str, graph: str, time: datetime, ring: Group, complete: bool
 
 
 def plain_text(message: Mapping[str, Any]) -> str:
-    """The text for Apprise, whose services each escape in their own way, or not at all."""
+    """Return the text for Apprise, whose services each escape in their own way, or not at all."""
     return _text(message, lambda text: text.replace("<", "\u2039").replace(">", "\u203a"))
 
 
@@ -39,7 +39,7 @@ def _for_slack(text: str) -> str:
 
 def _text(fields: Mapping[str, Any], escape: Callable[[str], str]) -> str:
     def as_code(name: object) -> str:
-        """Between backticks nothing is markup. A zero-width space disarms a mention besides."""
+        """Put a name in backticks to disable markup. A zero-width space disables any @mention."""
         text = legible(name).encode(errors="backslashreplace").decode().replace("`", r"\x60")
         text = text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
         return "`" + escape(_MENTION.sub("@\u200b", text or "''")) + "`"

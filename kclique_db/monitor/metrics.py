@@ -71,7 +71,7 @@ _DIRECTIONS = {"rose": 1, "fell": -1, "indistinct": 0}
 
 
 class Metrics(Collector):
-    """The latest values of some watchers. A scrape never sees half of a round."""
+    """Holds the latest values of some watchers. A scrape never sees half of a round."""
 
     def __init__(self, watchers: Sequence[Watcher]) -> None:
         self._watchers = {watcher.name: watcher for watcher in watchers}

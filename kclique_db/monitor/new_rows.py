@@ -1,8 +1,8 @@
 """Follows a graph's new rows from round to round.
 
-The promise is that every new ring is announced at least once, or the round says what it has not yet
-searched. So there are two cursors, one for rings and one for counts, and each moves only past what
-has been handed on.
+A watch promises that every new ring is announced at least once, or else the round says what it has
+not yet searched. The search for rings and the count of formed cliques therefore each have their own
+position in the cursor, and each moves only past rows whose results were reported.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ _SHARE_FOR_RINGS = 2 / 3
 
 @dataclass
 class RoundProgress:
-    """One round's work on the new rows, as far as it got. ``question`` is what it counts there."""
+    """Records how far one round got with the new rows. ``question`` is what it counts in them."""
 
     question: Count
     window: Window | None = None
@@ -54,7 +54,11 @@ class RoundProgress:
 
 
 class NewRowTracker:
-    """A round calls the steps from ``search`` on, as far as it gets, and then ``finish_round``."""
+    """Searches and counts the new rows, and remembers between rounds how far it has got.
+
+    A round calls ``search``, ``count``, ``before_total`` and ``check_total`` in that order, until
+    one fails. It then calls ``finish_round`` in any case.
+    """
 
     def __init__(self, timing: Timing, rule: Rule, shows_ids: bool) -> None:
         self._timing, self._rule, self._shows_ids = timing, rule, shows_ids
@@ -62,14 +66,14 @@ class NewRowTracker:
         self._searching, self._counting, self._bounds = Slicer(), Slicer(), TotalBounds()
         self._known = KnownGroups()
         self._owed: list[Group] = []
-        """The rings of failed rounds. A reader may pass over those, so a good one repeats them."""
+        """The rings of failed rounds. Readers may skip those, so the next good one repeats them."""
         self._announced: list[str] = []
         """The digests of the last round's groups, which may be shown without their ids."""
         self._job: tuple[int, str | None] = 0, None
-        """The last round's k, and its file if the store is one."""
+        """The last round's k, and the path of its store if that was a file."""
         self._missed: datetime | None = None
         self._backlog: tuple[float, float] | None = None
-        """A Unix time, and the backlog then."""
+        """The Unix time at which the backlog was last measured, and its seconds then."""
 
     def recall(
         self, newest_first: Iterable[HistoryEntry], saved: Mapping[str, Any], number: int
@@ -95,7 +99,7 @@ class NewRowTracker:
         self._owed = list(map(group_from_dict, saved.get("owed", ())))
         for past, _, state in (entry for entry in entries[::-1] if entry.round.number > number):
             for group, digest in zip(past.groups, state.get("announced", ()), strict=False):
-                if digest:  # A ring that is repeated has none.
+                if digest:  # A ring repeated from a failed round has no digest.
                     self._known.add(digest, group.vertices, is_ring=group.ring is not False)
             self._owed = [*self._owed, *past.groups] if past.error is not None else []
 
@@ -109,7 +113,7 @@ class NewRowTracker:
     def search(
         self, graph: Graph, start: Bound | None, budget: Budget, progress: RoundProgress
     ) -> None:
-        """Without a cursor the window begins at ``start``, or else where the watch did."""
+        """Search for rings. A first window begins at ``start``, or else where the watch began."""
         try:
             scale = TimeScale(graph.adapter, budget.meter(), selection_of(graph).period.zone)
             if scale.timeline.kind is None:
@@ -143,7 +147,7 @@ class NewRowTracker:
         progress.has_moved = bool(progress.search.rings) or self._cursor.searched != before
 
     def _check_same_job(self, graph: Graph, progress: RoundProgress) -> None:
-        """Two jobs that take turns under one name would each pass over the other's rings."""
+        """Warn if two jobs take turns under one name, since each would skip the other's rings."""
         [name, *_] = command_words(graph)
         (k, file), self._job = self._job, (self._rule.least, _file_at(name))
         if k > self._rule.least or file not in (None, self._job[1]):
@@ -159,7 +163,7 @@ class NewRowTracker:
             progress.has_moved |= count.until != progress.window.cursor.next
 
     def before_total(self, graph: Graph, budget: Budget, progress: RoundProgress) -> int:
-        """Return how many of the total's cliques are sure to lie after the window's end."""
+        """Return how many of the total's cliques are sure to have formed after the window."""
         if self._bounds.is_sampled or not (window := _caught_up(progress)):
             return 0
         return count_after(graph, progress.question, window, budget) or 0
@@ -209,7 +213,7 @@ class NewRowTracker:
     def finish_round(
         self, progress: RoundProgress, started: datetime, is_good: bool
     ) -> dict[str, Any]:
-        """Move on as far as the round got, and return its fields that are about the new rows."""
+        """Advance as far as the round got, and return the fields of ``Round`` about new rows."""
         window, search = progress.window, progress.search
         count = progress.count if is_good else None
         fields: dict[str, Any] = {}
@@ -254,7 +258,7 @@ class NewRowTracker:
         return group if self._shows_ids else replace(group, vertices=())
 
     def _measure_backlog(self, window: Window | None, now: float, is_good: bool) -> float | None:
-        """Where the store's times cannot tell, it grows with the clock until all is caught up."""
+        """Return the backlog. If the store cannot tell it, let it grow with the clock."""
         if self._cursor is None:
             return None
         then, earlier = self._backlog or (now, 0.0)
@@ -263,7 +267,7 @@ class NewRowTracker:
         return self._backlog[1]
 
     def state(self) -> dict[str, Any]:
-        """Return what a line of the history keeps of this, after ``finish_round``."""
+        """Return the state that goes into the history's line. Call ``finish_round`` first."""
         if self._cursor is None:
             return {}
         return {
@@ -277,7 +281,7 @@ class NewRowTracker:
         }
 
     def memory(self) -> dict[str, Any]:
-        """Return what is too long for every line, and is saved beside the history."""
+        """Return the state that is too long for every line, and goes into the state file."""
         owed = list(map(group_to_dict, self._owed))
         return {"known": self._known.to_list(self._shows_ids), "owed": owed}
 

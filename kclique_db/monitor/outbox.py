@@ -18,7 +18,7 @@ from .state import StateFiles
 MOST_RINGS = 50_000
 MOST_BYTES = 64 * 2**20
 _FAILURES_IN_A_ROW = 3
-"""Then the receiver is taken to be down. One ring that it will not take holds up no other."""
+"""A receiver counts as down only after this many, so that one refused ring blocks no other."""
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 _SHORT_WAIT = 5.0
 _LONGEST_WAIT = 900.0
@@ -36,7 +36,10 @@ class _QueuedRing:
 
 @dataclass
 class _Sender:
-    """One receiver's queue of ids. ``is_due`` asks for a pass over it, which is ``is_busy``."""
+    """Holds one receiver's queue of ring ids, and the thread that sends them.
+
+    ``is_due`` asks the thread for a pass over the queue, and ``is_busy`` is true during the pass.
+    """
 
     receiver: Receiver
     queue: deque[str] = field(default_factory=deque)
@@ -48,7 +51,7 @@ class _Sender:
 
 
 class Outbox:
-    """A ring goes to each receiver that has not taken it, so a corrected URL gets what waits."""
+    """Sends a ring to each receiver that has not taken it, so a corrected URL gets the backlog."""
 
     def __init__(self, receivers: list[Receiver], files: StateFiles | None) -> None:
         self._senders, self._files = [_Sender(receiver) for receiver in receivers], files
@@ -90,7 +93,7 @@ class Outbox:
         self._wait(lambda: min(started, self._progressed) + SETTLE_SECONDS)
 
     def warnings(self) -> tuple[list[str], list[str]]:
-        """Return those about rings that wait, and about rings dropped since the last call."""
+        """Return the warnings about waiting rings, and about rings dropped since the last call."""
         with self._changed:
             dropped, self._dropped = self._dropped, 0
             waiting = [
@@ -121,7 +124,7 @@ class Outbox:
                 raise
 
     def close(self, is_patient: bool) -> None:
-        """A patient close gives each receiver one more pass, for as long as it keeps answering."""
+        """Stop sending. If ``is_patient``, first make one more pass while the receivers answer."""
         if self._is_closed or sys.is_finalizing():
             return
         try:
@@ -231,6 +234,6 @@ class Outbox:
                 self._remove(id_)
 
     def _try_to_save(self) -> None:
-        """A failure here can only cause a repeat. The round's own call of ``save`` reports it."""
+        """Ignore a failure, which can only cause a repeat. The round's own ``save`` reports it."""
         with contextlib.suppress(OSError):
             self.save()

@@ -29,7 +29,7 @@ _LABELLED_CHANGES = 12
 
 
 class _Point(NamedTuple):
-    """One round of one size. A history can be long, so only what is drawn is kept."""
+    """Holds only what is drawn of one estimate, since a history can be long."""
 
     time: Any
     estimate: float = math.nan
@@ -155,7 +155,7 @@ def _draw_band(
 
     times = [point.time for point in points]
     lows = [float(point.low) for point in points]
-    # An interval with no upper end runs off the top.
+    # An interval with no upper bound runs off the top.
     highs = [2 * ceiling if point.high is None else float(point.high) for point in points]
     axes.plot(
         times, [float(p.estimate) for p in points], color=_LINE, marker=marker, label="estimate"

@@ -1,4 +1,4 @@
-"""Thresholds as monitoring plug-ins write them, and what an interval says about them."""
+"""Reads thresholds as monitoring plug-ins write them, and compares an interval with them."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ class Status(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Range:
-    """The values from ``start`` to ``end``, both included. They are decimals, to stay exact."""
+    """The values from ``lower`` to ``upper``, both included. They are decimals, to stay exact."""
 
     lower: Decimal
     upper: Decimal
     alerts_inside: bool
 
     def alerts(self, low: float, high: float | None) -> bool | None:
-        """Say whether every count from ``low`` to ``high`` alerts, or none; else ``None``."""
+        """Return True if every count in the interval alerts, False if none does, else ``None``."""
         high = math.inf if high is None else high
         if self.lower <= low and high <= self.upper:
             return self.alerts_inside

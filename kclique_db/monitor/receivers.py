@@ -1,7 +1,8 @@
-"""Sends one message to a webhook, a service of Apprise, or a function.
+"""Sends one message to a receiver, which is a webhook, a service of Apprise, or a function.
 
-A receiver's URL is a secret, and libraries put it into their errors and logs. So no text from a
-library is passed on: a failure is told by its status, or by the name of its type.
+A receiver's URL is a secret, and libraries put it into their errors and logs. No text from a
+library is therefore passed on. A failure is reported only by its status, or by the name of its
+type.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ _LOUD_LOGGERS = ("apprise", "urllib3.connectionpool", "urllib3.connection", "url
 
 
 class NotDelivered(Exception):
-    """A receiver did not take a message. ``wait`` is the seconds that it asked to be left alone."""
+    """A receiver did not take a message. It asked not to be tried again for ``wait`` seconds."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
         super().__init__(reason)
@@ -40,7 +41,7 @@ class NotDelivered(Exception):
 
 
 class Receiver(NamedTuple):
-    """``key`` recognises it after a restart, and ``send`` takes a message as JSON text."""
+    """``key`` identifies a receiver across restarts, and ``send`` takes a message as JSON text."""
 
     key: str
     send: Callable[[str], object]
@@ -108,7 +109,7 @@ def _to_webhook(url: str, number: int) -> Callable[[str], None]:
     address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
     class StayPut(urllib.request.HTTPRedirectHandler):
-        """To follow a redirect would turn the POST into a GET, and lose the ring."""
+        """Refuses a redirect, which would turn the POST into a GET and lose the ring."""
 
         def redirect_request(self, *arguments: Any) -> None:
             return None
@@ -153,7 +154,7 @@ def _send_by_apprise(service: Any, text: str) -> None:
 
 @contextlib.contextmanager
 def _unlogged() -> Iterator[None]:
-    """Drop what Apprise logs for us, and leave an application's own use of it alone."""
+    """Drop what Apprise logs in this block, but not what it logs for the application."""
     token = _is_ours.set(True)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Writes a history as one page, which runs no script and loads nothing."""
+"""Writes a history as one HTML page, which runs no script and loads nothing."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 
 
 class _LatestGroups:
-    """The latest rings, and apart from them the latest context, so that it cannot push them out."""
+    """Keeps the latest rings apart from the latest context, so context cannot push rings out."""
 
     def __init__(self) -> None:
         self.latest: dict[str, deque[tuple[datetime, Group]]] = {

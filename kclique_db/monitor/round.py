@@ -1,4 +1,4 @@
-"""What ``watch`` yields, and its form in a history."""
+"""Defines the ``Round`` that ``watch`` yields, and how a history stores it."""
 
 from __future__ import annotations
 
@@ -44,12 +44,12 @@ class Round:
         One for each size that has moved by over 5% since an older round, in steps too small to
         be a notable change.
     since, until, formed
-        Given a ``time``: the window that this round counted, and the cliques formed in it. It
-        starts where the last good round's ended.
+        If the graph has a ``time``, the window that this round counted and the cliques formed in
+        it. The window starts where the last good round's ended.
     groups
-        What was not announced before: every ring, and then up to ten old groups that gained an
-        edge. ``Group.ring`` tells them apart. The rings of a failed round come again in the next
-        good one.
+        The groups that were not announced before: every ring, and then up to ten old groups that
+        gained an edge. ``Group.ring`` tells them apart. The rings of a failed round come again in
+        the next good one.
     more_groups
         True if other old groups gained an edge too.
     groups_complete
@@ -59,9 +59,9 @@ class Round:
     skipped
         The spans, each as ``(since, until)``, whose rings may never be announced.
     backlog_seconds
-        How far the search or the count is behind the end of the window.
+        How far the search or the count is behind the window's upper bound.
     warnings
-        Those of the round. Each estimate has its own.
+        The warnings about the round as a whole. Each estimate has its own.
     doubts
         The warnings which say that a ring may be hidden or lost.
     undelivered

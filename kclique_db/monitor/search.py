@@ -1,4 +1,4 @@
-"""One round's search: every ring since the cursor, and then a few old groups that grew."""
+"""Finds one round's new groups: every ring since the cursor, and then some context."""
 
 from __future__ import annotations
 
@@ -24,20 +24,12 @@ from .known import KnownGroups, digest_of
 from .slices import Slice, SliceOutcome, Slicer
 
 MOST_RINGS = 10_000
-"""A round hands on no more, and leaves the rest to the next."""
+"""A round reports at most this many rings, and leaves the rest to the next round."""
 _LISTED = 1000
 
 
 class NewGroupSearch:
-    """What it finds is kept as it goes, so a store that fails halfway loses none of it.
-
-    Attributes
-    ----------
-    unsearched
-        The time from which rows are yet to be searched for rings, or ``None``.
-    context, has_more, is_complete
-        The leading old groups, whether there are others, and whether no limit ended any search.
-    """
+    """Searches one window. It keeps groups as it finds them, so a store's failure loses none."""
 
     def __init__(
         self, graph: Graph, count: Count, window: Window, rule: Rule, known: KnownGroups
@@ -48,7 +40,11 @@ class NewGroupSearch:
         self.warnings: list[str] = []
         self.doubts: list[str] = []
         self.unsearched: Time | None = window.cursor.searched
-        self.has_more = self.is_complete = False
+        """The time from which rows are yet to be searched for rings, or ``None``."""
+        self.has_more = False
+        """Whether more old groups gained an edge than ``context`` lists."""
+        self.is_complete = False
+        """Whether no limit stopped the search, either for rings or for context."""
         self._graph, self._window, self._rule, self._known = graph, window, rule, known
         self._limit = "max_seconds"
         self._question = LeadingGroups(
@@ -78,7 +74,7 @@ class NewGroupSearch:
             outcome = run.result(partial(self._look, piece))
         except BudgetReached as limit:
             self._limit, load = limit.reason, run.meter.load
-            # A store that has stopped answering says nothing of the slice's size.
+            # A store that has stopped answering does not show that the slice is too large.
             is_silent = limit.reason == "max_seconds" and (load.retries or not load.rows)
             has_gained = piece.is_last_chance and len(self.rings) > count
             return "later" if is_silent or has_gained else "too_large"
@@ -117,7 +113,7 @@ class NewGroupSearch:
         return "done"
 
     def _add_context(self, opened: Opened, question: LeadingGroups) -> None:
-        """This search's own warnings would read as if rings were missing, so they are replaced."""
+        """List the leading old groups. Reword any warning, which would suggest missing rings."""
         load = opened.lookups.meter.load
         standing = list(load.warnings)
         listing = groups.answer(opened, question, self._known.is_new_group, EFFORT)

@@ -1,4 +1,8 @@
-"""Works through a span of time within a budget: at once if it can, and otherwise in slices."""
+"""Works through a span of time within a budget: at once if it can, and otherwise in slices.
+
+The smallest slice is an *instant*, whose rows all have the same time. An instant that is too large
+in two rounds is skipped, so that the watch can move on.
+"""
 
 from __future__ import annotations
 
@@ -20,23 +24,24 @@ from .cursor import Window
 
 _FIRST_ROWS = 64
 _STEP = 4
-"""Slices shrink by this factor, and grow by no more."""
+"""A slice that is too large shrinks by this factor, and slices grow by at most this factor."""
 _MOST_SHARE = 0.5
 """A slice may spend this share of the budget, so that a smaller one can follow if it fails."""
 _AIMED_SHARE = 0.35
+"""Slices grow until one spends about this share of the budget."""
 _TELLING_SHARE = 0.2
-"""A failure with less of the budget than this says nothing of the slice's size."""
+"""If an attempt fails with less of the budget than this, the slice may not be to blame."""
 _FAIR_SHARE = 0.75
 """An attempt with this share of the budget has had all that a later round could give it."""
 _ASSUMED_ROWS = 2**16
-"""A store that cannot list its times is taken to have so many rows, spread evenly."""
+"""A store that cannot list its times is assumed to have this many rows, spread evenly."""
 
 SliceOutcome: TypeAlias = Literal["done", "too_large", "later"]
-"""``later`` says that the attempt fell short, though not because of the slice's size."""
+"""``later`` means that the attempt did not finish, but not because the slice was too large."""
 
 
 class Slice(NamedTuple):
-    """``is_last_chance`` marks one instant that will be skipped if it is too large again."""
+    """A part of a window. ``is_last_chance`` marks an instant that is skipped if it fails again."""
 
     since: Time
     until: Time | None
@@ -51,18 +56,12 @@ class Slice(NamedTuple):
 
 @dataclass
 class Slicer:
-    """What has been learnt of the size of slices. It lasts from round to round.
-
-    Attributes
-    ----------
-    rows
-        The rows to take in a slice, or ``None`` while whole windows fit.
-    stuck
-        An instant that was too large when it was last tried.
-    """
+    """Cuts windows into slices, and remembers between rounds how many rows fit in one."""
 
     rows: int | None = None
+    """The number of rows to take in a slice, or ``None`` while whole windows fit."""
     stuck: Time | None = None
+    """An instant that was too large when it was last tried."""
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "stuck": None if self.stuck is None else stored(self.stuck)}
@@ -78,7 +77,7 @@ class Slicer:
         budget: Budget,
         attempt: Callable[[Slice, Budget], SliceOutcome],
     ) -> Iterator[tuple[Slice, bool]]:
-        """Yield each slice that is settled, in order, and whether it was done or skipped."""
+        """Attempt the slices in order. Yield each with True if it was done, or False if skipped."""
         at, too_many, cost = span.since, math.inf, 0.0
         if self.stuck is not None and not _is_within(self.stuck, span):
             self.stuck = None
@@ -114,7 +113,7 @@ class Slicer:
             at = piece.until
 
     def _grow(self, rows: int, cost: float, too_many: float) -> None:
-        """Take more next time, if a slice of so many rows spent only a small share."""
+        """Take more rows next time, if a slice of ``rows`` spent only a small share, ``cost``."""
         more = int(min(rows * min(_AIMED_SHARE / max(cost, 1e-9), _STEP), too_many * 3 / 4))
         self.rows = self.rows and max(self.rows, more)
 
@@ -136,7 +135,7 @@ class Slicer:
         if self.stuck is not None and _is_within(self.stuck, Slice(first, stop)):
             stop = self.stuck
         inside = [time for time in times if stop is None or is_before(time, stop)]
-        # The last rows run to the end, which spares an empty slice, until they prove too large.
+        # Unless they prove too large, the last rows take the rest of the span, which saves a slice.
         are_last = len(inside) == len(times) and self.rows > 1
         if are_last or (inside and is_before(first, inside[-1])):
             return Slice(at, stop), len(inside), None

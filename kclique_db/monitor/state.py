@@ -1,7 +1,7 @@
-"""The hidden files beside a history, which stay where they are when the history is rotated.
+"""Keeps hidden files beside a history. They stay where they are when the history is rotated.
 
-Each graph has its own: a lock that makes one watcher its owner, what a restart needs, and the rings
-that are yet to be delivered.
+Each graph has three. The lock lets only one watcher use the graph's name, the state file holds what
+a restart needs, and the outbox holds the undelivered rings.
 """
 
 from __future__ import annotations
@@ -25,16 +25,11 @@ VERSION = 1
 
 
 class StateFiles:
-    """Owns one graph's name until it is closed, or its process ends.
-
-    Attributes
-    ----------
-    problem
-        Why no file can be kept here, if that is so.
-    """
+    """Reads and writes a graph's files, and holds its lock until ``close`` or the process ends."""
 
     def __init__(self, history: Path, graph: str) -> None:
         self.problem: str | None = None
+        """The reason why no file can be kept beside the history, if there is one."""
         self._history, self._graph = history, graph
         self._lock: FileIO | None = None
         try:
@@ -75,7 +70,7 @@ class StateFiles:
         )
 
     def write(self, kind: str, fields: Mapping[str, Any]) -> None:
-        """Replace a file in one step, or raise ``OSError``. It is as private as the history."""
+        """Replace a file in one step, or raise ``OSError``. It gets the history's permissions."""
         head = {"format": FORMAT, "version": VERSION, "graph": self._graph}
         with replacing(self._path(kind)) as file:
             with contextlib.suppress(OSError):

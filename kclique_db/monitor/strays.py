@@ -13,12 +13,12 @@ from .cursor import Window
 _LAST_ROWS = 8
 _FURTHEST_BACK = timedelta(days=2)
 _SKEW = timedelta(seconds=60)
-"""A writer's clock may be so far ahead without a warning."""
+"""A writer's clock may be this far ahead without a warning."""
 _OLDEST_EPOCH = int(datetime(1990, 1, 1, tzinfo=UTC).timestamp())
 
 
 def check_strays(window: Window) -> None:
-    """Add to the window's warnings and doubts. Without an index, to look behind takes scans."""
+    """Warn of stray rows. Look behind the cursor only if an index makes that cheap."""
     _check_ahead(window)
     if window.scale.lists_times and not window.scale.timeline.advice:
         _check_behind(window)
@@ -26,7 +26,7 @@ def check_strays(window: Window) -> None:
 
 
 def _check_behind(window: Window) -> None:
-    """The last few rows before a window's end should be the same when the next round looks."""
+    """Notice late rows: the last few rows of a window should be the same in the next round."""
     cursor = window.cursor
     end, *then = map(as_time, cursor.last_rows or [None])
     if end is not None and end == cursor.searched:
@@ -49,7 +49,7 @@ def _last_rows(window: Window, end: Time) -> list[Time]:
 
 
 def _check_unit(window: Window) -> None:
-    """A time in seconds among milliseconds reads as 1970, so it is behind every cursor."""
+    """Notice seconds among milliseconds. They read as 1970, so they are behind every cursor."""
     cursor = window.cursor
     if not cursor.unit or cursor.unit == 1:
         return

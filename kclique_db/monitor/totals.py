@@ -1,8 +1,9 @@
-"""Checks exact totals against the formed counts, to notice rows that no window saw.
+"""Checks exact totals against the counts of formed cliques, to notice rows that no window saw.
 
-The cliques that were there at a window's end are those of the window before, plus those formed. A
-total also has the cliques that came after that end, so those are counted and taken off. They are
-counted both before and after the total, since a writer may add more meanwhile.
+The cliques that exist when a window closes should be those at the close of the window before, plus
+those formed in between. A total also includes the cliques that came after the window, so these are
+counted and subtracted. A writer may add more meanwhile, so they are counted both before and after
+the total, which gives a lower and an upper bound.
 """
 
 from __future__ import annotations
@@ -23,9 +24,9 @@ _SHARE = 1 / 8
 
 @dataclass
 class TotalBounds:
-    """``low`` and ``high`` bound the k-cliques before the cursor. ``k`` is 0 if nothing is known.
+    """Bounds the number of k-cliques before the cursor. ``k`` is 0 if nothing is known.
 
-    ``is_sampled`` says that the last total was not exact, so that the next will hardly be.
+    ``is_sampled`` says that the last total was not exact, so the next is unlikely to be.
     """
 
     k: int = 0
@@ -34,21 +35,21 @@ class TotalBounds:
     is_sampled: bool = False
 
     def carried(self, formed: Estimate | None) -> TotalBounds:
-        """Return the bounds after a window in which so many cliques formed, if that is known."""
+        """Return the bounds after a window that added the ``formed`` cliques, if that is exact."""
         if formed is None or not formed.exact or formed.k != self.k:
             return TotalBounds(is_sampled=self.is_sampled)
         count = int(formed.estimate)
         return replace(self, low=self.low + count, high=self.high + count)
 
     def excess(self, found: TotalBounds) -> int:
-        """Return how many more cliques there surely are than these bounds allow, or fewer."""
+        """Return how far ``found`` lies above these bounds. It is negative if it lies below."""
         if not self.k or found.k != self.k:
             return 0
         return max(found.low - self.high, 0) or min(found.high - self.low, 0)
 
 
 def count_after(graph: Graph, question: Count, window: Window, budget: Budget) -> int | None:
-    """Count the smallest cliques formed after the window's end, if that is quickly done."""
+    """Count the cliques of the smallest size formed after the window, if that is quick."""
     budget, scale = budget.part(_SHARE), window.scale
     try:
         scale.meter = budget.meter()

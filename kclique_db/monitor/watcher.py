@@ -51,7 +51,7 @@ _YEAR = 366 * 86400
 
 
 class Watcher:
-    """It owns its name in the history from now until ``close``. ``watch`` describes its options."""
+    """Runs one graph's rounds, and owns its name until ``close``. ``watch`` lists the options."""
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class Watcher:
         self.sizes, self._top, self._period = question.sizes, question.top, question.period
         self.measures = measures_of(question) if clustering else ()
         self._shows_ids = options.get("top") != 0
-        # A new clique's members need not lead the ranking: they show as gains in a long one.
+        # Rank many vertices, since a new clique's members may gain without reaching the top.
         self._question = replace(question, top=MAX_TOP if question.top else 0, period=Period())
         span = None if look_back is None else _seconds("look_back", look_back, years=100)
         timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
@@ -135,7 +135,7 @@ class Watcher:
             self._warn(f"{self.name}: The watch ends with rings undelivered: {count:,}. {fate}.")
 
     def run_round(self) -> Round:
-        """Estimate, compare and record."""
+        """Run one round, compare it with the baseline, and add it to the history."""
         number = self.baseline.number + 1
         started, clock = datetime.now(UTC), time.monotonic()
         digest = hashlib.sha256(f"{self._question.approach.seed} {number}".encode()).digest()
@@ -144,7 +144,7 @@ class Watcher:
         estimates: tuple[Estimate, ...] = ()
         coefficients: tuple[Coefficient, ...] = ()
         failure = None
-        self.outbox.add([])  # What waits from before need not wait for the store too.
+        self.outbox.add([])  # Retry the undelivered rings now, before the store is asked.
         try:
             estimates, coefficients = self._look(question, budget, progress, started)
             self.has_succeeded = True
@@ -202,7 +202,7 @@ class Watcher:
     def _look(
         self, question: Count, budget: Budget, progress: RoundProgress, started: datetime
     ) -> tuple[tuple[Estimate, ...], tuple[Coefficient, ...]]:
-        """The new rows come first, so that a slow count of the whole cannot crowd them out."""
+        """Query the store. New rows come first, so that a slow total cannot crowd them out."""
         with contextlib.ExitStack() as stack:
             graph = self._graph
             if not isinstance(graph, Graph):
@@ -237,7 +237,7 @@ class Watcher:
             return totals, last_updates(clustering_updates(budget.run(graph, asked)))
 
     def _send(self, progress: RoundProgress, started: datetime) -> None:
-        """Rings go out at once, and do not wait for the counts."""
+        """Queue the round's rings for the receivers now, without waiting for the counts."""
         if search := progress.search:
             shown, complete = self._tracker.shown, search.unsearched is None and not search.skipped
             self.outbox.add(
@@ -256,7 +256,7 @@ class Watcher:
 
 
 def _require_a_figure(estimates: tuple[Estimate, ...], progress: RoundProgress) -> None:
-    """A round without one is good only if it is catching up, on a store that answers."""
+    """Fail a round that has no estimate, unless it is catching up on a store that answers."""
     count = progress.count
     if any(estimate.has_estimate for estimate in estimates) or (count and count.formed):
         return
