@@ -20,7 +20,6 @@ from ..questions import Count
 from ..run import stream
 from ..structures.arrays import Ints, spread
 from . import options
-from .parser import Subparsers
 from .terminal import text_display
 
 if TYPE_CHECKING:
@@ -28,25 +27,25 @@ if TYPE_CHECKING:
 
 _K = 4
 _ERROR = 0.02
-_VERTICES = 60_000
+VERTICES = 60_000
+"""The number of vertices in the demo's graph."""
 _RING, _NEW_ROWS = 8, 2000
 
+SUMMARY = "watch an estimate converge on a known count, and find a planted ring"
+DESCRIPTION = (
+    "Build a temporary SQLite graph whose count is known by formula, "
+    "and stream a sampled estimate beside the truth. Then plant a ring, and name it."
+)
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "demo",
-        help="watch an estimate converge on a known count, and find a planted ring",
-        description="Build a temporary SQLite graph whose count is known by formula, "
-        "and stream a sampled estimate beside the truth. Then plant a ring, and name it.",
-    )
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", **options.RUN_FLAGS["seed"])
-    parser.set_defaults(run=run)
 
 
 def make_reaches(vertices: int) -> Ints:
-    """Return how many of the vertices just before it each vertex is joined to.
+    """Return each vertex's reach: how many of the vertices just before it are its neighbours.
 
-    A reach is at most one more than the last, so the vertices within it form a clique.
+    A reach is at most one more than the reach before it, so the vertices within it form a clique.
     """
     rng = np.random.default_rng(0)
     # Many small communities and a few large ones, each overlapping the one before.
@@ -71,8 +70,8 @@ def make_edges(reaches: Ints) -> EdgeList:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    seed = make_question(Count, _K, options.run_keywords(arguments)).approach.seed
-    reaches = make_reaches(_VERTICES)
+    seed = make_question(Count, _K, options.given(vars(arguments), ["seed"])).approach.seed
+    reaches = make_reaches(VERTICES)
     edges, truth = make_edges(reaches), true_count(reaches, _K)
     print(f"Building a temporary SQLite graph with {len(edges.sources):,} edges.", flush=True)
     with tempfile.TemporaryDirectory(prefix="kclique-demo-") as folder:
@@ -95,12 +94,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def plant_ring(path: Path, random: np.random.Generator) -> list[int]:
-    """Give the table a time, and add rows: a clique among random pairs. The others count as old."""
+    """Add a time column and new rows that hide a ring among random pairs. Return its members."""
     import sqlite3  # Other commands must start on a Python that was built without it.
 
-    ring = sorted(random.choice(_VERTICES, _RING, replace=False).tolist())
+    ring = sorted(random.choice(VERTICES, _RING, replace=False).tolist())
     pairs = list(itertools.combinations(ring, 2))
-    rows = np.vstack([pairs, random.integers(_VERTICES, size=(_NEW_ROWS - len(pairs), 2))])
+    rows = np.vstack([pairs, random.integers(VERTICES, size=(_NEW_ROWS - len(pairs), 2))])
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         database.execute("ALTER TABLE edges ADD created_at TEXT")
         database.execute("CREATE INDEX edges_time ON edges (created_at)")

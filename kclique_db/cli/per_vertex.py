@@ -10,8 +10,7 @@ from pathlib import Path
 
 from ..engine.runner import prepare
 from ..errors import InputError
-from ..inputs.replacing import replacing
-from ..inputs.writable import require_writable
+from ..inputs.output_files import replacing, require_writable
 from ..questions import EachVertex
 from ..result import Estimate, describe
 from ..vertex_counts import VertexTable, vertex_table
@@ -42,9 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         with replacing(path) as file:
             vertex_files.write_table(table, file, path.suffix.lower())
-        print(
-            *(_records if arguments.json else _summary)(table, totals, path), sep="\n", flush=True
-        )
+        report = _records if arguments.json else _summary
+        print(*report(table, totals, path), sep="\n", flush=True)
     for warning in table.warnings:
         tell("warning", warning)
     return 0
@@ -77,7 +75,7 @@ def _summary(table: VertexTable, totals: list[Estimate], path: Path) -> list[str
 
 
 def _records(table: VertexTable, totals: list[Estimate], path: Path) -> list[str]:
-    """A full read gives the lines of any count. Listed vertices have no total, so give the load."""
+    """Return a JSON line for each total. Listed vertices have no total, so they get the load."""
     written = {"file": str(path), "vertices": len(table["vertex"])}
     records = [total.to_dict() for total in totals] or [vars(table)]
     return [json.dumps(record | written) for record in records]

@@ -1,8 +1,8 @@
-"""Runs one command, and turns however it ends into an exit code.
+"""Runs one command, and turns its result or its exception into an exit code.
 
-A command is a module with ``add_parser(subparsers)``. Its parser's defaults name
-``run(arguments) -> int`` and, if its errors are to be reported in another way,
-``on_error(message) -> int``.
+A command is a module of that name with ``add_flags(parser)`` and ``run(arguments) -> int``. Its
+help consists of ``SUMMARY`` and ``DESCRIPTION``, and optionally ``USAGE`` and ``EPILOG``. To report
+errors in its own way, it sets the parser's default ``on_error(message) -> int``.
 """
 
 from __future__ import annotations
@@ -34,7 +34,15 @@ def build_parser() -> Parser:
     add_version(parser, "--version")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
-        command.add_parser(subparsers)
+        subparser = subparsers.add_parser(
+            command.__name__.rpartition(".")[2],
+            help=command.SUMMARY,
+            usage=getattr(command, "USAGE", None),
+            description=command.DESCRIPTION,
+            epilog=getattr(command, "EPILOG", None),
+        )
+        subparser.set_defaults(run=command.run)
+        command.add_flags(subparser)
     return parser
 
 
@@ -61,9 +69,8 @@ def _run(words: list[str]) -> int:
         return 0
     except UsageError as error:
         message = hide_passwords(str(error), words)
-        message += (
-            f"{'' if message.endswith(('.', '?')) else '.'} See `{error.parser.prog} --help`."
-        )
+        stop = "" if message.endswith((".", "?")) else "."
+        message += f"{stop} See `{error.parser.prog} --help`."
         hook = argparse.Namespace(on_error=error.parser.get_default("on_error"))
         return _report(hook, message, _BAD_INPUT)
     try:

@@ -1,4 +1,4 @@
-"""Reads the values of flags: sizes, durations, counts and fractions.
+"""Reads the values of flags: clique sizes, bytes, durations, counts and fractions.
 
 Each function raises ``argparse.ArgumentTypeError`` for text that it cannot read.
 """
@@ -20,10 +20,10 @@ _BYTES = {"": 1, "b": 1} | {
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
-def byte_size(text: str) -> int:
+def byte_count(text: str) -> int:
     """Read bytes, in powers of 1024 as Postgres does.
 
-    >>> byte_size("256MB")
+    >>> byte_count("256MB")
     268435456
     """
     return int(_scaled(text, _BYTES, "a size such as 256MB or 2GB"))
@@ -49,8 +49,7 @@ def whole_count(text: str) -> int:
     (2500000, 1000)
     """
     expected = "a whole number such as 5000, 50k or 2M"
-    count = _scaled(text, _MULTIPLES, expected)
-    if count.denominator != 1:
+    if (count := _scaled(text, _MULTIPLES, expected)).denominator != 1:
         raise ArgumentTypeError(f"{text!r} is not {expected}")
     return int(count)
 
@@ -65,7 +64,7 @@ def fraction(text: str) -> float:
 
 
 def share(text: str) -> float:
-    """The same, but allow 0 and 1."""
+    """Read a fraction or a percentage, which may also be exactly 0 or 1."""
     expected = "a fraction from 0 to 1, such as 0.5, or a percentage, such as 50%"
     if (value := _scaled(text, {"": 100, "%": 1}, expected) / 100) > 1:
         raise ArgumentTypeError(f"{text!r} is not {expected}")

@@ -1,4 +1,4 @@
-"""Keeps two kinds of vertex, such as user 7 and group 7, from being merged in silence."""
+"""Keeps two kinds of vertex, such as user 7 and group 7, from being merged without a warning."""
 
 from __future__ import annotations
 
@@ -21,33 +21,26 @@ PROJECT = (
 
 @dataclass(frozen=True)
 class Kinds:
-    """Evidence of several kinds.
-
-    Attributes
-    ----------
-    two_sided
-        No kind is found at both ends.
-    mixed
-        One end alone holds several kinds.
-    proven
-        False if the ids may yet be one numbering, so that nothing is merged.
-    """
+    """Holds the evidence that a table has several kinds of vertex."""
 
     evidence: str
     two_sided: bool = False
+    """Whether no kind is found at both ends."""
     mixed: bool = False
+    """Whether one end alone holds several kinds."""
     proven: bool = True
+    """False if the kinds may share one numbering, in which case no vertices are merged."""
 
 
-class Verdict(NamedTuple):
-    """``two_sided`` is the reason, if an id at one end is never the same id at the other."""
+class Sidedness(NamedTuple):
+    """Says how to count. If no source is the same vertex as a target, ``two_sided`` says why."""
 
     two_sided: str | None = None
     warnings: tuple[str, ...] = ()
 
 
 class Typed(NamedTuple):
-    """One end's ids, and the type column beside it, if any, as places in ``kinds``."""
+    """Holds one end's ids and, if a type column goes with it, that column's name and codes."""
 
     name: str
     ids: Ints
@@ -56,7 +49,7 @@ class Typed(NamedTuple):
 
 
 def by_names(source: str | None, target: str | None) -> Kinds | None:
-    """Judge by a header alone."""
+    """Look for evidence of two kinds in the names of the two columns."""
     if not (source and target):
         return None
     spaces = id_space(source), id_space(target)
@@ -72,7 +65,7 @@ def by_names(source: str | None, target: str | None) -> Kinds | None:
 def by_types(
     source: Typed, target: Typed, kinds: Sequence[str] | None, is_whole: bool
 ) -> Kinds | None:
-    """Judge by type columns. Without ``kinds``, their codes are the kinds themselves."""
+    """Look for evidence in type columns. Their codes index ``kinds``, or else are the kinds."""
     if kinds is None:
         numbers = np.unique(
             np.concatenate([e.codes for e in (source, target) if e.codes is not None])
@@ -103,9 +96,8 @@ def by_types(
             and not found[0][0].isdigit()
             and suggest_two_kinds(other.name, f"{found[0][0]}_id")
         )
-        return (
-            Kinds(f"{evidence} beside {quoted(other.name)}", True, proven=False) if lone else None
-        )
+        evidence += f" beside {quoted(other.name)}"
+        return Kinds(evidence, True, proven=False) if lone else None
     ids, _, _ = distinct_pairs(
         np.concatenate([end.ids for end, _ in typed]), np.concatenate([c for _, c in typed])
     )
@@ -117,18 +109,18 @@ def by_types(
     return Kinds(evidence, two_sided, max(map(len, found)) > 1, proven=collide)
 
 
-def settle(kinds: Kinds | None, *, named: bool, projected: bool, narrow: str) -> Verdict:
+def settle(kinds: Kinds | None, *, named: bool, projected: bool, narrow: str) -> Sidedness:
     """Decide what the evidence means. ``narrow`` says how to keep the rows of one kind."""
     if kinds is None or (projected and not kinds.mixed):
-        return Verdict()
+        return Sidedness()
     are = "are" if kinds.proven else "may be"
     cause = f"the ends {are} different kinds of vertex: {kinds.evidence}"
     fix = f"To count one kind, {narrow}." * (kinds.mixed or not kinds.two_sided)
     fix = " ".join(filter(None, [fix, PROJECT * (not projected)]))
     if named or not kinds.proven:
-        return Verdict(None, (f"{cause}. Equal ids were counted as one vertex. {fix}",))
+        return Sidedness(None, (f"{cause}. Equal ids were counted as one vertex. {fix}",))
     if kinds.two_sided and not projected:
-        return Verdict(kinds.evidence)
+        return Sidedness(kinds.evidence)
     raise InputError(
         f"{cause}, so equal ids may not be one vertex. {fix} If the kinds share one numbering, "
         "name the ends with --source and --target."

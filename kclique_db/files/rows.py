@@ -11,20 +11,20 @@ from ..errors import InputError
 from .blocks import MAX_LINE
 
 SPACE = " "
-"""As a delimiter, any run of spaces and tabs."""
+"""As a delimiter, this stands for any run of spaces and tabs."""
 COMMENT_MARKS = "#%"
 
 _MAX_BROKEN_FIELDS = 100
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _GAP = re.compile("[ \t]+")
-# What surrounds a table that was copied from Markdown or psql.
-FRAME = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
-# A remark, or the attributes that NetworkX writes after an edge.
+# Matches the lines around a table that was copied from Markdown or psql.
+BORDER = re.compile(r"```[\w-]*|[-=]{3}[-=+| \t]*|\(\d+ rows?\)")
+# Matches the start of a trailing comment, or of the attributes that NetworkX writes after an edge.
 _TAIL = re.compile(r"""[ \t](?:\{['"}]|#[ \t])""")
 
 
-def is_frame(line: str) -> bool:
-    return FRAME.fullmatch(line.strip()) is not None
+def is_border(line: str) -> bool:
+    return BORDER.fullmatch(line.strip()) is not None
 
 
 def without_tail(line: str) -> str:
@@ -40,7 +40,7 @@ def split(line: str, delimiter: str) -> list[str] | None:
             return line.split() if line.isascii() else _GAP.split(line)
     elif '"' not in line:
         return [field.strip() for field in line.split(delimiter)]
-    elif len(delimiter) > 1:  # No text has a NUL, so that can stand in.
+    elif len(delimiter) > 1:  # No text has a NUL, so one can stand in for the delimiter.
         found = split(line.replace(delimiter, "\0"), "\0")
         return found and [field.replace("\0", delimiter) for field in found]
     pattern, fields, position = _field_pattern(delimiter), [], 0
@@ -82,7 +82,7 @@ class RowReader:
         self._delimiter = delimiter
         self._open: list[str] = []
         self._opened_at = 0
-        self._open_size = 0
+        self._open_length = 0
         self._attempts = 0
         self.doubtful_comment: tuple[int, str] | None = None
         """The first comment that could be an edge whose id begins with a comment mark."""
@@ -99,12 +99,12 @@ class RowReader:
                     yield self._opened_at, fields
                 continue
             mark = line.lstrip()[:1]
-            if not mark or (mark in "`-=(" and is_frame(line)):
+            if not mark or (mark in "`-=(" and is_border(line)):
                 continue
             if mark in COMMENT_MARKS:
                 self._note_comment(number, line.strip())
             elif (fields := split(line, self._delimiter)) is None:
-                self._open, self._opened_at, self._open_size = [line], number, len(line)
+                self._open, self._opened_at, self._open_length = [line], number, len(line)
             elif any(fields):
                 yield number, fields
 
@@ -124,8 +124,8 @@ class RowReader:
 
     def _go_on(self, line: str) -> list[str] | None:
         self._open.append(line)
-        self._open_size += len(line) + 1
-        if self._open_size > MAX_LINE:
+        self._open_length += len(line) + 1
+        if self._open_length > MAX_LINE:
             self.finish()
         if '"' not in line.replace('""', ""):
             return None

@@ -1,4 +1,4 @@
-"""Opens a file, and takes off its compression. Pipes work too."""
+"""Opens a file or a pipe, and decompresses it."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 
 
 class Stream:
-    """Bytes whose ``head`` can be looked at before they are read."""
+    """Reads bytes, and lets the caller look at the first of them, ``head``, beforehand."""
 
     closed = False
 
@@ -38,9 +38,9 @@ class Stream:
         self._raw = raw
         self._can_seek = can_seek
 
-    def read(self, size: int = _PIECE_BYTES) -> bytes:
-        start, self._unread = self._unread[:size], self._unread[size:]
-        return start + self._raw.read(size - len(start))
+    def read(self, count: int = _PIECE_BYTES) -> bytes:
+        start, self._unread = self._unread[:count], self._unread[count:]
+        return start + self._raw.read(count - len(start))
 
     def close(self) -> None:
         """Arrow calls this. The file is closed by whoever opened it."""
@@ -57,7 +57,7 @@ class Stream:
             self._raw.seek(0)
             return self._raw
         copy = io.BytesIO()
-        while copy.write(self.read(_PIECE_BYTES)):
+        while copy.write(self.read()):
             check_limits(copy.tell())
         copy.seek(0)
         return copy
@@ -87,7 +87,7 @@ def opened(path: str) -> Iterator[Stream]:
 
 
 def check_limits(needed: int, line: int | None = None) -> None:
-    """Stop a read that holds so many bytes, or has taken too long."""
+    """Stop a read if the ``needed`` bytes exceed the memory limit, or if its time is up."""
     limits = allowance()
     if needed > limits.memory:
         raise LimitError(

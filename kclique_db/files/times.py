@@ -1,4 +1,4 @@
-"""The column of a file or a frame that says when each edge was made."""
+"""Reads the column of a file or a DataFrame that says when each edge was made."""
 
 from __future__ import annotations
 
@@ -28,11 +28,12 @@ _ROUNDED = r"^\d(\.\d{1,5})?E\+\d\d$"
 
 
 @dataclass(frozen=True)
-class Times:
-    """Numbers as they are, and other times in microseconds since 1970. No zone means UTC.
+class TimeColumn:
+    """Holds numbers as they are, and other times as microseconds since 1970, by default in UTC.
 
-    ``orders`` has the readings of a date such as 3/1/2026 that fit every row. ``values`` follows
-    the first, and ``swapped`` the second, if that gives other times.
+    A date such as 3/1/2026 can have the month or the day first, and ``orders`` lists the ways that
+    fit every row. ``values`` follows the first way. ``swapped`` follows the second, if that gives
+    other times.
     """
 
     name: str
@@ -43,7 +44,7 @@ class Times:
     swapped: npt.NDArray[Any] | None = None
 
     def check(self) -> None:
-        """Refuse a column whose rows, now that all are read, leave the order open."""
+        """Refuse the column if no row has shown whether the month or the day comes first."""
         if self.swapped is not None:
             raise InputError(
                 f"The dates in the column {quoted(self.name)} could have the month or the day "
@@ -51,7 +52,7 @@ class Times:
                 "'%d.%m.%Y %H:%M' for 31.03.2026 09:30."
             )
 
-    def take(self, rows: Mask | slice) -> Times:
+    def take(self, rows: Mask | slice) -> TimeColumn:
         return replace(self, values=self.values[rows], known=self.known[rows])
 
     def at_or_after(self, bound: Time) -> Mask:
@@ -77,7 +78,7 @@ class Times:
         return [in_zone(time, UTC) if self.kind == "instant" else time for time in times]
 
 
-def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Times:
+def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> TimeColumn:
     if isinstance(column, list):
         return _one_by_one(name, column)
     if notation().format and not pa.types.is_temporal(column.type):
@@ -97,10 +98,10 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
     else:
         return _one_by_one(name, column.to_pylist())
     known = np.asarray(column.is_valid(), np.bool_)
-    return Times(name, kind if known.any() else None, np.asarray(column.fill_null(0)), known)
+    return TimeColumn(name, kind if known.any() else None, np.asarray(column.fill_null(0)), known)
 
 
-def joined(name: str, parts: list[Times]) -> Times:
+def joined(name: str, parts: list[TimeColumn]) -> TimeColumn:
     kind = _common_kind(name, {part.kind for part in parts})
     orders = tuple(order for order in ORDERS if all(order in part.orders for part in parts))
     if not orders:
@@ -115,7 +116,7 @@ def joined(name: str, parts: list[Times]) -> Times:
 
     is_open = len(orders) > 1 and any(part.swapped is not None for part in parts)
     known = np.concatenate([np.empty(0, np.bool_), *(part.known for part in parts)])
-    return Times(
+    return TimeColumn(
         name, kind, values(orders[0]), known, orders, values(orders[1]) if is_open else None
     )
 
@@ -143,7 +144,7 @@ def _parsed(name: str, texts: Any) -> Any:
     return texts
 
 
-def _one_by_one(name: str, cells: list[Any]) -> Times:
+def _one_by_one(name: str, cells: list[Any]) -> TimeColumn:
     known = np.array(
         [not (c is None or (isinstance(c, str) and is_missing(c))) for c in cells], bool
     )
@@ -163,14 +164,14 @@ def _one_by_one(name: str, cells: list[Any]) -> Times:
     return replace(readings[0], orders=ORDERS, swapped=day if (month != day).any() else None)
 
 
-def _of_times(name: str, times: list[Any], known: Mask) -> Times:
+def _of_times(name: str, times: list[Any], known: Mask) -> TimeColumn:
     kind = _common_kind(name, set(map(kind_of, times)))
     if kind == "instant":
         times = [in_zone(time, UTC, notation().zone) for time in times]
     found = np.array(times if kind == "number" else list(map(microseconds, times)))
     values = np.zeros(len(known), found.dtype if times else np.int64)
     values[known] = found
-    return Times(name, kind, values, known)
+    return TimeColumn(name, kind, values, known)
 
 
 def _unreadable(name: str, cell: Any) -> InputError:

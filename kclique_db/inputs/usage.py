@@ -11,8 +11,8 @@ _Step = TypeVar("_Step")
 _SECONDS_TO_STOP = 2.0
 
 
-class Usage:
-    """Knows which threads are at work on a graph. A run that waits for its caller is not."""
+class ActiveRuns:
+    """Tracks the threads at work on a graph. A run that waits for its caller does not count."""
 
     def __init__(self) -> None:
         self.closing = threading.Event()

@@ -1,7 +1,8 @@
-"""Sends one message to a webhook, a service of Apprise, or a function.
+"""Sends one message to a receiver, which is a webhook, a service of Apprise, or a function.
 
-A receiver's URL is a secret, and libraries put it into their errors and logs. So no text from a
-library is passed on: a failure is told by its status, or by the name of its type.
+A receiver's URL is a secret, and libraries put it into their errors and logs. No text from a
+library is therefore passed on. A failure is reported only by its status, or by the name of its
+type.
 """
 
 from __future__ import annotations
@@ -31,8 +32,8 @@ _is_ours = ContextVar("is_ours", default=False)
 _LOUD_LOGGERS = ("apprise", "urllib3.connectionpool", "urllib3.connection", "urllib3.util.retry")
 
 
-class Refused(Exception):
-    """A receiver did not take a message. ``wait`` is the seconds that it asked to be left alone."""
+class NotDelivered(Exception):
+    """A receiver did not take a message. It asked not to be tried again for ``wait`` seconds."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
         super().__init__(reason)
@@ -40,7 +41,7 @@ class Refused(Exception):
 
 
 class Receiver(NamedTuple):
-    """``key`` recognises it after a restart, and ``send`` takes a message as JSON text."""
+    """``key`` identifies a receiver across restarts, and ``send`` takes a message as JSON text."""
 
     key: str
     send: Callable[[str], object]
@@ -70,7 +71,7 @@ def reason_of(error: BaseException) -> str:
     cause = getattr(error, "reason", None)
     if isinstance(cause, BaseException):
         return reason_of(cause)
-    if isinstance(error, Refused):
+    if isinstance(error, NotDelivered):
         return str(error)
     if isinstance(error, ConnectionError) and error.errno:
         return os.strerror(error.errno)
@@ -108,7 +109,7 @@ def _to_webhook(url: str, number: int) -> Callable[[str], None]:
     address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
     class StayPut(urllib.request.HTTPRedirectHandler):
-        """To follow a redirect would turn the POST into a GET, and lose the ring."""
+        """Refuses a redirect, which would turn the POST into a GET and lose the ring."""
 
         def redirect_request(self, *arguments: Any) -> None:
             return None
@@ -117,14 +118,13 @@ def _to_webhook(url: str, number: int) -> Callable[[str], None]:
 
     def send(text: str) -> None:
         try:
-            opener.open(
-                urllib.request.Request(address, text.encode(), headers), None, TIMEOUT
-            ).close()
+            request = urllib.request.Request(address, text.encode(), headers)
+            opener.open(request, None, TIMEOUT).close()
         except urllib.error.HTTPError as error:
             error.close()
             asked = error.headers.get("Retry-After", "")
             wait = int(asked) if re.fullmatch("[0-9]{1,6}", asked) else int(error.code == 429)
-            raise Refused(f"HTTP status {error.code}", wait) from None
+            raise NotDelivered(f"HTTP status {error.code}", wait) from None
 
     return send
 
@@ -149,12 +149,12 @@ def _to_apprise(url: str, number: int) -> Callable[[str], None]:
 def _send_by_apprise(service: Any, text: str) -> None:
     with _unlogged():
         if not service.notify(plain_text(json.loads(text)), "New ring", body_format="text"):
-            raise Refused("Apprise could not send it")
+            raise NotDelivered("Apprise could not send it")
 
 
 @contextlib.contextmanager
 def _unlogged() -> Iterator[None]:
-    """Drop what Apprise logs for us, and leave an application's own use of it alone."""
+    """Drop what Apprise logs in this block, but not what it logs for the application."""
     token = _is_ours.set(True)
     try:
         yield

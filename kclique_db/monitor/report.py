@@ -1,16 +1,16 @@
-"""Writes a history as one page, which runs no script and loads nothing."""
+"""Writes a history as one HTML page, which runs no script and loads nothing."""
 
 from __future__ import annotations
 
 import base64
 import itertools
 import math
-import os
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from html import escape
+from pathlib import Path
 
 from ..errors import InputError
 from ..group import Group, legible
@@ -44,8 +44,8 @@ circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 """
 
 
-class _Groups:
-    """The latest rings, and apart from them the latest context, so that it cannot push them out."""
+class _LatestGroups:
+    """Keeps the latest rings apart from the latest context, so context cannot push rings out."""
 
     def __init__(self) -> None:
         self.latest: dict[str, deque[tuple[datetime, Group]]] = {
@@ -63,11 +63,11 @@ class _Groups:
         self._of_failed_rounds = self._of_failed_rounds | set(past.groups) if failed else set()
 
 
-def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
+def write_report(rounds: Iterable[Round], path: Path) -> None:
     """Show each graph's counts over time, and its latest new groups."""
     require_plotting(path, page=True)
     by_graph: dict[str, list[Round]] = defaultdict(list)
-    groups: dict[str, _Groups] = defaultdict(_Groups)
+    groups: dict[str, _LatestGroups] = defaultdict(_LatestGroups)
     for past in rounds:
         groups[past.graph].add(past)
         by_graph[past.graph].append(replace(past, groups=()))
@@ -82,7 +82,7 @@ def write_report(rounds: Iterable[Round], path: str | os.PathLike[str]) -> None:
     write_picture((_HEAD + "".join(sections)).encode(errors="backslashreplace"), path)
 
 
-def _section(name: str, rounds: list[Round], groups: _Groups) -> str:
+def _section(name: str, rounds: list[Round], groups: _LatestGroups) -> str:
     failed = sum(past.error is not None for past in rounds)
     picture = base64.b64encode(history_picture(rounds, "svg", width=11.5)).decode()
     parts = [

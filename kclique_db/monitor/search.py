@@ -1,4 +1,4 @@
-"""One round's search: every ring since the cursor, and then a few old groups that grew."""
+"""Finds one round's new groups: every ring since the cursor, and then some context."""
 
 from __future__ import annotations
 
@@ -18,27 +18,18 @@ from ..methods.groups.enumeration import MOST_PER_VERTEX, Rule
 from ..methods.groups.ranking import EFFORT
 from ..methods.groups.rings import RingQuestion, RingSearch, RoundIsFull
 from ..questions import Count, LeadingGroups
-from .advice import command_for
 from .budget import Budget
 from .cursor import Window
 from .known import KnownGroups, digest_of
-from .sweep import Outcome, Slice, Sweep
+from .slices import Slice, SliceOutcome, Slicer
 
 MOST_RINGS = 10_000
-"""A round hands on no more, and leaves the rest to the next."""
+"""A round reports at most this many rings, and leaves the rest to the next round."""
 _LISTED = 1000
 
 
-class Search:
-    """What it finds is kept as it goes, so a store that fails halfway loses none of it.
-
-    Attributes
-    ----------
-    unsearched
-        The time from which rows are yet to be searched for rings, or ``None``.
-    context, has_more, is_complete
-        The leading old groups, whether there are others, and whether no limit ended any search.
-    """
+class NewGroupSearch:
+    """Searches one window. It keeps groups as it finds them, so a store's failure loses none."""
 
     def __init__(
         self, graph: Graph, count: Count, window: Window, rule: Rule, known: KnownGroups
@@ -49,7 +40,11 @@ class Search:
         self.warnings: list[str] = []
         self.doubts: list[str] = []
         self.unsearched: Time | None = window.cursor.searched
-        self.has_more = self.is_complete = False
+        """The time from which rows are yet to be searched for rings, or ``None``."""
+        self.has_more = False
+        """Whether more old groups gained an edge than ``context`` lists."""
+        self.is_complete = False
+        """Whether no limit stopped the search, either for rings or for context."""
         self._graph, self._window, self._rule, self._known = graph, window, rule, known
         self._limit = "max_seconds"
         self._question = LeadingGroups(
@@ -59,11 +54,11 @@ class Search:
             most=DEFAULT_COUNT + 1,
         )
 
-    def run(self, sweep: Sweep, budget: Budget) -> None:
+    def run(self, slicer: Slicer, budget: Budget) -> None:
         window = self._window
         span = Slice(window.cursor.searched, None)
         try:
-            for piece, is_done in sweep.run(window, span, budget, self._attempt):
+            for piece, is_done in slicer.run(window, span, budget, self._attempt):
                 self.unsearched = piece.until
                 if not is_done:
                     self._skip(piece, f"do not fit {self._limit}, and were skipped")
@@ -72,21 +67,21 @@ class Search:
             window.cursor.move_search(reached, window.search_until)
             self.is_complete &= self.unsearched is None and not self.skipped
 
-    def _attempt(self, piece: Slice, budget: Budget) -> Outcome:
+    def _attempt(self, piece: Slice, budget: Budget) -> SliceOutcome:
         question = replace(self._question, period=Period(self._window.cursor.start))
         run, count = budget.run(self._graph, question), len(self.rings)
         try:
             outcome = run.result(partial(self._look, piece))
         except BudgetReached as limit:
             self._limit, load = limit.reason, run.meter.load
-            # A store that has stopped answering says nothing of the slice's size.
+            # A store that has stopped answering does not show that the slice is too large.
             is_silent = limit.reason == "max_seconds" and (load.retries or not load.rows)
             has_gained = piece.is_last_chance and len(self.rings) > count
             return "later" if is_silent or has_gained else "too_large"
         self.warnings += run.meter.load.warnings
         return outcome
 
-    def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> Outcome:
+    def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> SliceOutcome:
         window = self._window
         if groups.is_two_sided(opened.lookups, question):
             self.is_complete = True
@@ -118,7 +113,7 @@ class Search:
         return "done"
 
     def _add_context(self, opened: Opened, question: LeadingGroups) -> None:
-        """This search's own warnings would read as if rings were missing, so they are replaced."""
+        """List the leading old groups. Reword any warning, which would suggest missing rings."""
         load = opened.lookups.meter.load
         standing = list(load.warnings)
         listing = groups.answer(opened, question, self._known.is_new_group, EFFORT)
@@ -137,5 +132,5 @@ class Search:
         until = "" if piece.until is None else f" until {written(piece.until)}"
         self.doubts.append(
             f"The rows from {written(piece.since)}{until} {reason}. To see their groups, run this "
-            f"with any higher limits: {command_for('groups', self._graph, piece, *flags)}"
+            f"with any higher limits: {piece.command('groups', self._graph, *flags)}"
         )

@@ -1,7 +1,7 @@
 import subprocess
 import sys
-import time
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ import kclique_db as kc
 from kclique_db.inputs.allowance import allowance
 from kclique_db.monitor import loop, read_history, watch
 from kclique_db.monitor.baseline import Baseline
-from kclique_db.monitor.history import Entry
+from kclique_db.monitor.history import HistoryEntry
 
 SOON = 0.001
 GRAPH = random_graph(150, 0.25, seed=1)
@@ -121,15 +121,16 @@ def test_bad_arguments_are_refused_by_the_call_itself(options):
     ("every", "options", "budget"),
     [(1, {}, 30), (120, {}, 60), (86400, {}, 300), (1, {"max_seconds": 7}, 7)],
 )
-def test_a_round_has_a_budget_by_default(every, options, budget):
+def test_a_round_has_a_budget_by_default(monkeypatch, every, options, budget):
+    monkeypatch.setattr("kclique_db.inputs.allowance.time", SimpleNamespace(monotonic=lambda: 0))
     budgets = []
 
     def connect():
-        budgets.append(allowance().deadline - time.monotonic())
+        budgets.append(allowance().deadline)
         raise kc.StoreError("down")
 
     next(watch(connect, 3, every=every, **options))
-    assert budget / 2 < budgets[0] <= budget
+    assert budgets == [budget]
 
 
 def test_a_round_that_learns_nothing_within_its_budget_has_failed():
@@ -168,7 +169,7 @@ def test_rounds_keep_to_the_schedule_and_skip_what_they_overran(monkeypatch):
 def test_an_unbounded_round_does_not_hide_the_next_rise():
     rounds = [a_round(1, sampled(100, 95, 105)), a_round(2, sampled(90, 10, None))]
     baseline = Baseline()
-    baseline.recall((Entry(past, {3: {}}) for past in reversed(rounds)), [3])
+    baseline.recall((HistoryEntry(past, {3: {}}) for past in reversed(rounds)), [3])
     (change,) = baseline.changes([exact(130)])
     assert (change.direction, change.since) == ("rose", rounds[0].time)
 
