@@ -24,8 +24,8 @@ CONFIDENCE = 0.95
 PLANTED = {"planted-4%": 0.04, "planted-10%": 0.1, "planted-50%": 0.5}
 WITH_HUBS = ("graph500-12", "graph500-14")
 DRAWS = ("edges", "vertices")
-WITH_WINDOWS = ("blogcatalog", "graph500-14", "random-block", "huddle")
-"""These have long lists. All but the last are shuffled, since windows need scattered ids."""
+WITH_ID_RANGES = ("blogcatalog", "graph500-14", "random-block", "huddle")
+"""These have long lists. All but the last are shuffled, since id ranges need scattered ids."""
 _BACKGROUND_SCALE = 10
 """A clique is planted among copies of the Graph500 graph of this scale."""
 _WORST_ROWS = 5
@@ -56,10 +56,10 @@ def measure(name: str, k: int, seeds: int, edges: int) -> list[dict]:
         return {"graph": name, "k": k, "draw": way, "seeds": seeds, "edges": edges} | _summary(runs)
 
     cells = [cell(draw, known.edges, draw) for draw in DRAWS]
-    if name in WITH_WINDOWS:
+    if name in WITH_ID_RANGES:
         store = OrderedStore(known if name == "huddle" else graphs.shuffled(known))
-        windowed = cell("windows", store, "edges")
-        cells += [windowed] if store.windows else []
+        ranged = cell("id ranges", store, "edges")
+        cells += [ranged] if store.id_ranges else []
     return cells
 
 
@@ -88,7 +88,7 @@ def margin(seeds: int) -> float:
 
 
 def table(groups: list[list[dict]]) -> str:
-    """One row per graph and size. Each entry is "from edges / from vertices / by windows"."""
+    """One row per graph and size. Each entry is "from edges / from vertices / by id ranges"."""
     columns = {
         "Held at every update, %": lambda cell: f"{100 * cell['held']:g}",
         "Within 5%, %": lambda cell: f"{100 * cell['within']:g}",

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-_MARKERS = {"edges": "o", "vertices": "^", "windows": "x"}
+_MARKERS = {"edges": "o", "vertices": "^", "id ranges": "x"}
 
 
 def draw(
@@ -32,7 +32,7 @@ def draw(
                 s=14,
                 color=f"C{sizes.index(k)}",
                 marker=_MARKERS[start],
-                linewidths=0.8 if start == "windows" else 0,
+                linewidths=0.8 if start == "id ranges" else 0,
                 label=f"k = {k}, {start}",
                 zorder=3,
             )

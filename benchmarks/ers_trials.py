@@ -20,7 +20,7 @@ from kclique_db.lookups.meter import Meter
 from kclique_db.lookups.session import open_graph
 from kclique_db.methods.ers.approximate_cliques import approximate_cliques
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
-from kclique_db.methods.ers.queries import Queries
+from kclique_db.methods.ers.oracle import Oracle
 
 from .graphs import public
 from .records import figure, print_machine, print_table
@@ -34,7 +34,7 @@ def measure(graph: kc.Graph, k: int, count: int, drawn: bool) -> list[str]:
     rng, rows = np.random.default_rng(1), []
     for _ in range(REPEATS + 1):
         with open_graph(graph.adapter, Meter(Limits()), Selection()) as (lookups, _):
-            queries = Queries(lookups)
+            queries = Oracle(lookups)
             edges = 2 * (lookups.profile.edges or 0)
             constants = paper_constants(queries.slots, k, edges, count, 0.1, 0.05)
             if drawn:

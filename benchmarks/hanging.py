@@ -59,7 +59,7 @@ def lone_clique(k: int) -> Ints:
 
 
 def huddle(k: int) -> Ints:
-    """Most cliques need a few hubs with ids side by side, which a window mostly misses."""
+    """Most cliques need a few hubs with ids side by side, which an id range mostly misses."""
     size, random = 4000, np.random.default_rng(0)
     hubs = size // 2 + np.arange(12)
     followers = random.choice(size, size // 4, replace=False)

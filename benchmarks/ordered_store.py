@@ -1,4 +1,4 @@
-"""A graph in memory that answers as an indexed table does, so that walks use windows."""
+"""A graph in memory that answers as an indexed table does, so that walks use id ranges."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ _LAST = 2**32 - 1
 
 
 class OrderedStore(kc.Adapter):
-    """``windows`` counts the ranges asked for that were not a whole list."""
+    """``id_ranges`` counts the ranges asked for that were not a whole list."""
 
     def __init__(self, graph: Known) -> None:
-        self.windows = 0
+        self.id_ranges = 0
         self._graph = graph
         u, v = graph.edges.astype(np.int64).T
         self._index = np.sort(np.concatenate([u << 32 | v, v << 32 | u]))
@@ -53,7 +53,7 @@ class OrderedStore(kc.Adapter):
     def neighbor_ranges(
         self, vertices: list[int], lows: list[Any], highs: list[Any], limits: list[int]
     ) -> list[Ints]:
-        self.windows += sum(low != high for low, high in zip(lows, highs, strict=True))
+        self.id_ranges += sum(low != high for low, high in zip(lows, highs, strict=True))
         owners = np.array(vertices) << 32
         starts = self._index.searchsorted(owners | [low or 0 for low in lows])
         stops = self._index.searchsorted(owners | [_LAST if h is None else h for h in highs])

@@ -53,7 +53,7 @@ def cliques_of(
 def _batches(
     random: np.random.Generator, opened: Opened, question: Sample
 ) -> Iterator[list[tuple[Any, ...]]]:
-    from ..methods.ers.queries import CapReached, Queries, TooCostly
+    from ..methods.ers.oracle import CapReached, Oracle, TooCostly
     from ..methods.ers.rounds import cliques_by_rounds
     from ..methods.ers.shadow import uniform_cliques
 
@@ -63,10 +63,10 @@ def _batches(
         meter.load.warn(two_sided_warning(str(lookups.profile.two_sided)))
         return
     if route is Route.ERS:
-        queries = Queries(lookups, partial(can_read, lookups))
-        queries.cap = queries_per_read(lookups)
+        oracle = Oracle(lookups, partial(can_read, lookups))
+        oracle.cap = queries_per_read(lookups)
         try:
-            yield from _named(lookups, cliques_by_rounds(queries, k, random))
+            yield from _named(lookups, cliques_by_rounds(oracle, k, random))
         except (CapReached, TooCostly):
             if not isinstance(limit := plan_after_ers(lookups), Plan):
                 raise BudgetReached(limit) from None

@@ -33,7 +33,7 @@ _EFFORT_IN_STORE = 5e5
 """The effort around new edges, where it is all load on the store, and a caller waits for it."""
 _EFFORT_PER_EDGE = 20
 _EFFORT_PER_GROUP = 2000
-CROWD_SIZE = 400
+LEAST_CROWD = 400
 """Below this, the bounds of a ranking save more than a crowd's one patch does."""
 _KEPT_FOR_CHECK = 0.15
 _PAIRS_AT_ONCE = 200_000
@@ -109,7 +109,7 @@ class _Finder:
         if growth:
             growth, warning = searchable(growth)
             growth.meter.load.warn(*filter(None, [warning]))
-            self._lookups, new = growth.now, Gains(growth, CROWD_SIZE)
+            self._lookups, new = growth.now, Gains(growth, LEAST_CROWD)
             in_store = self._lookups is self._store and self._store.live
             effort = (effort_in_store if in_store else effort) + _EFFORT_PER_EDGE * len(new.loose)
         else:

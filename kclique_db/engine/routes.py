@@ -15,7 +15,7 @@ from ..lookups.reading import Unsteady
 from ..methods.exact import Tally
 from ..methods.finding import Counting, Finding, Outcome, nothing_yet, relay, while_reading
 from ..methods.tallies import follow, tallies_of
-from ..methods.walk.measures import Measures
+from ..methods.walk.measures import ClusteringSampler
 from ..methods.walk.pacing import Sampling
 from ..methods.walk.sampler import Sampler
 from ..planner.counts import CountPlanner
@@ -32,7 +32,7 @@ def count_by_plan(lookups: Lookups, question: Count) -> Counting:
     """Count by the method ``auto``, ``walk`` or ``exact``."""
     planner = CountPlanner(question)
     with ExitStack() as samplers:
-        state = _Count(lookups, question, planner, samplers)
+        state = _CountState(lookups, question, planner, samplers)
         legs = {
             Route.WALK: state.walk,
             Route.READ: state.read,
@@ -45,7 +45,7 @@ def count_by_plan(lookups: Lookups, question: Count) -> Counting:
         return step
 
 
-class _Count:
+class _CountState:
     """What lasts from one route to the next. Walks and an exact count can both be resumed."""
 
     def __init__(
@@ -62,7 +62,7 @@ class _Count:
     def walk(self, plan: Plan) -> _Leg:
         lookups, planner = self._lookups, self._planner
         if self._sampler is None:
-            kind = Measures if isinstance(self._question, Clustering) else Sampler
+            kind = ClusteringSampler if isinstance(self._question, Clustering) else Sampler
             self._sampler = kind(lookups, self._question, self._path)
             self._samplers.callback(self._sampler.close)
         sampler, step = self._sampler, None
@@ -118,25 +118,25 @@ def copied(lookups: Lookups, shown: list[Finding]) -> Generator[list[Finding], N
 
 def count_by_ers(lookups: Lookups, question: Count) -> Counting:
     """Count by the paper's method: in the store, then in memory, and what is left exactly."""
-    from ..methods.ers import CapReached, Trials
+    from ..methods.ers import CapReached, PaperRun
 
-    trials, store, meter = Trials(question), lookups, lookups.meter
+    run, store, meter = PaperRun(question), lookups, lookups.meter
     is_read = meter.follow(plan_ers(store)).route is not Route.ERS
     if not is_read:
         try:
-            yield from trials.sample(store, "vertex_draws", partial(can_read, store))
+            yield from run.sample(store, "vertex_draws", partial(can_read, store))
         except CapReached:
             is_read = True
     if is_read:
-        lookups = yield from while_reading(store.read(), trials.pending())
-        yield from trials.sample(lookups, "read_then_sample", partial(can_read, lookups))
-    if rest := trials.unsettled():
+        lookups = yield from while_reading(store.read(), run.pending())
+        yield from run.sample(lookups, "read_then_sample", partial(can_read, lookups))
+    if rest := run.unsettled():
         if isinstance(limit := plan_after_ers(lookups), Plan):
             exact = count_by_plan(lookups, replace(question, sizes=rest).by(method="exact"))
-            trials.take((yield from relay(exact, trials.take)).findings)
+            run.take((yield from relay(exact, run.take)).findings)
         else:
             meter.load.warn(
                 f"The cliques are too rare to sample to this precision, and {limit} rules out "
                 "reading the graph. Raise that limit, or allow a larger error."
             )
-    return Outcome(trials.findings(), store)
+    return Outcome(run.findings(), store)

@@ -91,7 +91,7 @@ class ConfidenceSequence:
         spread = count * self._rate + 1
         return 2 * spread / (count * count * self._rate) * math.log(spread**0.5 / self._alpha)
 
-    def ends(self, risk: float | None = None) -> tuple[float, float | None]:
+    def bounds(self, risk: float | None = None) -> tuple[float, float | None]:
         """Return the interval, with no upper end while too few samples carry the sum."""
         below, above = self.margins(risk=risk)
         if self.effective_size < LEAST_EFFECTIVE_SIZE:

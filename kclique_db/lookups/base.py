@@ -125,7 +125,7 @@ class Lookups(ABC):
         """Return which slots hold an edge other than a loop, and the ends of those edges."""
 
     @abstractmethod
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         """Return a cheap, fixed stand-in for each degree: at least the degree, unless capped."""
 
     @abstractmethod
@@ -155,10 +155,10 @@ class Lookups(ABC):
         keys = sorted_distinct(vertices)
         order = np.argsort(codes := owners << 32 | keys.searchsorted(vertices))
         codes, ordered = codes[order], Ragged.packed(vertices[order], sets.lengths)
-        room = sets.lengths[owners]
-        if (large := room > SHALLOW_CAP).any():
-            room[large] = np.minimum(room[large], self.sizes(vertices[large], deep=True))
-        for run in chunks(room, _ENTRIES_AT_ONCE):
+        most = sets.lengths[owners]
+        if (large := most > SHALLOW_CAP).any():
+            most[large] = np.minimum(most[large], self.degree_bounds(vertices[large], deep=True))
+        for run in chunks(most, _ENTRIES_AT_ONCE):
             rows, others = self.keep_neighbors(ordered.take(owners[run]), vertices[run]).flatten()
             found = codes.searchsorted(owners[run][rows] << 32 | keys.searchsorted(others))
             yield from rows_of(run.stop - run.start, rows, places[order[found]])
@@ -166,7 +166,7 @@ class Lookups(ABC):
     def joined_to_two(self, vertices: Ints) -> Ints:
         """Return sorted vertices, among them all that are joined to two or more of these."""
         once = twice = vertices[:0]
-        for run in chunks(self.sizes(vertices, deep=True), _ENTRIES_AT_ONCE):
+        for run in chunks(self.degree_bounds(vertices, deep=True), _ENTRIES_AT_ONCE):
             met, places = grouped(np.append(once, self.lists(vertices[run]).flatten()[1]))
             once, twice = met, sorted_distinct(np.append(twice, met[places.lengths > 1]))
         return twice

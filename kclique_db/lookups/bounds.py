@@ -24,8 +24,8 @@ class Bounds:
     warnings: tuple[str, ...]
 
     def __str__(self) -> str:
-        ends = {"from": self.since, "until": self.until}
-        span = " ".join(f"{word} {written(at)}" for word, at in ends.items() if at is not None)
+        times = {"from": self.since, "until": self.until}
+        span = " ".join(f"{word} {written(at)}" for word, at in times.items() if at is not None)
         what = "rows" if self.within or self.since is None else "formed"
         return f"{what} {span} by {self.timeline.name}" if span else ""
 

@@ -63,11 +63,11 @@ class ListCache:
 
     def put(self, key: int, found: NeighborList) -> None:
         """Keep a list that is not held yet, unless it would push out everything else."""
-        if (size := _size(found)) <= self.capacity / 2:
+        if (needed := _bytes_of(found)) <= self.capacity / 2:
             self._lists[key] = found
-            self._bytes += size
+            self._bytes += needed
             while self._bytes > self.capacity:
-                self._bytes -= _size(self._lists.popitem(last=False)[1])
+                self._bytes -= _bytes_of(self._lists.popitem(last=False)[1])
 
     def clear(self) -> None:
         self._lists.clear()
@@ -79,9 +79,9 @@ class Cache:
 
     def __init__(self, capacity: float) -> None:
         self.lists = ListCache(0.64 * capacity)
-        self.sizes = NumberCache(0.18 * capacity)
-        self.rough_sizes = NumberCache(0.06 * capacity)
-        self.deep_sizes = NumberCache(0.01 * capacity)
+        self.bounds = NumberCache(0.18 * capacity)
+        self.rough_degrees = NumberCache(0.06 * capacity)
+        self.deep_bounds = NumberCache(0.01 * capacity)
         self.degrees = NumberCache(0.06 * capacity)
         self.probes = NumberCache(0.05 * capacity)
         """The single queries so far that a vertex's whole list would have answered."""
@@ -101,7 +101,7 @@ def copies_in(lists: Sequence[NeighborList], others: Ints) -> Ints:
     return copies
 
 
-def _size(found: NeighborList) -> int:
+def _bytes_of(found: NeighborList) -> int:
     ordered, copies, by_index = found
     arrays = 1 + (not isinstance(copies, int)) + (by_index is not ordered)
     return arrays * (_LIST_BYTES + ordered.nbytes)

@@ -10,17 +10,17 @@ from ..inputs.period import microseconds
 
 _DAY = 86400
 _LARGEST = 2**63 - 1
-_UNIX_SIZES = ((10**8, 4_102_444_800), (-(10**10), -(10**8)))
+_UNIX_SPANS = ((10**8, 4_102_444_800), (-(10**10), -(10**8)))
 """Seconds from 1973 to 2100, and from 1653 to 1966. Nearer to 1970, any unit could be meant."""
 
 
 class Epoch(NamedTuple):
-    """``at_1970`` is the number for the start of 1970, and ``sizes`` are in seconds since then."""
+    """``at_1970`` is the number for the start of 1970, and ``spans`` are in seconds since then."""
 
     name: str
     per_second: Fraction
     at_1970: Fraction = Fraction(0)
-    sizes: tuple[tuple[int, int], ...] = _UNIX_SIZES
+    spans: tuple[tuple[int, int], ...] = _UNIX_SPANS
     is_local: bool = False
     """True if the numbers follow a wall clock, and not UTC."""
 
@@ -62,5 +62,5 @@ def epoch_of(number: object) -> Epoch | None:
     """
     if not isinstance(number, int | float):
         return None
-    fitting = (e for e in _EPOCHS for low, high in e.sizes if low <= e.seconds(number) <= high)
+    fitting = (e for e in _EPOCHS for low, high in e.spans if low <= e.seconds(number) <= high)
     return next(fitting, None)

@@ -17,10 +17,10 @@ from .keys import Keys
 from .meter import BudgetReached
 from .requests import MAX_ENTRIES, Requests, check_length
 
-HUB_SIZE = 2**17
+HUB_LENGTH = 2**17
 """A list this long is read in pages."""
 
-_SCAN_PAGE = 250_000
+SCAN_PAGE_ROWS = 250_000
 _BYTES_PER_HUB_ENTRY = 48
 """A hub's list while it is sorted, cleaned and intersected."""
 
@@ -65,23 +65,23 @@ class Fetcher:
         answers[found] = keys
         return answers
 
-    def degrees(self, vertices: Ints, sizes: Ints | None = None) -> Ints:
-        return self._numbers("degree", "degrees", self._costs.size, [vertices], entries=sizes)
+    def degrees(self, vertices: Ints, lengths: Ints | None = None) -> Ints:
+        return self._numbers("degree", "degrees", self._costs.size, [vertices], entries=lengths)
 
-    def sizes(self, vertices: Ints, cap: int) -> Ints:
+    def degree_bounds(self, vertices: Ints, cap: int) -> Ints:
         # A count up to a high cap walks many entries, though far faster than a list does.
-        entries = np.full(len(vertices), cap // 32) if cap >= HUB_SIZE else None
+        entries = np.full(len(vertices), cap // 32) if cap >= HUB_LENGTH else None
         entries = None if self.chained else entries
         # A store that counts does so in both directions. Near the end of a budget it stops sooner.
         limit = cap
         if self._counts_lists:
             limit = int(min(cap, max(self._meter.rows_left // 2, 1)))
-        sizes = self._numbers(
-            "degree size", "list_sizes", self._costs.size, [vertices], limit, entries
+        lengths = self._numbers(
+            "degree bound", "list_sizes", self._costs.size, [vertices], limit, entries
         )
-        if limit < cap and (sizes >= limit).any():
+        if limit < cap and (lengths >= limit).any():
             raise BudgetReached("max_rows")
-        return sizes.clip(0, cap)
+        return lengths.clip(0, cap)
 
     def pairs(self, sources: Ints, targets: Ints, chains: Ints | None = None) -> Mask:
         """Where each question walks one of ``chains``, that many rows are counted for it."""
@@ -108,20 +108,20 @@ class Fetcher:
         self._charge(len(slots) * self._costs.draw)
         return found & ((ends[0] != ends[1]) | self._one_way), ends[0], ends[1]
 
-    def lists(self, vertices: Ints, sizes: Ints) -> Iterator[tuple[int, NeighborList]]:
+    def lists(self, vertices: Ints, lengths: Ints) -> Iterator[tuple[int, NeighborList]]:
         """Yield each vertex's position and list, holding one statement's worth at a time."""
         if not self.has_lists:
-            yield from self._lists_by_index(vertices, sizes)
+            yield from self._lists_by_index(vertices, lengths)
             return
-        for place in np.flatnonzero(sizes >= HUB_SIZE).tolist():
+        for place in np.flatnonzero(lengths >= HUB_LENGTH).tolist():
             yield place, self._hub_list(vertices[place : place + 1])
-        places = np.flatnonzero(sizes < HUB_SIZE)
+        places = np.flatnonzero(lengths < HUB_LENGTH)
         ids = self.keys.decode(vertices[places])
         for part, answer in self._requests.batches(
             "neighbor",
             len(ids),
             lambda adapter, part: adapter.neighbor_lists(ids[part]),
-            entries=sizes[places],
+            entries=lengths[places],
             returns_entries=True,
         ):
             rows = self._rows(answer, part, "neighbor_lists")
@@ -129,7 +129,7 @@ class Fetcher:
             yield from zip(places[part].tolist(), clean(owners, rows), strict=True)
 
     def ranges(
-        self, vertices: Ints, lows: list[Id], highs: list[Id], sizes: Ints, limits: Ints
+        self, vertices: Ints, lows: list[Id], highs: list[Id], lengths: Ints, limits: Ints
     ) -> Iterator[NeighborList | None]:
         """Yield a range of each list, expected to be of this size. ``None`` if it met its limit."""
         limits = np.minimum(limits, max(self._meter.rows_left, 1)).astype(np.int64)
@@ -138,7 +138,7 @@ class Fetcher:
             "neighbor range",
             len(vertices),
             lambda adapter, part: adapter.neighbor_ranges(*(column[part] for column in columns)),
-            entries=sizes,
+            entries=lengths,
             returns_entries=True,
             most_each=limits,
         ):
@@ -151,7 +151,7 @@ class Fetcher:
     def reaches(self, vertices: Ints, count: int) -> tuple[Ints, list[Id]]:
         """Return how many entries each list has up to some id, and that id unless it has ended."""
         ids, counts, marks = self.keys.decode(vertices), [np.empty(0, np.int64)], []
-        for part, (sizes, reached) in self._requests.batches(
+        for part, (lengths, reached) in self._requests.batches(
             "degree reach",
             len(ids),
             lambda adapter, part: adapter.list_reaches(ids[part], count),
@@ -159,7 +159,7 @@ class Fetcher:
         ):
             check_length(reached, part, "list_reaches")
             self._meter.received(len(reached))
-            counts.append(np.asarray(sizes, np.int64))
+            counts.append(np.asarray(lengths, np.int64))
             marks += reached
         self._charge(len(ids) * self._costs.size)
         return np.concatenate(counts), marks
@@ -172,7 +172,7 @@ class Fetcher:
 
     def scan(self) -> Generator[tuple[Ints, Ints, bool] | None, None, None]:
         """Yield ``(sources, targets, safe to pause)``, or ``None`` if the scan starts over."""
-        with closing(self._requests.pages("scan", _SCAN_PAGE, self.adapter.scan)) as pages:
+        with closing(self._requests.pages("scan", SCAN_PAGE_ROWS, self.adapter.scan)) as pages:
             for page in pages:
                 if page is None:
                     yield None
@@ -184,8 +184,8 @@ class Fetcher:
         """Read a long list only until that is clear."""
         open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
         seen = np.empty(0, np.int64)
-        size = max(most + 1, SHALLOW_CAP)
-        with closing(self._requests.pages("neighbor page", size, open_pages)) as pages:
+        limit = max(most + 1, SHALLOW_CAP)
+        with closing(self._requests.pages("neighbor page", limit, open_pages)) as pages:
             for page in filter(None, pages):
                 self._charge(len(page[0]) * self._costs.entry)
                 if len(seen := np.union1d(seen, self.keys.encode(page[0]))) > most:
@@ -203,29 +203,26 @@ class Fetcher:
     def _hub_list(self, vertex: Ints) -> NeighborList:
         open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
         parts: list[Ints] = []
-        with closing(self._requests.pages("neighbor page", HUB_SIZE, open_pages)) as pages:
+        with closing(self._requests.pages("neighbor page", HUB_LENGTH, open_pages)) as pages:
             for page in pages:
                 parts = [] if page is None else [*parts, self.keys.encode(page[0])]
-                self._check_room(sum(map(len, parts)))
+                self._check_fits(sum(map(len, parts)))
         whole = np.concatenate([np.empty(0, np.int64), *parts])
         self._charge(len(whole) * self._costs.entry)
         return clean(None if self._one_way else vertex, [whole])[0]
 
     def _lists_by_index(self, vertices: Ints, degrees: Ints) -> Iterator[tuple[int, NeighborList]]:
         for part in chunks(degrees, MAX_ENTRIES):
-            self._check_room(int(degrees[part].sum()))
+            self._check_fits(int(degrees[part].sum()))
             owners, indexes = spread(degrees[part])
             found = self.neighbors(vertices[part][owners], indexes)
             rows = np.split(found, np.cumsum(degrees[part])[:-1])
             for offset, (ordered, _, _) in enumerate(clean(vertices[part], rows)):
                 yield part.start + offset, (ordered, 1, rows[offset].copy())
 
-    def _check_room(self, entries: int) -> None:
+    def _check_fits(self, entries: int) -> None:
         needed = entries * _BYTES_PER_HUB_ENTRY
-        if (
-            entries > MAX_ENTRIES
-            and needed + self.keys.size_in_bytes > self._meter.limits.max_memory
-        ):
+        if entries > MAX_ENTRIES and needed + self.keys.nbytes > self._meter.limits.max_memory:
             self._meter.load.warn("One vertex's neighbours do not fit in memory: raise max_memory.")
             raise BudgetReached("max_memory")
 

@@ -22,7 +22,7 @@ from ..structures.arrays import Ints, Mask, Ragged, chunks, shared, sorted_disti
 from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
-from .neighborhood import InducedSubgraph, common_neighbors, room_of
+from .neighborhood import InducedSubgraph, common_neighbor_bounds, common_neighbors
 from .reading import Pages, Unsteady, pages_at, read_pages
 from .requests import MAX_ENTRIES
 from .view import View, profile_within
@@ -34,7 +34,7 @@ _MOSTLY_NEW = 8
 """With one edge in so many new, their surroundings are about the whole graph."""
 
 
-class Work(NamedTuple):
+class ReadCost(NamedTuple):
     cost: float
     """Modelled microseconds."""
     rows: float
@@ -59,13 +59,18 @@ class _Parts(View):
         return int(self._offsets[-1])
 
     def _number(self) -> None:
-        room = room_of(self.whole, np.column_stack([self.new.sources, self.new.targets]))
-        order = np.argsort(room, kind="stable")  # Most cliques then belong to cheap edges.
-        self._edges, self._room = self.new.take(order), room[order]
-        self._offsets = np.append(0, np.cumsum(self._room))
+        bounds = common_neighbor_bounds(
+            self.whole, np.column_stack([self.new.sources, self.new.targets])
+        )
+        order = np.argsort(bounds, kind="stable")  # Most cliques then belong to cheap edges.
+        self._edges, self._bounds = self.new.take(order), bounds[order]
+        self._offsets = np.append(0, np.cumsum(self._bounds))
         self._forget()
         self._numbered = True
-        costs, usual = self.profile.costs, np.square(room, dtype=float).sum() / max(room.sum(), 1)
+        costs, usual = (
+            self.profile.costs,
+            np.square(bounds, dtype=float).sum() / max(bounds.sum(), 1),
+        )
         draw = 2 * costs.pair + float(usual) * max(2 * costs.entry, _KEPT_ENTRY_COST)
         self.profile = replace(self.profile, costs=replace(costs, draw=draw))
 
@@ -76,14 +81,16 @@ class _Parts(View):
 
     def slots_of(self, vertices: Ints) -> Ints:
         edges, places, parts = self._locate(vertices)
-        each, spare = np.divmod(self._room[edges], parts.lengths.clip(1))
+        each, spare = np.divmod(self._bounds[edges], parts.lengths.clip(1))
         slots: Ints = each + (places < spare)
         return slots
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         _, parts, members = self._members(vertices)
-        sizes: Ints = np.minimum(self.whole.sizes(members, deep), (parts.lengths - 1).clip(0))
-        return sizes
+        bounds: Ints = np.minimum(
+            self.whole.degree_bounds(members, deep), (parts.lengths - 1).clip(0)
+        )
+        return bounds
 
     def lists(self, vertices: Ints) -> Ragged:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -98,7 +105,7 @@ class _Parts(View):
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         kept: list[Ints] = []
-        for run in chunks(self.sizes(vertices, deep=True), MAX_ENTRIES):
+        for run in chunks(self.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             kept += map(shared, candidates.take(run).rows(), self.lists(vertices[run]).rows())
         return Ragged.of(kept)
 
@@ -127,9 +134,9 @@ class _Parts(View):
             owners, members = common.flatten()
             earliest = np.minimum(*(self._edges.places(end[owners], members) for end in ends.T))
             parts = common.keep(owners, members, earliest > unknown[owners])
-            if (parts.lengths > self._room[unknown]).any():
+            if (parts.lengths > self._bounds[unknown]).any():
                 self.meter.load.note_change()
-                parts = replace(parts, lengths=np.minimum(parts.lengths, self._room[unknown]))
+                parts = replace(parts, lengths=np.minimum(parts.lengths, self._bounds[unknown]))
             self._parts = self._parts.with_rows(unknown, parts)
             self._known[unknown] = True
         return edges, slots - self._offsets[edges], self._parts.take(edges)
@@ -182,14 +189,14 @@ class Formed(_Parts):
         return len(self.growth.rows[0]) if self.is_part else self.whole.expected_edges()
 
     def read_rows(self) -> float:
-        return self.local_work.rows if self.is_part else self.growth.copy_rows()
+        return self.local_read.rows if self.is_part else self.growth.copy_rows()
 
     def read_bytes(self) -> float:
         return super().read_bytes() if self.is_part else self.growth.copy_bytes()
 
     def read_cost(self) -> float:
         """Until the slots are numbered, this is only what a read costs beyond that."""
-        cost = self.local_work.cost if self.is_part else self.growth.copy_cost()
+        cost = self.local_read.cost if self.is_part else self.growth.copy_cost()
         return cost if self._numbered else max(cost - self.numbering_cost, 0.0)
 
     @cached_property
@@ -197,23 +204,25 @@ class Formed(_Parts):
         return self.growth.window_rows() * (self._costs.pair + 2 * self._costs.size)
 
     @cached_property
-    def local_work(self) -> Work:
+    def local_read(self) -> ReadCost:
         """What it takes to read the surroundings, going by a few of the new edges."""
         ends, costs = np.column_stack(self.growth.rows), self._costs
         wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
         some = np.random.default_rng(0).choice(ends, wanted, replace=False)
-        sizes = np.sort(self.whole.sizes(some.ravel(), deep=True).reshape(-1, 2), axis=1)
-        lists = [sizes[:, 0], np.minimum(sizes[:, 1], sizes[:, 0] * costs.pair / costs.entry)]
+        bounds = np.sort(self.whole.degree_bounds(some.ravel(), deep=True).reshape(-1, 2), axis=1)
+        lists = [bounds[:, 0], np.minimum(bounds[:, 1], bounds[:, 0] * costs.pair / costs.entry)]
         if self._sizes[-1] > 3:
-            common = common_neighbors(self.whole, some[np.cumsum(sizes[:, 0]) < MAX_ENTRIES // 8])
-            lists.append(self.whole.sizes(common.flatten()[1]) * wanted / max(len(common), 1))
+            common = common_neighbors(self.whole, some[np.cumsum(bounds[:, 0]) < MAX_ENTRIES // 8])
+            lists.append(
+                self.whole.degree_bounds(common.flatten()[1]) * wanted / max(len(common), 1)
+            )
         count, entries = sum(map(len, lists)), sum(float(part.sum()) for part in lists)
         times = len(ends) / max(wanted, 1)
         # No list is read twice, however many new edges share it.
         times = min(times, 2 * max(self.whole.expected_edges(), len(ends)) / max(entries, 1))
         cost = times * (count * (costs.size + costs.pair) + entries * costs.entry)
         rows = times * entries * (1 + self.profile.counts_lists)
-        return Work(cost + len(ends) * costs.pair, rows + len(ends))
+        return ReadCost(cost + len(ends) * costs.pair, rows + len(ends))
 
     def read(self) -> Generator[float, None, Resident]:
         growth = self.growth if self.is_part else (yield from self.growth.copy())
@@ -262,10 +271,10 @@ class _Surroundings(InducedSubgraph):
         whole, new = self._whole, self._new
         yield new.sources, new.targets, True
         ends, least = np.column_stack([new.sources, new.targets]), self._sizes[0] - 2
-        room = room_of(whole, ends)
-        ends, room = ends[room >= least], room[room >= least]
+        bounds = common_neighbor_bounds(whole, ends)
+        ends, bounds = ends[bounds >= least], bounds[bounds >= least]
         starts, others = ends[:0, 0], ends[:0, 0]
-        for run in chunks(room, 4 * MAX_ENTRIES):
+        for run in chunks(bounds, 4 * MAX_ENTRIES):
             common = common_neighbors(whole, ends[run])
             enough = common.lengths >= least
             starts = sorted_distinct(np.append(starts, ends[run][enough]))

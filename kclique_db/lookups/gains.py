@@ -21,7 +21,7 @@ _SPARSEST_CROWD = 32
 
 
 class Gains:
-    """The new pairs of a growth, with those in crowds of about ``crowd_size`` or more set apart.
+    """The new pairs of a growth, with those in crowds of about ``least_crowd`` or more set apart.
 
     Attributes
     ----------
@@ -31,38 +31,38 @@ class Gains:
         The two ends of each new edge that lies in no crowd.
     """
 
-    def __init__(self, growth: Growth, crowd_size: int) -> None:
+    def __init__(self, growth: Growth, least_crowd: int) -> None:
         self.growth = growth
         if growth.is_projected:
-            large = growth.sharing.with_sharers(crowd_size)
-            self._listed = growth.sharing.new_pairs(large, growth.check_room)
+            large = growth.sharing.with_sharers(least_crowd)
+            self._listed = growth.sharing.new_pairs(large, growth.check_fits)
             self._unlisted = self.crowds = growth.sharing.sharers(large)
             self.loose = np.column_stack([self._listed.sources, self._listed.targets])
         else:
             self._listed, self._unlisted = growth.listed_edges, []
             outside = np.ones(len(self._listed), np.bool_)
-            self.crowds = list(self._dense_parts(crowd_size, outside))
+            self.crowds = list(self._dense_parts(least_crowd, outside))
             self.loose = np.column_stack(
                 [self._listed.sources[outside], self._listed.targets[outside]]
             )
         self.crowds.sort(key=len)
 
-    def _dense_parts(self, size: int, outside: Mask) -> Iterator[Ints]:
+    def _dense_parts(self, least: int, outside: Mask) -> Iterator[Ints]:
         """Try each busy vertex with its busy partners. Clear ``outside`` for the edges found."""
         new = self._listed
         degrees = new.degrees(new.vertices)
         left = degrees.copy()
-        for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees >= size)]:
-            if left[place] < size:
+        for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees >= least)]:
+            if left[place] < least:
                 continue
             self.growth.meter.check()
             center = new.vertices[place : place + 1]
             crowd = np.sort(np.append(new.partners(center)[1], center))
             inside = left[new.vertices.searchsorted(crowd)]
             for _ in range(2):
-                crowd = crowd[2 * inside >= size]
+                crowd = crowd[2 * inside >= least]
                 inside = new.degrees_among(crowd)
-            if not len(crowd) or inside.mean() < max(size / 2, len(crowd) / _SPARSEST_CROWD):
+            if not len(crowd) or inside.mean() < max(least / 2, len(crowd) / _SPARSEST_CROWD):
                 continue
             left[new.vertices.searchsorted(crowd)] -= inside
             for start in range(0, len(new), _EDGES_AT_ONCE):

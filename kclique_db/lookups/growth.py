@@ -87,7 +87,7 @@ class Growth:
             kept = cast(MemorySides, window).kept
             touched = np.flatnonzero(kept & (np.diff(window.graph.offsets) > 0))
             return (window.store_keys(touched),) * 2
-        self.check_room(window.graph.edge_count)
+        self.check_fits(window.graph.edge_count)
         sources, targets = edges_of(window.graph)
         return window.store_keys(sources), window.store_keys(targets)
 
@@ -104,7 +104,7 @@ class Growth:
         vars(self).pop("sharing", None)
         if self.is_projected:
             large = self.sharing.with_new_pairs(self.most_pairs)
-            return self.sharing.new_pairs(large, self.check_room)
+            return self.sharing.new_pairs(large, self.check_fits)
         (sources, targets), before = self.rows, self.graph_before(self.since)
         new = np.empty(len(sources), np.bool_)
         for start in range(0, len(sources), _ROWS_AT_ONCE):
@@ -167,7 +167,7 @@ class Growth:
             )
             raise
 
-    def check_room(self, edges: int) -> None:
+    def check_fits(self, edges: int) -> None:
         if edges * _BYTES_PER_NEW_EDGE > self.meter.limits.max_memory:
             self.meter.load.warn(
                 f"The period has {edges:,} edges or more, which do not fit in memory. Raise "

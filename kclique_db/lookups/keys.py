@@ -26,7 +26,7 @@ class Keys:
     def __init__(self) -> None:
         self._keys: dict[Id, int] = {}
         self._ids: dict[int, Id] = {}
-        self.size_in_bytes = 0
+        self.nbytes = 0
 
     def encode(self, ids: Ids) -> Ints:
         if isinstance(ids, np.ndarray):
@@ -45,7 +45,7 @@ class Keys:
 
     def keep_only(self, keys: Ints) -> None:
         ids = self.decode(keys)
-        self._keys, self._ids, self.size_in_bytes = {}, {}, 0
+        self._keys, self._ids, self.nbytes = {}, {}, 0
         self.encode(ids)
 
     def _add(self, id_: Id) -> int:
@@ -57,7 +57,7 @@ class Keys:
         while key in self._ids:
             key = (key + 1) % 2**63
         self._keys[id_], self._ids[key] = key, id_
-        self.size_in_bytes += _BYTES_PER_ID + sys.getsizeof(id_)
+        self.nbytes += _BYTES_PER_ID + sys.getsizeof(id_)
         return key
 
 

@@ -80,7 +80,7 @@ class MemoryLookups(Resident):
         sources = self.graph.offsets.searchsorted(slots, side="right") - 1
         return np.ones(len(slots), np.bool_), sources, self.graph.adjacent[slots].astype(np.int64)
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         return self.degrees(vertices)
 
     def lists(self, vertices: Ints) -> Ragged:
@@ -95,9 +95,9 @@ class MemoryLookups(Resident):
         from .kernels import intersect
 
         rows = self._rows(vertices)
-        room = int(np.minimum(candidates.lengths, rows.lengths).sum())
-        self._count("pair", room)
-        shared, lengths = np.empty(room + 1, np.int32), np.empty(len(vertices), np.int64)
+        most = int(np.minimum(candidates.lengths, rows.lengths).sum())
+        self._count("pair", most)
+        shared, lengths = np.empty(most + 1, np.int32), np.empty(len(vertices), np.int64)
         used = intersect(
             candidates.data.astype(np.int32, copy=False),
             np.ascontiguousarray(candidates.starts),

@@ -127,16 +127,16 @@ class Meter:
 
     def held_rows(self, rows: Iterable[int]) -> list[int]:
         """Collect rows of bits, as long as the memory has room for several such lists."""
-        held, room = [], 8 * self.limits.max_memory / _LISTS_OF_ROWS
+        held, spare_bits = [], 8 * self.limits.max_memory / _LISTS_OF_ROWS
         for row in rows:
             held.append(row)
-            if (room := room - row.bit_length()) < 0:
+            if (spare_bits := spare_bits - row.bit_length()) < 0:
                 raise BudgetReached("max_memory")
         return held
 
-    def obstacle(self, size: float, rows: float, cost: float) -> Reason | None:
+    def obstacle(self, nbytes: float, rows: float, cost: float) -> Reason | None:
         """Name a limit that a read of so many bytes, rows and modelled microseconds would break."""
-        if size > self.limits.max_memory:
+        if nbytes > self.limits.max_memory:
             return "max_memory"
         if rows >= self.rows_left:
             return "max_rows"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, distinct_pairs
 from .base import SHALLOW_CAP, Lookups, Moment, Resident
-from .fetch import HUB_SIZE
+from .fetch import HUB_LENGTH
 from .reading import Pages, pages_at, read_pages, sampled_edge_count
 from .requests import MAX_ENTRIES
 from .view import View, profile_within
@@ -19,30 +19,30 @@ from .view import View, profile_within
 _PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
 
 
-def _sizes_of(lookups: Lookups, cliques: Ints) -> Ints:
+def _member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
     """Return each member's size, counted far enough to tell the smallest of its row."""
-    sizes = lookups.sizes(cliques.ravel()).reshape(cliques.shape)
-    if (capped := sizes.min(axis=1) >= SHALLOW_CAP).any():
-        deep = lookups.sizes(cliques[capped].ravel(), deep=True)
-        sizes[capped] = deep.reshape(-1, cliques.shape[1])
-    return sizes
+    bounds = lookups.degree_bounds(cliques.ravel()).reshape(cliques.shape)
+    if (capped := bounds.min(axis=1) >= SHALLOW_CAP).any():
+        deep = lookups.degree_bounds(cliques[capped].ravel(), deep=True)
+        bounds[capped] = deep.reshape(-1, cliques.shape[1])
+    return bounds
 
 
-def room_of(lookups: Lookups, cliques: Ints) -> Ints:
+def common_neighbor_bounds(lookups: Lookups, cliques: Ints) -> Ints:
     """Return a bound on the common neighbours of each row's members, from their sizes."""
-    least, members = _sizes_of(lookups, cliques).min(axis=1), cliques.shape[1]
-    if (capped := least >= HUB_SIZE).any():
+    least, members = _member_bounds(lookups, cliques).min(axis=1), cliques.shape[1]
+    if (capped := least >= HUB_LENGTH).any():
         least[capped] = lookups.degrees(cliques[capped].ravel()).reshape(-1, members).min(axis=1)
-    room: Ints = (least - (members - 1)).clip(0)
-    return room
+    most: Ints = (least - (members - 1)).clip(0)
+    return most
 
 
 def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
     """Return the vertices that are joined to all of a row. Its shortest list is read first."""
-    sizes = _sizes_of(lookups, cliques)
-    cliques = np.take_along_axis(cliques, np.argsort(sizes, axis=1, kind="stable"), axis=1)
+    bounds = _member_bounds(lookups, cliques)
+    cliques = np.take_along_axis(cliques, np.argsort(bounds, axis=1, kind="stable"), axis=1)
     data, lengths = [np.empty(0, np.int64)], np.zeros(len(cliques), np.int64)
-    for run in chunks(sizes.min(axis=1), MAX_ENTRIES):
+    for run in chunks(bounds.min(axis=1), MAX_ENTRIES):
         rows, lists = np.arange(run.start, run.stop), lookups.lists(cliques[run, 0])
         for column in cliques.T[1:]:
             lists = lookups.keep_neighbors(lists, column[rows])
@@ -72,13 +72,13 @@ class InducedSubgraph(View):
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
         return self._whole.pairs(sources, targets)
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
-        return np.minimum(self._whole.sizes(vertices, deep), len(self._members))
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
+        return np.minimum(self._whole.degree_bounds(vertices, deep), len(self._members))
 
     def lists(self, vertices: Ints) -> Ragged:
         """Filter the shorter side: a vertex's own list, or the members."""
         distinct, back = np.unique(vertices, return_inverse=True)
-        short = self._whole.sizes(distinct, deep=True) < len(self._members)
+        short = self._whole.degree_bounds(distinct, deep=True) < len(self._members)
         owners, values = self._whole.lists(distinct[short]).flatten()
         inside = contains(self._members, values)
         own = Ragged.packed(values[inside], np.bincount(owners[inside], minlength=short.sum()))
@@ -174,7 +174,7 @@ class EgoNetworks(InducedSubgraph):
     def forecast_cost(self) -> float:
         """Return the modelled microseconds of a read, going by a few centres' neighbours."""
         whole, costs, random = self._whole, self.profile.costs, np.random.default_rng(0)
-        degrees = whole.sizes(self._members, deep=True).astype(np.float64)
+        degrees = whole.degree_bounds(self._members, deep=True).astype(np.float64)
         if not (entries := float(degrees.sum())):
             return 0.0
         # Each entry of a centre's list leads to one question, so entries are what is sampled.
@@ -182,7 +182,7 @@ class EgoNetworks(InducedSubgraph):
         tried = tried[np.cumsum(degrees[tried]) <= MAX_ENTRIES]
         lists = whole.lists(self._members[tried])
         rows = np.repeat(np.flatnonzero(lists.lengths), _PILOT_NEIGHBORS)
-        theirs = whole.sizes(lists.pick(rows, random.integers(lists.lengths[rows])))
+        theirs = whole.degree_bounds(lists.pick(rows, random.integers(lists.lengths[rows])))
         asked = np.minimum(lists.lengths[rows] * costs.pair, costs.pair + theirs * costs.entry)
         each = float(asked.mean()) if len(asked) else costs.pair
         return len(degrees) * (costs.size + costs.pair) + entries * (
@@ -195,15 +195,17 @@ class EgoNetworks(InducedSubgraph):
     def _pages(self) -> Pages:
         whole, centers, self._rows = self._whole, self._members, 0
         yield centers, centers, True
-        for part in chunks(whole.sizes(centers, deep=True), MAX_ENTRIES):
+        for part in chunks(whole.degree_bounds(centers, deep=True), MAX_ENTRIES):
             lists = whole.lists(centers[part])
             owners, neighbors = lists.flatten()
             yield centers[part][owners], neighbors, True
             asked = lists.lengths[owners] > 1
             owners, neighbors = owners[asked], neighbors[asked]
-            sizes = whole.sizes(neighbors)
-            room = np.minimum(lists.lengths[owners], np.where(sizes < SHALLOW_CAP, sizes, HUB_SIZE))
-            for run in chunks(room, 4 * MAX_ENTRIES):
+            bounds = whole.degree_bounds(neighbors)
+            most = np.minimum(
+                lists.lengths[owners], np.where(bounds < SHALLOW_CAP, bounds, HUB_LENGTH)
+            )
+            for run in chunks(most, 4 * MAX_ENTRIES):
                 rows, targets = whole.keep_neighbors(
                     lists.take(owners[run]), neighbors[run]
                 ).flatten()

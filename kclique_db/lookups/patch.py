@@ -15,9 +15,9 @@ from ..structures.bit_rows import bits_of, flags_of, members
 from .base import Lookups
 from .growth import Growth
 
-_LEAST_MERGED = 256
+LEAST_MERGED = 256
 """A smaller patch is searched faster as it is."""
-_LEAST_TWINS = 32
+LEAST_TWINS = 32
 
 
 class Pairs(NamedTuple):
@@ -60,14 +60,14 @@ class Patch:
     @staticmethod
     def merging_twins(vertices: Ints, graphs: Sequence[Lookups]) -> Patch:
         """Return a patch of these vertices that can show the pairs of each of these graphs."""
-        if len(vertices) < _LEAST_MERGED:
+        if len(vertices) < LEAST_MERGED:
             return Patch(vertices)
         marks = np.zeros(len(vertices), np.int64)
         for graph in graphs:
             marks = marks * 1_000_003 + graph.twin_marks(vertices)
         kinds = grouped(marks)[1]
-        many = [vertices[row] for row in kinds.take(kinds.lengths >= _LEAST_TWINS).rows()]
-        alone = vertices[np.sort(kinds.take(kinds.lengths < _LEAST_TWINS).flatten()[1])]
+        many = [vertices[row] for row in kinds.take(kinds.lengths >= LEAST_TWINS).rows()]
+        alone = vertices[np.sort(kinds.take(kinds.lengths < LEAST_TWINS).flatten()[1])]
         firsts = np.array([twins[0] for twins in many], np.int64)
         return Patch(np.append(firsts, alone), dict(enumerate(many)))
 
@@ -88,7 +88,7 @@ class Patch:
         twins = [self.twins[v] for v in members(bits & self.merged)]
         return np.sort(np.concatenate([self.keys[members(bits & ~self.merged)], *twins]))
 
-    def size(self, bits: int) -> int:
+    def vertex_count(self, bits: int) -> int:
         return bits.bit_count() + sum(len(self.twins[v]) - 1 for v in members(bits & self.merged))
 
     def count(self, pairs: Pairs, bits: int) -> int:
@@ -99,7 +99,7 @@ class Patch:
         for v in members(bits):
             weight = len(self.twins[v]) if v in self.twins else 1
             ends += weight * (
-                self.size(pairs.rows[v] & bits) + (weight - 1) * (pairs.within >> v & 1)
+                self.vertex_count(pairs.rows[v] & bits) + (weight - 1) * (pairs.within >> v & 1)
             )
         return ends // 2
 

@@ -21,7 +21,7 @@ from ..inputs.selection import Projecting
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, pairs_among, spread
 from ..structures.bit_rows import rows_of
 from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Resident
-from .fetch import HUB_SIZE, clean
+from .fetch import HUB_LENGTH, clean
 from .meter import BudgetReached
 from .reading import Pages, Unsteady, read_pages
 from .requests import MAX_ENTRIES
@@ -54,12 +54,12 @@ class Projection(View):
         self.max_sharers = rule.max_sharers
         self._clique = np.empty(0, np.int64)
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
-        sizes = np.zeros(len(distinct), np.int64)
+        bounds = np.zeros(len(distinct), np.int64)
         for part, owners, _, sharers in self._values(distinct):
-            sizes[part] = np.bincount(owners, sharers - 1, part.stop - part.start)
-        return sizes[back] if deep else sizes.clip(0, SHALLOW_CAP)[back]
+            bounds[part] = np.bincount(owners, sharers - 1, part.stop - part.start)
+        return bounds[back] if deep else bounds.clip(0, SHALLOW_CAP)[back]
 
     def lists(self, vertices: Ints) -> Ragged:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -130,15 +130,15 @@ class Projection(View):
     def sharer_counts(self, values: Ints) -> Ints:
         """Return a bound on each value's sharers. It counts repeated rows, but for hubs."""
         back = self.sides.back
-        sharers = back.sizes(values, deep=True)
-        for hub in np.unique(values[sharers >= HUB_SIZE]).tolist():
+        sharers = back.degree_bounds(values, deep=True)
+        for hub in np.unique(values[sharers >= HUB_LENGTH]).tolist():
             sharers[values == hub] = back.lists(np.array([hub])).lengths[0]
         return sharers
 
     def _value_lists(self, vertices: Ints) -> Ragged:
         """Return each vertex's values, but for those that are ignored."""
         values, counts = [vertices[:0]], [vertices[:0]]
-        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+        for part in chunks(self.sides.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             owners, found = self.sides.lists(vertices[part]).flatten()
             kept = ~self.ignores(found)
             values.append(found[kept])
@@ -171,7 +171,7 @@ class Projection(View):
 
     def _values(self, vertices: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Yield runs of vertices, and each value that counts: its owner, its key, its sharers."""
-        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+        for part in chunks(self.sides.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             owners, values = self.sides.lists(vertices[part]).flatten()
             allowed = ~self.ignores(values)
             owners, values = owners[allowed], values[allowed]
@@ -208,11 +208,11 @@ class Projection(View):
     def _with_costs(self, values: float) -> None:
         """Model the lookups of a vertex that has so many values."""
         plain = self.sides.profile.costs
-        size = plain.size + plain.pair + values * (plain.size + plain.entry)
-        pair = size + values * plain.pair + _LIST_COST
+        bound = plain.size + plain.pair + values * (plain.size + plain.entry)
+        pair = bound + values * plain.pair + _LIST_COST
         entry = plain.entry + _MERGE_COST
         costs = Costs(
-            round_trip=2 * plain.round_trip, draw=plain.draw, size=size, entry=entry, pair=pair
+            round_trip=2 * plain.round_trip, draw=plain.draw, size=bound, entry=entry, pair=pair
         )
         self.profile = replace(self.profile, costs=costs)
 
@@ -263,7 +263,7 @@ class MemoryProjection(Projection):
     def _pages(self) -> Pages:
         """Write out each value's pairs, or each vertex's list where the values overlap much."""
         if self._pairs > 2 * self.expected_edges():
-            for part in chunks(self.sizes(self._members, deep=True), MAX_ENTRIES):
+            for part in chunks(self.degree_bounds(self._members, deep=True), MAX_ENTRIES):
                 owners, targets = self.lists(self._members[part]).flatten()
                 sources = self._members[part][owners]
                 yield sources[sources < targets], targets[sources < targets], True
@@ -301,7 +301,7 @@ class StoreProjection(Projection):
         slots = self.vertex_slots()
         draws = int(min(_PILOT_DRAWS, slots, self.meter.rows_left / 100))
         _, met = self.vertices(np.random.default_rng(0).integers(max(slots, 1), size=draws))
-        return float(self.sides.sizes(met).mean()) if len(met) else 1.0
+        return float(self.sides.degree_bounds(met).mean()) if len(met) else 1.0
 
     @property
     def _draws_rows(self) -> bool:

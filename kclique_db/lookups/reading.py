@@ -21,7 +21,7 @@ Page: TypeAlias = tuple[Ints, Ints, bool]
 Pages: TypeAlias = Generator[Page | None, None, None]
 """A page of ``None`` voids those before it."""
 
-_ROOM_TO_COMPARE = 3
+_MEMORY_TO_COMPARE = 3
 """Comparing two reads takes so many times the memory of one."""
 _Copy = TypeVar("_Copy", bound=Lookups)
 
@@ -70,7 +70,7 @@ def despite_changes(
 
 class _Read(NamedTuple):
     graph: SimpleGraph
-    size: int
+    nbytes: int
     """Its ``peak_bytes``."""
     digest: tuple[int, bytes] | None
     """The number of rows and a hash of their graph, if the store could not vouch for them."""
@@ -91,7 +91,7 @@ def read_pages(
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
     while not last.is_confirmed(earlier):
         tries -= 1
-        cramped = _ROOM_TO_COMPARE * last.size + id_bytes() > lookups.meter.limits.max_memory
+        cramped = _MEMORY_TO_COMPARE * last.nbytes + id_bytes() > lookups.meter.limits.max_memory
         if not tries or cramped or lookups.read_obstacle():
             if earlier is None or earlier.outrun or last.outrun:
                 raise Unsteady(_resident(lookups, last.graph), None)
@@ -108,11 +108,11 @@ def _read_once(
     meter, limits = lookups.meter, lookups.meter.limits
     builder = GraphBuilder()
 
-    def checked_size(vertices: int) -> int:
-        size = peak_bytes(builder.rows, vertices)
-        if size + vertices * limits.bytes_per_vertex + id_bytes() > limits.max_memory:
+    def checked_bytes(vertices: int) -> int:
+        nbytes = peak_bytes(builder.rows, vertices)
+        if nbytes + vertices * limits.bytes_per_vertex + id_bytes() > limits.max_memory:
             raise BudgetReached("max_memory")
-        return size
+        return nbytes
 
     if lookups.live:
         yield 0.0  # It may be the last chance to pause.
@@ -123,7 +123,7 @@ def _read_once(
                 continue
             sources, targets, idle = page
             builder.add(sources, targets)
-            checked_size(builder.vertex_count)
+            checked_bytes(builder.vertex_count)
             share = builder.rows / max(lookups.profile.edges or 2 * builder.rows, builder.rows, 1)
             meter.progress.step(share)
             if idle and moment.may_pause:
@@ -132,7 +132,7 @@ def _read_once(
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
     graph = builder.finish(meter.check)
     digest = None if moment.steady else (builder.rows, graph.digest())
-    return _Read(graph, checked_size(graph.vertex_count), digest, outrun)
+    return _Read(graph, checked_bytes(graph.vertex_count), digest, outrun)
 
 
 def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
@@ -164,7 +164,7 @@ def pages_at(lookups: Lookups, vertices: Ints) -> Pages:
 
 def _entries(lookups: Lookups, vertices: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Yield both ends of every entry in a run of lists, and the vertices of that run."""
-    for part in chunks(lookups.sizes(vertices, deep=True), MAX_ENTRIES // 2):
+    for part in chunks(lookups.degree_bounds(vertices, deep=True), MAX_ENTRIES // 2):
         owners, targets = lookups.lists(vertices[part]).flatten()
         yield vertices[part][owners], targets, vertices[part]
 
@@ -176,4 +176,4 @@ def sampled_edge_count(lookups: Lookups) -> float:
         return 0
     wanted = int(max(1, min(count, 512, lookups.meter.rows_left / 20)))
     _, vertices = lookups.vertices(np.random.default_rng(0).choice(count, wanted, replace=False))
-    return float(lookups.sizes(vertices).sum()) * count / wanted / 2
+    return float(lookups.degree_bounds(vertices).sum()) * count / wanted / 2

@@ -164,7 +164,10 @@ class Requests:
         return [outcome.result() for outcome in outcomes]
 
     def pages(
-        self, kind: str, size: int, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]
+        self,
+        kind: str,
+        full_limit: int,
+        open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]],
     ) -> Generator[tuple[Any, ...] | None, None, None]:
         """Yield an adapter's pages, whose last item is a resume token.
 
@@ -173,12 +176,12 @@ class Requests:
         reader = _PageReader(open_pages)
         try:
             while True:
-                limit = int(size * self._shares.get(kind, 1.0))
+                limit = int(full_limit * self._shares.get(kind, 1.0))
                 limit = int(max(1, min(limit, self._most_rows(kind))))
                 try:
                     page = self.send(partial(reader.next_page, limit), 1, divisible=limit > 64)
                 except _TooBig:
-                    self._shrink(kind, limit / size)
+                    self._shrink(kind, limit / full_limit)
                     continue
                 if reader.started_over:
                     reader.started_over = False
@@ -239,7 +242,7 @@ def _divide(fill: Floats, start: int, stop: int, lanes: int) -> list[slice]:
     """Cut a run of questions into parts of about equal work."""
     count = int(np.clip((fill[stop] - fill[start]) / _LEAST_SHARED, 1, lanes))
     inner = fill.searchsorted(np.linspace(fill[start], fill[stop], count + 1)[1:-1])
-    return [slice(*ends) for ends in itertools.pairwise(sorted({start, *inner.tolist(), stop}))]
+    return [slice(*cuts) for cuts in itertools.pairwise(sorted({start, *inner.tolist(), stop}))]
 
 
 class _PageReader:

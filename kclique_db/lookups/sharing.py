@@ -27,7 +27,7 @@ class Sharing:
     def __init__(self, now: Projection, before: Projection, touched: Ints) -> None:
         self._now, self._before = now, before
         found = [np.empty((2, 0), np.int64)]
-        for part in chunks(now.sides.sizes(touched, deep=True), MAX_ENTRIES):
+        for part in chunks(now.sides.degree_bounds(touched, deep=True), MAX_ENTRIES):
             owners, values = now.sides.lists(touched[part]).flatten()
             gained = ~pairs_among((owners, values), before.sides.lists(touched[part]).flatten())
             found.append(np.stack([touched[part][owners[gained]], values[gained]]))
@@ -36,26 +36,26 @@ class Sharing:
         ignored = now.ignores(values)
         self.ignored, self._values = values[ignored], values[~ignored]
         self._gainers = Ragged(gainers[places.data], places.starts, places.lengths).take(~ignored)
-        self._sizes = now.sharer_counts(self._values)
+        self._counts = now.sharer_counts(self._values)
 
     def with_sharers(self, least: int) -> Mask:
         """Mark the values that have so many sharers."""
-        return self._sizes >= least
+        return self._counts >= least
 
     def with_new_pairs(self, least: float) -> Mask:
         """Mark the values that may have joined so many pairs."""
-        return self._gainers.lengths * self._sizes >= 2 * least
+        return self._gainers.lengths * self._counts >= 2 * least
 
     def sharers(self, values: Mask) -> list[Ints]:
         return self._now.sides.back.lists(self._values[values]).rows()
 
-    def new_pairs(self, large: Mask, check_room: Callable[[int], None]) -> EdgeSet:
+    def new_pairs(self, large: Mask, check_fits: Callable[[int], None]) -> EdgeSet:
         """Return the new pairs, but for those that share one of the ``large`` values."""
-        back, sizes, gainers = self._now.sides.back, self._sizes, self._gainers
-        small = np.flatnonzero(~large & (sizes > 1))
+        back, counts, gainers = self._now.sides.back, self._counts, self._gainers
+        small = np.flatnonzero(~large & (counts > 1))
         places, ends = gainers.take(small).flatten()
         places, found, count = small[places], [np.empty((2, 0), np.int64)], 0
-        for run in chunks(sizes[places], MAX_ENTRIES):
+        for run in chunks(counts[places], MAX_ENTRIES):
             owners, others = back.lists(self._values[places[run]]).flatten()
             first, second, _ = distinct_pairs(*np.sort([ends[run][owners], others], axis=0))
             kept = first != second
@@ -64,9 +64,9 @@ class Sharing:
             kept[kept] = ~self._before.probe(first[kept], second[kept])
             found.append(np.stack([first[kept], second[kept]]))
             count += int(kept.sum())
-            check_room(count // 2)  # A pair of two gainers may be met from both.
+            check_fits(count // 2)  # A pair of two gainers may be met from both.
         first, second, _ = distinct_pairs(*np.concatenate(found, axis=1))
-        check_room(len(first))
+        check_fits(len(first))
         return EdgeSet(first, second)
 
     def warning(self) -> str | None:

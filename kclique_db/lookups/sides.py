@@ -22,7 +22,7 @@ from .reading import Pages, Unsteady
 from .requests import Requests
 from .store import StoreLookups
 
-_SHARED_ROOM = 0.7
+_SHARED_SIDE_CACHE = 0.7
 """The shared side has the long lists, and those that are met again."""
 _SCATTER = 0x5BD1E9955BD1E995
 
@@ -48,7 +48,7 @@ class _OneWay(StoreLookups):
         """A size counts repeated rows, so it can only rule that out."""
 
         def count(asked: Ints) -> Ints:
-            more, short = np.zeros(len(asked), np.int64), self.sizes(asked) < SHALLOW_CAP
+            more, short = np.zeros(len(asked), np.int64), self.degree_bounds(asked) < SHALLOW_CAP
             places = np.flatnonzero(short)
             for index, (ordered, _, _) in self._each_list(asked[short]):
                 more[places[index]] = len(ordered) > most
@@ -57,7 +57,7 @@ class _OneWay(StoreLookups):
             return more
 
         distinct, back = np.unique(keys, return_inverse=True)
-        more = self.sizes(distinct) >= min(most + 1, SHALLOW_CAP)
+        more = self.degree_bounds(distinct) >= min(most + 1, SHALLOW_CAP)
         more[more] = self.cached(self.cache.degrees, distinct[more], count)
         return more[back]
 
@@ -71,10 +71,10 @@ class StoreSides(_OneWay):
     """Lookups from the kept side of a store. ``back`` has those from the shared side."""
 
     def __init__(self, requests: Requests, profile: Profile, kept: End, keys: Keys) -> None:
-        super().__init__(requests, profile, keys, 1 - _SHARED_ROOM)
+        super().__init__(requests, profile, keys, 1 - _SHARED_SIDE_CACHE)
         self._shared: End = "target" if kept == "source" else "source"
         backward = Requests(self.adapter.one_way(self._shared), self.meter)
-        self.back = _OneWay(backward, profile, self.keys, _SHARED_ROOM)
+        self.back = _OneWay(backward, profile, self.keys, _SHARED_SIDE_CACHE)
         self._seen: list[Ints] = []
 
     def rows_at(self, vertices: Ints) -> Ints:
@@ -98,9 +98,9 @@ class StoreSides(_OneWay):
         self.back.turn_to(self.adapter.one_way(self._shared))
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        before = self.keys.size_in_bytes
+        before = self.keys.nbytes
         super().trim(keep)
-        if self.keys.size_in_bytes != before:
+        if self.keys.nbytes != before:
             self._turn_back()
 
     def read(self) -> Generator[float, None, MemorySides]:

@@ -15,14 +15,14 @@ from ..errors import InputError
 from ..structures.arrays import Ints, Mask, Ragged, contains, distinct_pairs, grouped, shared
 from .base import SHALLOW_CAP, Lookups, Moment, Portable, Resident, chain_costs
 from .cache import Cache, NeighborList, NumberCache, copies_in
-from .fetch import HUB_SIZE, Fetcher, offers
+from .fetch import HUB_LENGTH, Fetcher, offers
 from .keys import Keys
 from .meter import Meter
 from .reading import Pages, pages_from_lists, read_pages, sampled_edge_count
 from .requests import Requests, check_length
 from .witnesses import Witnesses
 
-_LEAST_ROOM_FOR_IDS = 16 * 2**20
+LEAST_ID_BYTES = 16 * 2**20
 
 
 class StoreLookups(Lookups):
@@ -32,7 +32,11 @@ class StoreLookups(Lookups):
     has_cache = True
 
     def __init__(
-        self, requests: Requests, profile: Profile, keys: Keys | None = None, room: float = 1.0
+        self,
+        requests: Requests,
+        profile: Profile,
+        keys: Keys | None = None,
+        cache_share: float = 1.0,
     ) -> None:
         self.meter = requests.meter
         self.profile = profile
@@ -45,8 +49,8 @@ class StoreLookups(Lookups):
         if profile.scanned_rows and profile.edges:
             requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
-        size = int(room * self.meter.limits.cache_size)
-        self.cache = Cache(size if profile.integer_ids else size * 3 // 4)
+        capacity = int(cache_share * self.meter.limits.cache_size)
+        self.cache = Cache(capacity if profile.integer_ids else capacity * 3 // 4)
 
     @cached_property
     def _vertex_slots(self) -> int:
@@ -104,13 +108,13 @@ class StoreLookups(Lookups):
         hits = back[found[back]]
         return found[back], sources[hits], targets[hits]
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
-        return self._sizes(distinct, deep)[back]
+        return self._degree_bounds(distinct, deep)[back]
 
     def degrees(self, vertices: Ints) -> Ints:
         if not self.fetch.has_lists:
-            return self.sizes(vertices)
+            return self.degree_bounds(vertices)
         distinct, back = np.unique(vertices, return_inverse=True)
         return self.cached(self.cache.degrees, distinct, self._fetch_degrees)[back]
 
@@ -211,7 +215,7 @@ class StoreLookups(Lookups):
         return names
 
     def id_bytes(self) -> int:
-        return self.keys.size_in_bytes
+        return self.keys.nbytes
 
     def find_all(self, names: list[Any]) -> list[int | None]:
         found: list[Any] = []
@@ -224,11 +228,11 @@ class StoreLookups(Lookups):
         return [None if id_ is None else next(keys) for id_ in found]
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        room = max(self.meter.limits.cache_size // 4, _LEAST_ROOM_FOR_IDS)
-        if self.keys.size_in_bytes > self._kept_id_bytes + room:
+        spare = max(self.meter.limits.cache_size // 4, LEAST_ID_BYTES)
+        if self.keys.nbytes > self._kept_id_bytes + spare:
             self.cache.clear()
             self.keys.keep_only(np.union1d(keep(), self.witnesses.vertices))
-            self._kept_id_bytes = self.keys.size_in_bytes
+            self._kept_id_bytes = self.keys.nbytes
 
     def portable(self) -> Portable:
         try:
@@ -240,7 +244,7 @@ class StoreLookups(Lookups):
             ) from None
 
     def export_ids(self, vertices: Ints) -> list[Id]:
-        return self.keys.decode(np.unique(vertices)) if self.keys.size_in_bytes else []
+        return self.keys.decode(np.unique(vertices)) if self.keys.nbytes else []
 
     def import_ids(self, ids: list[Id]) -> None:
         self.keys.encode(ids)
@@ -254,23 +258,23 @@ class StoreLookups(Lookups):
         cache.put(keys, numbers)
         return numbers
 
-    def _sizes(self, keys: Ints, deep: bool) -> Ints:
+    def _degree_bounds(self, keys: Ints, deep: bool) -> Ints:
         if not self.fetch.has_lists:
-            return self.cached(self.cache.sizes, keys, self.fetch.degrees)
-        cap = HUB_SIZE if self.fetch.chained else SHALLOW_CAP
-        sizes = self.cached(self.cache.sizes, keys, partial(self.fetch.sizes, cap=cap))
-        if deep and cap < HUB_SIZE:
-            capped, fetch = sizes >= SHALLOW_CAP, partial(self.fetch.sizes, cap=HUB_SIZE)
-            sizes[capped] = self.cached(self.cache.deep_sizes, keys[capped], fetch)
-        return sizes
+            return self.cached(self.cache.bounds, keys, self.fetch.degrees)
+        cap = HUB_LENGTH if self.fetch.chained else SHALLOW_CAP
+        bounds = self.cached(self.cache.bounds, keys, partial(self.fetch.degree_bounds, cap=cap))
+        if deep and cap < HUB_LENGTH:
+            capped, fetch = bounds >= SHALLOW_CAP, partial(self.fetch.degree_bounds, cap=HUB_LENGTH)
+            bounds[capped] = self.cached(self.cache.deep_bounds, keys[capped], fetch)
+        return bounds
 
     def _fetch_degrees(self, keys: Ints) -> Ints:
         """Count at the store, except for lists that are at hand or too long for one statement."""
-        sizes = self._sizes(keys, deep=True)
+        bounds = self._degree_bounds(keys, deep=True)
         degrees = np.zeros(len(keys), np.int64)
-        listed = (sizes >= HUB_SIZE) | self.cache.lists.holds(keys)
-        asked, places = ~listed & (sizes > 0), np.flatnonzero(listed)
-        degrees[asked] = self.fetch.degrees(keys[asked], sizes[asked])
+        listed = (bounds >= HUB_LENGTH) | self.cache.lists.holds(keys)
+        asked, places = ~listed & (bounds > 0), np.flatnonzero(listed)
+        degrees[asked] = self.fetch.degrees(keys[asked], bounds[asked])
         for index, (ordered, _, _) in self._each_list(keys[places]):
             degrees[places[index]] = len(ordered)
         return degrees
@@ -287,10 +291,13 @@ class StoreLookups(Lookups):
         self.meter.load.cache_hits += int(held.sum())
         for place in np.flatnonzero(held).tolist():
             yield place, cache.get(plain[place])
-        missing, sizes = np.flatnonzero(~held).tolist(), self._sizes(keys[~held], deep=True)
-        expected = sizes.tolist()
-        for index, found in self.fetch.lists(keys[~held], sizes):
-            if len(found[0]) > expected[index] < HUB_SIZE:
+        missing, bounds = (
+            np.flatnonzero(~held).tolist(),
+            self._degree_bounds(keys[~held], deep=True),
+        )
+        expected = bounds.tolist()
+        for index, found in self.fetch.lists(keys[~held], bounds):
+            if len(found[0]) > expected[index] < HUB_LENGTH:
                 self.meter.load.note_change()
             cache.put(plain[missing[index]], found)
             yield missing[index], found
@@ -312,9 +319,11 @@ class StoreLookups(Lookups):
             costs = self.profile.costs
             worth = (probes - 1) * costs.pair / costs.entry if self.fetch.has_lists else probes
             # A capped size is a lower bound, which is often enough to rule a list out.
-            close = self._sizes(keys[unheld], deep=False) <= worth
-            sizes = self._sizes(keys[unheld[close]], deep=True)
-            chosen[unheld[close]] = np.where(sizes < HUB_SIZE, sizes, 8 * sizes) <= worth[close]
+            close = self._degree_bounds(keys[unheld], deep=False) <= worth
+            bounds = self._degree_bounds(keys[unheld[close]], deep=True)
+            chosen[unheld[close]] = (
+                np.where(bounds < HUB_LENGTH, bounds, 8 * bounds) <= worth[close]
+            )
             self.cache.probes.put(keys[~chosen], probes[~chosen[unheld]])
         rows = groups.take(chosen).rows()
         for index, found in self._each_list(keys[chosen]):
@@ -327,7 +336,12 @@ class StoreLookups(Lookups):
 
     def _probe_chains(self, sources: Ints, targets: Ints) -> Mask:
         """Between two hubs a pair query costs nearly a list, so either's list may be worth it."""
-        chains = self.sizes(np.concatenate([sources, targets])).reshape(2, -1).min(axis=0).clip(1)
+        chains = (
+            self.degree_bounds(np.concatenate([sources, targets]))
+            .reshape(2, -1)
+            .min(axis=0)
+            .clip(1)
+        )
         costs = self.profile.costs
         as_pairs = (chain_costs(costs, chains) / costs.pair).astype(np.int64)
         joined, alone = np.zeros(len(sources), np.bool_), np.ones(len(sources), np.bool_)

@@ -30,14 +30,14 @@ class View(Lookups):
     def degrees(self, vertices: Ints) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
         degrees = np.zeros(len(distinct), np.int64)
-        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+        for part in chunks(self.degree_bounds(distinct, deep=True), MAX_ENTRIES):
             degrees[part] = self.lists(distinct[part]).lengths
         return degrees[back]
 
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
         answers = vertices.copy()
-        for part in chunks(self.sizes(distinct, deep=True), MAX_ENTRIES):
+        for part in chunks(self.degree_bounds(distinct, deep=True), MAX_ENTRIES):
             lists = self.lists(distinct[part])
             rows = np.flatnonzero((back >= part.start) & (back < part.stop))
             rows = rows[indexes[rows] < lists.lengths[back[rows] - part.start]]

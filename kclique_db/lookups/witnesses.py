@@ -42,11 +42,11 @@ class Witnesses:
     def changed_share(self) -> float:
         """Return the entries that came or went, as a share of all. 0 if a budget is too tight."""
         before = list(self._lists.values())
-        sizes = np.array([len(row) for row in before], np.int64)
-        if not before or sizes.sum() > _SHARE_OF_BUDGET * self._meter.rows_left:
+        lengths = np.array([len(row) for row in before], np.int64)
+        if not before or lengths.sum() > _SHARE_OF_BUDGET * self._meter.rows_left:
             return 0.0
         kept = seen = 0
-        for place, (now, _, _) in self._fetch.lists(self.vertices, sizes):
+        for place, (now, _, _) in self._fetch.lists(self.vertices, lengths):
             same = int(contains(now, before[place]).sum())
             kept += same
             seen += len(now) + len(before[place]) - same

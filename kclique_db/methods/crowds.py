@@ -37,7 +37,7 @@ def _count(patch: Patch, pairs: Pairs, largest: int, check: Callable[[], object]
     def any_of(bits: int) -> _Counts:
         """The ways to take any vertices from bits that are all joined."""
         apart = bits & patch.merged & ~pairs.within
-        ways = [math.comb(patch.size(bits ^ apart), size) for size in range(largest + 1)]
+        ways = [math.comb(patch.vertex_count(bits ^ apart), size) for size in range(largest + 1)]
         for v in members(apart):
             ways = _product(ways, [1, len(patch.twins[v])])
         return ways

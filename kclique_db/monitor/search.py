@@ -106,14 +106,14 @@ class Search:
             self.rings += search.rings
             for ring in search.rings:
                 self._known.add(digest_of(ring.vertices), ring.vertices, is_ring=True)
-        if search.tally.tangled:
+        if search.listed.tangled:
             self._skip(
                 piece,
                 "hold rings that overlap in too many ways to list. Those were left out in which "
                 f"every member is in {MOST_PER_VERTEX} other rings",
             )
         reaches_end = piece.until is None or not is_before(piece.until, window.until)
-        if piece.since == window.cursor.start and reaches_end and not search.tally.tangled:
+        if piece.since == window.cursor.start and reaches_end and not search.listed.tangled:
             self._add_context(Opened(opened.lookups, growth), question)
         return "done"
 

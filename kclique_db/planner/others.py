@@ -88,7 +88,7 @@ def choose_read_of(formed: Formed) -> None:
     growth = formed.growth
     if formed.profile.indexed:
         cost = growth.copy_cost()
-        cheaper = cost <= formed.numbering_cost or cost <= formed.local_work.cost
+        cheaper = cost <= formed.numbering_cost or cost <= formed.local_read.cost
         formed.is_part = not cheaper or growth.copy_obstacle() is not None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Ints, Mask, contains, sorted_distinct
 from .simple_graph import GraphBuilder, SimpleGraph
 
-_CHUNK = 2**17
+ENTRIES_AT_ONCE = 2**17
 """Entries worked on at a time, which bounds every temporary array."""
 
 
@@ -82,6 +82,6 @@ def _edges(graph: SimpleGraph, keys: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _entries(graph: SimpleGraph) -> Iterator[tuple[Ints, Ints]]:
-    for at in range(0, len(graph.adjacent), _CHUNK):
-        v = graph.adjacent[at : at + _CHUNK].astype(np.int64)
+    for at in range(0, len(graph.adjacent), ENTRIES_AT_ONCE):
+        v = graph.adjacent[at : at + ENTRIES_AT_ONCE].astype(np.int64)
         yield graph.offsets.searchsorted(np.arange(at, at + len(v)), "right") - 1, v

@@ -16,9 +16,9 @@ from .arrays import Ints
 from .jit import compiled
 from .numbering import AnyKeys, Numbers, SmallKeys
 
-_BLOCK = 2**19
+BLOCK_ENDS = 2**19
 """Ends in a block, an even number. Its 2 MiB are all that is ever held twice."""
-_STEP = 2**16
+STEP_ENDS = 2**16
 """Ends numbered at a time, an even number. Their keys stay in the processor's cache."""
 _LOW_HALF = 2**32 - 1
 
@@ -38,9 +38,9 @@ class NarrowEdges:
     def add(self, sources: Ints, targets: Ints, check: Callable[[], object]) -> None:
         while len(sources):
             check()
-            if not (used := self._ends % _BLOCK):
+            if not (used := self._ends % BLOCK_ENDS):
                 self._blocks.append(_new_block())
-            count = min(len(sources), _STEP // 2, (_BLOCK - used) // 2)
+            count = min(len(sources), STEP_ENDS // 2, (BLOCK_ENDS - used) // 2)
             keys = np.empty(2 * count, np.int64)
             keys[::2], keys[1::2] = sources[:count], targets[:count]
             if isinstance(self._numbering, SmallKeys) and not SmallKeys.fit(keys):
@@ -66,8 +66,8 @@ class NarrowEdges:
 
     def _steps(self) -> Iterator[Numbers]:
         for index, block in enumerate(self._blocks):
-            used = block[: self._ends - index * _BLOCK]
-            yield from (used[at : at + _STEP] for at in range(0, len(used), _STEP))
+            used = block[: self._ends - index * BLOCK_ENDS]
+            yield from (used[at : at + STEP_ENDS] for at in range(0, len(used), STEP_ENDS))
 
     def _allow_any_keys(self) -> None:
         self._numbering = AnyKeys()
@@ -90,7 +90,7 @@ class NarrowEdges:
 
 def _new_block() -> Numbers:
     """Map the memory directly, since ``malloc`` may keep a freed block from the system."""
-    return np.frombuffer(mmap.mmap(-1, 4 * _BLOCK, access=mmap.ACCESS_COPY), np.uint32)
+    return np.frombuffer(mmap.mmap(-1, 4 * BLOCK_ENDS, access=mmap.ACCESS_COPY), np.uint32)
 
 
 @compiled

@@ -84,8 +84,8 @@ class AnyKeys:
         return keys, lambda numbers: _replace(numbers, ranks)
 
 
-def _table(keys: Ints, room: int) -> Numbers:
-    slots = np.zeros(2 * room, np.uint32)
+def _table(keys: Ints, capacity: int) -> Numbers:
+    slots = np.zeros(2 * capacity, np.uint32)
     _enter(slots, keys)
     return slots
 

@@ -19,11 +19,11 @@ def sort(values: Ints) -> None:
     low, high = int(values.min()), int(values.max())
     shift = max(0, (high - low).bit_length() - _BUCKET_BITS)
     base = low >> shift
-    ends = np.zeros((high >> shift) - base + 1, np.int64)
-    _deal(values, shift, base, ends, np.empty_like(ends))
+    stops = np.zeros((high >> shift) - base + 1, np.int64)
+    _deal(values, shift, base, stops, np.empty_like(stops))
     spare = np.empty(len(values) // 16, np.int64)
     places = np.empty(256, np.int64)
-    for bucket in np.split(values, ends[:-1]):
+    for bucket in np.split(values, stops[:-1]):
         if 256 < len(bucket) <= len(spare):
             _sort_by_bytes(bucket, spare, places)
         else:
@@ -31,18 +31,18 @@ def sort(values: Ints) -> None:
 
 
 @compiled
-def _deal(values: Ints, shift: int, base: int, ends: Ints, heads: Ints) -> None:
+def _deal(values: Ints, shift: int, base: int, stops: Ints, heads: Ints) -> None:
     for value in values:
-        ends[(value >> shift) - base] += 1
+        stops[(value >> shift) - base] += 1
     total = 0
-    for bucket in range(len(ends)):
+    for bucket in range(len(stops)):
         heads[bucket] = total
-        total += ends[bucket]
-        ends[bucket] = total
+        total += stops[bucket]
+        stops[bucket] = total
     # Every swap puts one value in its place. No swap waits for the last, as it would in a cycle.
     while total:
-        for bucket in range(len(ends)):
-            for at in range(heads[bucket], ends[bucket]):
+        for bucket in range(len(stops)):
+            for at in range(heads[bucket], stops[bucket]):
                 home = (values[at] >> shift) - base
                 place = heads[home]
                 prefetch(values, place + 8)

@@ -23,7 +23,7 @@ _BYTES_PER_VERTEX = 35
 PEAK_BYTES_PER_EDGE = _BYTES_PER_EDGE + _BYTES_PER_VERTEX // 5
 """A forecast of ``peak_bytes`` while the vertices are unknown: one for every five edges."""
 
-_MOST_WITHOUT_NUMBA = 2**17
+MOST_WITHOUT_NUMBA = 2**17
 """So many edges take NumPy far less time and memory than importing Numba does."""
 
 
@@ -99,7 +99,7 @@ class GraphBuilder:
 
     def add(self, sources: Ints, targets: Ints, check: Callable[[], object] = lambda: None) -> None:
         self.rows += len(sources)
-        if self.rows <= _MOST_WITHOUT_NUMBA:
+        if self.rows <= MOST_WITHOUT_NUMBA:
             self._pages.append(np.stack([sources, targets], axis=1, dtype=np.int64))
             return
         if self._narrow is None:

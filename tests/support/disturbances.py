@@ -45,7 +45,7 @@ def between_pages(monkeypatch, graph, write, reads=1, page=1000):
 
     patience = 30 if "Neo4j" in type(graph.adapter).__name__ else 1.5
     with ThreadPoolExecutor(1) as pool, monkeypatch.context() as patch:
-        patch.setattr(fetch, "_SCAN_PAGE", page)
+        patch.setattr(fetch, "SCAN_PAGE_ROWS", page)
         patch.setattr(type(graph.adapter), "scan", disturbed)
         yield
     assert writes, "The graph was never read."

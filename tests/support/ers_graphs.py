@@ -5,7 +5,7 @@ from scipy import stats
 
 import kclique_db as kc
 from kclique_db.lookups.memory import MemoryLookups
-from kclique_db.methods.ers.queries import Queries
+from kclique_db.methods.ers.oracle import Oracle
 from kclique_db.structures.simple_graph import SimpleGraph
 from support.lookups import a_meter
 
@@ -18,7 +18,7 @@ FALSE_ALARM = 1e-4
 def queries_on(edges):
     """Return uncapped queries that know m. With ids from 0 and no gap, keys are the ids."""
     graph = SimpleGraph.from_pages([(edges[:, 0].copy(), edges[:, 1].copy())])
-    queries = Queries(MemoryLookups(graph, a_meter()))
+    queries = Oracle(MemoryLookups(graph, a_meter()))
     queries.edges = 2 * graph.edge_count
     return queries
 

@@ -4,7 +4,7 @@
 edges, which is twice the usual number. ``docs/paper.md`` maps the paper to this package.
 """
 
-from .driver import Trials
-from .queries import CapReached
+from .driver import PaperRun
+from .oracle import CapReached
 
-__all__ = ["CapReached", "Trials"]
+__all__ = ["CapReached", "PaperRun"]

@@ -9,13 +9,13 @@ import numpy as np
 
 from .constants import Constants
 from .is_sociable import Partition
-from .queries import Queries, Steps
+from .oracle import Oracle, Steps
 from .sample_a_clique import Cliques, sample_a_clique
 from .sample_degrees_typical import Typical
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class CallResult:
     """What one call found.
 
     Attributes
@@ -41,20 +41,20 @@ class Outcome:
 
 
 def approximate_cliques(
-    queries: Queries,
+    oracle: Oracle,
     rng: np.random.Generator,
     constants: Constants,
     afford: Callable[[float], None] = lambda survivors: None,
-) -> Steps[Outcome]:
+) -> Steps[CallResult]:
     """Count the trials that return a clique from the vertex that it is assigned to.
 
     Raises ``NotTypical`` where the paper returns *fail*.
     """
-    asked = queries.asked
-    s = yield from queries.sample_vertices(rng, constants.s)
-    t = Typical(queries, rng, constants)
-    judges_t = Typical(queries, rng, constants) if constants.unbiased else t
-    partition = Partition(queries, rng, judges_t, constants)
+    asked = oracle.asked
+    s = yield from oracle.sample_vertices(rng, constants.s)
+    t = Typical(oracle, rng, constants)
+    judges_t = Typical(oracle, rng, constants) if constants.unbiased else t
+    partition = Partition(oracle, rng, judges_t, constants)
     hits = 0
 
     def tally(found: Cliques) -> Steps[None]:
@@ -64,13 +64,13 @@ def approximate_cliques(
 
     exposure = constants.hits / constants.guess
     effort = yield from sample_a_clique(
-        queries, rng, s, t, constants.k, constants.edges, exposure / s.share, tally, afford
+        oracle, rng, s, t, constants.k, constants.edges, exposure / s.share, tally, afford
     )
-    return Outcome(
+    return CallResult(
         hits=hits,
         exposure=exposure,
-        draws=round(s.share * queries.slots),
+        draws=round(s.share * oracle.slots),
         trials=effort.trials,
         survivors=effort.survivors,
-        questions=queries.asked - asked,
+        questions=oracle.asked - asked,
     )

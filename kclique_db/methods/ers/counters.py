@@ -14,7 +14,7 @@ from ...interval.sequence import samples_per_unit_variance
 from ...questions import Approach
 from ...result import Path
 from ..finding import Finding
-from .approximate_cliques import Outcome, approximate_cliques
+from .approximate_cliques import CallResult, approximate_cliques
 from .constants import (
     Constants,
     paper_constants,
@@ -23,7 +23,7 @@ from .constants import (
     tight_upper_bound,
 )
 from .intervals import Interval, OverCalls, OverHits
-from .queries import Queries, Steps, TooCostly
+from .oracle import Oracle, Steps, TooCostly
 from .sample_degrees_typical import NotTypical
 from .search import LARGEST_ERROR, descend, repetitions, search
 
@@ -43,7 +43,7 @@ class _Settled(Exception):
     """The degrees alone give the count."""
 
 
-class Counter(ABC):
+class SizeCounter(ABC):
     """Holds what is known of one size, so that it outlasts a switch from the store to memory."""
 
     def __init__(self, k: int, approach: Approach) -> None:
@@ -53,20 +53,20 @@ class Counter(ABC):
         self._fruitless: list[int] = []
         self._rng = np.random.default_rng([approach.seed, k])
 
-    def steps(self, queries: Queries) -> Generator[None, None, None]:
+    def steps(self, oracle: Oracle) -> Generator[None, None, None]:
         """Work until ``finding`` has a reason, or raise ``CapReached`` or ``TooCostly``."""
         self.between_calls = True
         try:
-            self._settle(queries)
-            yield from self._count(queries)
+            self._settle(oracle)
+            yield from self._count(oracle)
         except _Settled:
-            count = int(queries.edges) // 2
+            count = int(oracle.edges) // 2
             path: Path = (
                 "vertex_draws" if self.finding.path == "vertex_draws" else "read_then_count"
             )
             self._report(
                 **Interval(count, count, count, count)._asdict(),
-                reason="converged" if queries.lookups.live else "exact",
+                reason="converged" if oracle.lookups.live else "exact",
                 path=path,
             )
         else:
@@ -74,49 +74,49 @@ class Counter(ABC):
         self._report(progress=1.0)
 
     @abstractmethod
-    def _count(self, queries: Queries) -> Steps[None]: ...
+    def _count(self, oracle: Oracle) -> Steps[None]: ...
 
-    def _settle(self, queries: Queries) -> None:
-        if queries.everything is not None and (self.k == 2 or not queries.edges):
+    def _settle(self, oracle: Oracle) -> None:
+        if oracle.everything is not None and (self.k == 2 or not oracle.edges):
             # Degrees asked one batch after another are of no single moment, as a read is.
-            raise TooCostly if queries.lookups.live and queries.can_read() else _Settled
+            raise TooCostly if oracle.lookups.live and oracle.can_read() else _Settled
 
     def _report(self, **fields: Any) -> None:
         self.finding = dataclasses.replace(self.finding, **fields)
 
-    def _call(self, queries: Queries, constants: Constants) -> Steps[Outcome]:
+    def _call(self, oracle: Oracle, constants: Constants) -> Steps[CallResult]:
         """Make one call of Approximate-cliques, within the cap on queries and on work."""
-        planned = 0.0
+        expected = 0.0
 
         def afford(survivors: float) -> None:
-            nonlocal planned
-            planned += survivors
-            queries.afford(_QUERIES_PER_SURVIVOR * survivors)
-            if planned > _most_survivors(queries):
+            nonlocal expected
+            expected += survivors
+            oracle.afford(_QUERIES_PER_SURVIVOR * survivors)
+            if expected > _most_survivors(oracle):
                 raise TooCostly
 
         self.between_calls = False
-        outcome = yield from approximate_cliques(queries, self._rng, constants, afford)
-        self._report(samples=min(self.finding.samples + outcome.trials, _MOST_SAMPLES))
-        self._settle(queries)
-        self._fruitless = [] if outcome.hits else [*self._fruitless, outcome.survivors]
+        call = yield from approximate_cliques(oracle, self._rng, constants, afford)
+        self._report(samples=min(self.finding.samples + call.trials, _MOST_SAMPLES))
+        self._settle(oracle)
+        self._fruitless = [] if call.hits else [*self._fruitless, call.survivors]
         if (
             len(self._fruitless) > _FRUITLESS_CALLS
-            or sum(self._fruitless) > _FRUITLESS_SURVIVORS_PER_EDGE * queries.edges
+            or sum(self._fruitless) > _FRUITLESS_SURVIVORS_PER_EDGE * oracle.edges
         ):
             raise TooCostly
-        return outcome
+        return call
 
     def _pause(self) -> Steps[None]:
         self.between_calls = True
         yield
 
 
-class PaperCounter(Counter):
+class PaperCounter(SizeCounter):
     """The paper's search, whose answer is within the error with the stated confidence."""
 
-    def _count(self, queries: Queries) -> Steps[None]:
-        n, k, edges = queries.slots, self.k, queries.edges
+    def _count(self, oracle: Oracle) -> Steps[None]:
+        n, k, edges = oracle.slots, self.k, oracle.edges
         error = min(self.approach.error, LARGEST_ERROR)
         # The other half of the failures is left to the estimate of m.
         failure = min((1 - self.approach.confidence) / 2, 1 / 20)
@@ -128,10 +128,10 @@ class PaperCounter(Counter):
         def algorithm(guess: float, error: float, failure: float) -> Steps[float]:
             nonlocal passed
             constants = paper_constants(n, k, edges, guess, error, failure)
-            if constants.hits > guess and queries.can_read():
+            if constants.hits > guess and oracle.can_read():
                 raise TooCostly
             try:
-                estimate = (yield from self._call(queries, constants)).estimate
+                estimate = (yield from self._call(oracle, constants)).estimate
             except NotTypical:
                 estimate = 0.0
             passed = passed + 1 if estimate >= (1 + error) * guess else 0
@@ -146,7 +146,7 @@ class PaperCounter(Counter):
         self._report(**Interval(found, low, found / (1 - error), low)._asdict())
 
 
-class PracticalCounter(Counter):
+class PracticalCounter(SizeCounter):
     """A short search for a guess, and then small calls until their interval is narrow enough."""
 
     def __init__(self, k: int, approach: Approach) -> None:
@@ -160,86 +160,86 @@ class PracticalCounter(Counter):
         self._sampled = False
         self._over_hits: OverHits | None = None
 
-    def _count(self, queries: Queries) -> Steps[None]:
+    def _count(self, oracle: Oracle) -> Steps[None]:
         if self._guess is None:
-            self._guess = yield from self._search(queries)
-        if self._hits_needed > self._guess and queries.can_read():
+            self._guess = yield from self._search(oracle)
+        if self._hits_needed > self._guess and oracle.can_read():
             raise TooCostly  # The trials would have to meet more cliques than there are.
         survivors = self._survivors_per_hit * self._hits_needed
-        if survivors > _most_survivors(queries) and queries.can_read():
+        if survivors > _most_survivors(oracle) and oracle.can_read():
             raise TooCostly
-        queries.afford(_QUERIES_PER_SURVIVOR * survivors)
-        if not (yield from self._with_sampled_vertices(queries, self._guess)):
-            yield from self._with_all_vertices(queries, self._guess)
+        oracle.afford(_QUERIES_PER_SURVIVOR * survivors)
+        if not (yield from self._with_sampled_vertices(oracle, self._guess)):
+            yield from self._with_all_vertices(oracle, self._guess)
 
-    def _constants(self, queries: Queries, guess: float, hits: float) -> Constants:
+    def _constants(self, oracle: Oracle, guess: float, hits: float) -> Constants:
         # S gets about as many queries as the trials, which is at worst half as good as the best
         # split, wherever the variance lies.
-        s = 2 * hits * self._survivors_per_hit / (1 + queries.edges / queries.slots)
+        s = 2 * hits * self._survivors_per_hit / (1 + oracle.edges / oracle.slots)
         return practical_constants(
-            queries.slots,
+            oracle.slots,
             self.k,
-            queries.edges,
+            oracle.edges,
             guess,
             max(self.approach.error, 1e-6),
             hits=hits,
-            s=min(s, queries.room / 4),
+            s=min(s, oracle.most_vertices / 4),
         )
 
-    def _search(self, queries: Queries) -> Steps[float]:
-        outcomes: list[Outcome] = []
+    def _search(self, oracle: Oracle) -> Steps[float]:
+        results: list[CallResult] = []
 
         def algorithm(guess: float, error: float, failure: float) -> Steps[float]:
-            outcome = yield from self._call(queries, self._constants(queries, guess, _SEARCH_HITS))
-            outcomes.append(outcome)
-            self._survivors_per_hit = outcome.survivors / _SEARCH_HITS / 2
+            call = yield from self._call(oracle, self._constants(oracle, guess, _SEARCH_HITS))
+            results.append(call)
+            self._survivors_per_hit = call.survivors / _SEARCH_HITS / 2
             yield from self._pause()
-            return outcome.estimate
+            return call.estimate
 
         self._survivors_per_hit = 0.0
-        bound = tight_upper_bound(self.k, queries.edges)
+        bound = tight_upper_bound(self.k, oracle.edges)
         if (yield from descend(algorithm, bound, 1, LARGEST_ERROR, 0.5, calls=2)) is None:
             raise TooCostly
         # The search stops on a lucky streak, so the calls before it count too.
-        recent = outcomes[-5:]
-        hits = sum(outcome.hits for outcome in recent)
-        self._survivors_per_hit = sum(outcome.survivors for outcome in recent) / hits
-        self._questions_per_hit = sum(outcome.questions for outcome in recent) / hits
-        return hits / sum(outcome.exposure for outcome in recent)
+        recent = results[-5:]
+        hits = sum(call.hits for call in recent)
+        self._survivors_per_hit = sum(call.survivors for call in recent) / hits
+        self._questions_per_hit = sum(call.questions for call in recent) / hits
+        return hits / sum(call.exposure for call in recent)
 
-    def _with_sampled_vertices(self, queries: Queries, guess: float) -> Steps[bool]:
+    def _with_sampled_vertices(self, oracle: Oracle, guess: float) -> Steps[bool]:
         """Repeat calls until they converge, or until V itself is the cheaper S."""
         hits = min(max(self._hits_needed / _CALLS, 2), 1000)
-        constants = self._constants(queries, guess, hits)
+        constants = self._constants(oracle, guess, hits)
         calls = max(self._hits_needed / hits, _CALLS)
-        interval = OverCalls(queries.slots, self.k, self._half_confidence(), 2 * calls)
+        interval = OverCalls(oracle.slots, self.k, self._half_confidence(), 2 * calls)
         questions = max(2 * constants.s * calls, self._questions_per_hit * self._hits_needed)
         questions *= _COST_OF_DRAWING
-        if queries.everything is not None or queries.worth_reading_vertices(questions):
+        if oracle.everything is not None or oracle.worth_reading_vertices(questions):
             return False
-        queries.afford(questions)
-        while queries.everything is None:
-            outcome = yield from self._call(queries, constants)
-            if queries.everything is not None:
+        oracle.afford(questions)
+        while oracle.everything is None:
+            call = yield from self._call(oracle, constants)
+            if oracle.everything is not None:
                 break
             self._sampled = True
-            if self._converged(queries, outcome, interval.add(outcome)):
+            if self._converged(oracle, call, interval.add(call)):
                 return True
             yield from self._pause()
         return False
 
-    def _with_all_vertices(self, queries: Queries, guess: float) -> Steps[None]:
-        yield from queries.all_vertices()
-        self._settle(queries)
+    def _with_all_vertices(self, oracle: Oracle, guess: float) -> Steps[None]:
+        yield from oracle.all_vertices()
+        self._settle(oracle)
         if self._over_hits is None:
             confidence = self._half_confidence() if self._sampled else self.approach.confidence
             self._over_hits = OverHits(confidence, max(self.approach.error, 1e-4))
         interval = self._over_hits
-        most = max(4 * queries.batch / max(self._survivors_per_hit, 1), _SEARCH_HITS)
+        most = max(4 * oracle.batch / max(self._survivors_per_hit, 1), _SEARCH_HITS)
         while True:
             hits = min(max(interval.exposure * guess / 8, 2 * _SEARCH_HITS), most)
-            outcome = yield from self._call(queries, self._constants(queries, guess, hits))
-            if self._converged(queries, outcome, interval.add(outcome)):
+            call = yield from self._call(oracle, self._constants(oracle, guess, hits))
+            if self._converged(oracle, call, interval.add(call)):
                 return
             yield from self._pause()
 
@@ -247,7 +247,7 @@ class PracticalCounter(Counter):
         """A run may show both kinds of interval, so each gets half of the failures."""
         return (1 + self.approach.confidence) / 2
 
-    def _converged(self, queries: Queries, outcome: Outcome, interval: Interval) -> bool:
+    def _converged(self, oracle: Oracle, call: CallResult, interval: Interval) -> bool:
         estimate, low, high, _ = interval
         error = math.inf
         if high is not None and low > 0:
@@ -255,14 +255,14 @@ class PracticalCounter(Counter):
         progress = min(self.approach.error / max(error, self.approach.error), 1.0) ** 2
         self._report(**interval._asdict(), progress=progress)
         # The search may have overrated the count, or the graph may have lost its cliques since.
-        self._survivors += outcome.survivors
-        planned = self._survivors_per_hit * self._hits_needed
+        self._survivors += call.survivors
+        expected = self._survivors_per_hit * self._hits_needed
         if error > self.approach.error and self._survivors > 4 * max(
-            _most_survivors(queries), planned
+            _most_survivors(oracle), expected
         ):
             raise TooCostly
         return error <= self.approach.error
 
 
-def _most_survivors(queries: Queries) -> float:
-    return max(_SURVIVORS_PER_EDGE * queries.edges, _SURVIVORS_ON_ANY_GRAPH)
+def _most_survivors(oracle: Oracle) -> float:
+    return max(_SURVIVORS_PER_EDGE * oracle.edges, _SURVIVORS_ON_ANY_GRAPH)

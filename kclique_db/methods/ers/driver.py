@@ -12,34 +12,34 @@ from ...lookups.base import Lookups
 from ...questions import Approach, Count
 from ...result import Path
 from ..finding import Finding, Updates, pending
-from .counters import Counter, PaperCounter, PracticalCounter
+from .counters import PaperCounter, PracticalCounter, SizeCounter
 from .estimate_edges import estimate_edges, estimate_edges_roughly
-from .queries import Queries, Steps, TooCostly
+from .oracle import Oracle, Steps, TooCostly
 
 _BATCHES_PER_UPDATE_IN_MEMORY = 4
 
 
-class Trials:
+class PaperRun:
     """What is known of each size. It lasts when the run moves from the store to memory."""
 
     def __init__(self, question: Count) -> None:
         self._approach = approach = question.approach
         kind = PaperCounter if approach.constants == "paper" else PracticalCounter
-        self._counters: dict[int, Counter] = {k: kind(k, approach) for k in question.sizes}
+        self._counters: dict[int, SizeCounter] = {k: kind(k, approach) for k in question.sizes}
 
     def sample(self, lookups: Lookups, path: Path, can_read: Callable[[], bool]) -> Updates:
         """Work on the unsettled sizes. In a store, this may raise ``CapReached``."""
-        queries = Queries(lookups, can_read)
+        oracle = Oracle(lookups, can_read)
         waiting = [self._counters[k] for k in self.unsettled()]
         for counter in waiting:
             counter.finding = replace(counter.finding, path=path)
-        pace = queries.batch * (_BATCHES_PER_UPDATE_IN_MEMORY if queries.in_memory else 1)
+        pace = oracle.batch * (_BATCHES_PER_UPDATE_IN_MEMORY if oracle.in_memory else 1)
         due = 0
-        for _ in _take_turns(queries, self._approach, waiting, capped=path == "vertex_draws"):
-            if queries.work >= due:
+        for _ in _take_turns(oracle, self._approach, waiting, capped=path == "vertex_draws"):
+            if oracle.work >= due:
                 _check_slots(lookups)
                 # Updates start close together, so that a run on a small budget has a recent one.
-                due = queries.work + min(pace, queries.work // 8)
+                due = oracle.work + min(pace, oracle.work // 8)
                 yield self.pending()
         _check_slots(lookups)
 
@@ -71,14 +71,14 @@ def _check_slots(lookups: Lookups) -> None:
 
 
 def _take_turns(
-    queries: Queries, approach: Approach, counters: list[Counter], capped: bool
+    oracle: Oracle, approach: Approach, counters: list[SizeCounter], capped: bool
 ) -> Steps[None]:
     """Give each size one call in turn. Those not worth sampling are left without a reason."""
     try:
-        yield from _find_edges(queries, approach, capped)
+        yield from _find_edges(oracle, approach, capped)
     except TooCostly:
         return
-    turns = deque((counter, counter.steps(queries)) for counter in counters)
+    turns = deque((counter, counter.steps(oracle)) for counter in counters)
     while turns:
         counter, steps = turns.popleft()
         try:
@@ -90,26 +90,26 @@ def _take_turns(
             pass
         else:
             turns.append((counter, steps))
-        queries.forget_vertices()
+        oracle.forget_vertices()
         yield
 
 
-def _find_edges(queries: Queries, approach: Approach, capped: bool) -> Steps[None]:
+def _find_edges(oracle: Oracle, approach: Approach, capped: bool) -> Steps[None]:
     """Set the estimate of m, and with it the cap on queries."""
     if not capped:
-        queries.room = max(queries.room, queries.slots)
-        yield from queries.all_vertices()
+        oracle.most_vertices = max(oracle.most_vertices, oracle.slots)
+        yield from oracle.all_vertices()
         return
     rng = np.random.default_rng([approach.seed, 0])
-    stated = 2 * (queries.lookups.profile.edges or 0)
+    stated = 2 * (oracle.lookups.profile.edges or 0)
     if stated:
-        queries.cap = stated
-    if not queries.slots:
-        yield from queries.all_vertices()
-    elif approach.constants == "paper" and not queries.in_memory:
+        oracle.cap = stated
+    if not oracle.slots:
+        yield from oracle.all_vertices()
+    elif approach.constants == "paper" and not oracle.in_memory:
         error, failure = min(approach.error, 1 / 4) / 5, (1 - approach.confidence) / 2
-        queries.edges = yield from estimate_edges(queries, rng, max(error, 1e-9), failure)
+        oracle.edges = yield from estimate_edges(oracle, rng, max(error, 1e-9), failure)
     else:
         # Only a graph in memory states m exactly, but the practical constants need no more.
-        queries.edges = stated or (yield from estimate_edges_roughly(queries, rng))
-    queries.cap = queries.edges
+        oracle.edges = stated or (yield from estimate_edges_roughly(oracle, rng))
+    oracle.cap = oracle.edges

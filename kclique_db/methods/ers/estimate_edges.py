@@ -13,7 +13,7 @@ import statistics
 import numpy as np
 
 from .multiset import uniform_below
-from .queries import Queries, Steps
+from .oracle import Oracle, Steps
 from .sample_a_clique import precedes
 from .search import LARGEST_ERROR, descend, search
 
@@ -23,52 +23,52 @@ class _AllRead(Exception):
 
 
 def estimate_edges(
-    queries: Queries, rng: np.random.Generator, error: float, failure: float
+    oracle: Oracle, rng: np.random.Generator, error: float, failure: float
 ) -> Steps[float]:
     """Return a value from ``(1 - error) m`` to m, but for probability ``failure``."""
 
     def median_of_means(guess: float, error: float, failure: float) -> Steps[float]:
         # By Chebyshev each mean is off with probability 1/4 at most. Hoeffding does the rest.
-        draws = 16 * queries.slots / (error**2 * math.sqrt(guess))
+        draws = 16 * oracle.slots / (error**2 * math.sqrt(guess))
         means = []
         for _ in range(math.ceil(8 * math.log(1 / failure))):
-            means.append((yield from mean_of_draws(queries, rng, draws)))
+            means.append((yield from mean_of_draws(oracle, rng, draws)))
         return statistics.median_low(means)
 
     both_ways = error / 2
-    found = search(median_of_means, max(queries.slots, 1) ** 2, both_ways, failure, ell=1)
-    return (yield from _or_sum_of_degrees(queries, found, 1 / (1 + both_ways)))
+    found = search(median_of_means, max(oracle.slots, 1) ** 2, both_ways, failure, ell=1)
+    return (yield from _or_sum_of_degrees(oracle, found, 1 / (1 + both_ways)))
 
 
-def estimate_edges_roughly(queries: Queries, rng: np.random.Generator) -> Steps[float]:
+def estimate_edges_roughly(oracle: Oracle, rng: np.random.Generator) -> Steps[float]:
     """Return m within a small factor, as a rule."""
 
     def mean(guess: float, error: float, failure: float) -> Steps[float]:
-        return mean_of_draws(queries, rng, 64 + 4 * queries.slots / math.sqrt(guess))
+        return mean_of_draws(oracle, rng, 64 + 4 * oracle.slots / math.sqrt(guess))
 
-    found = descend(mean, max(queries.slots, 1) ** 2, 1, LARGEST_ERROR, 0.5, calls=2)
-    return (yield from _or_sum_of_degrees(queries, found, 1.0))
+    found = descend(mean, max(oracle.slots, 1) ** 2, 1, LARGEST_ERROR, 0.5, calls=2)
+    return (yield from _or_sum_of_degrees(oracle, found, 1.0))
 
 
-def mean_of_draws(queries: Queries, rng: np.random.Generator, draws: float) -> Steps[float]:
+def mean_of_draws(oracle: Oracle, rng: np.random.Generator, draws: float) -> Steps[float]:
     """Return an unbiased estimate of m from so many vertices."""
-    sample = yield from queries.sample_vertices(rng, draws)
+    sample = yield from oracle.sample_vertices(rng, draws)
     if sample.whole:
         raise _AllRead
     total = 0
-    for start in range(0, len(sample.vertices), queries.batch):
-        u = sample.vertices[start : start + queries.batch]
-        degrees = sample.degrees[start : start + queries.batch]
-        v = queries.neighbors(u, uniform_below(rng, degrees))
-        total += int(degrees[precedes(u, degrees, v, queries.degrees(v))].sum())
+    for start in range(0, len(sample.vertices), oracle.batch):
+        u = sample.vertices[start : start + oracle.batch]
+        degrees = sample.degrees[start : start + oracle.batch]
+        v = oracle.neighbors(u, uniform_below(rng, degrees))
+        total += int(degrees[precedes(u, degrees, v, oracle.degrees(v))].sum())
         yield
     return 2 * total / sample.share
 
 
-def _or_sum_of_degrees(queries: Queries, found: Steps[float | None], scale: float) -> Steps[float]:
+def _or_sum_of_degrees(oracle: Oracle, found: Steps[float | None], scale: float) -> Steps[float]:
     try:
         if (estimate := (yield from found)) is not None:
             return estimate * scale
     except _AllRead:
         pass
-    return (yield from queries.all_vertices()).edges
+    return (yield from oracle.all_vertices()).edges

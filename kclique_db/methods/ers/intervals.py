@@ -10,7 +10,7 @@ import numpy as np
 from ...interval.betting import BettingBound
 from ...interval.sequence import ConfidenceSequence
 from ...interval.unseen import cliques_within_vertices, unseen_slots
-from .approximate_cliques import Outcome
+from .approximate_cliques import CallResult
 
 
 class Interval(NamedTuple):
@@ -30,12 +30,12 @@ class OverCalls:
         self._draws = 0
         self._guaranteed = self._next_bet = 0.0
 
-    def add(self, outcome: Outcome) -> Interval:
-        values = np.array([outcome.estimate])
+    def add(self, call: CallResult) -> Interval:
+        values = np.array([call.estimate])
         self._sequence.add(values, 1)
         self._betting.add(values, 1)
-        self._draws += outcome.draws
-        low, high = self._sequence.ends()
+        self._draws += call.draws
+        low, high = self._sequence.bounds()
         if high is not None:
             unseen = unseen_slots(self._slots, self._draws, self._confidence)
             high += cliques_within_vertices(unseen, self._k)
@@ -60,9 +60,9 @@ class OverHits:
         self._shape = 1 / error**2  # The interval is then tightest about when it reaches the error.
         self._goal = -math.log(1 - confidence)
 
-    def add(self, outcome: Outcome) -> Interval:
-        self.hits += outcome.hits
-        self.exposure += outcome.exposure
+    def add(self, call: CallResult) -> Interval:
+        self.hits += call.hits
+        self.exposure += call.exposure
         far = self.hits + 1.0
         while not self._rejects(far):
             far *= 2

@@ -10,13 +10,13 @@ import numpy as np
 from ...structures.arrays import Ints, Mask, contains
 from .constants import Constants
 from .multiset import Multiset
-from .queries import Queries, Steps
+from .oracle import Oracle, Steps
 from .sample_a_clique import Cliques, precedes, sample_a_clique
 from .sample_degrees_typical import Typical
 
 
 def is_sociable(
-    queries: Queries,
+    oracle: Oracle,
     rng: np.random.Generator,
     vertices: Ints,
     degrees: Ints,
@@ -36,7 +36,7 @@ def is_sociable(
 
     s = Multiset(vertices[~sociable], degrees[~sociable], share=1.0)
     rate = constants.sociable_rate
-    yield from sample_a_clique(queries, rng, s, t, constants.k, constants.edges, rate, tally)
+    yield from sample_a_clique(oracle, rng, s, t, constants.k, constants.edges, rate, tally)
     return sociable | (hits / rate >= constants.sociable_cliques / 2)
 
 
@@ -44,13 +44,13 @@ class Partition:
     """One call's split into shy and sociable vertices. Each vertex is judged at most once."""
 
     def __init__(
-        self, queries: Queries, rng: np.random.Generator, t: Typical, constants: Constants
+        self, oracle: Oracle, rng: np.random.Generator, t: Typical, constants: Constants
     ) -> None:
-        self._queries, self._rng, self._t, self._constants = queries, rng, t, constants
+        self._oracle, self._rng, self._t, self._constants = oracle, rng, t, constants
         self._judged = self._sociable = np.empty(0, np.int64)
         # Up to this degree a vertex cannot be in enough cliques to be anything but shy.
         self._surely_shy = -1 + bisect.bisect_right(
-            range(int(min(constants.sociable_degree, queries.slots)) + 1),
+            range(int(min(constants.sociable_degree, oracle.slots)) + 1),
             constants.sociable_cliques / 4,
             key=lambda degree: math.comb(degree, constants.k - 1),
         )
@@ -62,7 +62,7 @@ class Partition:
         if len(fresh):
             new, first = np.unique(vertices[fresh], return_index=True)
             verdicts = yield from is_sociable(
-                self._queries, self._rng, new, degrees[fresh[first]], self._t, self._constants
+                self._oracle, self._rng, new, degrees[fresh[first]], self._t, self._constants
             )
             self._judged = np.union1d(self._judged, new)
             self._sociable = np.union1d(self._sociable, new[verdicts])

@@ -17,7 +17,7 @@ from ...structures.arrays import Floats, Ints, Mask
 from .alias import AliasTable
 from .constants import degree_threshold
 from .multiset import Multiset, uniform_below
-from .queries import Queries, Steps, TooCostly
+from .oracle import Oracle, Steps, TooCostly
 from .sample_degrees_typical import Typical
 
 _LOG_MOST_SURVIVORS = math.log(1e14)
@@ -48,7 +48,7 @@ def precedes(first: Ints, first_degrees: Ints, second: Ints, second_degrees: Int
 
 
 def sample_a_clique(
-    queries: Queries,
+    oracle: Oracle,
     rng: np.random.Generator,
     s: Multiset,
     t: Typical,
@@ -65,7 +65,7 @@ def sample_a_clique(
     ``rate / (k-2)!``, up to the error of T. ``afford`` hears how many survivors are about to be
     followed, and may raise to prevent it.
     """
-    trials = _Trials(queries, rng, t, k, edges, rate, receive, afford)
+    trials = _Trials(oracle, rng, t, k, edges, rate, receive, afford)
     if s.edges:
         if s.whole:
             yield from trials.from_all_vertices(s)
@@ -81,7 +81,7 @@ class _Trials:
 
     def __init__(
         self,
-        queries: Queries,
+        oracle: Oracle,
         rng: np.random.Generator,
         t: Typical,
         k: int,
@@ -90,7 +90,7 @@ class _Trials:
         receive: Callable[[Cliques], Steps[None]],
         afford: Callable[[float], None],
     ) -> None:
-        self.queries, self.rng, self.t, self.k = queries, rng, t, k
+        self.oracle, self.rng, self.t, self.k = oracle, rng, t, k
         self.receive, self.afford = receive, afford
         self.threshold = degree_threshold(edges)
         self.log_per_edge = math.log(rate) + (k - 2) * math.log(self.threshold) - math.lgamma(k - 1)
@@ -124,7 +124,7 @@ class _Trials:
         if key not in s.survivors:
             logs = np.log(s.degrees) + (yield from self._log_survival(s.degrees))
             weights = np.exp(logs - logs.max())
-            if len(s.survivors) * len(logs) > self.queries.room:
+            if len(s.survivors) * len(logs) > self.oracle.most_vertices:
                 s.survivors.clear()
             s.survivors[key] = float(logs.max()) + math.log(weights.sum()), AliasTable(weights)
         log_total, table = s.survivors[key]
@@ -133,13 +133,13 @@ class _Trials:
         for count in self._batches(int(self.rng.poisson(mean))):
             places = table.draw(self.rng, count)
             v, v_degrees = s.vertices[places], s.degrees[places]
-            u = self.queries.neighbors(v, uniform_below(self.rng, v_degrees))
-            yield from self._follow(u, self.queries.degrees(u), v, v_degrees)
+            u = self.oracle.neighbors(v, uniform_below(self.rng, v_degrees))
+            yield from self._follow(u, self.oracle.degrees(u), v, v_degrees)
 
     def _edges(self, s: Multiset, places: Ints, indexes: Ints) -> tuple[Ints, Ints, Ints, Ints]:
         u = s.vertices[places]
-        v = self.queries.neighbors(u, indexes)
-        return u, s.degrees[places], v, self.queries.degrees(v)
+        v = self.oracle.neighbors(u, indexes)
+        return u, s.degrees[places], v, self.oracle.degrees(v)
 
     def _log_survival(self, degrees: Ints) -> Steps[Floats]:
         """Return the log of the chance that a trial whose v has this degree survives the coins.
@@ -174,7 +174,7 @@ class _Trials:
             w, w_degrees = yield from self._draw_w(j, v, v_degrees)
             alive = np.flatnonzero(precedes(v, v_degrees, w, w_degrees))
             for column in [vertices[0], *vertices[2:]]:
-                alive = alive[self.queries.pairs(column[alive], w[alive])]
+                alive = alive[self.oracle.pairs(column[alive], w[alive])]
             vertices.append(w)
             degrees.append(w_degrees)
         if len(alive):
@@ -184,20 +184,20 @@ class _Trials:
 
     def _draw_w(self, j: int, v: Ints, v_degrees: Ints) -> Steps[tuple[Ints, Ints]]:
         """Return a neighbour of each v with its degree, which is 0 where the trial has failed."""
-        queries, high = self.queries, np.flatnonzero(v_degrees > self.threshold)
+        oracle, high = self.oracle, np.flatnonzero(v_degrees > self.threshold)
         sources, indexes = v, uniform_below(self.rng, v_degrees)
         if len(high):
             t = (yield from self.t.multisets())[j]
             places, indexes[high] = t.draw_edges(self.rng, len(high))
             sources = v.copy()
             sources[high] = t.vertices[places]
-        w = queries.neighbors(sources, indexes)
-        degrees = queries.degrees(w)
+        w = oracle.neighbors(sources, indexes)
+        degrees = oracle.degrees(w)
         if len(high):
             y_degrees = degrees[high]
             kept = (y_degrees > self.threshold) & (w[high] != sources[high])
             kept &= self.rng.random(len(high)) * y_degrees < self.threshold
-            kept[kept] = queries.pairs(v[high[kept]], w[high[kept]])
+            kept[kept] = oracle.pairs(v[high[kept]], w[high[kept]])
             degrees[high[~kept]] = 0
         return w, degrees
 
@@ -213,13 +213,13 @@ class _Trials:
         return np.exp(logs)
 
     def _batches(self, total: int) -> Iterator[int]:
-        for start in range(0, total, self.queries.batch):
-            yield min(self.queries.batch, total - start)
+        for start in range(0, total, self.oracle.batch):
+            yield min(self.oracle.batch, total - start)
 
     def _items(self, counts: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Yield batches of ``(i, j)`` for every ``j`` below ``counts[i]``."""
-        ends = np.cumsum(counts)
-        for start in range(0, int(ends[-1]), self.queries.batch):
-            items = np.arange(start, min(start + self.queries.batch, ends[-1]))
-            owners = ends.searchsorted(items, side="right")
-            yield owners, items - (ends[owners] - counts[owners])
+        stops = np.cumsum(counts)
+        for start in range(0, int(stops[-1]), self.oracle.batch):
+            items = np.arange(start, min(start + self.oracle.batch, stops[-1]))
+            owners = stops.searchsorted(items, side="right")
+            yield owners, items - (stops[owners] - counts[owners])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .constants import Constants
 from .multiset import Multiset
-from .queries import Queries, Steps
+from .oracle import Oracle, Steps
 
 
 class NotTypical(Exception):
@@ -14,11 +14,11 @@ class NotTypical(Exception):
 
 
 def sample_degrees_typical(
-    queries: Queries, rng: np.random.Generator, constants: Constants
+    oracle: Oracle, rng: np.random.Generator, constants: Constants
 ) -> Steps[Multiset]:
     """Return the first of several uniform multisets that has at most 4 times its share of edges."""
     for _ in range(constants.t_attempts):
-        t = yield from queries.sample_vertices(rng, constants.t)
+        t = yield from oracle.sample_vertices(rng, constants.t)
         if constants.unbiased or t.edges <= t.share * 4 * constants.edges:
             return t
     raise NotTypical
@@ -27,8 +27,8 @@ def sample_degrees_typical(
 class Typical:
     """The T for each of w_1 to w_(k-2). Nothing is drawn until a trial needs it."""
 
-    def __init__(self, queries: Queries, rng: np.random.Generator, constants: Constants) -> None:
-        self._queries, self._rng, self._constants = queries, rng, constants
+    def __init__(self, oracle: Oracle, rng: np.random.Generator, constants: Constants) -> None:
+        self._oracle, self._rng, self._constants = oracle, rng, constants
         self._multisets: list[Multiset] = []
 
     def multisets(self) -> Steps[list[Multiset]]:
@@ -36,6 +36,6 @@ class Typical:
             if self._multisets and not self._constants.unbiased:
                 t = self._multisets[0]
             else:
-                t = yield from sample_degrees_typical(self._queries, self._rng, self._constants)
+                t = yield from sample_degrees_typical(self._oracle, self._rng, self._constants)
             self._multisets.append(t)
         return self._multisets

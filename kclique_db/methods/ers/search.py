@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from .queries import Steps
+from .oracle import Steps
 
 LARGEST_ERROR = 0.25
 

@@ -94,7 +94,7 @@ class _Shadow:
 
     def refine(self) -> bool:
         """Make every prefix one vertex longer, unless the result would not fit in memory."""
-        parts, room = [], self._memory.meter.limits.max_memory // 4
+        parts, spare_bytes = [], self._memory.meter.limits.max_memory // 4
         for part in chunks(self._candidates.lengths**2, _ENTRIES_PER_CHUNK):
             candidates = self._candidates.take(part)
             rows, w = candidates.flatten()
@@ -102,8 +102,8 @@ class _Shadow:
             common = self._memory.keep_neighbors(candidates.take(rows), w)
             prefixes, later = self._keep_later(prefixes, common)
             parts.append((prefixes, later))
-            room -= prefixes.nbytes + later.data.nbytes + 2 * later.lengths.nbytes
-            if room < 0:
+            spare_bytes -= prefixes.nbytes + later.data.nbytes + 2 * later.lengths.nbytes
+            if spare_bytes < 0:
                 return False
         self.prefixes, self._candidates = self._join(parts)
         return True

@@ -1,4 +1,4 @@
-"""Shares out the cliques of a finished frame among its vertices."""
+"""Shares out the cliques of a finished level among its vertices."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from ...structures.arrays import Floats, Ints
 from ...structures.jit import inlined
-from .frames import HELD, PIVOTS, Shape, Stack
 from .oriented import Root
+from .stack import HELD, PIVOTS, Shape, Stack
 
 
 class Credits(NamedTuple):
@@ -31,8 +31,8 @@ def new_credits(sizes: Sequence[int], vertices: int, widest: int) -> Credits:
 
 @inlined
 def credit(credits: Credits, root: Root, stack: Stack, held: int, shape: Shape) -> None:
-    """Add to each vertex its cliques in a frame whose cliques take at most two candidates."""
-    cliques, pivots = credits.cliques, stack.frames[held, PIVOTS]
+    """Add to each vertex its cliques in a level whose cliques take at most two candidates."""
+    cliques, pivots = credits.cliques, stack.levels[held, PIVOTS]
     for row in range(len(credits.sizes)):
         rest = credits.sizes[row] - held
         each = _ways(credits, pivots, rest, shape) if rest >= 0 else 0.0
@@ -40,19 +40,19 @@ def credit(credits: Credits, root: Root, stack: Stack, held: int, shape: Shape) 
             continue
         cliques[row, root.vertex] += each
         for h in range(2, held + 1):
-            cliques[row, root.neighbors[stack.frames[h, HELD]]] += each
+            cliques[row, root.neighbors[stack.levels[h, HELD]]] += each
         each = _ways(credits, pivots - 1, rest - 1, shape)
         for i in range(pivots):
             cliques[row, root.neighbors[stack.pivots[i]]] += each
         alone, paired = _choose(credits, pivots, rest - 1), _choose(credits, pivots, rest - 2)
-        for i in range(shape.size):
+        for i in range(shape.vertices):
             cliques[row, root.neighbors[stack.members[i]]] += alone + stack.degrees[i] * paired
 
 
 @inlined
 def _ways(credits: Credits, pivots: int, rest: int, shape: Shape) -> float:
     """Count the ways to take ``rest`` vertices: pivots, and no candidate, one, or an edge."""
-    ways = _choose(credits, pivots, rest) + shape.size * _choose(credits, pivots, rest - 1)
+    ways = _choose(credits, pivots, rest) + shape.vertices * _choose(credits, pivots, rest - 1)
     return ways + shape.edges * _choose(credits, pivots, rest - 2)
 
 

@@ -16,10 +16,10 @@ _CHUNK = 2**16
 
 
 def count_with_leaders(
-    graph: SimpleGraph, sizes: Sequence[int], top: int, room: float
+    graph: SimpleGraph, sizes: Sequence[int], top: int, spare_bytes: float
 ) -> Iterator[Tally]:
-    """Like ``count_cliques``. A search takes as many sizes as have ``room`` for every vertex."""
-    at_once = max(int(room // (8 * graph.vertex_count + 1)), 1)
+    """Like ``count_cliques``. A search takes as many sizes as have ``spare_bytes`` for every vertex."""
+    at_once = max(int(spare_bytes // (8 * graph.vertex_count + 1)), 1)
     groups = [sizes[start : start + at_once] for start in range(0, len(sizes), at_once)]
     counts, work = dict.fromkeys(sizes, 0), 0.0
     leaders: dict[int, tuple[Ints, Floats]]

@@ -17,7 +17,7 @@ from ...structures.jit import borrowing, compiled, inlined
 
 Vertices: TypeAlias = npt.NDArray[np.uint32]
 
-_SIEVE_SIZE = 2**15
+_SIEVE_LENGTH = 2**15
 """Few enough flags to stay in the processor's nearest caches. A power of two."""
 _ENTRIES_AHEAD = 32
 """An entry takes a few nanoseconds, so this many pass while a degree comes from memory."""
@@ -45,7 +45,7 @@ class Root(NamedTuple):
 
 
 def new_oriented(starts: Ints, out: Vertices, widest: int) -> Oriented:
-    places, sieve = np.zeros(len(starts) - 1, np.uint32), np.zeros(_SIEVE_SIZE, np.bool_)
+    places, sieve = np.zeros(len(starts) - 1, np.uint32), np.zeros(_SIEVE_LENGTH, np.bool_)
     return Oriented(starts, out, places, sieve, np.empty(widest + 1, np.int64))
 
 
@@ -103,20 +103,20 @@ def look_ahead(graph: Oriented, roots: Vertices, position: int) -> None:
 def link(graph: Oriented, neighbors: Vertices, matrix: Ints, words: int) -> tuple[int, int]:
     """Fill a root's matrix, unless ``words`` is 0. Return its edges, and the entries read."""
     starts, out, places, sieve, hits = graph
-    size = len(neighbors)
-    for i in range(size):
+    count = len(neighbors)
+    for i in range(count):
         places[neighbors[i]] = i + 1
-        sieve[neighbors[i] & (_SIEVE_SIZE - 1)] = True
-    for i in range(size * words):
+        sieve[neighbors[i] & (_SIEVE_LENGTH - 1)] = True
+    for i in range(count * words):
         matrix[i] = 0
     edges = entries = 0
-    for i in range(size):
+    for i in range(count):
         v = neighbors[i]
         found = 0
         for at in range(starts[v], starts[v + 1]):
             w = out[np.uint64(at)]
             hits[np.uint64(found)] = w
-            found += sieve[w & (_SIEVE_SIZE - 1)]
+            found += sieve[w & (_SIEVE_LENGTH - 1)]
         entries += starts[v + 1] - starts[v]
         for hit in range(found):
             j = np.int64(places[np.uint64(hits[hit])]) - 1
@@ -124,7 +124,7 @@ def link(graph: Oriented, neighbors: Vertices, matrix: Ints, words: int) -> tupl
             if words and j >= 0:
                 matrix[np.uint64(i * words + (j >> 6))] |= 1 << (j & 63)
                 matrix[np.uint64(j * words + (i >> 6))] |= 1 << (i & 63)
-    for i in range(size):
+    for i in range(count):
         places[neighbors[i]] = 0
-        sieve[neighbors[i] & (_SIEVE_SIZE - 1)] = False
+        sieve[neighbors[i] & (_SIEVE_LENGTH - 1)] = False
     return edges, entries

@@ -10,10 +10,10 @@ import numpy as np
 from ...structures.arrays import Floats, Ints
 from ...structures.simple_graph import SimpleGraph
 from .credits import new_credits
-from .frames import FIRST_SIZE, SIZE, new_stack
 from .oriented import Vertices, new_oriented, orient
 from .schedule import batches, lengths, stratify, work_left
-from .search import Search, advance
+from .search import PivotSearch, advance
+from .stack import COUNT, FIRST_COUNT, new_stack
 from .tally import Tally
 
 _SLICE = 40_000_000
@@ -23,7 +23,7 @@ _ORIENT_COST = 6
 _USUAL_SEARCH_COST = 50
 """The same to search from it, as a guess until the search has begun."""
 _STEEPEST = 8
-"""Pivots keep a frame's work from growing as the full power of its candidates, for a large k."""
+"""Pivots keep a level's work from growing as the full power of its candidates, for a large k."""
 _ALMOST = 0.999
 """The most progress that unfinished work may claim."""
 
@@ -93,9 +93,9 @@ class _Runner:
         self.credits = new_credits(sizes if per_vertex else [], len(starts) - 1, widest)
         self._sizes = sizes
         self._held = 0
-        self._frames = stack.frames
+        self._levels = stack.levels
         self._leaves = np.zeros((depth, widest + 1), np.int64)
-        self._search = Search(sizes[0], sizes[-1], graph, stack, self._leaves, self.credits)
+        self._search = PivotSearch(sizes[0], sizes[-1], graph, stack, self._leaves, self.credits)
 
     def advance(self, roots: Vertices, position: int, budget: int) -> tuple[int, int]:
         """Return the first root that is still unfinished, and the work done."""
@@ -106,7 +106,7 @@ class _Runner:
         """Guess how much of the open root is done, if work is a power of the candidates left."""
         share = 0.0
         for held in range(self._held, 0, -1):
-            first, now = self._frames[held, [FIRST_SIZE, SIZE]].tolist()
+            first, now = self._levels[held, [FIRST_COUNT, COUNT]].tolist()
             power = min(self._sizes[-1] - held, _STEEPEST)
             after = (now / first) ** power
             before = ((now + 1) / first) ** power if held < self._held else after

@@ -4,8 +4,8 @@ Each edge points to its end of higher degree, so a clique has one *root* that po
 other vertices. The root's out-neighbours become a bit matrix, which is searched by pivoting
 (Jain and Seshadhri, "The Power of Pivoting for Exact Clique Counting", 2020).
 
-A frame (see ``frames``) with no candidates stands for ``binom(pivots, k - held)`` k-cliques. The
-search only counts such frames, in ``leaves[held, pivots]``, so it needs no large integers.
+A level (see ``stack``) with no candidates stands for ``binom(pivots, k - held)`` k-cliques. The
+search only counts such levels, in ``leaves[held, pivots]``, so it needs no large integers.
 
 Work is in modelled nanoseconds. It paces the tallies and forecasts the time left, in place of a
 clock that would make runs differ. No count depends on it.
@@ -18,9 +18,10 @@ from typing import NamedTuple
 from ...structures.arrays import Ints
 from ...structures.jit import borrowing, inlined
 from .credits import Credits, credit
-from .frames import (
+from .oriented import Oriented, Root, Vertices, link, look_ahead, root_at
+from .stack import (
+    COUNT,
     PIVOTS,
-    SIZE,
     Shape,
     Stack,
     branch_around,
@@ -30,7 +31,6 @@ from .frames import (
     push_root,
     simplify,
 )
-from .oriented import Oriented, Root, Vertices, link, look_ahead, root_at
 from .triangles import count_triangles
 
 _MAX_CLOSED = 512
@@ -57,7 +57,7 @@ _CREDIT_COST = 10
 """To look up one size's binomials. Each vertex that is credited costs 1 more."""
 
 
-class Search(NamedTuple):
+class PivotSearch(NamedTuple):
     """What a search looks for, and all that it keeps while it is paused."""
 
     smallest: int
@@ -71,11 +71,11 @@ class Search(NamedTuple):
 
 @borrowing
 def advance(
-    search: Search, roots: Vertices, position: int, held: int, budget: int
+    search: PivotSearch, roots: Vertices, position: int, held: int, budget: int
 ) -> tuple[int, int, int]:
     """Search until the roots or the budget run out. Return where to go on, and the work done.
 
-    ``position`` is that of the first unfinished root. ``held`` is its top frame, or 0 if it is yet
+    ``position`` is that of the first unfinished root. ``held`` is its top level, or 0 if it is yet
     to be opened.
     """
     work = 0
@@ -94,38 +94,38 @@ def advance(
 
 
 @inlined
-def _open(search: Search, root: Root) -> tuple[int, int]:
-    """Link a root's out-neighbours. Return the top frame, or 0 if none is needed, and the work."""
-    size = len(root.neighbors)
+def _open(search: PivotSearch, root: Root) -> tuple[int, int]:
+    """Link a root's out-neighbours. Return the top level, or 0 if none is needed, and the work."""
+    count = len(root.neighbors)
     only_triangles = search.largest == 3 and not len(search.credits.sizes)
     words = 0 if only_triangles else root.words
     edges, entries = link(search.graph, root.neighbors, search.stack.matrix, words)
     list_cost = _NEAR_LIST_COST if len(search.graph.out) < _CACHED_EDGES else _FAR_LIST_COST
-    work = _ROOT_COST + list_cost * size + entries
+    work = _ROOT_COST + list_cost * count + entries
     if only_triangles or edges < (search.smallest - 1) * (search.smallest - 2) // 2:
         search.leaves[3, 0] += edges
         return 0, work
-    push_root(search.stack, size, words)
+    push_root(search.stack, count, words)
     return 1, work + _EDGE_COST * edges
 
 
 @inlined
-def _step(search: Search, root: Root, held: int) -> tuple[int, int]:
-    """Take the top frame one step further. Return the new top frame, and the work."""
+def _step(search: PivotSearch, root: Root, held: int) -> tuple[int, int]:
+    """Take the top level one step further. Return the new top level, and the work."""
     stack, words = search.stack, root.words
     if push_branch(stack, held, words):
         held += 1
-    size = stack.frames[held, SIZE]
-    needed = search.smallest - held - stack.frames[held, PIVOTS]
-    if size < needed:
+    count = stack.levels[held, COUNT]
+    needed = search.smallest - held - stack.levels[held, PIVOTS]
+    if count < needed:
         return held - 1, _STEP_COST
 
-    work = _STEP_COST + size * (_MEMBER_COST + words)
+    work = _STEP_COST + count * (_MEMBER_COST + words)
     list_members(stack, held, words)
     if not simplify(stack, held, words, needed):
         return held, work
-    kept = stack.frames[held, SIZE]
-    shape = measure(stack, kept, size - kept)
+    kept = stack.levels[held, COUNT]
+    shape = measure(stack, kept, count - kept)
 
     if held + 2 >= search.largest or shape.top_degree < 2:
         return held - 1, work + _close(search, root, held, shape)
@@ -136,20 +136,22 @@ def _step(search: Search, root: Root, held: int) -> tuple[int, int]:
 
 
 @inlined
-def _close(search: Search, root: Root, held: int, shape: Shape) -> int:
-    """Count the frame's cliques that take at most two candidates. Return the work."""
-    pivots = search.stack.frames[held, PIVOTS]
+def _close(search: PivotSearch, root: Root, held: int, shape: Shape) -> int:
+    """Count the level's cliques that take at most two candidates. Return the work."""
+    pivots = search.stack.levels[held, PIVOTS]
     search.leaves[held, pivots] += 1
-    search.leaves[held + 1, pivots] += shape.size
+    search.leaves[held + 1, pivots] += shape.vertices
     search.leaves[held + 2, pivots] += shape.edges
     credit(search.credits, root, search.stack, held, shape)
-    return int(len(search.credits.sizes) * (_CREDIT_COST + held + pivots + shape.size))
+    return int(len(search.credits.sizes) * (_CREDIT_COST + held + pivots + shape.vertices))
 
 
 @inlined
-def _close_with_triangles(search: Search, root: Root, held: int, shape: Shape) -> int:
+def _close_with_triangles(search: PivotSearch, root: Root, held: int, shape: Shape) -> int:
     """The same for at most three candidates, in a search without credits."""
     triangles, pairs = count_triangles(search.stack, held, root.words, shape)
-    search.leaves[held + 3, search.stack.frames[held, PIVOTS]] += triangles
-    work = shape.size * (_CORNER_COST + _CORNER_WORD_COST * root.words) + pairs * (1 + root.words)
+    search.leaves[held + 3, search.stack.levels[held, PIVOTS]] += triangles
+    work = shape.vertices * (_CORNER_COST + _CORNER_WORD_COST * root.words) + pairs * (
+        1 + root.words
+    )
     return work + _close(search, root, held, shape)

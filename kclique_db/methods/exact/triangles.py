@@ -1,4 +1,4 @@
-"""Counts the triangles among a frame's candidates, which saves the search its last three levels."""
+"""Counts the triangles among a level's candidates, which saves the search its last three levels."""
 
 from __future__ import annotations
 
@@ -7,20 +7,20 @@ import numpy as np
 from ...structures.arrays import Ints
 from ...structures.bits import lowest, popcount
 from ...structures.jit import borrowing, inlined
-from .frames import Shape, Stack
+from .stack import Shape, Stack
 
 
 @inlined
 def count_triangles(stack: Stack, held: int, words: int, shape: Shape) -> tuple[int, int]:
-    """Return the triangles, and the pairs that were visited. Empties the frame's candidates."""
-    size, edges = shape.size, shape.edges
-    gaps = size * (size - 1) // 2 - edges
+    """Return the triangles, and the pairs that were visited. Empties the level's candidates."""
+    count, edges = shape.vertices, shape.edges
+    gaps = count * (count - 1) // 2 - edges
     flip = -1 if gaps < edges else 0
     triangles = _in_set(stack.matrix, stack.candidates, held * words, words, flip)
     if flip:
         # Goodman's identity ties the triangles of a graph to those of its complement.
-        mixed = (size - 1) * edges - shape.squares // 2
-        triangles = size * (size - 1) * (size - 2) // 6 - mixed - triangles
+        mixed = (count - 1) * edges - shape.squares // 2
+        triangles = count * (count - 1) * (count - 2) // 6 - mixed - triangles
     return triangles, min(gaps, edges)
 
 

@@ -47,7 +47,7 @@ class Rule(NamedTuple):
         return next(d for d in itertools.count() if d * size - d * (d + 1) // 2 >= needed)
 
 
-class Tally:
+class ListedCliques:
     """The cliques that have been listed, across patches.
 
     Attributes
@@ -102,16 +102,16 @@ class Enumeration:
 
     site: Site
     rule: Rule
-    tally: Tally
+    listed: ListedCliques
     spend: Callable[[int], None]
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
         """Yield the bits of each clique that was not listed before, and its recent pairs."""
-        (patch, _, recent, held, _), tally = self.site, self.tally
+        (patch, _, recent, held, _), listed = self.site, self.listed
         keys = patch.keys.tolist()
         self._spare = patch.everyone
-        if tally.at_vertices:
-            full = (v for v, key in enumerate(keys) if tally.at_vertices[key] >= MOST_PER_VERTEX)
+        if listed.at_vertices:
+            full = (v for v, key in enumerate(keys) if listed.at_vertices[key] >= MOST_PER_VERTEX)
             self._spare ^= sum(1 << v for v in full)
         stack = [iter([_State(held, patch.everyone ^ held, 0, patch.count(recent, held))])]
         while stack:
@@ -121,18 +121,18 @@ class Enumeration:
                 stack.append(self._branches(state))
             elif not state.done and (count := self._passing(state.chosen)) is not None:
                 name = patch.vertices(state.chosen).tobytes()
-                if name in tally.seen or self._is_tangled(state.chosen):
+                if name in listed.seen or self._is_tangled(state.chosen):
                     continue
-                tally.seen.add(name)
+                listed.seen.add(name)
                 for v in members(state.chosen):
-                    tally.at_vertices[keys[v]] += 1
-                    if tally.at_vertices[keys[v]] == MOST_PER_VERTEX:
+                    listed.at_vertices[keys[v]] += 1
+                    if listed.at_vertices[keys[v]] == MOST_PER_VERTEX:
                         self._spare ^= 1 << v
                 yield state.chosen, count
 
     def _passing(self, clique: int) -> int | None:
         patch = self.site.patch
-        size, count = patch.size(clique), patch.count(self.site.recent, clique)
+        size, count = patch.vertex_count(clique), patch.count(self.site.recent, clique)
         passes = size >= self.rule.least and count >= self.rule.needed(size)
         return count if passes and self._has_own_pair(clique) else None
 
@@ -142,7 +142,7 @@ class Enumeration:
 
     def _is_tangled(self, bits: int) -> bool:
         is_full = not bits & self._spare
-        self.tally.tangled |= is_full
+        self.listed.tangled |= is_full
         return is_full
 
     def _branches(self, state: _State) -> Iterator[_State]:

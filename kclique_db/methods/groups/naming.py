@@ -32,7 +32,7 @@ class Namer:
         self.cut_pairs = False
         self._lookups, self._gains = lookups, gains
         self._names: dict[int, Any] = {}
-        self._room = lookups.meter.limits.max_memory // _BYTES_PER_PAIR
+        self._spare_pairs = lookups.meter.limits.max_memory // _BYTES_PER_PAIR
 
     def names(self, cliques: list[Ints]) -> list[list[Any]]:
         keys = sorted_distinct(Ragged.of(cliques).flatten()[1]).tolist()
@@ -53,9 +53,9 @@ class Namer:
         new = gains.pairs_since(gains.growth.since, patches, list(map(Pairs.all_of, patches)))
         for fields, ordered, patch, pairs in zip(groups, orders, patches, new, strict=True):
             fields["new_edges"] = count = patch.count(pairs, patch.everyone)
-            listed = count if count <= self._room else min(count, PAIRS_ALWAYS_LISTED)
+            listed = count if count <= self._spare_pairs else min(count, PAIRS_ALWAYS_LISTED)
             fields["new_pairs"] = tuple(itertools.islice(patch.listed(pairs, ordered), listed))
-            self._room -= listed
+            self._spare_pairs -= listed
             self.cut_pairs |= listed < count
         return [Group(**fields) for fields in groups]
 

@@ -24,12 +24,12 @@ from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, contains
 from ...structures.bit_rows import bits_of, members
 from .roots import Region, Root, Score, best_case, links_of
-from .search import Search
+from .search import RootSearch
 
 EFFORT = 5e6
 """Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
 
-_MOST_CANDIDATES = 400
+MOST_CANDIDATES = 400
 """More common neighbours are read as a region, whose roots have far fewer."""
 _ROOTS_AT_ONCE = 64
 _PAIRS_AT_ONCE = 2**20
@@ -90,11 +90,11 @@ class Ranking:
         if (root := next(roots, None)) is not None:
             self._push(root, False, roots)
 
-    def has_room_for(self, size: int) -> bool:
+    def reserve_bytes(self, nbytes: int) -> bool:
         """Count bytes that waiting roots will hold, and say whether they fit."""
-        self._bytes += size
+        self._bytes += nbytes
         fits = self._bytes < self._lookups.meter.limits.max_memory * _SHARE_FOR_ROOTS
-        self._bytes -= size * (not fits)
+        self._bytes -= nbytes * (not fits)
         self.complete &= fits
         return fits
 
@@ -207,7 +207,7 @@ class Ranking:
     def _search(self, roots: list[Root]) -> None:
         small = []
         for root in roots:
-            if root.region or len(root.candidates) <= _MOST_CANDIDATES:
+            if root.region or len(root.candidates) <= MOST_CANDIDATES:
                 small.append(root)
             else:
                 self._expand(root)
@@ -231,12 +231,12 @@ class Ranking:
     def _grow_greedily(self, root: Root) -> None:
         """Add candidates one by one, those with new edges first, until few enough are left."""
         held, left = root.held, root.candidates
-        while len(left) > _MOST_CANDIDATES and self.effort_left > -_OVERTIME * self._effort:
+        while len(left) > MOST_CANDIDATES and self.effort_left > -_OVERTIME * self._effort:
             place = int(self._new.degrees(left).argmax()) if self._new is not None else 0
             held = np.append(held, left[place])
             left = self._lookups.keep_neighbors(Ragged.of([left]), held[-1:]).row(0)
             self._load.cost += _LOOK_COST + len(left) / 4
-        if len(left) <= _MOST_CANDIDATES:
+        if len(left) <= MOST_CANDIDATES:
             self._search([root._replace(held=held, candidates=left)])
 
     def _search_one(self, root: Root, links: list[int]) -> None:
@@ -252,7 +252,7 @@ class Ranking:
 
         new_links, gains, new = self._new_links(root)
         floor, inside = self._floor, self._overlaps(held)
-        search = Search(
+        search = RootSearch(
             links=links,
             new_links=new_links,
             gains=gains,

@@ -19,17 +19,17 @@ from ...group import Group
 from ...lookups.gains import Gains
 from ...lookups.growth import Growth
 from ...lookups.meter import BudgetReached
-from ...lookups.neighborhood import common_neighbors, room_of
+from ...lookups.neighborhood import common_neighbor_bounds, common_neighbors
 from ...lookups.patch import Patch, pairs_in
 from ...structures.arrays import Ints, chunks, contains
-from .enumeration import Enumeration, Rule, Site, Tally, TooSlow, may_pass, site_of_crowd
+from .enumeration import Enumeration, ListedCliques, Rule, Site, TooSlow, may_pass, site_of_crowd
 from .naming import Namer
 from .roots import Wanted
 
-_CROWD_SIZE = 16
+LEAST_CROWD = 16
 _EDGES_AT_ONCE = 2**16
 _ENTRIES_AT_ONCE = 50_000
-_FIRST_TRY = 200_000
+FIRST_TRY_WORK = 200_000
 """The work after which a place is put off, so that it cannot keep the easy ones from their turn."""
 _NAMED_AT_ONCE = 500
 _BYTES_PER_MEMBER = 200
@@ -57,7 +57,7 @@ class RingSearch:
 
     def __init__(self, growth: Growth, question: RingQuestion) -> None:
         self.rings: list[Group] = []
-        self.tally = Tally()
+        self.listed = ListedCliques()
         self._growth, self._question = growth, question
         self._meter = growth.meter
         self._unnamed: list[tuple[Ints, int]] = []
@@ -68,7 +68,7 @@ class RingSearch:
 
     def run(self) -> None:
         """Raises ``BudgetReached`` or ``RoundIsFull`` unless every ring has been found."""
-        self._gains = gains = Gains(self._growth, _CROWD_SIZE)
+        self._gains = gains = Gains(self._growth, LEAST_CROWD)
         self._namer = Namer(self._growth.now, gains)
         if (vertex := self._question.vertex) is not None:
             keys = self._growth.now.find_all([vertex])
@@ -85,14 +85,14 @@ class RingSearch:
     def _search(self) -> None:
         for crowd in self._gains.crowds:
             try:
-                self._list(self._site_of_crowd(crowd), _FIRST_TRY * len(crowd) / _CROWD_SIZE)
+                self._list(self._site_of_crowd(crowd), FIRST_TRY_WORK * len(crowd) / LEAST_CROWD)
             except (TooSlow, BudgetReached):
                 self._meter.check()
                 self._later.append(lambda crowd=crowd: self._site_of_crowd(crowd))  # type: ignore[misc]
         for patches in self._patches_of_edges():
             for site in self._sites_of_edges(patches):
                 try:
-                    self._list(site, _FIRST_TRY)
+                    self._list(site, FIRST_TRY_WORK)
                 except TooSlow:
                     self._later.append(lambda p=site.patch: self._sites_of_edges([p])[0])  # type: ignore[misc]
         self._name()
@@ -120,9 +120,9 @@ class RingSearch:
             edges = edges[contains(near, edges).all(axis=1)]
         for start in range(0, len(edges), _EDGES_AT_ONCE):
             some = edges[start : start + _EDGES_AT_ONCE]
-            room = room_of(now, some)
-            order = np.argsort(room, kind="stable")[np.count_nonzero(room < rule.least - 2) :]
-            for run in chunks(room[order] + 8, _ENTRIES_AT_ONCE):
+            bounds = common_neighbor_bounds(now, some)
+            order = np.argsort(bounds, kind="stable")[np.count_nonzero(bounds < rule.least - 2) :]
+            for run in chunks(bounds[order] + 8, _ENTRIES_AT_ONCE):
                 ends = some[order[run]]
                 common = common_neighbors(now, ends)
                 rows = np.flatnonzero(common.lengths >= rule.least - 2).tolist()
@@ -156,7 +156,7 @@ class RingSearch:
             if (work := work - amount) < 0:
                 raise TooSlow
 
-        for bits, recent in Enumeration(site, self._question.rule, self.tally, spend):
+        for bits, recent in Enumeration(site, self._question.rule, self.listed, spend):
             clique = site.patch.vertices(bits)
             if self._center is None or contains(clique, self._center).any():
                 self._unnamed.append((clique, recent))

@@ -16,7 +16,7 @@ Score: TypeAlias = tuple[int, int]
 Wanted: TypeAlias = Callable[[Sequence[Any]], bool]
 """Says whether a group with these ids is news. If not, no part of that group may be."""
 
-_MOST_WITHOUT_NUMBA = 20_000
+MOST_WITHOUT_NUMBA = 20_000
 """So few edges are searched under loose bounds in less time than Numba takes to load."""
 
 
@@ -54,7 +54,7 @@ class Region(NamedTuple):
         """Yield a root for each vertex, with its neighbours of higher degree, the best first."""
         graph = self.lookups.graph
         degrees = np.diff(graph.offsets)
-        if graph.edge_count > _MOST_WITHOUT_NUMBA:
+        if graph.edge_count > MOST_WITHOUT_NUMBA:
             from .colouring import clique_bounds  # Imports Numba.
 
             sizes = clique_bounds(graph, least - len(self.held), self.lookups.meter.check)

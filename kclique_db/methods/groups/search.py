@@ -22,7 +22,7 @@ _STEPS_BETWEEN_CHECKS = 256
 
 
 @dataclass(kw_only=True)
-class Search:
+class RootSearch:
     """One root's search. ``found`` is a heap of scores, each with its chosen candidates.
 
     Attributes
@@ -82,14 +82,14 @@ class Search:
         self, chosen: int, left: int, done: int, score: Score
     ) -> list[tuple[int, int, int, Score]]:
         """Return the next states, with the most promising last."""
-        links, size = self.links, left.bit_count()
-        if not self._may_rank(chosen, left, score, size):
+        links, count = self.links, left.bit_count()
+        if not self._may_rank(chosen, left, score, count):
             return []
         degrees = {v: (links[v] & left).bit_count() for v in members(left | done)}
         pivot = max(degrees, key=degrees.__getitem__)
-        if degrees[pivot] == size:  # A vertex that is done would join every clique here.
+        if degrees[pivot] == count:  # A vertex that is done would join every clique here.
             return []
-        if certain := [v for v in members(left) if degrees[v] == size - 1]:
+        if certain := [v for v in members(left) if degrees[v] == count - 1]:
             for v in certain:
                 score = self._with(v, chosen, score)
                 chosen, left, done = chosen | 1 << v, left ^ 1 << v, done & links[v]
@@ -107,24 +107,24 @@ class Search:
         new = self.gains[v] + (self.new_links[v] & chosen).bit_count() if self.new_links else 0
         return score[0] + new, score[1] + 1
 
-    def _may_rank(self, chosen: int, left: int, score: Score, room: int) -> bool:
-        """Return whether adding up to ``room`` of those ``left`` could give a group to list."""
+    def _may_rank(self, chosen: int, left: int, score: Score, most: int) -> bool:
+        """Return whether adding up to ``most`` of those ``left`` could give a group to list."""
         new, size = score
         for held, candidates in self.listed:
             inside = held + (chosen & candidates).bit_count()
-            outside = size - inside + min((left & ~candidates).bit_count(), room)
+            outside = size - inside + min((left & ~candidates).bit_count(), most)
             if inside > outside:
                 return False
-            room = min(room, 2 * outside - size)
+            most = min(most, 2 * outside - size)
         if self.new_links is not None:
             ends = sum(
                 2 * (self.gains[v] + (self.new_links[v] & chosen).bit_count())
                 + (self.new_links[v] & left).bit_count()
                 for v in members(left)
             )
-            if not (new := new + min(ends // 2, size * room + room * (room - 1) // 2)):
+            if not (new := new + min(ends // 2, size * most + most * (most - 1) // 2)):
                 return False
-        return size + room >= self.least and (new, size + room) > self.floor
+        return size + most >= self.least and (new, size + most) > self.floor
 
     def _colours(self, left: int) -> int:
         colours = 0

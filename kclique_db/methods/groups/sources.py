@@ -12,12 +12,12 @@ import numpy as np
 from ...lookups.base import Lookups
 from ...lookups.gains import Gains
 from ...lookups.memory import MemoryLookups
-from ...lookups.neighborhood import common_neighbors, room_of
+from ...lookups.neighborhood import common_neighbor_bounds, common_neighbors
 from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, chunks, contains
 from ...structures.simple_graph import SimpleGraph
 from ..walk.sampler import Sampler
-from .enumeration import Enumeration, Rule, Tally, TooSlow, site_of_crowd
+from .enumeration import Enumeration, ListedCliques, Rule, TooSlow, site_of_crowd
 from .ranking import EFFORT, Found, Ranking
 from .roots import Root, best_case, whole_region
 
@@ -49,7 +49,7 @@ def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
 
 def add_crowds(ranking: Ranking, new: Gains, least: int, center: Ints | None = None) -> None:
     """List the cliques of each crowd, or those that have a ``center``, and offer them all."""
-    meter, rule, tally = new.growth.meter, Rule(least, Fraction(0)), Tally()
+    meter, rule, listed = new.growth.meter, Rule(least, Fraction(0)), ListedCliques()
 
     def spend(vertices: int) -> None:
         meter.check()
@@ -61,13 +61,13 @@ def add_crowds(ranking: Ranking, new: Gains, least: int, center: Ints | None = N
         site = site_of_crowd(new, crowd, new.growth.since)
         ranking.renew_effort()
         try:
-            for bits, count in Enumeration(site, rule, tally, spend):
+            for bits, count in Enumeration(site, rule, listed, spend):
                 clique = site.patch.vertices(bits)
                 if center is None or contains(clique, center).all():
                     ranking.offer(Found((count, len(clique)), clique))
         except TooSlow:
             ranking.complete = False
-    ranking.complete &= not tally.tangled
+    ranking.complete &= not listed.tangled
     ranking.renew_effort()
 
 
@@ -96,10 +96,10 @@ def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, least: int) ->
             ranking.complete = False
             return
         some = ends[start : start + _EDGES_AT_ONCE]
-        room = room_of(lookups, some)
-        order = np.argsort(room, kind="stable")[np.count_nonzero(room < least - 2) :]
-        for run in chunks(room[order], _ENTRIES_AT_ONCE):
-            if ranking.effort_left - 2 * costs.entry * room[order[run]].sum() < reserve:
+        bounds = common_neighbor_bounds(lookups, some)
+        order = np.argsort(bounds, kind="stable")[np.count_nonzero(bounds < least - 2) :]
+        for run in chunks(bounds[order], _ENTRIES_AT_ONCE):
+            if ranking.effort_left - 2 * costs.entry * bounds[order[run]].sum() < reserve:
                 ranking.complete = False
                 break
             if not _add_roots(ranking, lookups, some[order[run]], least, new):
@@ -138,7 +138,7 @@ def _add_roots(
 ) -> bool:
     """Return False if the ranking has no room for them."""
     common = common_neighbors(lookups, cliques)
-    if not ranking.has_room_for(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
+    if not ranking.reserve_bytes(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
         return False
     sizes, gains = common.lengths + cliques.shape[1], np.zeros(len(cliques), np.int64)
     if new is not None:

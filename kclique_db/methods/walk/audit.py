@@ -20,7 +20,7 @@ import numpy as np
 
 from ...lookups.base import Lookups
 from ...structures.arrays import Floats, Ints
-from .batch import Harvest, Plan
+from .batch import BatchResult, BatchSpec
 from .evidence import Evidence
 from .pocket import Pocket
 from .walker import retrace
@@ -28,8 +28,8 @@ from .walker import retrace
 
 def audit(
     lookups: Lookups,
-    plan: Plan,
-    latest: Harvest,
+    spec: BatchSpec,
+    latest: BatchResult,
     pocket: Pocket,
     evidence: Mapping[int, Evidence],
 ) -> float:
@@ -37,7 +37,7 @@ def audit(
 
     The cliques come from the latest batch, since the ids of earlier ones may be forgotten.
     """
-    random = np.random.default_rng((*plan.seed, 1))
+    random = np.random.default_rng((*spec.seed, 1))
     cliques: list[tuple[Ints, Callable[[Floats], None]]] = []
     for k, item in evidence.items():
         if due := item.audits_due:
@@ -51,10 +51,10 @@ def audit(
             cliques.append((chosen, partial(item.add_unclaimed_audits, total)))
     if not cliques:
         return 0.0
-    harvest = retrace(lookups, replace(plan, seed=(*plan.seed, 2)), [part for part, _ in cliques])
+    batch = retrace(lookups, replace(spec, seed=(*spec.seed, 2)), [part for part, _ in cliques])
     first = 0
     for part, take in cliques:
-        samples = pocket.outside(harvest.leaves[part.shape[1]]).samples()
+        samples = pocket.outside(batch.leaves[part.shape[1]]).samples()
         take(samples[first : first + len(part)])
         first += len(part)
-    return harvest.work.total
+    return batch.work.total

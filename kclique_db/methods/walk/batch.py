@@ -10,7 +10,7 @@ import numpy as np
 
 from ...adapter import Id
 from ...structures.arrays import Floats, Ints, Mask
-from .work import Work
+from .work import WorkModel
 
 _MOST_HUBS, _MOST_EDGES = 8192, 256
 
@@ -20,7 +20,7 @@ candidates were narrowed by the last of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class BatchSpec:
     """Everything that decides a batch. It is fixed before the batch's first draw.
 
     Attributes
@@ -35,7 +35,7 @@ class Plan:
     cuts
         The ids that windows are made from, or none if lists are to be read whole.
     ends, drawn
-        The ``Work.ends`` of the batches before, and the draws up to this one's for each edge slot.
+        The ``WorkModel.entries`` of the batches before, and the draws up to this one's for each edge slot.
     """
 
     seed: tuple[int, ...]
@@ -45,7 +45,7 @@ class Plan:
     worth: dict[int, float]
     yields: dict[Potential, float]
     cuts: list[Id] = field(default_factory=list)
-    ends: Floats = field(default_factory=lambda: Work().ends)
+    entries: Floats = field(default_factory=lambda: WorkModel().entries)
     drawn: float = 0.0
     counts_paths: bool = False
 
@@ -82,24 +82,24 @@ class Sightings:
     """
 
     hubs: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    sizes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    degrees: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     edges: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    rooms: Floats = field(default_factory=lambda: np.empty(0))
+    choices: Floats = field(default_factory=lambda: np.empty(0))
     weights: Floats = field(default_factory=lambda: np.empty(0))
 
     def joined_with(self, other: Sightings) -> Sightings:
-        hubs, sizes, edges, rooms, weights = (
+        hubs, degrees, edges, choices, weights = (
             np.concatenate(two)
             for two in zip(vars(self).values(), vars(other).values(), strict=True)
         )
-        order = np.argsort(-sizes, kind="stable")
+        order = np.argsort(-degrees, kind="stable")
         firsts = np.sort(np.unique(hubs[order], return_index=True)[1])
-        largest, roomiest = (
+        largest, richest = (
             order[firsts[:_MOST_HUBS]],
-            np.argsort(-rooms, kind="stable")[:_MOST_EDGES],
+            np.argsort(-choices, kind="stable")[:_MOST_EDGES],
         )
         return Sightings(
-            hubs[largest], sizes[largest], edges[roomiest], rooms[roomiest], weights[roomiest]
+            hubs[largest], degrees[largest], edges[richest], choices[richest], weights[richest]
         )
 
     @property
@@ -108,7 +108,7 @@ class Sightings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Harvest:
+class BatchResult:
     """A batch's result. The mean over its draws of the leaves' values is unbiased for the count.
 
     Attributes
@@ -127,16 +127,16 @@ class Harvest:
     hits: int
     leaves: dict[int, Leaves]
     potentials: dict[Potential, float] = field(default_factory=dict)
-    work: Work = field(default_factory=Work)
+    work: WorkModel = field(default_factory=WorkModel)
     unclaimed: dict[int, Leaves] = field(default_factory=dict)
     sightings: Sightings = field(default_factory=Sightings)
 
 
-def pooled(harvests: Iterable[Harvest], k: int) -> tuple[Leaves, int]:
+def pooled(batches: Iterable[BatchResult], k: int) -> tuple[Leaves, int]:
     """Return one size's leaves as if they came from a single batch, and that batch's draws."""
     parts, draws = [], 0
-    for harvest in harvests:
-        leaves = harvest.leaves[k]
+    for batch in batches:
+        leaves = batch.leaves[k]
         parts.append(Leaves(leaves.draws + draws, leaves.members, leaves.values))
-        draws += harvest.draws
+        draws += batch.draws
     return Leaves.join(parts, k), draws

@@ -11,18 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...lookups.base import SHALLOW_CAP, Lookups, chain_costs
-from ...lookups.windows import Windows
+from ...lookups.id_ranges import IdRanges
 from ...structures.arrays import Floats, Ints, Mask, Ragged
-from .batch import Plan
+from .batch import BatchSpec
 from .steering import Steering
 from .walks import Walks
-from .work import Work, shorter_list
+from .work import WorkModel, shorter_list
 
-_LEAST_IN_WINDOW = 16
+_LEAST_IN_RANGE = 16
 """Fewer entries cost hardly less, since finding the list is then most of the price."""
-_FIRST_WINDOW = 256
+_FIRST_RANGE = 256
 """The entries in a window while nothing is known of the graph."""
-_PLACES_PER_WINDOW = 6
+_PLACES_PER_RANGE = 6
 """Between fewer cuts, windows would be too unequal."""
 _LEAST_PARTS = 3
 """A whole list can be kept for later, and needs no second look for the starting edge."""
@@ -30,7 +30,7 @@ _NEAR = 4
 """Two ids are near if they are within a window's width divided by this."""
 _LEAST_PER_PICK = 4
 """Coins leave so many candidates for each pick to come, so that a dense pocket is still met."""
-_TOSS_COST = 0.03
+TOSS_COST = 0.03
 """Microseconds for one coin. In memory that is more than it could save."""
 _LEAST_GAIN = 1.5
 """Coins add noise, so they must make narrowing so many times cheaper."""
@@ -42,49 +42,49 @@ class Candidates:
     def __init__(
         self,
         lookups: Lookups,
-        plan: Plan,
+        spec: BatchSpec,
         steering: Steering,
         random: np.random.Generator,
-        work: Work,
+        work: WorkModel,
     ) -> None:
         self.routes = Ragged.of([])
         self._lookups = lookups
-        self._plan = plan
+        self._spec = spec
         self._steering = steering
         self._random = random
         self._work = work
         self._costs = lookups.profile.costs
-        self._windows = Windows(lookups, plan.cuts) if plan.cuts else None
+        self._ranges = IdRanges(lookups, spec.cuts) if spec.cuts else None
 
-    def sizes(self, members: Ints, known: Ints | None = None) -> Ints:
+    def degrees(self, members: Ints, known: Ints | None = None) -> Ints:
         """Return the sizes of each row's members, of which the first few may be known."""
         known = members[:, :0] if known is None else known
         new = members[:, known.shape[1] :]
         self._work.total += new.size * self._costs.size
-        found = (self._windows or self._lookups).sizes(new.ravel())
-        sizes = np.column_stack([known, found.reshape(new.shape)])
+        ask = self._ranges.rough_degrees if self._ranges else self._lookups.degree_bounds
+        degrees = np.column_stack([known, ask(new.ravel()).reshape(new.shape)])
         # Count further where a walk has two capped sizes. Only the smaller of two ever matters.
-        if not self._windows and (capped := sizes >= SHALLOW_CAP).any():
+        if not self._ranges and (capped := degrees >= SHALLOW_CAP).any():
             capped &= (capped.sum(axis=1) > 1)[:, None]
-            sizes[capped] = self._lookups.sizes(members[capped], deep=True)
-        return sizes
+            degrees[capped] = self._lookups.degree_bounds(members[capped], deep=True)
+        return degrees
 
     def entries(self, walks: Walks) -> Ints:
         """Return about how much of its first member's list each walk is going to read."""
-        if self._windows:
-            return walks.sizes[:, 0] // walks.parts
-        return self._lookups.sizes(walks.members[:, 0], deep=True)
+        if self._ranges:
+            return walks.degrees[:, 0] // walks.parts
+        return self._lookups.degree_bounds(walks.members[:, 0], deep=True)
 
-    def parts_for(self, walks: Walks, room: Floats) -> Ints:
+    def parts_for(self, walks: Walks, choices: Floats) -> Ints:
         """Return into how many windows each walk may cut its first member's list."""
-        if not self._windows:
+        if not self._ranges:
             return np.ones(len(walks), np.int64)
-        sizes = walks.sizes[:, 0]
-        if self._plan.yields:
-            share = self._steering.share_to_see(walks, room, for_good=False)
+        degrees = walks.degrees[:, 0]
+        if self._spec.yields:
+            share = self._steering.share_to_see(walks, choices, for_good=False)
         else:
-            share = _FIRST_WINDOW / sizes.clip(1)
-        most = np.minimum(sizes / _LEAST_IN_WINDOW, self._windows.places / _PLACES_PER_WINDOW)
+            share = _FIRST_RANGE / degrees.clip(1)
+        most = np.minimum(degrees / _LEAST_IN_RANGE, self._ranges.places / _PLACES_PER_RANGE)
         parts = np.minimum(1 / share.clip(1e-9), most).astype(np.int64)
         return np.where(parts < _LEAST_PARTS, 1, parts)
 
@@ -95,66 +95,68 @@ class Candidates:
         a list is read whole if the edge's ends are near, or if it is dense around the other end.
         """
         first, second = walks.members.T
-        if not self._windows:
+        if not self._ranges:
             lists, copies = self._lookups.edge_lists(first, second)
-            self._add_lists(walks.sizes[:, 0], lists, walks.parts, looks=1)
+            self._add_lists(walks.degrees[:, 0], lists, walks.parts, looks=1)
             return walks, lists, np.zeros((len(walks), 2), np.int64), copies
         parts, places = walks.parts.copy(), np.zeros((len(walks), 2), np.int64)
         cut = parts > 1
-        places[cut] = self._windows.place_of(walks.members[cut].ravel()).reshape(-1, 2)
-        parts[np.abs(places[:, 0] - places[:, 1]) * parts * _NEAR < self._windows.places] = 1
-        windows = self._choose_windows(replace(walks, parts=parts))
-        around = self._window(places[:, 1] * parts // self._windows.places, parts)
-        lists, copies, dense = self._windows.edge_lists(
-            first, walks.sizes[:, 0], windows, second, around
+        places[cut] = self._ranges.place_of(walks.members[cut].ravel()).reshape(-1, 2)
+        parts[np.abs(places[:, 0] - places[:, 1]) * parts * _NEAR < self._ranges.places] = 1
+        ranges = self.choose_ranges(replace(walks, parts=parts))
+        around = self._range(places[:, 1] * parts // self._ranges.places, parts)
+        lists, copies, dense = self._ranges.edge_lists(
+            first, walks.degrees[:, 0], ranges, second, around
         )
-        self._add_lists(walks.sizes[:, 0], lists, parts, looks=2)
-        parts[dense], windows[dense] = 1, (0, self._windows.places)
-        return replace(walks, parts=parts, scales=parts.astype(np.float64)), lists, windows, copies
+        self._add_lists(walks.degrees[:, 0], lists, parts, looks=2)
+        parts[dense], ranges[dense] = 1, (0, self._ranges.places)
+        return replace(walks, parts=parts, scales=parts.astype(np.float64)), lists, ranges, copies
 
     def renew(
-        self, walks: Walks, candidates: Ragged, room: Floats, used: Mask
+        self, walks: Walks, candidates: Ragged, choices: Floats, used: Mask
     ) -> tuple[Walks, Ragged]:
         """Like ``narrow``, but walks whose window is ``used`` first get a new one."""
-        assert self._windows is not None
-        windows = self._choose_windows(walks)
-        lists = self._windows.lists(walks.members[used, 0], walks.sizes[used, 0], windows[used])
-        self._add_lists(walks.sizes[used, 0], lists, walks.parts[used], looks=1)
+        assert self._ranges is not None
+        ranges = self.choose_ranges(walks)
+        lists = self._ranges.lists(walks.members[used, 0], walks.degrees[used, 0], ranges[used])
+        self._add_lists(walks.degrees[used, 0], lists, walks.parts[used], looks=1)
         walks = replace(walks, scales=np.where(used, walks.parts, walks.scales))
-        walks, candidates = self.narrow(walks, candidates.with_rows(used, lists), room, windows)
+        walks, candidates = self.narrow(walks, candidates.with_rows(used, lists), choices, ranges)
         for member in range(1, walks.level - 1):
-            lists = self._keep(walks.take(used), candidates.take(used), member, windows[used])
+            lists = self._keep(walks.take(used), candidates.take(used), member, ranges[used])
             candidates = candidates.with_rows(used, lists)
         return walks, candidates
 
     def narrow(
-        self, walks: Walks, candidates: Ragged, room: Floats, windows: Ints | None = None
+        self, walks: Walks, candidates: Ragged, choices: Floats, ranges: Ints | None = None
     ) -> tuple[Walks, Ragged]:
         """Keep the candidates that are joined to the newest member."""
-        if self._costs.pair > _TOSS_COST * _LEAST_GAIN:
-            walks, candidates = self._toss(walks, candidates, room)
-        return walks, self._keep(walks, candidates, -1, windows)
+        if self._costs.pair > TOSS_COST * _LEAST_GAIN:
+            walks, candidates = self._toss(walks, candidates, choices)
+        return walks, self._keep(walks, candidates, -1, ranges)
 
-    def _keep(self, walks: Walks, candidates: Ragged, member: int, windows: Ints | None) -> Ragged:
-        vertices, sizes = walks.members[:, member], walks.sizes[:, member]
-        by_pairs = candidates.lengths * self._pair_costs(sizes)
-        self._work.add_questions(sizes, np.minimum(self._list_costs(sizes / walks.parts), by_pairs))
-        if not self._windows:
+    def _keep(self, walks: Walks, candidates: Ragged, member: int, ranges: Ints | None) -> Ragged:
+        vertices, degrees = walks.members[:, member], walks.degrees[:, member]
+        by_pairs = candidates.lengths * self._pair_costs(degrees)
+        self._work.add_questions(
+            degrees, np.minimum(self._list_costs(degrees / walks.parts), by_pairs)
+        )
+        if not self._ranges:
             return self._lookups.keep_neighbors(candidates, vertices)
-        if windows is None:
-            windows = self._window(np.zeros_like(walks.parts), walks.parts)
-        return self._windows.keep_neighbors(candidates, vertices, sizes, windows)
+        if ranges is None:
+            ranges = self._range(np.zeros_like(walks.parts), walks.parts)
+        return self._ranges.keep_neighbors(candidates, vertices, degrees, ranges)
 
-    def _toss(self, walks: Walks, candidates: Ragged, room: Floats) -> tuple[Walks, Ragged]:
+    def _toss(self, walks: Walks, candidates: Ragged, choices: Floats) -> tuple[Walks, Ragged]:
         """Drop candidates at random, where asking about the rest is much cheaper."""
-        lengths, picks = candidates.lengths, self._plan.sizes[-1] - walks.level
-        chances = self._steering.share_to_see(walks, room, for_good=True) * walks.scales
+        lengths, picks = candidates.lengths, self._spec.sizes[-1] - walks.level
+        chances = self._steering.share_to_see(walks, choices, for_good=True) * walks.scales
         chances = np.maximum(chances, _LEAST_PER_PICK * picks / lengths.clip(1))
-        sizes = walks.sizes[:, -1]
-        by_pairs = lengths * self._pair_costs(sizes)
+        degrees = walks.degrees[:, -1]
+        by_pairs = lengths * self._pair_costs(degrees)
         # A hub is an end of several of the run's edges, which share the price of its list.
-        by_list = self._list_costs(sizes) / (1 + sizes * self._plan.drawn)
-        sparse = by_pairs * chances + lengths * _TOSS_COST
+        by_list = self._list_costs(degrees) / (1 + degrees * self._spec.drawn)
+        sparse = by_pairs * chances + lengths * TOSS_COST
         gains = sparse * _LEAST_GAIN < np.minimum(by_list, by_pairs)
         rows = np.flatnonzero(gains & (walks.parts == 1))
         if not len(rows):
@@ -170,36 +172,36 @@ class Candidates:
         kept_rows = options.keep(owners, values, kept)
         return replace(walks, scales=scales), candidates.with_rows(rows, kept_rows)
 
-    def _choose_windows(self, walks: Walks) -> Ints:
+    def choose_ranges(self, walks: Walks) -> Ints:
         """Pick one of each walk's windows: at random, or the one that its route goes through."""
-        assert self._windows is not None
+        assert self._ranges is not None
         chosen = self._random.integers(walks.parts)
-        led = walks.guided & (walks.parts > 1) & (walks.level < self._plan.sizes[-1])
+        led = walks.guided & (walks.parts > 1) & (walks.level < self._spec.sizes[-1])
         led[led] = self.routes.lengths[walks.draws[led]] > walks.level
-        places = self._windows.place_of(self.routes.pick(walks.draws[led], walks.level))
-        chosen[led] = places * walks.parts[led] // self._windows.places
-        return self._window(chosen, walks.parts)
+        places = self._ranges.place_of(self.routes.pick(walks.draws[led], walks.level))
+        chosen[led] = places * walks.parts[led] // self._ranges.places
+        return self._range(chosen, walks.parts)
 
-    def _window(self, chosen: Ints, parts: Ints) -> Ints:
+    def _range(self, chosen: Ints, parts: Ints) -> Ints:
         """Each place is in exactly one window: number ``place * parts // places``."""
-        assert self._windows is not None
-        ends = np.column_stack([chosen, chosen + 1]) * self._windows.places
-        rounded_up: Ints = -(-ends // parts[:, None])
+        assert self._ranges is not None
+        stops = np.column_stack([chosen, chosen + 1]) * self._ranges.places
+        rounded_up: Ints = -(-stops // parts[:, None])
         return rounded_up
 
     def _list_costs(self, entries: Ints | Floats) -> Floats:
         return self._costs.pair + np.asarray(entries, np.float64) * self._costs.entry
 
-    def _pair_costs(self, sizes: Ints) -> Floats | float:
+    def _pair_costs(self, degrees: Ints) -> Floats | float:
         """Return what it costs to ask vertices of these sizes about one candidate."""
         costs = self._costs
         if not self._lookups.profile.chained_lists:
             return costs.pair
-        walked = shorter_list(self._plan.ends, sizes)
+        walked = shorter_list(self._spec.entries, degrees)
         return costs.size + costs.pair + chain_costs(costs, walked)
 
-    def _add_lists(self, sizes: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
+    def _add_lists(self, degrees: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
         """Whole lists are cached. Windows are not, and each takes so many ``looks``."""
         costs, whole = self._list_costs(lists.lengths), parts == 1
-        self._work.add_questions(sizes[whole], costs[whole])
+        self._work.add_questions(degrees[whole], costs[whole])
         self._work.total += looks * float(costs[~whole].sum())

@@ -15,7 +15,7 @@ from ...interval.sequence import (
 from ...interval.unseen import unseen_slots
 from ...questions import Count
 from ...structures.arrays import Floats
-from .frame import Frame
+from .population import Population
 
 USUAL_VARIANCE = 10
 """Relative variance per draw. Real graphs lie within 1 to 100."""
@@ -67,13 +67,13 @@ class Evidence:
     """
 
     def __init__(
-        self, question: Count, k: int, frame: Frame, known: float = 0, restarts: int = 0
+        self, question: Count, k: int, population: Population, known: float = 0, restarts: int = 0
     ) -> None:
         self.k = k
         self.known = known
         self._error, self._confidence = question.approach.error, question.approach.confidence
         self._of_paths = question.shape == "paths"
-        self.frame = frame
+        self.population = population
         self._per_variance = samples_per_unit_variance(self._error, self._confidence)
         risks = risks_of(question)
         # A start that meets a large sample is dropped, so the one that lasts is likelier to be low.
@@ -157,9 +157,9 @@ class Evidence:
         """Whether too few walks have found anything for there to be an upper end."""
         return self.sequence.effective_size < LEAST_EFFECTIVE_SIZE
 
-    def ends(self, last: bool) -> tuple[float, float | None]:
+    def bounds(self, last: bool) -> tuple[float, float | None]:
         risk = self._last_risk if last else None
-        low, high = self.sequence.ends(risk)
+        low, high = self.sequence.bounds(risk)
         if high is not None:
             high = self.estimate + self._above(high - self.sequence.mean, self.sequence.count, risk)
         return self.known + low, high
@@ -203,7 +203,7 @@ class Evidence:
         To miss a pocket and to draw low elsewhere are independent accidents, so their allowances
         add as squares. What audits show is no accident, and adds in full.
         """
-        hidden = self.frame.hidden(self.k, draws, self._confidence, self._of_paths)
+        hidden = self.population.hidden(self.k, draws, self._confidence, self._of_paths)
         return math.hypot(margin, hidden) + self._unlike(draws, risk) + self.unfound
 
     def _unlike(self, draws: float, risk: float | None) -> float:
@@ -213,7 +213,7 @@ class Evidence:
             odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)
             parts.append((odds * self.sequence.mean, float((unlike / len(unlike)).sum())))
         samples, weights = self._unclaimed_audits
-        may_be_unmet = unseen_slots(self.frame.slots, draws, self._confidence) >= 1
+        may_be_unmet = unseen_slots(self.population.slots, draws, self._confidence) >= 1
         if may_be_unmet and (heavy := samples > least).any():
             shares = weights[heavy] / weights.sum()
             part = _CAUTION * shares.sum() * self._unclaimed / self.sequence.count

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...lookups.base import SHALLOW_CAP, Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, contains
-from .batch import Harvest, Sightings, pooled
+from .batch import BatchResult, Sightings, pooled
 from .pocket import Pocket, edges_among
 
 _EDGES = 4
@@ -73,7 +73,7 @@ class Hubs:
         inside = contains(self.vertices, edges).all(axis=1)
         self._alike = max(self.met.weights[rows][inside].sum() / draws / max(len(first), 1), 1.0)
 
-    def unfound(self, k: int, history: Sequence[Harvest], pocket: Pocket) -> float:
+    def unfound(self, k: int, history: Sequence[BatchResult], pocket: Pocket) -> float:
         """Return the cliques here that walks have missed, where chance does not explain that."""
         cliques, error = self._cliques.get(k, (0.0, 0.0))
         if not cliques:

@@ -12,7 +12,7 @@ from ...lookups.base import Lookups
 from ...questions import Count, Paths
 from ...result import Path, Reason
 from ..finding import Finding, Outcome, nothing_yet, pending
-from .closure import Closure
+from .average import AverageSampler
 from .pacing import Forecast
 from .sampler import Sampler
 
@@ -29,7 +29,7 @@ def triangles_of(question: Count) -> Count:
     return question.count_of([3]).by(error=error, confidence=confidence)
 
 
-class Measures:
+class ClusteringSampler:
     """The ``Sampling`` of the clustering. With the method ``ers``, it leaves the triangles out."""
 
     def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
@@ -38,10 +38,10 @@ class Measures:
         paths = Paths(sizes=(2,), approach=term.approach).by(executor=None, workers=None)
         self._triangles = None if term.approach.method == "ers" else Sampler(lookups, term, path)
         self._paths = Sampler(lookups, paths.by(seed=seed + (1 << 64)), path)
-        average = Closure(lookups, question.by(seed=seed + (2 << 64)), path)
+        average = AverageSampler(lookups, question.by(seed=seed + (2 << 64)), path)
         self._parts = [part for part in (self._triangles, self._paths, average) if part]
         self._open = list(self._parts)
-        self._latest: Sampler | Closure | None = None
+        self._latest: Sampler | AverageSampler | None = None
         self._started_over = False
 
     def settle(self) -> None:

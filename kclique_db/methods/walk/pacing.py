@@ -45,7 +45,7 @@ class Pace:
         self, draws: int, most: float, to_goal: float, work: float, work_per_draw: float
     ) -> int:
         """``draws`` and ``work`` are those so far."""
-        size = min(
+        count = min(
             most,
             _MOST_DRAWS,
             min(max(2 * work, _BATCH_WORK[0]), _BATCH_WORK[1]) / max(work_per_draw, 1 / draws),
@@ -53,8 +53,8 @@ class Pace:
             self.affordable(draws) / 2 / self._lanes,
         )
         if self._rate is not None and self._rows_per_draw(draws):
-            size = min(size, 2 * self._rate / self._rows_per_draw(draws))
-        return max(int(size), 4)
+            count = min(count, 2 * self._rate / self._rows_per_draw(draws))
+        return max(int(count), 4)
 
     def affordable(self, draws: int) -> float:
         """A batch that a budget cuts short is lost, so the last ones shrink to fit."""
@@ -79,7 +79,7 @@ class Forecast(NamedTuple):
 
 
 class Sampling(Protocol):
-    """Walks that are under way: a ``Sampler`` for a count, or ``Measures`` for the clustering."""
+    """Walks that are under way: a ``Sampler`` for a count, or ``ClusteringSampler`` for the clustering."""
 
     lookups: Lookups
 

@@ -19,7 +19,7 @@ from ...questions import Count
 from ...structures.arrays import Floats, Ints, Ragged, contains
 from ...structures.simple_graph import SimpleGraph
 from ..exact import count_cliques
-from .batch import Harvest, Leaves, pooled
+from .batch import BatchResult, Leaves, pooled
 from .evidence import Evidence
 
 LEADS = 8
@@ -64,7 +64,7 @@ class Pocket:
             return replace(leaves, values=leaves.values * np.where(kept, 1, self.sampled))
         return leaves.take(kept)
 
-    def damping(self, history: Sequence[Harvest], k: int) -> float:
+    def damping(self, history: Sequence[BatchResult], k: int) -> float:
         """Return the share of a walk's noise that reaches the samples.
 
         Cliques outside pass on all of theirs. Taking ``sampled`` for them too would thin their
@@ -106,7 +106,7 @@ def crowd_pocket(
 def grow_pocket(
     lookups: Lookups,
     pocket: Pocket,
-    history: Sequence[Harvest],
+    history: Sequence[BatchResult],
     evidence: Evidence,
     afresh: Callable[[float], Evidence],
     per_vertex: bool,
@@ -119,7 +119,7 @@ def grow_pocket(
     k, costs = evidence.k, lookups.profile.costs
     everything, draws = pooled(history, k)
     leaves = pocket.outside(everything)
-    work_per_draw = sum(harvest.work.total for harvest in history) / draws
+    work_per_draw = sum(batch.work.total for batch in history) / draws
     rows = leads(leaves)
     rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
     vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)
@@ -144,8 +144,8 @@ def grow_pocket(
 
     if not saving(most):
         return None
-    sizes = lookups.sizes(vertices)
-    entries = np.minimum(sizes, len(vertices) * costs.pair / costs.entry).sum()
+    bounds = lookups.degree_bounds(vertices)
+    entries = np.minimum(bounds, len(vertices) * costs.pair / costs.entry).sum()
     if 2 * entries * costs.entry > saving(most) or 4 * entries > lookups.meter.rows_left:
         return None
     later = _later_neighbors(lookups, vertices)
@@ -187,7 +187,7 @@ def pocket_with(
 def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, float]:
     """Add the common neighbours of each clique's first edge. Also bound the cliques that adds."""
     k = cliques.shape[1]
-    cliques = cliques[lookups.sizes(cliques[:, 0], deep=True) <= 8 * _MOST_VERTICES]
+    cliques = cliques[lookups.degree_bounds(cliques[:, 0], deep=True) <= 8 * _MOST_VERTICES]
     common = lookups.keep_neighbors(lookups.lists(cliques[:, 0]), cliques[:, 1])
     most = 0.0
     for row, clique in enumerate(cliques):

@@ -11,20 +11,20 @@ import numpy as np
 
 from ...interval.betting import BettingBound
 from ...lookups.base import Lookups
-from ...lookups.windows import choose_cuts
+from ...lookups.id_ranges import choose_cuts
 from ...questions import Count
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, distinct_pairs
 from ..finding import Finding, Outcome
 from .audit import audit
-from .batch import Harvest, Leaves, Plan, Potential, pooled
-from .drift import Drift
+from .batch import BatchResult, BatchSpec, Leaves, Potential, pooled
+from .changes import ChangeDetector
 from .evidence import Evidence, risks_of
-from .frame import NoEdgeDraws, choose_frame
 from .hubs import Hubs
 from .pacing import Forecast, Pace
 from .pocket import Pocket, crowd_pocket, grow_pocket, leads, pocket_with
-from .work import Work
+from .population import NoEdgeDraws, choose_population
+from .work import WorkModel
 from .workers import Workers
 
 _SLOW_START = 2048
@@ -49,18 +49,20 @@ class Sampler:
     def __init__(self, lookups: Lookups, question: Count, path: Path | None = None) -> None:
         self.lookups = lookups
         self.draws = 0
-        self._work = Work()
+        self._work = WorkModel()
         self._audit_work = 0.0
         self._question = question
         self._seed = (question.approach.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
-        self._frame = choose_frame(lookups, question.approach.draw, random)
-        by_windows = self._frame.stride is None and question.shape == "cliques"
-        self._cuts = choose_cuts(lookups, question.sizes[-1], random) if by_windows else []
-        self._path: Path = path or ("edge_draws" if self._frame.stride is None else "vertex_draws")
+        self._population = choose_population(lookups, question.approach.draw, random)
+        by_ranges = self._population.stride is None and question.shape == "cliques"
+        self._cuts = choose_cuts(lookups, question.sizes[-1], random) if by_ranges else []
+        self._path: Path = path or (
+            "edge_draws" if self._population.stride is None else "vertex_draws"
+        )
         self._workers = Workers(lookups, question.approach)
-        self._drift = Drift(lookups, question)
-        self._batches = self._planned = self._starts = 0
+        self._changes = ChangeDetector(lookups, question)
+        self._batches = self._issued = self._starts = 0
         self.pace = Pace(lookups, self._workers.count)
         self._bets = {k: BettingBound(1 - risks_of(question).bets) for k in question.sizes}
         self._found = dict.fromkeys(question.sizes, 0.0)
@@ -69,7 +71,7 @@ class Sampler:
         self._needed = dict.fromkeys(question.sizes, math.inf)
         self._evidence: dict[int, Evidence]
         self._looked_at: tuple[int, float]
-        self._history: deque[Harvest] = deque()
+        self._history: deque[BatchResult] = deque()
         self._hubs = Hubs()
         self._uncounted = self._hubs.vertices
         self._start_over(Pocket())
@@ -83,7 +85,7 @@ class Sampler:
 
     @property
     def empty(self) -> bool:
-        return not self._frame.slots
+        return not self._population.slots
 
     @property
     def finished(self) -> bool:
@@ -106,7 +108,7 @@ class Sampler:
         return self._work_of(self.draws + self._draws_left) - self.work
 
     def forecasts(self) -> list[Forecast]:
-        slots = self._frame.edge_slots
+        slots = self._population.edge_slots
         return [Forecast(slots, self.draws, self._draws_left, self.work, self.work_left)]
 
     def step(self) -> None:
@@ -116,37 +118,37 @@ class Sampler:
 
     def advance(self) -> None:
         """The same, for a caller who shares the lookups, and so trims them itself."""
-        harvest = self._next_harvest()
-        self.draws += harvest.draws
-        self._work.add(harvest.work)
-        self._potentials.update(harvest.potentials)
-        self._history.append(harvest)
+        batch = self._next_batch()
+        self.draws += batch.draws
+        self._work.add(batch.work)
+        self._potentials.update(batch.potentials)
+        self._history.append(batch)
         for k, evidence in self._evidence.items():
-            self._found[k] += float(harvest.leaves[k].values.sum())
-            samples = self._pocket.outside(harvest.leaves[k]).samples()
-            evidence.add(samples, harvest.draws)
-            self._bets[k].add(samples, harvest.draws, evidence.known)
+            self._found[k] += float(batch.leaves[k].values.sum())
+            samples = self._pocket.outside(batch.leaves[k]).samples()
+            evidence.add(samples, batch.draws)
+            self._bets[k].add(samples, batch.draws, evidence.known)
             self._set_worth(evidence)
-        while len(self._history) > 1 and sum(map(_size, self._history)) > _HISTORY_LEAVES:
+        while len(self._history) > 1 and sum(map(_leaf_count, self._history)) > _HISTORY_LEAVES:
             self._history.popleft()
-        self._audit(harvest)
-        self._look_among_hubs(harvest)
+        self._audit(batch)
+        self._look_among_hubs(batch)
         self._needed = {k: evidence.draws_needed() for k, evidence in self._evidence.items()}
         may_end = all(evidence.converged for evidence in self._evidence.values())
-        self._drift.add(harvest, last=may_end)
+        self._changes.add(batch, last=may_end)
 
-    def _audit(self, harvest: Harvest) -> None:
+    def _audit(self, batch: BatchResult) -> None:
         if self.lookups.meter.limits.max_rows is not None and not all(
             e.starved for e in self._evidence.values()
         ):
             self.settle()
-        plan = self._plan_of(0)
-        self._audit_work += audit(self.lookups, plan, harvest, self._pocket, self._evidence)
+        spec = self._spec_of(0)
+        self._audit_work += audit(self.lookups, spec, batch, self._pocket, self._evidence)
 
-    def _look_among_hubs(self, harvest: Harvest) -> None:
+    def _look_among_hubs(self, batch: BatchResult) -> None:
         """A size that is starved has no upper end yet, so it needs no look."""
         hubs, pocket = self._hubs, self._pocket
-        hubs.met = hubs.met.joined_with(harvest.sightings)
+        hubs.met = hubs.met.joined_with(batch.sightings)
         if all(evidence.starved for evidence in self._evidence.values()):
             return
         random = np.random.default_rng((*self._seed, self.draws, 3))
@@ -170,23 +172,25 @@ class Sampler:
             )
             self._worth[evidence.k] = _WORTH * max(typical, evidence.estimate)
 
-    def _next_harvest(self) -> Harvest:
+    def _next_batch(self) -> BatchResult:
         """Each batch is unbiased for its own slots, so the frame may change between them."""
         while True:
             try:
-                harvest = self._workers.next_harvest(self._plan)
+                batch = self._workers.next_batch(self._next_spec)
                 break
             except NoEdgeDraws:
                 self._workers.discard()
-                self._planned = self.draws
+                self._issued = self.draws
                 random = np.random.default_rng((*self._seed, 0))
-                self._frame = choose_frame(self.lookups, self._question.approach.draw, random)
+                self._population = choose_population(
+                    self.lookups, self._question.approach.draw, random
+                )
                 self._path, self._cuts = "vertex_draws", []
-                self._drift.forget_sizes()
-        self._frame = replace(self._frame, slots=harvest.slots)
+                self._changes.forget_hits()
+        self._population = replace(self._population, slots=batch.slots)
         for evidence in self._evidence.values():
-            evidence.frame = self._frame
-        return harvest
+            evidence.population = self._population
+        return batch
 
     def found_pocket(self) -> bool:
         """Look for a pocket if the draws have doubled or the forecast has jumped.
@@ -212,7 +216,9 @@ class Sampler:
         self._looked_at = count, needed
         if self.lookups.meter.limits.max_rows is not None:
             self.settle()
-        afresh = partial(Evidence, self._question, evidence.k, self._frame, restarts=self._starts)
+        afresh = partial(
+            Evidence, self._question, evidence.k, self._population, restarts=self._starts
+        )
         per_vertex = bool(self._question.top)
         pocket = grow_pocket(
             self.lookups, self._pocket, self._history, evidence, afresh, per_vertex
@@ -226,7 +232,7 @@ class Sampler:
         found = []
         for k, evidence in self._evidence.items():
             converged = reason is not None and evidence.converged
-            low, high = evidence.ends(last=converged)
+            low, high = evidence.bounds(last=converged)
             certain = min(max(self._bets[k].low(), evidence.known), evidence.estimate)
             found.append(
                 Finding(
@@ -280,29 +286,29 @@ class Sampler:
             return self._audit_work + self._work.with_cache(self.draws, times, entry)
         return self._audit_work + self._work.total * times
 
-    def _plan(self) -> Plan:
-        draws = self._batch_size()
+    def _next_spec(self) -> BatchSpec:
+        draws = self._batch_draws()
         self._batches += 1
-        self._planned += draws
-        return self._plan_of(draws)
+        self._issued += draws
+        return self._spec_of(draws)
 
-    def _plan_of(self, draws: int) -> Plan:
-        return Plan(
+    def _spec_of(self, draws: int) -> BatchSpec:
+        return BatchSpec(
             seed=(*self._seed, self._batches),
             sizes=self._question.sizes,
             draws=draws,
-            stride=self._frame.stride,
+            stride=self._population.stride,
             worth=dict(self._worth),
             yields={
                 key: self._found[key[0]] / all_ for key, all_ in self._potentials.items() if all_
             },
             cuts=self._cuts,
-            ends=self._work.ends.copy(),
-            drawn=self._planned / max(self._frame.edge_slots, 1),
+            entries=self._work.entries.copy(),
+            drawn=self._issued / max(self._population.edge_slots, 1),
             counts_paths=self._question.shape == "paths",
         )
 
-    def _batch_size(self) -> int:
+    def _batch_draws(self) -> int:
         if not self.draws:
             return self.pace.first_draws()
         since_restart = self._evidence[self._question.sizes[0]].sequence.count
@@ -310,7 +316,7 @@ class Sampler:
         return self.pace.next_draws(
             self.draws,
             most=max((1 if slow else 3) * since_restart, self.draws / 2),
-            to_goal=1.02 * self._draws_left - (self._planned - self.draws),
+            to_goal=1.02 * self._draws_left - (self._issued - self.draws),
             work=self.work,
             work_per_draw=(self._work_of(2 * self.draws) - self.work) / self.draws,
         )
@@ -321,10 +327,10 @@ class Sampler:
         self._looked_at = 0, 0.0
         self._evidence = {}
         for k in self._question.sizes:
-            terms = self._question, k, self._frame, pocket.known(k), self._starts
+            terms = self._question, k, self._population, pocket.known(k), self._starts
             self._evidence[k], hindsight = Evidence(*terms), Evidence(*terms)
-            for harvest in self._history:  # They may still tune the next batch.
-                hindsight.add(pocket.outside(harvest.leaves[k]).samples(), harvest.draws)
+            for batch in self._history:  # They may still tune the next batch.
+                hindsight.add(pocket.outside(batch.leaves[k]).samples(), batch.draws)
             self._set_worth(hindsight)
         self._history.clear()
         self._hubs.forget_look()
@@ -332,8 +338,8 @@ class Sampler:
 
     def keys_in_use(self) -> Ints:
         keys = [self._pocket.vertices, self._hubs.vertices, self._hubs.met.keys]
-        for harvest in self._history:
-            for leaves in map(self._pocket.outside, harvest.leaves.values()):
+        for batch in self._history:
+            for leaves in map(self._pocket.outside, batch.leaves.values()):
                 keys.append(
                     (
                         leaves.members if self._question.top else leaves.members[leads(leaves)]
@@ -342,5 +348,5 @@ class Sampler:
         return np.concatenate(keys)
 
 
-def _size(harvest: Harvest) -> int:
-    return sum(len(leaves.values) for leaves in harvest.leaves.values())
+def _leaf_count(batch: BatchResult) -> int:
+    return sum(len(leaves.values) for leaves in batch.leaves.values())

@@ -11,7 +11,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...structures.arrays import Floats, Ints, Mask
-from .batch import Plan, Potential
+from .batch import BatchSpec, Potential
 from .shares import starting_share
 from .walks import Walks
 
@@ -22,57 +22,57 @@ _LARGEST = 1e280
 
 
 class Steering:
-    """``room`` is always about how many candidates each walk has, at hand or not."""
+    """``choices`` is always about how many candidates each walk has, at hand or not."""
 
-    def __init__(self, plan: Plan, random: np.random.Generator) -> None:
+    def __init__(self, spec: BatchSpec, random: np.random.Generator) -> None:
         self.potentials: dict[Potential, float] = defaultdict(float)
-        self._plan = plan
+        self._spec = spec
         self._random = random
 
-    def branches(self, walks: Walks, room: Floats) -> Floats:
+    def branches(self, walks: Walks, choices: Floats) -> Floats:
         """Return the expected number of next members for each walk."""
-        likely, possible = np.zeros(len(room)), np.zeros(len(room))
-        for k, potential in self._potential(walks, room).items():
+        likely, possible = np.zeros(len(choices)), np.zeros(len(choices))
+        for k, potential in self._potential(walks, choices).items():
             kind: Potential = k, walks.level, "after"
             self._note(kind, walks, potential)
             ratio = self._against_worth(potential, k)
             possible = np.maximum(possible, ratio)
-            if k in self._plan.worth:
-                likely = np.maximum(likely, ratio * self._plan.yields.get(kind, 1.0))
-        if walks.level + 1 == self._plan.sizes[-1]:
+            if k in self._spec.worth:
+                likely = np.maximum(likely, ratio * self._spec.yields.get(kind, 1.0))
+        if walks.level + 1 == self._spec.sizes[-1]:
             likely = np.sqrt(likely)  # Only the share is left to chance, so few picks will do.
         return np.maximum(_survival(possible), np.minimum(likely, walks.spare))
 
-    def thin(self, walks: Walks, room: Floats) -> Mask:
+    def thin(self, walks: Walks, choices: Floats) -> Mask:
         """Stop walks at random that can find little, and raise the weights of the rest in place.
 
         A survivor can find no more than a walk is worth, so thinning adds no heavy tail.
         """
-        possible = np.zeros(len(room))
-        for k, potential in self._potential(walks, room).items():
+        possible = np.zeros(len(choices))
+        for k, potential in self._potential(walks, choices).items():
             possible = np.maximum(possible, self._against_worth(potential, k))
         survival = _survival(possible)
         alive: Mask = self.round(survival, walks.guided) > 0
         walks.weights[alive] /= survival[alive]
         return alive
 
-    def share_to_see(self, walks: Walks, room: Floats, for_good: bool) -> Floats:
+    def share_to_see(self, walks: Walks, choices: Floats, for_good: bool) -> Floats:
         """Return the share of its candidates that each walk needs to look at.
 
         What one of them is likely to lead to must stay within a walk's worth. If the others are
         dropped ``for_good``, and not just for the next pick, then so must one whole clique.
         """
-        needed, level = np.zeros(len(room)), walks.level
-        for k, potential in self._potential(walks, room).items():
-            if k not in self._plan.worth:
+        needed, level = np.zeros(len(choices)), walks.level
+        for k, potential in self._potential(walks, choices).items():
+            if k not in self._spec.worth:
                 needed = np.maximum(needed, potential > 0)
                 continue
             # Every level adds its noise, so each gets only its part of the worth.
-            worth = self._plan.worth[k] / (k - 2)
-            likely = potential * self._plan.yields.get((k, level, "before"), 1.0)
-            needed = np.maximum(needed, likely / np.maximum(room, 1) / worth)
+            worth = self._spec.worth[k] / (k - 2)
+            likely = potential * self._spec.yields.get((k, level, "before"), 1.0)
+            needed = np.maximum(needed, likely / np.maximum(choices, 1) / worth)
             if for_good:
-                one = self._potential(walks, np.full(len(room), float(k - level)))[k]
+                one = self._potential(walks, np.full(len(choices), float(k - level)))[k]
                 needed = np.maximum(needed, (one / worth) ** (1 / (k - level)))
         return needed.clip(max=1)
 
@@ -84,24 +84,24 @@ class Steering:
 
     def _note(self, kind: Potential, walks: Walks, potential: Floats) -> None:
         """What scouts find is in no sample, so their potential must not count either."""
-        self.potentials[kind] += float(potential[walks.draws < self._plan.draws].sum())
+        self.potentials[kind] += float(potential[walks.draws < self._spec.draws].sum())
 
     def round(self, expected: Floats, guided: Mask) -> Ints:
         counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)
         return np.maximum(counts, guided & (expected > 0))
 
     def _against_worth(self, potential: Floats, k: int) -> Floats:
-        worth = self._plan.worth.get(k)
+        worth = self._spec.worth.get(k)
         return potential / worth if worth else (potential > 0).astype(np.float64)
 
-    def _potential(self, walks: Walks, room: Floats) -> dict[int, Floats]:
+    def _potential(self, walks: Walks, choices: Floats) -> dict[int, Floats]:
         """Return, by size, about what each walk would find if its candidates formed a clique."""
-        level, sizes = walks.level, self._plan.sizes
-        value = walks.weights * starting_share(walks.sizes)
+        level, sizes = walks.level, self._spec.sizes
+        value = walks.weights * starting_share(walks.degrees)
         potentials = {}
         for k in range(level + 1, sizes[-1] + 1):
             with np.errstate(over="ignore"):
-                value = np.minimum(value * (room - (k - level - 1)).clip(0) / (k - 2), _LARGEST)
+                value = np.minimum(value * (choices - (k - level - 1)).clip(0) / (k - 2), _LARGEST)
             if k in sizes:
                 potentials[k] = value * (math.comb(level, 2) / math.comb(k, 2))
         return potentials

@@ -14,13 +14,13 @@ import numpy as np
 
 from ...lookups.base import Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, chunks, spread
-from .batch import Harvest, Leaves, Plan, Sightings
+from .batch import BatchResult, BatchSpec, Leaves, Sightings
 from .candidates import Candidates
-from .frame import draw_edges, draw_vertices
+from .population import draw_edges, draw_vertices
 from .shares import choose_routes, starting_share
 from .steering import Steering
 from .walks import Walks
-from .work import Work
+from .work import WorkModel
 
 _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds: 16 MB, and four full statements."""
@@ -36,39 +36,39 @@ _SLIGHT = 0.25
 """A starting edge claims next to nothing if it gets less than this part of an equal share."""
 
 
-def walk(lookups: Lookups, plan: Plan) -> Harvest:
+def walk(lookups: Lookups, spec: BatchSpec) -> BatchResult:
     """Run one batch."""
-    return _Walker(lookups, plan).run()
+    return _Walker(lookups, spec).run()
 
 
-def retrace(lookups: Lookups, plan: Plan, cliques: list[Ints]) -> Harvest:
+def retrace(lookups: Lookups, spec: BatchSpec, cliques: list[Ints]) -> BatchResult:
     """Run a draw for each of these cliques, as it would go given that it finds that clique.
 
     The arrays differ in their clique size. Draws are numbered through them in order.
     """
-    return _Walker(lookups, plan).retrace(cliques)
+    return _Walker(lookups, spec).retrace(cliques)
 
 
 class _Walker:
-    def __init__(self, lookups: Lookups, plan: Plan) -> None:
+    def __init__(self, lookups: Lookups, spec: BatchSpec) -> None:
         self._lookups = lookups
-        self._plan = plan
+        self._spec = spec
         self._costs = lookups.profile.costs
-        self._random = np.random.default_rng(plan.seed)
-        self._leaves: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
-        self._unclaimed: dict[int, list[Leaves]] = {k: [] for k in plan.sizes}
+        self._random = np.random.default_rng(spec.seed)
+        self._leaves: dict[int, list[Leaves]] = {k: [] for k in spec.sizes}
+        self._unclaimed: dict[int, list[Leaves]] = {k: [] for k in spec.sizes}
         self._scouts = np.empty(0)
         """For each scout, how many walks it stands for. Their draws come after the batch's own."""
         self._sightings = Sightings()
-        self._steering = Steering(plan, self._random)
-        self._work = Work()
-        self._candidates = Candidates(lookups, plan, self._steering, self._random, self._work)
+        self._steering = Steering(spec, self._random)
+        self._work = WorkModel()
+        self._candidates = Candidates(lookups, spec, self._steering, self._random, self._work)
         self._slots = self._hits = 0
         self._routes = Ragged.of([])
 
-    def run(self) -> Harvest:
-        terms = self._lookups, self._plan.draws, self._random
-        if self._plan.stride is None:
+    def run(self) -> BatchResult:
+        terms = self._lookups, self._spec.draws, self._random
+        if self._spec.stride is None:
             self._slots, (found, sources, targets) = draw_edges(*terms)
             walks = self._from_edges(found, sources, targets)
         else:
@@ -77,19 +77,19 @@ class _Walker:
         self._hits = int(found.sum())
         return self._finish(walks)
 
-    def retrace(self, cliques: list[Ints]) -> Harvest:
+    def retrace(self, cliques: list[Ints]) -> BatchResult:
         self._routes = Ragged.of([row for part in cliques for row in self._choose_routes(part)])
         self._candidates.routes = self._routes
         found = np.ones(len(self._routes), np.bool_)
         first, second = (self._routes.pick(np.flatnonzero(found), at) for at in (0, 1))
-        if self._plan.stride is None:
+        if self._spec.stride is None:
             self._slots = self._lookups.edge_slots() or 1
             return self._finish(self._from_edges(found, first, second))
         self._slots = self._lookups.vertex_slots()
         return self._finish(self._from_vertices(found, first))
 
     def _choose_routes(self, cliques: Ints) -> Ints:
-        return choose_routes(cliques, self._candidates.sizes(cliques), self._random)
+        return choose_routes(cliques, self._candidates.degrees(cliques), self._random)
 
     def _guide(self, rows: Ints, picks: Ints, guided: Mask, draws: Ints, level: int) -> Mask:
         """Put the first pick of each guided row on its route, and say which stay guided."""
@@ -99,19 +99,19 @@ class _Walker:
         led[led] = self._routes.lengths[routes] > level + 1
         return led
 
-    def _finish(self, walks: Walks) -> Harvest:
-        plan = self._plan
-        self._work.add_edges(walks.sizes, walks.weights)
-        large = walks.sizes > _FEW_CANDIDATES
-        self._sight(Sightings(walks.members[large], walks.sizes[large]))
-        if plan.worth and 2 not in plan.sizes:
-            walks = walks.take(self._steering.thin(walks, walks.first_room))
-        walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_room))
+    def _finish(self, walks: Walks) -> BatchResult:
+        spec = self._spec
+        self._work.add_edges(walks.degrees, walks.weights)
+        large = walks.degrees > _FEW_CANDIDATES
+        self._sight(Sightings(walks.members[large], walks.degrees[large]))
+        if spec.worth and 2 not in spec.sizes:
+            walks = walks.take(self._steering.thin(walks, walks.first_choices))
+        walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_choices))
         for part in chunks(self._candidates.entries(walks), _ENTRIES_AT_ONCE):
             self._start(walks.take(part))
         leaves = {k: Leaves.join(parts, k) for k, parts in self._leaves.items()}
-        return Harvest(
-            draws=plan.draws,
+        return BatchResult(
+            draws=spec.draws,
             slots=self._slots,
             hits=self._hits,
             leaves=leaves,
@@ -122,7 +122,7 @@ class _Walker:
         )
 
     def _sight(self, sightings: Sightings) -> None:
-        if self._plan.sizes[-1] > 2 and not self._routes:
+        if self._spec.sizes[-1] > 2 and not self._routes:
             self._sightings = self._sightings.joined_with(sightings)
 
     def _from_edges(self, found: Mask, sources: Ints, targets: Ints) -> Walks:
@@ -133,22 +133,24 @@ class _Walker:
 
     def _from_vertices(self, found: Mask, vertices: Ints) -> Walks:
         """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
-        assert self._plan.stride is not None
+        assert self._spec.stride is not None
         lookups = self._lookups
         if 1 in self._leaves:
             values = np.full(len(vertices), float(self._slots)) / lookups.slots_of(vertices)
             self._leaves[1].append(Leaves(np.flatnonzero(found), vertices[:, None], values))
-        if self._plan.sizes == (1,):
+        if self._spec.sizes == (1,):
             found, vertices = np.zeros_like(found), vertices[:0]
-        sizes, slots = lookups.sizes(vertices), lookups.slots_of(vertices)
-        expected = np.minimum(sizes / slots / self._plan.stride, lookups.most_starts)
+        degrees, slots = lookups.degree_bounds(vertices), lookups.slots_of(vertices)
+        expected = np.minimum(degrees / slots / self._spec.stride, lookups.most_starts)
         chances = expected * slots
         guided = np.full(len(vertices), bool(self._routes))
         counts = self._steering.round(expected, guided)
         self._work.total += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
-        for part in chunks(self._lookups.sizes(vertices[active], deep=True), _ENTRIES_AT_ONCE):
+        for part in chunks(
+            self._lookups.degree_bounds(vertices[active], deep=True), _ENTRIES_AT_ONCE
+        ):
             lists = self._lookups.lists(vertices[active[part]])
             rows, picks = self._pick(lists, counts[active[part]] * (lists.lengths > 0))
             owners.append(active[part][rows])
@@ -171,15 +173,15 @@ class _Walker:
         An edge counts only when its smaller end is drawn, and a few such ends can own very many
         cliques. Their larger neighbours are more often drawn, and lead scouts to them.
         """
-        sizes = walks.sizes[:, 0] * (swapped & (walks.sizes[:, 0] > _FEW_CANDIDATES))
-        all_met = self._plan.drawn * (self._plan.stride or 1) > _DRAWS_TO_MEET_ALL
-        if self._routes or all_met or self._plan.sizes[-1] <= 2 or not sizes.any():
+        degrees = walks.degrees[:, 0] * (swapped & (walks.degrees[:, 0] > _FEW_CANDIDATES))
+        all_met = self._spec.drawn * (self._spec.stride or 1) > _DRAWS_TO_MEET_ALL
+        if self._routes or all_met or self._spec.sizes[-1] <= 2 or not degrees.any():
             return walks.take(~swapped)
         wanted = _FEWEST_SCOUTS + _SCOUTS_PER_WALK * len(walks)
-        chances = np.minimum(wanted * sizes / sizes.sum(), 1)
+        chances = np.minimum(wanted * degrees / degrees.sum(), 1)
         scouts = self._steering.round(chances, walks.guided) > 0
         self._scouts = 1 / chances[scouts]
-        walks.draws[scouts] = self._plan.draws + np.arange(len(self._scouts))
+        walks.draws[scouts] = self._spec.draws + np.arange(len(self._scouts))
         walks.spare[scouts] = _SCOUT_BRANCHES
         return walks.take(~swapped | scouts)
 
@@ -188,29 +190,31 @@ class _Walker:
     ) -> tuple[Walks, Mask]:
         """Put each edge's smaller end first, and say where that swapped them."""
         members = np.column_stack([u, v])
-        sizes = self._candidates.sizes(members)
-        if not sizes.all():
+        degrees = self._candidates.degrees(members)
+        if not degrees.all():
             self._lookups.meter.load.note_change()
-        swapped = (sizes[:, 0] > sizes[:, 1]) | ((sizes[:, 0] == sizes[:, 1]) & (u > v))
-        members[swapped], sizes[swapped] = members[swapped, ::-1], sizes[swapped, ::-1]
+        swapped = (degrees[:, 0] > degrees[:, 1]) | ((degrees[:, 0] == degrees[:, 1]) & (u > v))
+        members[swapped], degrees[swapped] = members[swapped, ::-1], degrees[swapped, ::-1]
         spare, ones = np.full(len(u), _MOST_BRANCHES), np.ones(len(u), np.int64)
-        return Walks(draws, members, sizes, weights, spare, guided, np.ones(len(u)), ones), swapped
+        return Walks(
+            draws, members, degrees, weights, spare, guided, np.ones(len(u)), ones
+        ), swapped
 
     def _start(self, walks: Walks) -> None:
-        walks, lists, windows, copies = self._candidates.begin(walks)
+        walks, lists, ranges, copies = self._candidates.begin(walks)
         if not (kept := copies > 0).all():
             self._lookups.meter.load.note_change()
-        if self._plan.stride is None:
+        if self._spec.stride is None:
             walks = replace(walks, weights=walks.weights / copies.clip(1))
-        walks, lists, windows = walks.take(kept), lists.take(kept), windows[kept]
-        if self._plan.counts_paths:
+        walks, lists, ranges = walks.take(kept), lists.take(kept), ranges[kept]
+        if self._spec.counts_paths:
             walks = replace(walks, weights=walks.weights * self._paths(walks, lists.lengths))
         self._record(walks)
-        if self._plan.sizes[-1] > 2:
-            room = np.where(walks.parts > 1, walks.first_room, lists.lengths - 1.0)
+        if self._spec.sizes[-1] > 2:
+            choices = np.where(walks.parts > 1, walks.first_choices, lists.lengths - 1.0)
             for part in chunks(lists.lengths, _ENTRIES_AT_ONCE):
-                some = walks.take(part), lists.take(part), room[part], windows[part]
-                self._descend(*self._candidates.narrow(*some), room[part])
+                some = walks.take(part), lists.take(part), choices[part], ranges[part]
+                self._descend(*self._candidates.narrow(*some), choices[part])
 
     def _paths(self, walks: Walks, first: Ints) -> Floats:
         """Return half of the paths that each edge is in, given its first end's degree."""
@@ -221,15 +225,17 @@ class _Walker:
 
     def _descend(self, walks: Walks, candidates: Ragged, before: Floats) -> None:
         """Choose each walk's next members. It had room for ``before`` until its newest one."""
-        level, largest = walks.level, self._plan.sizes[-1]
-        room = candidates.lengths * walks.scales
-        self._steering.note_narrowing(walks, before, room)
-        if level == 2 and (roomy := room > _FEW_CANDIDATES).any():
-            edges, weights = walks.members[roomy], walks.weights[roomy]
-            self._sight(Sightings(edges=edges, rooms=room[roomy], weights=weights))
+        level, largest = walks.level, self._spec.sizes[-1]
+        choices = candidates.lengths * walks.scales
+        self._steering.note_narrowing(walks, before, choices)
+        if level == 2 and (rich := choices > _FEW_CANDIDATES).any():
+            edges, weights = walks.members[rich], walks.weights[rich]
+            self._sight(Sightings(edges=edges, choices=choices[rich], weights=weights))
         # A few candidates in a window do not rule out a large clique.
-        room = np.where((walks.parts > 1) & (room > 0), room.clip(largest - level), room)
-        expected = np.minimum(self._steering.branches(walks, room), candidates.lengths)
+        choices = np.where(
+            (walks.parts > 1) & (choices > 0), choices.clip(largest - level), choices
+        )
+        expected = np.minimum(self._steering.branches(walks, choices), candidates.lengths)
         counts = self._steering.round(expected, walks.guided)
         for part in chunks(counts * candidates.lengths, _ENTRIES_AT_ONCE):
             rows, picks = self._pick(candidates.take(part), counts[part])
@@ -244,35 +250,35 @@ class _Walker:
             children = replace(
                 parents,
                 members=members,
-                sizes=self._candidates.sizes(members, parents.sizes),
+                degrees=self._candidates.degrees(members, parents.degrees),
                 weights=parents.weights * odds,
                 spare=parents.spare / np.maximum(expected[rows], 1),
                 guided=guided,
             )
-            if not (kept := children.sizes[:, -1] > 0).all():  # It has left the graph.
+            if not (kept := children.degrees[:, -1] > 0).all():  # It has left the graph.
                 children, rows = children.take(kept), rows[kept]
             self._record(children)
             if level + 1 < largest:
-                left = np.minimum(room[rows] - 1, children.sizes[:, -1] - level)
+                left = np.minimum(choices[rows] - 1, children.degrees[:, -1] - level)
                 alive = self._steering.thin(children, left)
                 self._go_on(children.take(alive), candidates.take(rows[alive]), left[alive])
 
-    def _go_on(self, walks: Walks, candidates: Ragged, room: Floats) -> None:
+    def _go_on(self, walks: Walks, candidates: Ragged, choices: Floats) -> None:
         """Narrow the candidates by each walk's newest member, and descend."""
         used = walks.parts > 1
         if not used.any():
-            self._descend(*self._candidates.narrow(walks, candidates, room), room)
+            self._descend(*self._candidates.narrow(walks, candidates, choices), choices)
             return
-        walks.parts[used] = self._candidates.parts_for(walks.take(used), room[used])
+        walks.parts[used] = self._candidates.parts_for(walks.take(used), choices[used])
         entries = np.where(used, self._candidates.entries(walks), 0)
         for part in chunks(entries, _ENTRIES_AT_ONCE):
-            some = walks.take(part), candidates.take(part), room[part], used[part]
-            self._descend(*self._candidates.renew(*some), room[part])
+            some = walks.take(part), candidates.take(part), choices[part], used[part]
+            self._descend(*self._candidates.renew(*some), choices[part])
 
     def _record(self, walks: Walks) -> None:
         if (k := walks.level) not in self._leaves:
             return
-        shares = starting_share(walks.sizes)
+        shares = starting_share(walks.degrees)
         leaves = Leaves(walks.draws, walks.members, walks.weights * shares)
         if self._routes:
             self._leaves[k].append(leaves)
@@ -280,8 +286,8 @@ class _Walker:
         # A clique with a small member is reached so from the edges among its other members.
         slight = shares * math.comb(k, 2) < _SLIGHT
         unclaimed = walks.weights * slight / max(math.comb(k - 1, 2), 1)
-        scouts = walks.draws >= self._plan.draws
-        stood_for = self._scouts[walks.draws[scouts] - self._plan.draws]
+        scouts = walks.draws >= self._spec.draws
+        stood_for = self._scouts[walks.draws[scouts] - self._spec.draws]
         unclaimed[scouts] = leaves.values[scouts] * stood_for
         self._leaves[k].append(leaves.take(~scouts) if scouts.any() else leaves)
         self._unclaimed[k].append(replace(leaves, values=unclaimed).take(unclaimed > 0))

@@ -28,7 +28,7 @@ class Walks:
 
     draws: Ints
     members: Ints
-    sizes: Ints
+    degrees: Ints
     weights: Floats
     spare: Floats
     guided: Mask
@@ -43,9 +43,9 @@ class Walks:
         return int(self.members.shape[1])
 
     @property
-    def first_room(self) -> Floats:
+    def first_choices(self) -> Floats:
         """About how many candidates the first member alone leaves."""
-        return (self.sizes[:, 0] - 1).astype(np.float64)
+        return (self.degrees[:, 0] - 1).astype(np.float64)
 
     def take(self, rows: Ints | Mask | slice) -> Walks:
         if isinstance(rows, np.ndarray):

@@ -22,7 +22,7 @@ def _zeros() -> Floats:
 
 
 @dataclass
-class Work:
+class WorkModel:
     """Modelled microseconds of some draws.
 
     Attributes
@@ -38,40 +38,43 @@ class Work:
 
     total: float = 0.0
     on_lists: Floats = field(default_factory=_zeros)
-    ends: Floats = field(default_factory=_zeros)
+    entries: Floats = field(default_factory=_zeros)
 
-    def add(self, other: Work) -> None:
+    def add(self, other: WorkModel) -> None:
         self.total += other.total
         self.on_lists += other.on_lists
-        self.ends += other.ends
+        self.entries += other.entries
 
-    def add_questions(self, sizes: Ints, costs: Floats) -> None:
+    def add_questions(self, degrees: Ints, costs: Floats) -> None:
         """Count what it costs to ask about lists of these sizes."""
         self.total += float(costs.sum())
-        self.on_lists += _by_class(sizes, costs)
+        self.on_lists += _by_class(degrees, costs)
 
-    def add_edges(self, sizes: Ints, weights: Floats) -> None:
-        self.ends += _by_class(sizes.ravel(), weights.repeat(2))
+    def add_edges(self, degrees: Ints, weights: Floats) -> None:
+        self.entries += _by_class(degrees.ravel(), weights.repeat(2))
 
     def with_cache(self, draws: int, times: float, entry_cost: float) -> float:
         """Return the cost of so many ``times`` these ``draws``.
 
         Questions about a class of lists cost less and less, up to the price of reading them all.
         """
-        seen = self.ends > 0
-        asked, whole = self.on_lists[seen] * times, self.ends[seen] / draws * entry_cost
+        seen = self.entries > 0
+        asked, whole = self.on_lists[seen] * times, self.entries[seen] / draws * entry_cost
         paid = float((whole * -np.expm1(-asked / whole)).sum())
         kept = min(1.0, _CACHED_ENTRIES * entry_cost / paid) if paid else 0.0
         return self.total * times - (float(asked.sum()) - paid) * kept
 
 
-def shorter_list(ends: Floats, sizes: Ints) -> Floats:
-    """Return the mean of the lesser of each size and a neighbour's, by the ``ends`` of a run."""
-    others, shares = 1.5 * 2.0 ** np.flatnonzero(ends), ends[ends > 0] / max(ends.sum(), 1e-300)
-    means: Floats = np.minimum(sizes[:, None], others) @ shares
+def shorter_list(entries: Floats, degrees: Ints) -> Floats:
+    """Return the mean of the lesser of each size and a neighbour's, by the ``entries`` of a run."""
+    others, shares = (
+        1.5 * 2.0 ** np.flatnonzero(entries),
+        entries[entries > 0] / max(entries.sum(), 1e-300),
+    )
+    means: Floats = np.minimum(degrees[:, None], others) @ shares
     return means
 
 
-def _by_class(sizes: Ints, amounts: Floats) -> Floats:
-    classes = np.log2(sizes.clip(1)).astype(np.int64)
+def _by_class(degrees: Ints, amounts: Floats) -> Floats:
+    classes = np.log2(degrees.clip(1)).astype(np.int64)
     return np.bincount(classes, amounts, _CLASSES).astype(np.float64, copy=False)

@@ -24,8 +24,8 @@ from ...lookups.base import Lookups, Portable
 from ...lookups.meter import BudgetReached, Load, Meter
 from ...lookups.requests import Outdated
 from ...questions import Approach
-from .batch import Harvest, Plan
-from .frame import NoEdgeDraws
+from .batch import BatchResult, BatchSpec
+from .population import NoEdgeDraws
 from .walker import walk
 
 _BATCHES_IN_FLIGHT = 4
@@ -37,9 +37,9 @@ _parent_events: list[Any] = []
 
 @dataclass(frozen=True)
 class _Reply:
-    """``harvest`` is ``None`` if the batch failed or outran its share of a budget."""
+    """``batch`` is ``None`` if the batch failed or outran its share of a budget."""
 
-    harvest: Harvest | None
+    batch: BatchResult | None
     load: Load
     ids: list[Id]
 
@@ -58,7 +58,7 @@ class Workers:
         self._owned: futures.Executor | None = None
         self._stop: Any = None
         self._store: Portable | None = None
-        self._queue: deque[tuple[Plan, futures.Future[_Reply]]] = deque()
+        self._queue: deque[tuple[BatchSpec, futures.Future[_Reply]]] = deque()
         self._rows_lent: dict[futures.Future[_Reply], float] = {}
         try:
             self._store = lookups.portable() if approach.has_workers else None
@@ -67,21 +67,21 @@ class Workers:
         self.count = (approach.workers or _BATCHES_IN_FLIGHT) if self._store else 1
         self._first = True
 
-    def next_harvest(self, plan: Callable[[], Plan]) -> Harvest:
+    def next_batch(self, next_spec: Callable[[], BatchSpec]) -> BatchResult:
         # The first batch runs here: it comes sooner, and the others are planned from it.
         first, self._first = self._first, False
         while not first and self._store is not None and len(self._queue) < self.count:
-            self._submit(self._store, plan())
+            self._submit(self._store, next_spec())
         if not self._queue:
-            return walk(self._lookups, plan())
-        planned, future = self._queue[0]
+            return walk(self._lookups, next_spec())
+        spec, future = self._queue[0]
         reply = self._collect(future)
         self._queue.popleft()
-        if reply is not None and reply.harvest is not None:
+        if reply is not None and reply.batch is not None:
             self._lookups.import_ids(reply.ids)
-            return reply.harvest
+            return reply.batch
         self.settle()
-        return walk(self._lookups, planned)
+        return walk(self._lookups, spec)
 
     def settle(self) -> None:
         """Wait for the batches in flight, so that what is left of the budgets is known."""
@@ -110,7 +110,7 @@ class Workers:
                 process.kill()
             self._owned.shutdown(cancel_futures=True)
 
-    def _submit(self, store: Portable, plan: Plan) -> None:
+    def _submit(self, store: Portable, spec: BatchSpec) -> None:
         meter, limits = self._meter, self._meter.limits
         meter.check()
         rows = math.inf
@@ -129,12 +129,12 @@ class Workers:
         )
         future: futures.Future[_Reply]
         try:
-            future = pool.submit(_run_batch, store, share, plan)
+            future = pool.submit(_run_batch, store, share, spec)
         except RuntimeError as error:  # The pool is broken, or was shut down.
             future = futures.Future()
             future.set_exception(error)
             self._store = None
-        self._queue.append((plan, future))
+        self._queue.append((spec, future))
         self._rows_lent[future] = rows
 
     def _collect(self, future: futures.Future[_Reply], closing: bool = False) -> _Reply | None:
@@ -182,18 +182,18 @@ def _follow(stop: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_batch(store: Portable, limits: Limits, plan: Plan) -> _Reply:
+def _run_batch(store: Portable, limits: Limits, spec: BatchSpec) -> _Reply:
     """Run in a worker, which keeps no cache or connection afterwards."""
     meter = Meter(replace(limits, events=(*limits.events, *_parent_events)))
     with store(meter) as lookups:
         try:
-            harvest = walk(lookups, plan)
+            batch = walk(lookups, spec)
             meter.admit(0)  # Sit out the last request's share of the rate limit.
         except (BudgetReached, CancelledError, NoEdgeDraws, Outdated):
             return _Reply(None, meter.load, [])
         except KCliqueError as error:
             meter.load.warn(f"A batch failed in a worker, so it was run again here: {error}")
             return _Reply(None, meter.load, [])
-    found = *harvest.leaves.values(), *harvest.unclaimed.values()
-    members = np.concatenate([harvest.sightings.keys, *(each.members.ravel() for each in found)])
-    return _Reply(harvest, meter.load, lookups.export_ids(members))
+    found = *batch.leaves.values(), *batch.unclaimed.values()
+    members = np.concatenate([batch.sightings.keys, *(each.members.ravel() for each in found)])
+    return _Reply(batch, meter.load, lookups.export_ids(members))

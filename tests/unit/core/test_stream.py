@@ -75,7 +75,7 @@ def test_max_seconds_holds_for_every_method(method):
     assert len(store.calls) <= 1
 
 
-def test_an_exact_count_that_is_cut_short_gives_a_true_lower_end():
+def test_an_exact_count_that_is_cut_short_gives_a_true_lower_bound():
     graph = kc.connect(random_graph(400, 0.8, seed=1))
     result = kc.estimate(graph, 12, method="exact", max_seconds=0.5)
     assert (result.reason, result.exact, result.high) == ("max_seconds", False, None)

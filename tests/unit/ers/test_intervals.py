@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from kclique_db.methods.ers.approximate_cliques import Outcome
+from kclique_db.methods.ers.approximate_cliques import CallResult
 from kclique_db.methods.ers.intervals import OverCalls, OverHits
 
 
 def outcome(hits, exposure, draws=0):
-    return Outcome(hits=hits, exposure=exposure, draws=draws, trials=0, survivors=0, questions=0)
+    return CallResult(hits=hits, exposure=exposure, draws=draws, trials=0, survivors=0, questions=0)
 
 
 def test_the_interval_over_hits_holds_at_every_update_and_is_not_slack():

@@ -42,10 +42,10 @@ def test_cliques_of_a_store_that_is_never_read_are_uniform(k):
 
 def test_rounds_with_a_small_s_and_t_favour_no_kind_of_clique(monkeypatch):
     """Cliques of one round are dependent, so the test takes the rounds as its samples."""
-    monkeypatch.setattr(rounds, "_VERTICES", 40)
-    monkeypatch.setattr(rounds.Queries, "worth_reading_vertices", lambda *arguments: False)
+    monkeypatch.setattr(rounds, "VERTICES_PER_ROUND", 40)
+    monkeypatch.setattr(rounds.Oracle, "worth_reading_vertices", lambda *arguments: False)
     with lookups_on(hubs(), max_rows=10**9, max_memory=1000) as lookups:
-        queries = rounds.Queries(lookups, can_read=lambda: False)
+        queries = rounds.Oracle(lookups, can_read=lambda: False)
         batches = rounds.cliques_by_rounds(queries, 3, np.random.default_rng(1))
         hubs_in = [(batch < 4).sum(axis=1) for batch in itertools.islice(batches, 2000)]
     truth = np.bincount([sum(v < 4 for v in clique) for clique in cliques(hubs(), 3)])

@@ -9,14 +9,14 @@ from support.small_graphs import two_hubs
 import kclique_db as kc
 from kclique_db.lookups.base import finish
 from kclique_db.methods.ers.constants import degree_threshold, paper_constants
-from kclique_db.methods.ers.queries import Queries
+from kclique_db.methods.ers.oracle import Oracle
 from kclique_db.methods.ers.sample_degrees_typical import NotTypical, sample_degrees_typical
 
 LEAVES, HUBS = 4_000_000, 100_000
 REACH = LEAVES // 2
 
 
-class Windows:
+class HubsOnACircle:
     """Each hub is joined to its own run of half the leaves, which stand in a circle.
 
     Only a graph as large as this, of 2e11 edges, makes the paper's t smaller than n.
@@ -40,7 +40,7 @@ def test_t_is_degrees_typical_with_the_papers_constants():
     n, m, k, error = LEAVES + HUBS, 2 * HUBS * REACH, 3, 0.9
     assert degree_threshold(m) < REACH
     constants = paper_constants(n, k, m, 1, error, 0.05)
-    t = finish(sample_degrees_typical(Queries(Windows()), np.random.default_rng(1), constants))
+    t = finish(sample_degrees_typical(Oracle(HubsOnACircle()), np.random.default_rng(1), constants))
     assert t.share == len(t.vertices) / n < 0.5
     assert t.edges <= t.share * 4 * m
     before = np.tile(np.bincount(t.vertices, minlength=n)[:LEAVES], 2).cumsum()

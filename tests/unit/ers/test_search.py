@@ -14,7 +14,7 @@ from kclique_db.methods.ers.estimate_edges import (
     estimate_edges_roughly,
     mean_of_draws,
 )
-from kclique_db.methods.ers.queries import Queries
+from kclique_db.methods.ers.oracle import Oracle
 from kclique_db.methods.ers.search import search
 
 
@@ -92,7 +92,7 @@ class Resident(Cliquey):
 
 def test_the_edge_estimate_samples_and_lies_just_below_m():
     """Its draws have a standard error below 1% here, against a margin of 6%."""
-    queries = Queries(Resident(queries_on(complete(3)).lookups, 100, 10**6))
+    queries = Oracle(Resident(queries_on(complete(3)).lookups, 100, 10**6))
     m = 10**8 * (10**6 - 1)
     found = finish(estimate_edges(queries, np.random.default_rng(1), 0.5, 0.05))
     assert queries.everything is None
@@ -109,7 +109,7 @@ def test_the_rough_edge_estimate_is_sublinear():
         kc.connect(Cliquey(10**6, 20)) as graph,
         lookups_on(graph) as lookups,
     ):
-        queries = Queries(lookups)
+        queries = Oracle(lookups)
         found = finish(estimate_edges_roughly(queries, np.random.default_rng(1)))
     assert found == pytest.approx(20 * 19 * 10**6, rel=0.2)
     assert queries.asked < queries.slots / 100

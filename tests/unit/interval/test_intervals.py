@@ -31,7 +31,7 @@ def test_the_sequence_holds_at_every_look(law):
         sequence, held = ConfidenceSequence(0.95, 37_000), True
         for values in batches(law, seed, 22):
             sequence.add(values, len(values))
-            low, high = sequence.ends()
+            low, high = sequence.bounds()
             held &= low <= 1 <= (high or math.inf)
         misses += not held
         assert low > 0.5

@@ -14,7 +14,7 @@ from support.small_graphs import RequiredOnly, adjacency, random_graph, two_hubs
 import kclique_db as kc
 from kclique_db.lookups import store as store_module
 from kclique_db.lookups.cache import Cache, ListCache, NumberCache
-from kclique_db.lookups.fetch import HUB_SIZE
+from kclique_db.lookups.fetch import HUB_LENGTH
 from kclique_db.lookups.keys import Keys
 
 IDS = st.sampled_from([0, 1, 2, -5, 2**60, 2**60 + 1, 2**70, "1", "01", "é", (1, 2)])
@@ -73,7 +73,7 @@ def test_the_cache_counts_what_it_really_holds(length):
     cache = Cache(2_000_000)
     tracemalloc.start()
     for keys in np.arange(2**40, 2**40 + 20_000).reshape(-1, 100):
-        for numbers in cache.sizes, cache.deep_sizes, cache.degrees, cache.probes:
+        for numbers in cache.bounds, cache.deep_bounds, cache.degrees, cache.probes:
             numbers.put(keys, keys)
         for key in keys.tolist():
             cache.lists.put(key, listed(length))
@@ -100,7 +100,7 @@ def test_a_hub_is_probed_for_a_few_pairs_and_paged_for_its_list():
         assert common.row(0).tolist() == [1]
         assert lookups.meter.load.rows < 10
         assert lookups.degrees(np.array([0])).tolist() == [140_001]
-    assert max(size for _, size in store.calls) <= HUB_SIZE
+    assert max(size for _, size in store.calls) <= HUB_LENGTH
 
 
 @pytest.mark.parametrize("top", [0, 2])
@@ -109,6 +109,6 @@ def test_forgetting_text_ids_changes_no_estimate(monkeypatch, top):
     graph = kc.connect(RowStore(messy(edges, 1, "v{}".format)))
     options = {"method": "walk", "seed": 1, "top": top, "error": 0.1}
     kept = kc.estimate(graph, 4, **options)
-    monkeypatch.setattr(store_module, "_LEAST_ROOM_FOR_IDS", 0)
+    monkeypatch.setattr(store_module, "LEAST_ID_BYTES", 0)
     forgot = kc.estimate(graph, 4, cache_size=0, **options)
     assert (forgot.estimate, forgot.top) == (kept.estimate, kept.top)

@@ -26,8 +26,8 @@ def scale(request):
     """Take a small graph down the paths of a large one too."""
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "large":
-            patch.setattr(roots, "_MOST_WITHOUT_NUMBA", 0)
-            patch.setattr(ranking, "_MOST_CANDIDATES", 3)
+            patch.setattr(roots, "MOST_WITHOUT_NUMBA", 0)
+            patch.setattr(ranking, "MOST_CANDIDATES", 3)
         yield
 
 

@@ -29,11 +29,11 @@ def scale(request):
     """Take a small graph down the paths of a large one too."""
     with pytest.MonkeyPatch.context() as patched:
         if request.param == "large":
-            patched.setattr(patch, "_LEAST_MERGED", 0)
-            patched.setattr(patch, "_LEAST_TWINS", 2)
-            patched.setattr(rings, "_CROWD_SIZE", 4)
-            patched.setattr(rings, "_FIRST_TRY", 8)
-            patched.setattr(groups, "CROWD_SIZE", 4)
+            patched.setattr(patch, "LEAST_MERGED", 0)
+            patched.setattr(patch, "LEAST_TWINS", 2)
+            patched.setattr(rings, "LEAST_CROWD", 4)
+            patched.setattr(rings, "FIRST_TRY_WORK", 8)
+            patched.setattr(groups, "LEAST_CROWD", 4)
             patched.setattr(formed, "MOST_LISTED_PAIRS", 5)
         yield
 

@@ -30,9 +30,9 @@ seeded = settings(derandomize=True, deadline=None, max_examples=100, database=No
 @contextmanager
 def tiny_parts(few):
     with (
-        mock.patch.object(simple_graph, "_MOST_WITHOUT_NUMBA", few),
-        mock.patch.multiple(narrow_edges, _BLOCK=10, _STEP=4),
-        mock.patch.object(comparison, "_CHUNK", 3),
+        mock.patch.object(simple_graph, "MOST_WITHOUT_NUMBA", few),
+        mock.patch.multiple(narrow_edges, BLOCK_ENDS=10, STEP_ENDS=4),
+        mock.patch.object(comparison, "ENTRIES_AT_ONCE", 3),
     ):
         yield
 
@@ -73,7 +73,7 @@ def test_many_edges_make_the_graph_that_numpy_makes(kind):
         for is_small in ("small" in kind, "hashed" not in kind)
     ]
     graph = SimpleGraph.from_pages(list(pages))
-    with mock.patch.object(simple_graph, "_MOST_WITHOUT_NUMBA", 10**6):
+    with mock.patch.object(simple_graph, "MOST_WITHOUT_NUMBA", 10**6):
         expected = SimpleGraph.from_pages(pages)
     for name in "keys", "offsets", "adjacent":
         assert np.array_equal(getattr(graph, name), getattr(expected, name))

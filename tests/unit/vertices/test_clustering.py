@@ -95,9 +95,9 @@ def test_two_hubs():
 
 def test_one_seed_gives_one_run_however_few_ids_are_kept(monkeypatch):
     adapter = RowStore(messy(np.vstack([GRAPH, complete(60, 5000)]), 2, name="v{}".format))
-    roomy = values(adapter, method="walk", seed=4, error=0.1)
-    monkeypatch.setattr(store, "_LEAST_ROOM_FOR_IDS", 0)
-    assert values(adapter, method="walk", seed=4, error=0.1, cache_size=0) == roomy
+    cached = values(adapter, method="walk", seed=4, error=0.1)
+    monkeypatch.setattr(store, "LEAST_ID_BYTES", 0)
+    assert values(adapter, method="walk", seed=4, error=0.1, cache_size=0) == cached
 
 
 @pytest.mark.parametrize("options", [{"method": "ers", "error": 0.5}, {"workers": 2}])

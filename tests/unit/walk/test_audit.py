@@ -11,7 +11,7 @@ from support.small_graphs import complete, random_graph, two_hubs
 
 import kclique_db as kc
 from kclique_db.methods.walk import sampler, walker, workers
-from kclique_db.methods.walk.batch import Plan, pooled
+from kclique_db.methods.walk.batch import BatchSpec, pooled
 from kclique_db.methods.walk.pocket import Pocket
 
 
@@ -37,7 +37,7 @@ def misses(draw):
 
 
 @pytest.mark.parametrize("draw", ["edges", "vertices"])
-def test_the_upper_end_allows_for_edges_that_no_draw_has_met(draw):
+def test_the_upper_bound_allows_for_edges_that_no_draw_has_met(draw):
     """Over 5 misses in 20 runs has a chance of 3e-4 at a rate of 5%."""
     assert misses(draw) <= 5
 
@@ -62,14 +62,14 @@ def test_retraced_draws_are_the_runs_own_weighted_by_their_value(store, stride):
     """Their mean is that of x * x over that of x. The two estimates differ by about 3%."""
     edges = np.vstack([random_graph(45, 0.25, seed=3), complete(8), two_hubs(30) + 20])
     with lookups_on(store(edges)) as lookups:
-        plan = Plan(seed=(1,), sizes=(3, 4), draws=60_000, stride=stride, worth={}, yields={})
-        leaves = walker.walk(lookups, plan).leaves
+        spec = BatchSpec(seed=(1,), sizes=(3, 4), draws=60_000, stride=stride, worth={}, yields={})
+        leaves = walker.walk(lookups, spec).leaves
         random = np.random.default_rng(1)
         found = [
             random.choice(x.members, 5000, p=x.values / x.values.sum()) for x in leaves.values()
         ]
-        retraced = walker.retrace(lookups, plan, found).leaves
-    for part, k in enumerate(plan.sizes):
+        retraced = walker.retrace(lookups, spec, found).leaves
+    for part, k in enumerate(spec.sizes):
         samples, audits = leaves[k].samples(), retraced[k].samples()[5000 * part :][:5000]
         assert audits.all()
         assert audits.mean() == pytest.approx(samples @ samples / samples.sum(), rel=0.15)
@@ -99,23 +99,23 @@ def test_a_pocket_left_partly_to_walks_does_not_thin_the_other_walks(monkeypatch
 
 
 def test_the_samples_that_chose_a_pocket_are_not_in_the_estimate(monkeypatch):
-    harvests, pockets = [], []
+    batches, pockets = [], []
 
-    def walk(lookups, plan):
-        harvests.append(walker.walk(lookups, plan))
-        return harvests[-1]
+    def walk(lookups, spec):
+        batches.append(walker.walk(lookups, spec))
+        return batches[-1]
 
     def grow_pocket(*arguments, grow=sampler.grow_pocket):
         if pocket := grow(*arguments):
             pockets.append(pocket)
-            harvests.clear()
+            batches.clear()
         return pocket
 
     monkeypatch.setattr(workers, "walk", walk)
     monkeypatch.setattr(sampler, "grow_pocket", grow_pocket)
     background = np.vstack([complete(6, 6 * at) for at in range(30_000)])
     result = kc.estimate(np.vstack([background, complete(30, 10**6)]), 5, method="walk", seed=1)
-    leaves, draws = pooled(harvests, 5)
+    leaves, draws = pooled(batches, 5)
     later = pockets[-1].counts[5] + pockets[-1].outside(leaves).values.sum() / draws
     assert result.estimate == pytest.approx(later, rel=1e-9)
 

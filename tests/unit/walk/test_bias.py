@@ -12,7 +12,7 @@ from support.small_graphs import RequiredOnly, cliques, complete, random_graph, 
 import kclique_db as kc
 from kclique_db.lookups import store as store_module
 from kclique_db.methods.walk import candidates, walker
-from kclique_db.methods.walk.batch import Plan
+from kclique_db.methods.walk.batch import BatchSpec
 
 # Uneven degrees, so that shares, branches and thinning all matter.
 EDGES = np.vstack([random_graph(45, 0.25, seed=3), complete(8), two_hubs(30) + np.array([20, 20])])
@@ -28,7 +28,7 @@ STORES = {
 
 def worst_z(store, draw, worth, sizes=SIZES, draws=30_000):
     with lookups_on(store) as lookups:
-        plan = Plan(
+        spec = BatchSpec(
             seed=(1,),
             sizes=sizes,
             draws=draws,
@@ -36,10 +36,10 @@ def worst_z(store, draw, worth, sizes=SIZES, draws=30_000):
             worth={k: worth * TRUTH[k] for k in sizes if worth},
             yields={},
         )
-        harvest = walker.walk(lookups, plan)
+        batch = walker.walk(lookups, spec)
     scores = []
     for k in sizes:
-        samples = np.bincount(harvest.leaves[k].draws, harvest.leaves[k].values, draws)
+        samples = np.bincount(batch.leaves[k].draws, batch.leaves[k].values, draws)
         scores.append(abs(samples.mean() - TRUTH[k]) / (samples.std() / math.sqrt(draws) + 1e-6))
     return max(scores)
 
@@ -54,7 +54,7 @@ def test_walks_are_unbiased_however_they_branch(store, draw, worth, sizes):
 
 
 @pytest.mark.parametrize("draw", ["edges", "vertices"])
-def test_walks_are_unbiased_when_sizes_are_capped(draw, monkeypatch):
+def test_walks_are_unbiased_when_degree_bounds_are_capped(draw, monkeypatch):
     monkeypatch.setattr(candidates, "SHALLOW_CAP", 20)
     monkeypatch.setattr(store_module, "SHALLOW_CAP", 20)
     assert worst_z(STORES["multigraph"](), draw, 1) < 4.5
@@ -62,7 +62,7 @@ def test_walks_are_unbiased_when_sizes_are_capped(draw, monkeypatch):
 
 def test_the_check_sees_a_bias_of_five_percent(monkeypatch):
     share = walker.starting_share
-    monkeypatch.setattr(walker, "starting_share", lambda sizes: 1.05 * share(sizes))
+    monkeypatch.setattr(walker, "starting_share", lambda degrees: 1.05 * share(degrees))
     assert worst_z(EDGES, "edges", 1, (3,)) > 4.5
 
 

@@ -17,7 +17,7 @@ from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
 from kclique_db.methods.walk import evidence, hubs, walker
-from kclique_db.methods.walk.batch import Plan
+from kclique_db.methods.walk.batch import BatchSpec
 from kclique_db.planner import counts
 
 PEOPLE = 200_000
@@ -106,10 +106,10 @@ def test_the_brokers_are_missed_without_audits_of_unclaimed_cliques(monkeypatch)
 
 def test_scouts_meet_the_insiders_and_add_nothing_to_the_samples():
     with lookups_on(graph_of(insiders)) as lookups:
-        plan = Plan(seed=(1,), sizes=(5,), draws=20_000, stride=6.0, worth={}, yields={})
-        harvest = walker.walk(lookups, plan)
-    scouted = harvest.unclaimed[5].take(harvest.unclaimed[5].draws >= plan.draws)
-    assert harvest.leaves[5].draws.max() < plan.draws
+        spec = BatchSpec(seed=(1,), sizes=(5,), draws=20_000, stride=6.0, worth={}, yields={})
+        batch = walker.walk(lookups, spec)
+    scouted = batch.unclaimed[5].take(batch.unclaimed[5].draws >= spec.draws)
+    assert batch.leaves[5].draws.max() < spec.draws
     assert (scouted.members >= PEOPLE).all(axis=1).any()
 
 
@@ -120,7 +120,7 @@ def test_check_is_not_reassured(tmp_path):
     assert codes == [2, 2]
 
 
-def test_an_upper_end_that_is_far_off_says_why(monkeypatch):
+def test_an_upper_bound_that_is_far_off_says_why(monkeypatch):
     monkeypatch.setattr(evidence.Evidence, "is_held_up", False)
     updates = kc.stream(graph_of(celebrities), 6, method="walk", seed=1)
     doubted = next(update for update in updates if update.warnings)

@@ -35,7 +35,7 @@ def test_the_forecast_follows_the_cache(graph):
 
 def test_lists_that_outgrow_the_cache_are_paid_for_again():
     def cost(entries):
-        done = work.Work()
+        done = work.WorkModel()
         done.add_edges(np.array([[1000, 1000]]), np.array([entries / 2]))
         done.add_questions(np.array([1000]), np.array([1000.0]))
         return done.with_cache(1, 100 * entries / 1000, 1.0) / entries

@@ -7,7 +7,7 @@ import math
 from ...lookups.base import Lookups
 from ...lookups.meter import BudgetReached
 from ...questions import Count
-from .batch import Harvest
+from .batch import BatchResult
 
 _FIRST_LOOK = 2048
 """Draws before lists are first read again. Each later look waits for four times as many."""
@@ -16,7 +16,7 @@ _LEAST_HITS = 100
 """With these two, a batch on a graph at rest looks like growth less than once in a million."""
 
 
-class Drift:
+class ChangeDetector:
     """Two signs: old lists that have changed, and a number of stored rows that has."""
 
     def __init__(self, lookups: Lookups, question: Count) -> None:
@@ -24,36 +24,36 @@ class Drift:
         self._question = question
         self._draws = 0
         self._next_look = _FIRST_LOOK
-        self.forget_sizes()
+        self.forget_hits()
 
-    def forget_sizes(self) -> None:
+    def forget_hits(self) -> None:
         self._hits = 0
         self._rate = 0.0
         """The share of the stored rows that the draws so far were expected to find."""
 
-    def add(self, harvest: Harvest, last: bool) -> None:
+    def add(self, batch: BatchResult, last: bool) -> None:
         if not self._lookups.live:
             return
-        if self._has_grown_or_shrunk(harvest) or self._lists_have_changed(harvest, last):
+        if self._has_grown_or_shrunk(batch) or self._lists_have_changed(batch, last):
             self._lookups.meter.load.warn(
                 "The graph changed by more than the error during the run. The estimate mixes its "
                 "states, and the interval may hold none of their counts. Count again, or on "
                 "Postgres use a snapshot."
             )
 
-    def _has_grown_or_shrunk(self, harvest: Harvest) -> bool:
+    def _has_grown_or_shrunk(self, batch: BatchResult) -> bool:
         """Compare this batch's share of all hits with its share of all chances."""
-        rate, earlier = harvest.draws / harvest.slots, self._rate
-        self._hits += harvest.hits
+        rate, earlier = batch.draws / batch.slots, self._rate
+        self._hits += batch.hits
         self._rate += rate
         expected = self._hits * rate / self._rate
         variance = expected * earlier / self._rate
-        excess = abs(harvest.hits - expected)
+        excess = abs(batch.hits - expected)
         sure = variance >= _LEAST_HITS and excess > _DEVIATIONS * math.sqrt(variance)
         return sure and excess > self._question.approach.error * variance
 
-    def _lists_have_changed(self, harvest: Harvest, last: bool) -> bool:
-        self._draws += harvest.draws
+    def _lists_have_changed(self, batch: BatchResult, last: bool) -> bool:
+        self._draws += batch.draws
         if not (last or self._draws >= self._next_look):
             return False
         self._next_look = 4 * self._draws

@@ -31,7 +31,7 @@ class TooCostly(Exception):
     """Sampling would take more work than counting exactly."""
 
 
-class Queries:
+class Oracle:
     """Counts the questions asked. The count ignores the cache, so one seed takes one path.
 
     Attributes
@@ -61,7 +61,7 @@ class Queries:
         per_vertex = _BYTES_PER_VERTEX
         if not (self.in_memory or lookups.profile.integer_ids):
             per_vertex += _BYTES_PER_TEXT_ID
-        self.room = max(lookups.meter.limits.max_memory // per_vertex, _STORE_BATCH)
+        self.most_vertices = max(lookups.meter.limits.max_memory // per_vertex, _STORE_BATCH)
 
     def afford(self, questions: float) -> None:
         """Raise ``CapReached`` if so many more would pass the cap, and a read fits the limits."""
@@ -91,18 +91,18 @@ class Queries:
         if self.everything is not None or self.worth_reading_vertices(2 * count):
             return (yield from self.all_vertices())
         count = math.ceil(count)
-        self._make_room(count)
+        self._check_fits(count)
         vertices, degrees = yield from self._look_up(rng.integers(self.slots, size=count))
         return Multiset(vertices, degrees, count / self.slots)
 
     def worth_reading_vertices(self, questions: float) -> bool:
         """Return whether V fits in memory, and costs no more than the run with so many added."""
-        return self.slots <= self.room and self.asked + questions >= 2 * self.slots
+        return self.slots <= self.most_vertices and self.asked + questions >= 2 * self.slots
 
     def all_vertices(self) -> Steps[Multiset]:
         """Return V. Its degrees give m exactly."""
         if self.everything is None:
-            self._make_room(self.slots)
+            self._check_fits(self.slots)
             vertices, degrees = yield from self._look_up(np.arange(self.slots))
             order = vertices.argsort()
             self.everything = Multiset(vertices[order], degrees[order], 1.0, whole=True)
@@ -117,9 +117,9 @@ class Queries:
         if self.everything is None:
             self.lookups.trim(lambda: np.empty(0, np.int64))
 
-    def _make_room(self, vertices: int) -> None:
+    def _check_fits(self, vertices: int) -> None:
         self.afford(2 * vertices)
-        if vertices > self.room:
+        if vertices > self.most_vertices:
             raise TooCostly
 
     def _look_up(self, slots: Ints) -> Steps[tuple[Ints, Ints]]:

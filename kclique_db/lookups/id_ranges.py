@@ -25,7 +25,7 @@ from ..structures.arrays import (
 )
 from .base import SHALLOW_CAP, Lookups
 from .cache import NeighborList, copies_in
-from .fetch import HUB_SIZE
+from .fetch import HUB_LENGTH
 from .requests import MAX_QUESTIONS
 from .store import StoreLookups
 
@@ -44,7 +44,7 @@ _TRIED_LISTS = 32
 """These are counted too, to check the rough sizes."""
 _TOLERANCE = 2
 """A factor that chance hardly ever reaches, with ``HEAD`` entries."""
-_LEAST_WELL_SIZED = 0.8
+_LEAST_WELL_ESTIMATED = 0.8
 """The share of long lists whose rough size must be within the tolerance. It allows for a few
 outliers, but not for ids that follow communities."""
 _SLACK = 4
@@ -67,18 +67,18 @@ def choose_cuts(graph: Lookups, largest_k: int, random: np.random.Generator) -> 
     if len(ids) < _LEAST_CUTS:
         return []
     tried = random.choice(ends, _TRIED_LISTS)
-    sizes = lookups.sizes(tried)
-    if sizes.mean() < HEAD:  # Counting such lists costs no more than sizing them.
+    degrees = lookups.degree_bounds(tried)
+    if degrees.mean() < HEAD:  # Counting such lists costs no more than sizing them.
         return []
     cuts = [ids[index] for index in lookups.fetch.order(ids).tolist()]
-    long = sizes > 2 * HEAD
-    rough = np.minimum(Windows(lookups, cuts).estimate_sizes(tried[long]), SHALLOW_CAP)
-    close = np.abs(np.log(rough.clip(1) / sizes[long])) < np.log(_TOLERANCE)
-    return cuts if close.sum() > _LEAST_WELL_SIZED * len(close) else []
+    long = degrees > 2 * HEAD
+    rough = np.minimum(IdRanges(lookups, cuts).estimate_degrees(tried[long]), SHALLOW_CAP)
+    close = np.abs(np.log(rough.clip(1) / degrees[long])) < np.log(_TOLERANCE)
+    return cuts if close.sum() > _LEAST_WELL_ESTIMATED * len(close) else []
 
 
-class Windows:
-    """Lookups that count no list. ``windows`` has a row for each question: two places."""
+class IdRanges:
+    """Lookups that count no list. ``ranges`` has a row for each question: two places."""
 
     def __init__(self, lookups: Lookups, cuts: list[Id]) -> None:
         self.places = len(cuts) + 1
@@ -89,42 +89,42 @@ class Windows:
     def place_of(self, vertices: Ints) -> Ints:
         return self._place_of(self._store.keys.decode(vertices))
 
-    def share_of(self, windows: Ints) -> Floats:
-        shares: Floats = (windows[:, 1] - windows[:, 0]) / self.places
+    def share_of(self, ranges: Ints) -> Floats:
+        shares: Floats = (ranges[:, 1] - ranges[:, 0]) / self.places
         return shares
 
-    def sizes(self, vertices: Ints) -> Ints:
+    def rough_degrees(self, vertices: Ints) -> Ints:
         """Return a fixed stand-in for each degree: at least the degree, or at least ``HEAD``."""
         distinct, back = np.unique(vertices, return_inverse=True)
         store = self._store
-        return store.cached(store.cache.rough_sizes, distinct, self.estimate_sizes)[back]
+        return store.cached(store.cache.rough_degrees, distinct, self.estimate_degrees)[back]
 
-    def estimate_sizes(self, vertices: Ints) -> Ints:
+    def estimate_degrees(self, vertices: Ints) -> Ints:
         counts, marks = self._store.fetch.reaches(vertices, HEAD)
         long = np.array([mark is not None for mark in marks], np.bool_)
         reach = self._place_of([mark for mark in marks if mark is not None]) + 1
         counts[long] = counts[long] * self.places // reach
         return counts
 
-    def lists(self, vertices: Ints, sizes: Ints, windows: Ints) -> Ragged:
+    def lists(self, vertices: Ints, degrees: Ints, ranges: Ints) -> Ragged:
         """Return each vertex's neighbours within its window, sorted."""
-        found, back = self._try(vertices, sizes, windows)
-        lists = self._mend(found, back, vertices, windows)
+        found, back = self._try(vertices, degrees, ranges)
+        lists = self._mend(found, back, vertices, ranges)
         return Ragged.of([item[0] for item in lists]).take(back)
 
     def edge_lists(
-        self, vertices: Ints, sizes: Ints, windows: Ints, others: Ints, their_windows: Ints
+        self, vertices: Ints, degrees: Ints, ranges: Ints, others: Ints, their_ranges: Ints
     ) -> tuple[Ragged, Ints, Mask]:
         """Return ``lists``, and how many edge slots join each vertex to its other.
 
-        The other lies in one of ``their_windows``. The mask says where the list is far denser there
+        The other lies in one of ``their_ranges``. The mask says where the list is far denser there
         than its size suggests. Such a row comes whole, whatever its window.
         """
         count = len(vertices)
-        partial = np.flatnonzero(self.share_of(windows) < 1)
+        partial = np.flatnonzero(self.share_of(ranges) < 1)
         rows = np.concatenate([np.arange(count), partial])
-        asked = np.concatenate([windows, their_windows[partial]])
-        found, back = self._try(vertices[rows], sizes[rows], asked)
+        asked = np.concatenate([ranges, their_ranges[partial]])
+        found, back = self._try(vertices[rows], degrees[rows], asked)
         homes = back[:count].copy()
         homes[partial] = back[count:]
         back = back[:count]
@@ -132,36 +132,36 @@ class Windows:
         dense[partial] = [found[home] is None for home in homes[partial].tolist()]
         whole, which = self._store.whole_lists(vertices[dense])
         back[dense] = homes[dense] = len(found) + which
-        lists = self._mend([*found, *whole], back, vertices, windows)
+        lists = self._mend([*found, *whole], back, vertices, ranges)
         if self._store.live:
-            seen = self.share_of(windows) == 1
+            seen = self.share_of(ranges) == 1
             self._store.witnesses.note(vertices[seen], (lists[at][0] for at in back[seen]))
         copies = copies_in([lists[home] for home in homes.tolist()], others)
         return Ragged.of([item[0] for item in lists]).take(back), copies, dense
 
     def keep_neighbors(
-        self, candidates: Ragged, vertices: Ints, sizes: Ints, windows: Ints
+        self, candidates: Ragged, vertices: Ints, degrees: Ints, ranges: Ints
     ) -> Ragged:
         """Like ``Lookups.keep_neighbors``, for candidates that lie within their windows.
 
         Each row takes the cheaper of pairs and a range, until those have cost as much as the list.
         """
         store, costs = self._store, self._store.profile.costs
-        by_range = 1 + sizes * self.share_of(windows) * costs.entry / costs.pair
+        by_range = 1 + degrees * self.share_of(ranges) * costs.entry / costs.pair
         keys, groups = grouped(vertices)
         spent = store.cache.probes.take(keys).clip(0)
         if len(keys):
             each = np.minimum(by_range, candidates.lengths)[groups.data]
             spent = spent + np.add.reduceat(each, groups.starts)
-        size = sizes[groups.data[groups.starts]]
-        whole = (spent >= 1 + size * costs.entry / costs.pair) & (size < HUB_SIZE / _SLACK)
+        degree = degrees[groups.data[groups.starts]]
+        whole = (spent >= 1 + degree * costs.entry / costs.pair) & (degree < HUB_LENGTH / _SLACK)
         whole |= store.cache.lists.holds(keys)
         store.cache.probes.put(keys[~whole], spent[~whole].astype(np.int64))
         whole = whole[keys.searchsorted(vertices)]
-        windows = np.where(whole[:, None], [0, self.places], windows)
+        ranges = np.where(whole[:, None], [0, self.places], ranges)
 
         listed = (whole | (by_range <= candidates.lengths)) & (candidates.lengths > 0)
-        found, back = self._try(vertices[listed], sizes[listed], windows[listed])
+        found, back = self._try(vertices[listed], degrees[listed], ranges[listed])
         lists = [found[place] for place in back.tolist()]
         cut_short = np.zeros(len(vertices), np.bool_)
         cut_short[listed] = [item is None for item in lists]
@@ -185,33 +185,33 @@ class Windows:
         return np.concatenate(places)
 
     def _try(
-        self, vertices: Ints, sizes: Ints, windows: Ints
+        self, vertices: Ints, degrees: Ints, ranges: Ints
     ) -> tuple[list[NeighborList | None], Ints]:
         """Return the distinct lists and where each row's is. ``None`` for one far too long."""
         store = self._store
-        codes = windows[:, 0] * (self.places + 1) + windows[:, 1]
+        codes = ranges[:, 0] * (self.places + 1) + ranges[:, 1]
         keys, codes, back = distinct_pairs(vertices, codes)
         lows, highs = np.divmod(codes, self.places + 1)
         expected = np.empty(len(keys), np.int64)
-        expected[back] = sizes * self.share_of(windows) + 1
+        expected[back] = degrees * self.share_of(ranges) + 1
         whole = highs - lows == self.places
         held = whole & store.cache.lists.holds(keys)
         store.meter.load.cache_hits += int(held.sum())
         found: list[NeighborList | None] = [None] * len(keys)
         for place, key in zip(np.flatnonzero(held).tolist(), keys[held].tolist(), strict=True):
             found[place] = store.cache.lists.get(key)
-        asked = np.flatnonzero(~held & (expected < HUB_SIZE / _SLACK))
-        low, high = ([self._bounds[at] for at in end[asked].tolist()] for end in (lows, highs))
+        asked = np.flatnonzero(~held & (expected < HUB_LENGTH / _SLACK))
+        low, high = ([self._bounds[at] for at in side[asked].tolist()] for side in (lows, highs))
         limits = _SLACK * expected[asked] + HEAD
-        ranges = store.fetch.ranges(keys[asked], low, high, expected[asked], limits)
-        for place, key, item in zip(asked.tolist(), keys[asked].tolist(), ranges, strict=True):
+        answers = store.fetch.ranges(keys[asked], low, high, expected[asked], limits)
+        for place, key, item in zip(asked.tolist(), keys[asked].tolist(), answers, strict=True):
             found[place] = item
             if item and whole[place]:
                 store.cache.lists.put(key, item)
         return found, back
 
     def _mend(
-        self, found: list[NeighborList | None], back: Ints, vertices: Ints, windows: Ints
+        self, found: list[NeighborList | None], back: Ints, vertices: Ints, ranges: Ints
     ) -> list[NeighborList]:
         """Cut the windows that were too full out of whole lists, which are read in safe pages."""
         failed = np.array([item is None for item in found], np.bool_)
@@ -221,7 +221,7 @@ class Windows:
         mended = [item or _NO_LIST for item in found]
         for row, place in zip(rows.tolist(), which.tolist(), strict=True):
             ordered, copies, _ = lists[place]
-            low, high = windows[row]
+            low, high = ranges[row]
             if high - low < self.places:
                 places = self.place_of(ordered)
                 inside = (low <= places) & (places < high)

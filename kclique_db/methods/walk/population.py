@@ -27,7 +27,7 @@ class NoEdgeDraws(Exception):
 
 
 @dataclass(frozen=True)
-class Frame:
+class Population:
     """What is drawn: edge slots, or vertex slots with a walk per ``stride`` of degree."""
 
     slots: int
@@ -47,17 +47,17 @@ class Frame:
         return cliques_within_edges(edges, k) + cliques_within_vertices(vertices, k)
 
 
-def choose_frame(lookups: Lookups, draw: str, random: np.random.Generator) -> Frame:
+def choose_population(lookups: Lookups, draw: str, random: np.random.Generator) -> Population:
     if draw != "vertices" and (slots := lookups.edge_slots()) is not None:
-        return Frame(slots, None)
+        return Population(slots, None)
     slots = lookups.vertex_slots()
     pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
     _, met = lookups.vertices(random.integers(max(slots, 1), size=pilot))
-    sizes = lookups.sizes(met) / lookups.slots_of(met)
-    mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
+    degrees = lookups.degree_bounds(met) / lookups.slots_of(met)
+    mean = float(degrees[degrees > 0].mean()) if degrees.any() else 4.0
     # Where degrees are even, a long stride only wastes draws.
-    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))
-    return Frame(slots, stride)
+    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(degrees.max(initial=0))))
+    return Population(slots, stride)
 
 
 def draw_edges(

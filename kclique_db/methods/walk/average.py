@@ -17,10 +17,10 @@ from ...questions import Count
 from ...result import Path, Reason
 from ...structures.arrays import Floats, Ints, Mask, chunks, spread
 from ..finding import Finding
-from .batch import Harvest
-from .drift import Drift
-from .frame import NoEdgeDraws, draw_edges, draw_vertices
+from .batch import BatchResult
+from .changes import ChangeDetector
 from .pacing import Forecast, Pace
+from .population import NoEdgeDraws, draw_edges, draw_vertices
 
 _PAIRS = 4
 """Pairs asked about at one vertex. So many cost about as much as finding it and its list."""
@@ -30,8 +30,8 @@ _PRICE_OF_MIXING = 2.3
 """The logarithm of how many times less the best stake starts with than all stakes together."""
 
 
-class Closure:
-    """One of the three streams of draws in ``Measures``."""
+class AverageSampler:
+    """One of the three streams of draws in ``ClusteringSampler``."""
 
     def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
         self.lookups = lookups
@@ -41,16 +41,16 @@ class Closure:
         self._by_edges = question.approach.draw == "edges" or not lookups.profile.cheap_vertices
         self._random = np.random.default_rng((question.approach.seed, int(path is not None)))
         self._bets = [BettingBound(1 - (1 - question.approach.confidence) / 2) for _ in range(2)]
-        self._ends = 0.0, 1.0
+        self._bounds = 0.0, 1.0
         self._sums = np.zeros(3)
         """The number of samples, their sum, and that of their squares."""
         self._slots = 0
         self.pace = Pace(lookups)
-        self._drift = Drift(lookups, question)
+        self._changes = ChangeDetector(lookups, question)
 
     @property
     def finished(self) -> bool:
-        (low, high), mean, error = self._ends, self._mean, self._approach.error
+        (low, high), mean, error = self._bounds, self._mean, self._approach.error
         return high <= mean * (1 + error) and mean <= low * (1 + error)
 
     @property
@@ -70,17 +70,17 @@ class Closure:
             left, per_draw = self._draws_left, self.work / self.draws
             draws = self.pace.next_draws(self.draws, 3 * self.draws, left, self.work, per_draw)
         self._slots, found, vertices = self._uniform_vertices(draws)
-        sizes = self.lookups.sizes(vertices, deep=True)
-        parts = [self._closed_shares(vertices[part]) for part in chunks(sizes, MAX_ENTRIES)]
+        bounds = self.lookups.degree_bounds(vertices, deep=True)
+        parts = [self._closed_shares(vertices[part]) for part in chunks(bounds, MAX_ENTRIES)]
         shares = np.concatenate([np.empty(0), *parts])
         self.draws += draws
         self._sums += len(shares), float(shares.sum()), float(shares @ shares)
         for bets, values in zip(self._bets, (shares, 1 - shares), strict=True):
             bets.add(values, len(values))
         low, lack = (bets.low(_PASSES) for bets in self._bets)
-        self._ends = min(low, self._mean), max(1 - lack, self._mean)
-        harvest = Harvest(draws=draws, slots=self._slots, hits=int(found.sum()), leaves={})
-        self._drift.add(harvest, last=self.finished)
+        self._bounds = min(low, self._mean), max(1 - lack, self._mean)
+        batch = BatchResult(draws=draws, slots=self._slots, hits=int(found.sum()), leaves={})
+        self._changes.add(batch, last=self.finished)
 
     def findings(self, reason: Reason | None = None) -> list[Finding]:
         drawn: Path = "edge_draws" if self._by_edges else "vertex_draws"
@@ -89,8 +89,8 @@ class Closure:
             method="walk",
             path=self._path or drawn,
             estimate=self._mean,
-            low=self._ends[0],
-            high=self._ends[1],
+            low=self._bounds[0],
+            high=self._bounds[1],
             samples=self.draws,
             progress=self.draws / max(self.draws + self._draws_left, 1),
             reason=reason,
@@ -127,7 +127,7 @@ class Closure:
             slots, (found, sources, targets) = draw_edges(lookups, draws, self._random)
         except NoEdgeDraws:
             self._by_edges = False
-            self._drift.forget_sizes()
+            self._changes.forget_hits()
             return self._uniform_vertices(draws)
         turned = self._one_in(2, len(sources))
         vertices, others = np.where(turned, [targets, sources], [sources, targets])

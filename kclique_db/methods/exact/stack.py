@@ -1,9 +1,9 @@
-"""The stack of the search from one root, and the steps that change a frame.
+"""The stack of the search from one root, and the steps that change a level.
 
-A frame has *held* vertices, which are in all of its cliques, *pivots*, which are adjacent to
-everything else in the frame and so may be in or out, and *candidates*. Frame ``h`` holds ``h``
+A level has *held* vertices, which are in all of its cliques, *pivots*, which are adjacent to
+everything else in the level and so may be in or out, and *candidates*. Level ``h`` holds ``h``
 vertices. A vertex goes by its place among the root's out-neighbours, and a set of them is a run of
-``words`` 64-bit words. Frame ``h`` has the run that starts at ``h * words``.
+``words`` 64-bit words. Level ``h`` has the run that starts at ``h * words``.
 """
 
 from __future__ import annotations
@@ -16,30 +16,30 @@ from ...structures.arrays import Ints
 from ...structures.bits import lowest, overlap, popcount
 from ...structures.jit import inlined
 
-PIVOTS, FIRST_SIZE, SIZE, HELD = range(4)
-"""The columns of ``frames``: its pivots, its candidates at first and now, its last held vertex."""
+PIVOTS, FIRST_COUNT, COUNT, HELD = range(4)
+"""The columns of ``levels``: its pivots, its candidates at first and now, its last held vertex."""
 
 
 class Stack(NamedTuple):
     matrix: Ints
     """Each vertex's set of neighbours."""
-    frames: Ints
+    levels: Ints
     candidates: Ints
-    """A set for each frame."""
+    """A set for each level."""
     branches: Ints
-    """For each frame, the set of candidates that it has yet to hold."""
+    """For each level, the set of candidates that it has yet to hold."""
     pivots: Ints
-    """A frame's pivots are the first so many of these."""
+    """A level's pivots are the first so many of these."""
     members: Ints
-    """The top frame's candidates as a list, once it is simplified."""
+    """The top level's candidates as a list, once it is simplified."""
     degrees: Ints
     """How many of the members each one is next to."""
 
 
 class Shape(NamedTuple):
-    """The graph among a simplified frame's candidates."""
+    """The graph among a simplified level's candidates."""
 
-    size: int
+    vertices: int
     edges: int
     squares: int
     """The sum of the squared degrees."""
@@ -48,11 +48,11 @@ class Shape(NamedTuple):
 
 
 def new_stack(widest: int, depth: int) -> Stack:
-    """Make room for so many frames, under a root with up to ``widest`` out-neighbours."""
+    """Make room for so many levels, under a root with up to ``widest`` out-neighbours."""
     words = (widest + 63) // 64
     return Stack(
         matrix=np.empty(widest * words, np.int64),
-        frames=np.zeros((depth, 4), np.int64),
+        levels=np.zeros((depth, 4), np.int64),
         candidates=np.empty(depth * words, np.int64),
         branches=np.empty(depth * words, np.int64),
         pivots=np.empty(widest + 1, np.int64),
@@ -62,21 +62,21 @@ def new_stack(widest: int, depth: int) -> Stack:
 
 
 @inlined
-def push_root(stack: Stack, size: int, words: int) -> None:
-    """Open frame 1, with all the root's out-neighbours as candidates."""
+def push_root(stack: Stack, count: int, words: int) -> None:
+    """Open level 1, with all the root's out-neighbours as candidates."""
     for i in range(words):
         stack.candidates[words + i] = -1
         stack.branches[words + i] = 0
-    if size & 63:
-        stack.candidates[2 * words - 1] = (1 << (size & 63)) - 1
-    stack.frames[1, PIVOTS] = 0
-    stack.frames[1, FIRST_SIZE] = stack.frames[1, SIZE] = size
+    if count & 63:
+        stack.candidates[2 * words - 1] = (1 << (count & 63)) - 1
+    stack.levels[1, PIVOTS] = 0
+    stack.levels[1, FIRST_COUNT] = stack.levels[1, COUNT] = count
 
 
 @inlined
 def push_branch(stack: Stack, held: int, words: int) -> bool:
-    """Hold the frame's next branch in a new frame, if it has one. It keeps the cliques without."""
-    candidates, branches, frames = stack.candidates, stack.branches, stack.frames
+    """Hold the level's next branch in a new level, if it has one. It keeps the cliques without."""
+    candidates, branches, levels = stack.candidates, stack.branches, stack.levels
     at, i = held * words, 0
     while i < words and branches[at + i] == 0:
         i += 1
@@ -85,22 +85,22 @@ def push_branch(stack: Stack, held: int, words: int) -> bool:
     v = i * 64 + lowest(branches[at + i])
     branches[at + i] &= branches[at + i] - 1
     _toggle(candidates, at, v)
-    frames[held, SIZE] -= 1
-    size = 0
+    levels[held, COUNT] -= 1
+    count = 0
     for i in range(words):
         word = candidates[at + i] & stack.matrix[v * words + i]
         candidates[at + words + i] = word
         branches[at + words + i] = 0
-        size += popcount(word)
-    frames[held + 1, PIVOTS] = frames[held, PIVOTS]
-    frames[held + 1, FIRST_SIZE] = frames[held + 1, SIZE] = size
-    frames[held + 1, HELD] = v
+        count += popcount(word)
+    levels[held + 1, PIVOTS] = levels[held, PIVOTS]
+    levels[held + 1, FIRST_COUNT] = levels[held + 1, COUNT] = count
+    levels[held + 1, HELD] = v
     return True
 
 
 @inlined
 def list_members(stack: Stack, held: int, words: int) -> None:
-    """Write out the frame's candidates, and their degrees among themselves."""
+    """Write out the level's candidates, and their degrees among themselves."""
     at, count = held * words, np.uint64(0)
     for i in range(words):
         word = stack.candidates[at + i]
@@ -119,11 +119,11 @@ def simplify(stack: Stack, held: int, words: int, needed: int) -> bool:
     Return False if any was dropped, which leaves the degrees out of date. Otherwise they are too
     high by the number of new pivots.
     """
-    size, pivots = stack.frames[held, SIZE], stack.frames[held, PIVOTS]
+    count, pivots = stack.levels[held, COUNT], stack.levels[held, PIVOTS]
     kept = promoted = 0
-    for i in range(size):
+    for i in range(count):
         v, degree = stack.members[i], stack.degrees[i]
-        if degree == size - 1:
+        if degree == count - 1:
             stack.pivots[pivots + promoted] = v
             promoted += 1
             _toggle(stack.candidates, held * words, v)
@@ -133,26 +133,26 @@ def simplify(stack: Stack, held: int, words: int, needed: int) -> bool:
             stack.members[np.uint64(kept)] = v
             stack.degrees[np.uint64(kept)] = degree
             kept += 1
-    stack.frames[held, SIZE], stack.frames[held, PIVOTS] = kept, pivots + promoted
-    return bool(kept + promoted == size)
+    stack.levels[held, COUNT], stack.levels[held, PIVOTS] = kept, pivots + promoted
+    return bool(kept + promoted == count)
 
 
 @inlined
-def measure(stack: Stack, size: int, promoted: int) -> Shape:
+def measure(stack: Stack, count: int, promoted: int) -> Shape:
     """Take the new pivots out of the members' degrees, and sum the degrees up."""
     ends = squares = best = 0
-    for i in range(size):
+    for i in range(count):
         degree = stack.degrees[i] - promoted
         stack.degrees[i] = degree
         ends += degree
         squares += degree * degree
         best = max(best, degree << 32 | i)
-    return Shape(size, ends >> 1, squares, best >> 32, stack.members[best & 0xFFFFFFFF])
+    return Shape(count, ends >> 1, squares, best >> 32, stack.members[best & 0xFFFFFFFF])
 
 
 @inlined
 def branch_around(stack: Stack, held: int, words: int, v: int) -> None:
-    """Have the frame hold each candidate that is not next to ``v``. After those, it is a pivot."""
+    """Have the level hold each candidate that is not next to ``v``. After those, it is a pivot."""
     at = held * words
     for i in range(words):
         stack.branches[at + i] = stack.candidates[at + i] & ~stack.matrix[v * words + i]

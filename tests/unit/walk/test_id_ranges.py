@@ -10,9 +10,9 @@ from support.row_store import OrderedStore, RowStore, messy
 from support.small_graphs import complete, random_graph
 
 import kclique_db as kc
-from kclique_db.lookups.windows import Windows, choose_cuts
+from kclique_db.lookups.id_ranges import IdRanges, choose_cuts
 from kclique_db.methods.walk import candidates, walker
-from kclique_db.methods.walk.batch import Plan
+from kclique_db.methods.walk.batch import BatchSpec
 
 SIZES = (3, 4, 5)
 DRAWS = 6000
@@ -43,11 +43,11 @@ def truth(k):
     return kc.estimate(GRAPH, k, method="exact").estimate
 
 
-def harvest_of(store, sizes, audited=False):
+def batch_of(store, sizes, audited=False):
     """Plan as if few candidates led to a clique, so that walks look at as little as they may."""
     with lookups_on(store) as lookups:
         cuts = sorted(store.stored, key=store.key)[1::2] if hasattr(store, "key") else []
-        plan = Plan(
+        spec = BatchSpec(
             seed=(1,),
             sizes=sizes,
             draws=DRAWS,
@@ -56,16 +56,16 @@ def harvest_of(store, sizes, audited=False):
             yields={(k, level, "before"): 0.01 for k in sizes for level in range(2, k)},
             cuts=cuts,
         )
-        harvest = walker.walk(lookups, plan)
+        batch = walker.walk(lookups, spec)
         if not audited:
-            return harvest
-        (leaves,) = harvest.leaves.values()
+            return batch
+        (leaves,) = batch.leaves.values()
         found = np.random.default_rng(1).choice(leaves.members, 500)
-        return walker.retrace(lookups, plan, [found]), found
+        return walker.retrace(lookups, spec, [found]), found
 
 
 def worst_z(store, sizes):
-    leaves, scores = harvest_of(store, sizes).leaves, []
+    leaves, scores = batch_of(store, sizes).leaves, []
     for k in sizes:
         samples = np.bincount(leaves[k].draws, leaves[k].values, DRAWS)
         scores.append(abs(samples.mean() - truth(k)) / samples.std() * math.sqrt(DRAWS))
@@ -78,17 +78,19 @@ def asked(store, method):
 
 @pytest.mark.parametrize("sizes", [(3,), (4,), SIZES])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_windows_are_unbiased(layout, sizes):
+def test_id_ranges_are_unbiased(layout, sizes):
     store = OrderedStore(LAYOUTS[layout]())
     assert worst_z(store, sizes) < 4.5
     assert asked(store, "neighbor_ranges") > 300
 
 
-def test_the_check_sees_windows_that_are_not_equally_likely(monkeypatch):
-    def first(self, walks):
-        return self._window(np.zeros_like(walks.parts), walks.parts)
+def test_the_check_sees_id_ranges_that_are_not_equally_likely(monkeypatch):
+    class AlwaysFirst(candidates.Candidates):
+        def choose_ranges(self, walks):
+            low, high = super().choose_ranges(walks).T
+            return np.column_stack([0 * low, high - low])
 
-    monkeypatch.setattr(candidates.Candidates, "_choose_windows", first)
+    monkeypatch.setattr(walker, "Candidates", AlwaysFirst)
     assert worst_z(OrderedStore(GRAPH), (3,)) > 4.5
 
 
@@ -98,32 +100,32 @@ def test_tossing_for_candidates_is_unbiased(sizes, chained, monkeypatch):
     costs = kc.Costs(entry=1, pair=2, size=0)
     store = RowStore(messy(GRAPH, 1), costs=costs, chained_lists=chained)
     assert worst_z(store, sizes) < 4.5
-    work = harvest_of(store, sizes).work.total
-    monkeypatch.setattr(candidates, "_TOSS_COST", math.inf)
-    assert work < harvest_of(store, sizes).work.total
+    work = batch_of(store, sizes).work.total
+    monkeypatch.setattr(candidates, "TOSS_COST", math.inf)
+    assert work < batch_of(store, sizes).work.total
 
 
 @pytest.mark.parametrize("kind", [OrderedStore, RowStore])
-def test_an_audit_finds_its_clique_through_windows_and_coins(kind):
+def test_an_audit_finds_its_clique_through_id_ranges_and_coins(kind):
     store = kind(shuffled(GRAPH), costs=kc.Costs(entry=1, pair=2))
-    harvest, wanted = harvest_of(store, (4,), audited=True)
-    leaves = harvest.leaves[4]
+    batch, wanted = batch_of(store, (4,), audited=True)
+    leaves = batch.leaves[4]
     same = (np.sort(leaves.members) == np.sort(wanted)[leaves.draws]).all(axis=1)
     assert set(leaves.draws[same].tolist()) == set(range(len(wanted)))
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_windows_of_a_list_make_it_up(seed):
-    """The sizes given are wrong, so that some ranges are cut short and must be mended."""
+def test_the_id_ranges_of_a_list_make_it_up(seed):
+    """The degrees given are wrong, so that some ranges are cut short and must be mended."""
     random = np.random.default_rng(seed)
     store = OrderedStore(messy(GRAPH, seed, "v{}".format))
     with lookups_on(store) as lookups:
         cuts = sorted(random.choice(sorted(store.stored), 9, replace=False).tolist(), key=store.key)
-        windows = Windows(lookups, cuts)
-        ends = [0, *sorted(random.choice(range(1, 10), 3, replace=False)), 10]
+        ranges = IdRanges(lookups, cuts)
+        stops = [0, *sorted(random.choice(range(1, 10), 3, replace=False)), 10]
         vertex = f"v{random.integers(20)}"
         keys = lookups.keys.encode([vertex] * 4)
-        parts = windows.lists(keys, random.choice([1, 900], 4), np.c_[ends[:-1], ends[1:]])
+        parts = ranges.lists(keys, random.choice([1, 900], 4), np.c_[stops[:-1], stops[1:]])
         assert sorted(lookups.keys.decode(parts.flatten()[1])) == sorted(store.sets[vertex])
 
 
@@ -135,7 +137,7 @@ def cuts_for(rows, k=3, **options):
         return choose_cuts(lookups, k, np.random.default_rng(0))
 
 
-def test_windows_are_for_long_lists_that_lie_all_over_the_order():
+def test_id_ranges_are_for_long_lists_that_lie_all_over_the_order():
     communities = np.vstack([complete(100, 100 * at) for at in range(20)])
     assert cuts_for(DENSE)
     assert cuts_for(shuffled(communities))
