@@ -15,7 +15,6 @@ from ..lookups.growth import Growth
 from ..lookups.neighborhood import Neighborhood
 from ..lookups.reading import despite_changes
 from ..methods.crowds import formed_in_crowds
-from ..methods.exact.gained import count_gained
 from ..methods.finding import (
     Counting,
     Finding,
@@ -27,11 +26,10 @@ from ..methods.finding import (
     relay,
     while_reading,
 )
-from ..methods.tallies import follow
+from ..methods.tallies import count_gained, follow
 from ..planner.others import choose_read_of, plan_new_rows
 from ..questions import Count
 from ..structures.arrays import Ints, Mask
-from ..structures.comparison import without
 
 MOST_LISTED_PAIRS = 250_000
 """A value that joined more pairs is counted as a crowd."""
@@ -98,9 +96,8 @@ def _count_listed(growth: Growth, question: Count, count: _Method) -> _Last:
 def _at_vertex(growth: Growth, question: Count) -> _Last:
     """Count its neighbours' cliques now, and without all that is new. That is always exact."""
     center, new = growth.now.find(question.vertex), growth.new_edges()
-    findings = [counted(2, int(new.degrees(np.array([center]))[0]), None)] * (
-        question.sizes[0] == 2
-    )
+    degree = int(new.degrees(np.array([center]))[0])
+    findings = [counted(2, degree, None)] if question.sizes[0] == 2 else []
     if not (sizes := {k - 1: k for k in question.sizes if k > 2}):
         return _as_steady(findings, growth)
     reading = despite_changes(Neighborhood(growth.now, center).read())
@@ -112,7 +109,7 @@ def _at_vertex(growth: Growth, question: Count) -> _Last:
         found: Mask = joined[u] | joined[v] | (new.places(keys[u], keys[v]) < len(new))
         return found
 
-    tallies = count_gained(around.graph, without(around.graph, is_new), sizes)
+    tallies = count_gained(around.graph, is_new, sizes)
     waiting = pending(findings)
     outcome = yield from relay(follow(around, tallies), lambda update: waiting + update)
     return _as_steady(findings + outcome.findings, growth)

@@ -32,38 +32,34 @@ class ConfidenceSequence:
         self._alpha = 1 - confidence
         spent = -2 * math.log(self._alpha)
         self._rate = (spent + math.log1p(spent)) / tightest_at
-        # Sums of powers of (value / unit), since the cube of a count can overflow.
-        self._unit = 0.0
+        # Sums of powers of (value / largest), since the cube of a count can overflow.
+        self.largest = 0.0
         self._sums = np.zeros(3)
 
     def add(self, values: Floats, count: int) -> None:
         """Take ``count`` samples: ``values``, and zeros for the rest."""
         self.count += count
         if len(values) and (largest := float(values.max())) > 0:
-            if largest > self._unit:
-                self._sums *= (self._unit / largest) ** np.arange(1, 4)
-                self._unit = largest
-            scaled = values / self._unit
+            if largest > self.largest:
+                self._sums *= (self.largest / largest) ** np.arange(1, 4)
+                self.largest = largest
+            scaled = values / self.largest
             squares = scaled * scaled
             self._sums += scaled.sum(), squares.sum(), (squares * scaled).sum()
 
     @property
     def mean(self) -> float:
-        return float(self._sums[0] / self.count * self._unit) if self.count else 0.0
+        return float(self._sums[0] / self.count * self.largest) if self.count else 0.0
 
     @property
     def effective_size(self) -> float:
         """How many equal samples would carry the sum as evenly."""
-        return float(self._sums[0] ** 2 / self._sums[1]) if self._unit else 0.0
+        return float(self._sums[0] ** 2 / self._sums[1]) if self.largest else 0.0
 
     @property
     def typical_value(self) -> float:
         """The mean sample, if each is weighted by its share of the sum."""
-        return float(self._sums[1] / self._sums[0] * self._unit) if self._unit else 0.0
-
-    @property
-    def largest(self) -> float:
-        return self._unit
+        return float(self._sums[1] / self._sums[0] * self.largest) if self.largest else 0.0
 
     def margins(self, count: float | None = None, risk: float | None = None) -> tuple[float, float]:
         """Return how far the interval reaches below and above the mean.
@@ -71,14 +67,14 @@ class ConfidenceSequence:
         With ``count``, predict that for so many samples like the present ones. With ``risk``, the
         interval is for one look alone, which only the variance and the mean may have timed.
         """
-        if not self._unit:
+        if not self.largest:
             return 0.0, 0.0
         count = count or self.count
         first, second, third = (self._sums / self.count).tolist()
         variance = max(second - first * first, 0.0)
         scale = self._scale(count, risk)
         below = max(math.sqrt(scale * variance), scale * first)
-        return below * self._unit, _reach(scale, variance, third / second) * self._unit
+        return below * self.largest, _reach(scale, variance, third / second) * self.largest
 
     def margin_for(self, part: float, value: float, count: float, risk: float | None) -> float:
         """Return how far the mean may fall short, if samples of this value make a part of it."""

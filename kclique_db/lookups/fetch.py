@@ -43,8 +43,7 @@ class Fetcher:
         self.has_lists = offers(self.adapter, "neighbor_lists")
         self._meter = requests.meter
         self._costs = profile.costs
-        self._counts_lists = profile.counts_lists
-        self._integer_ids = profile.integer_ids
+        self._profile = profile
         self.chained = profile.chained_lists and self.has_lists
 
     @property
@@ -66,19 +65,17 @@ class Fetcher:
         return answers
 
     def degrees(self, vertices: Ints, lengths: Ints | None = None) -> Ints:
-        return self._numbers("degree", "degrees", self._costs.size, [vertices], entries=lengths)
+        return self._numbers("degree", "degrees", vertices, lengths)
 
     def degree_bounds(self, vertices: Ints, cap: int) -> Ints:
         # A count up to a high cap walks many entries, though far faster than a list does.
-        entries = np.full(len(vertices), cap // 32) if cap >= HUB_LENGTH else None
-        entries = None if self.chained else entries
+        is_slow = cap >= HUB_LENGTH and not self.chained
+        entries = np.full(len(vertices), cap // 32) if is_slow else None
         # A store that counts does so in both directions. Near the end of a budget it stops sooner.
         limit = cap
-        if self._counts_lists:
+        if self._profile.counts_lists:
             limit = int(min(cap, max(self._meter.rows_left // 2, 1)))
-        lengths = self._numbers(
-            "degree bound", "list_sizes", self._costs.size, [vertices], limit, entries
-        )
+        lengths = self._numbers("degree bound", "list_sizes", vertices, entries, limit)
         if limit < cap and (lengths >= limit).any():
             raise BudgetReached("max_rows")
         return lengths.clip(0, cap)
@@ -166,7 +163,7 @@ class Fetcher:
 
     def order(self, ids: list[Id]) -> Ints:
         """Return the indexes that put ids in the store's order."""
-        if self._integer_ids:
+        if self._profile.integer_ids:
             return np.argsort(ids, kind="stable")
         return np.asarray(self._requests.send(lambda: self.adapter.id_order(ids)), np.int64)
 
@@ -239,16 +236,10 @@ class Fetcher:
         return np.concatenate(found), np.concatenate(keys)
 
     def _numbers(
-        self,
-        kind: str,
-        method: str,
-        cost: float,
-        columns: list[Ints],
-        cap: int | None = None,
-        entries: Ints | None = None,
+        self, kind: str, method: str, vertices: Ints, entries: Ints | None, *cap: int
     ) -> Ints:
-        ids = tuple(self.keys.decode(column) for column in columns)
-        answers = self._answers(kind, method, cost, ids, () if cap is None else (cap,), entries)
+        ids = self.keys.decode(vertices)
+        answers = self._answers(kind, method, self._costs.size, (ids,), cap, entries)
         return np.concatenate([np.empty(0, np.int64), *(np.asarray(a, np.int64) for a in answers)])
 
     def _answers(
@@ -267,7 +258,7 @@ class Fetcher:
             lambda adapter, part: getattr(adapter, method)(*(c[part] for c in columns), *constants),
             entries=entries,
             returns_entries=walks,
-            most_each=2 * constants[0] if constants and self._counts_lists else 0,
+            most_each=2 * constants[0] if constants and self._profile.counts_lists else 0,
         ):
             check_length(answer, part, method)
             walked = entries[part] if walks and entries is not None else None

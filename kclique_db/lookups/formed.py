@@ -23,9 +23,9 @@ from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
 from .neighborhood import InducedSubgraph, common_neighbor_bounds, common_neighbors
-from .reading import Pages, Unsteady, pages_at, read_pages
+from .reading import Pages, Unsteady, pages_at, read_pages, viewed
 from .requests import MAX_ENTRIES
-from .view import View, profile_within
+from .view import View
 
 _PILOT_EDGES = 64
 _KEPT_ENTRY_COST = 0.25
@@ -44,12 +44,11 @@ class _Parts(View):
     """A vertex's key is its first slot: that of its edge, plus its place among the part's."""
 
     def __init__(self, whole: Lookups) -> None:
-        self.meter, self.live = whole.meter, whole.live
-        self.profile = replace(profile_within(whole), chained_lists=False)
-        self.whole = whole
+        super().__init__(whole)
+        self.live, self.profile = whole.live, replace(self.profile, chained_lists=False)
         self._numbered = False
 
-    @property
+    @cached_property
     def new(self) -> EdgeSet:
         raise NotImplementedError
 
@@ -59,18 +58,15 @@ class _Parts(View):
         return int(self._offsets[-1])
 
     def _number(self) -> None:
-        bounds = common_neighbor_bounds(
-            self.whole, np.column_stack([self.new.sources, self.new.targets])
-        )
+        ends = np.column_stack([self.new.sources, self.new.targets])
+        bounds = common_neighbor_bounds(self.whole, ends)
         order = np.argsort(bounds, kind="stable")  # Most cliques then belong to cheap edges.
         self._edges, self._bounds = self.new.take(order), bounds[order]
         self._offsets = np.append(0, np.cumsum(self._bounds))
         self._forget()
         self._numbered = True
-        costs, usual = (
-            self.profile.costs,
-            np.square(bounds, dtype=float).sum() / max(bounds.sum(), 1),
-        )
+        costs = self.profile.costs
+        usual = np.square(bounds, dtype=float).sum() / max(bounds.sum(), 1)
         draw = 2 * costs.pair + float(usual) * max(2 * costs.entry, _KEPT_ENTRY_COST)
         self.profile = replace(self.profile, costs=replace(costs, draw=draw))
 
@@ -87,10 +83,7 @@ class _Parts(View):
 
     def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         _, parts, members = self._members(vertices)
-        bounds: Ints = np.minimum(
-            self.whole.degree_bounds(members, deep), (parts.lengths - 1).clip(0)
-        )
-        return bounds
+        return self.whole.degree_bounds(members, deep).clip(max=(parts.lengths - 1).clip(0))
 
     def lists(self, vertices: Ints) -> Ragged:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -99,9 +92,8 @@ class _Parts(View):
         owners, others = joined.flatten()
         later = self._edges.places(members[owners], others) > edges[owners]
         rows = zip(edges, parts.rows(), joined.keep(owners, others, later).rows(), strict=True)
-        return Ragged.of([self._offsets[e] + part.searchsorted(r) for e, part, r in rows]).take(
-            back
-        )
+        lists = [self._offsets[edge] + part.searchsorted(row) for edge, part, row in rows]
+        return Ragged.of(lists).take(back)
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         kept: list[Ints] = []
@@ -152,15 +144,10 @@ class _Parts(View):
 class HeldFormed(_Parts, Resident):
     """In memory. ``graph`` has every formed clique, and may have others."""
 
-    new_edges: EdgeSet
-
     def __init__(self, around: Resident, new: EdgeSet) -> None:
         super().__init__(around)
-        self.graph, self.new_edges = around.graph, new
-
-    @property
-    def new(self) -> EdgeSet:
-        return self.new_edges
+        self.graph = around.graph
+        self.new = self.new_edges = new
 
     def read_cost(self) -> float:
         return 0.0
@@ -177,13 +164,10 @@ class Formed(_Parts):
         super().__init__(growth.now)
         self.growth, self._sizes = growth, sizes
         self._costs = growth.now.profile.costs
-        self._new: EdgeSet | None = None
 
-    @property
+    @cached_property
     def new(self) -> EdgeSet:
-        if self._new is None:
-            self._new = self.growth.new_edges()
-        return self._new
+        return self.growth.new_edges()
 
     def expected_edges(self) -> float:
         return len(self.growth.rows[0]) if self.is_part else self.whole.expected_edges()
@@ -213,9 +197,8 @@ class Formed(_Parts):
         lists = [bounds[:, 0], np.minimum(bounds[:, 1], bounds[:, 0] * costs.pair / costs.entry)]
         if self._sizes[-1] > 3:
             common = common_neighbors(self.whole, some[np.cumsum(bounds[:, 0]) < MAX_ENTRIES // 8])
-            lists.append(
-                self.whole.degree_bounds(common.flatten()[1]) * wanted / max(len(common), 1)
-            )
+            theirs = self.whole.degree_bounds(common.flatten()[1])
+            lists.append(theirs * wanted / max(len(common), 1))
         count, entries = sum(map(len, lists)), sum(float(part.sum()) for part in lists)
         times = len(ends) / max(wanted, 1)
         # No list is read twice, however many new edges share it.
@@ -227,10 +210,7 @@ class Formed(_Parts):
     def read(self) -> Generator[float, None, Resident]:
         growth = self.growth if self.is_part else (yield from self.growth.copy())
         around = _Surroundings(growth, self._sizes, stale=self._numbered)
-        try:
-            held = around.held((yield from around.read()))
-        except Unsteady as reads:
-            raise reads.viewed(around.held) from None
+        held = yield from viewed(around.read(), around.held)
         if not self.meter.is_steady:
             raise Unsteady(held, None)
         return held
@@ -250,12 +230,12 @@ class _Surroundings(InducedSubgraph):
             self._growth.forget_rows()
         self._stale = True
         _ = self._growth.rows  # They are read just before the moment, on the same connection.
-        with self._whole.moment() as moment:
+        with self.whole.moment() as moment:
             self._new = self._growth.new_edges()
             yield moment
 
     def read(self) -> Generator[float, None, Resident]:
-        whole = self._whole
+        whole = self.whole
         if whole.resident and len(self._growth.rows[0]) * _MOSTLY_NEW > whole.expected_edges():
             self._new, self._is_whole = self._growth.new_edges(), True
             return (yield from whole.read())
@@ -268,7 +248,7 @@ class _Surroundings(InducedSubgraph):
         return HeldFormed(copy, EdgeSet(rows(self._new.sources), rows(self._new.targets)))
 
     def _pages(self) -> Pages:
-        whole, new = self._whole, self._new
+        whole, new = self.whole, self._new
         yield new.sources, new.targets, True
         ends, least = np.column_stack([new.sources, new.targets]), self._sizes[0] - 2
         bounds = common_neighbor_bounds(whole, ends)

@@ -33,18 +33,16 @@ class Gains:
 
     def __init__(self, growth: Growth, least_crowd: int) -> None:
         self.growth = growth
+        outside: Mask | slice = slice(None)
         if growth.is_projected:
             large = growth.sharing.with_sharers(least_crowd)
             self._listed = growth.sharing.new_pairs(large, growth.check_fits)
             self._unlisted = self.crowds = growth.sharing.sharers(large)
-            self.loose = np.column_stack([self._listed.sources, self._listed.targets])
         else:
             self._listed, self._unlisted = growth.listed_edges, []
             outside = np.ones(len(self._listed), np.bool_)
             self.crowds = list(self._dense_parts(least_crowd, outside))
-            self.loose = np.column_stack(
-                [self._listed.sources[outside], self._listed.targets[outside]]
-            )
+        self.loose = np.column_stack([self._listed.sources[outside], self._listed.targets[outside]])
         self.crowds.sort(key=len)
 
     def _dense_parts(self, least: int, outside: Mask) -> Iterator[Ints]:
@@ -104,11 +102,9 @@ class Gains:
 
     def pairs_of(self, crowd: Ints, patch: Patch, joined: Pairs) -> Pairs:
         """Return the new pairs that a crowd stands for."""
-        if self.growth.is_projected:
-            return self.pairs_since(self.growth.since, [patch], [joined])[0].among(
-                patch.bits(crowd)
-            )
-        return self.listed_in(patch).among(patch.bits(crowd))
+        if not self.growth.is_projected:
+            return self.listed_in(patch).among(patch.bits(crowd))
+        return self.pairs_since(self.growth.since, [patch], [joined])[0].among(patch.bits(crowd))
 
     def listed_in(self, patch: Patch) -> Pairs:
         return Pairs(self.growth.meter.held_rows(self._listed.links(patch.keys)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Generator, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .base import SHALLOW_CAP, Lookups, Moment, Resident
 from .fetch import HUB_LENGTH
 from .reading import Pages, pages_at, read_pages, sampled_edge_count
 from .requests import MAX_ENTRIES
-from .view import View, profile_within
+from .view import View
 
 _PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
 
@@ -58,9 +57,7 @@ class InducedSubgraph(View):
     is_part = True
 
     def __init__(self, whole: Lookups, members: Ints) -> None:
-        self.meter = whole.meter
-        self.profile = profile_within(whole)
-        self._whole = whole
+        super().__init__(whole)
         self._members = members
 
     def vertex_slots(self) -> int:
@@ -70,30 +67,30 @@ class InducedSubgraph(View):
         return np.ones(len(slots), np.bool_), self._members[slots]
 
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
-        return self._whole.pairs(sources, targets)
+        return self.whole.pairs(sources, targets)
 
     def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
-        return np.minimum(self._whole.degree_bounds(vertices, deep), len(self._members))
+        return np.minimum(self.whole.degree_bounds(vertices, deep), len(self._members))
 
     def lists(self, vertices: Ints) -> Ragged:
         """Filter the shorter side: a vertex's own list, or the members."""
         distinct, back = np.unique(vertices, return_inverse=True)
-        short = self._whole.degree_bounds(distinct, deep=True) < len(self._members)
-        owners, values = self._whole.lists(distinct[short]).flatten()
+        short = self.whole.degree_bounds(distinct, deep=True) < len(self._members)
+        owners, values = self.whole.lists(distinct[short]).flatten()
         inside = contains(self._members, values)
         own = Ragged.packed(values[inside], np.bincount(owners[inside], minlength=short.sum()))
         count = len(distinct) - len(own)
         everyone = Ragged(
             self._members, np.zeros(count, np.int64), np.full(count, len(self._members))
         )
-        probed = self._whole.keep_neighbors(everyone, distinct[~short])
+        probed = self.whole.keep_neighbors(everyone, distinct[~short])
         starts, lengths = np.empty((2, len(distinct)), np.int64)
         starts[short], lengths[short] = own.starts, own.lengths
         starts[~short], lengths[~short] = probed.starts + len(own.data), probed.lengths
         return Ragged(np.concatenate([own.data, probed.data]), starts, lengths).take(back)
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
-        return self._whole.keep_neighbors(candidates, vertices)
+        return self.whole.keep_neighbors(candidates, vertices)
 
     @cached_property
     def _edges(self) -> float:
@@ -112,15 +109,6 @@ class InducedSubgraph(View):
     def _pages(self) -> Pages:
         return pages_at(self, self._members)
 
-    def store_keys(self, vertices: Ints) -> Ints:
-        return self._whole.store_keys(vertices)
-
-    def names(self, vertices: Ints) -> list[Any]:
-        return self._whole.names(vertices)
-
-    def find_all(self, names: list[Any]) -> list[int | None]:
-        return self._whole.find_all(names)
-
 
 class Neighborhood(InducedSubgraph):
     """The neighbours of one vertex. Their (k-1)-cliques are that vertex's k-cliques.
@@ -135,9 +123,9 @@ class Neighborhood(InducedSubgraph):
 
     @contextlib.contextmanager
     def moment(self) -> Iterator[Moment]:
-        with self._whole.moment() if self.live else super().moment() as moment:
+        with self.whole.moment() if self.live else super().moment() as moment:
             if self.live:
-                self._members = self._whole.lists(self._center).row(0)
+                self._members = self.whole.lists(self._center).row(0)
             yield moment
 
 
@@ -163,7 +151,7 @@ class EgoNetworks(InducedSubgraph):
         self._rows = 0
 
     def moment(self) -> contextlib.AbstractContextManager[Moment]:  # type: ignore[override]
-        return self._whole.moment()
+        return self.whole.moment()
 
     def expected_edges(self) -> float:
         return self._rows
@@ -173,7 +161,7 @@ class EgoNetworks(InducedSubgraph):
 
     def forecast_cost(self) -> float:
         """Return the modelled microseconds of a read, going by a few centres' neighbours."""
-        whole, costs, random = self._whole, self.profile.costs, np.random.default_rng(0)
+        whole, costs, random = self.whole, self.profile.costs, np.random.default_rng(0)
         degrees = whole.degree_bounds(self._members, deep=True).astype(np.float64)
         if not (entries := float(degrees.sum())):
             return 0.0
@@ -185,15 +173,14 @@ class EgoNetworks(InducedSubgraph):
         theirs = whole.degree_bounds(lists.pick(rows, random.integers(lists.lengths[rows])))
         asked = np.minimum(lists.lengths[rows] * costs.pair, costs.pair + theirs * costs.entry)
         each = float(asked.mean()) if len(asked) else costs.pair
-        return len(degrees) * (costs.size + costs.pair) + entries * (
-            costs.entry + costs.size + each
-        )
+        per_entry = costs.entry + costs.size + each
+        return len(degrees) * (costs.size + costs.pair) + entries * per_entry
 
     def read(self) -> Generator[float, None, Resident]:
-        return (yield from read_pages(self, self._pages, self._whole.id_bytes))
+        return (yield from read_pages(self, self._pages, self.whole.id_bytes))
 
     def _pages(self) -> Pages:
-        whole, centers, self._rows = self._whole, self._members, 0
+        whole, centers, self._rows = self.whole, self._members, 0
         yield centers, centers, True
         for part in chunks(whole.degree_bounds(centers, deep=True), MAX_ENTRIES):
             lists = whole.lists(centers[part])
@@ -202,13 +189,11 @@ class EgoNetworks(InducedSubgraph):
             asked = lists.lengths[owners] > 1
             owners, neighbors = owners[asked], neighbors[asked]
             bounds = whole.degree_bounds(neighbors)
-            most = np.minimum(
-                lists.lengths[owners], np.where(bounds < SHALLOW_CAP, bounds, HUB_LENGTH)
-            )
+            uncapped = np.where(bounds < SHALLOW_CAP, bounds, HUB_LENGTH)
+            most = np.minimum(lists.lengths[owners], uncapped)
             for run in chunks(most, 4 * MAX_ENTRIES):
-                rows, targets = whole.keep_neighbors(
-                    lists.take(owners[run]), neighbors[run]
-                ).flatten()
+                joined = whole.keep_neighbors(lists.take(owners[run]), neighbors[run])
+                rows, targets = joined.flatten()
                 sources = neighbors[run][rows]
                 sources, targets, _ = distinct_pairs(*np.sort([sources, targets], axis=0))
                 self._rows += len(sources)

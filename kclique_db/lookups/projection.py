@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..structures.bit_rows import rows_of
 from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Resident
 from .fetch import HUB_LENGTH, clean
 from .meter import BudgetReached
-from .reading import Pages, Unsteady, read_pages
+from .reading import Pages, read_pages, viewed
 from .requests import MAX_ENTRIES
 from .sides import MemorySides, StoreSides
 from .view import View
@@ -46,7 +46,8 @@ class Projection(View):
     crowd: Crowd
 
     def __init__(self, sides: MemorySides | StoreSides, rule: Projecting, crowd: Crowd) -> None:
-        self.meter, self.live = sides.meter, sides.live
+        super().__init__(sides)
+        self.live = sides.live
         self.profile = replace(
             sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False, ordered_lists=False
         )
@@ -157,17 +158,8 @@ class Projection(View):
             self._note_crowd(largest, self.sides.back.lists(largest))
         self.crowd.is_final = True
 
-    def names(self, vertices: Ints) -> list[Any]:
-        return self.sides.names(vertices)
-
-    def store_keys(self, vertices: Ints) -> Ints:
-        return self.sides.store_keys(vertices)
-
     def id_bytes(self) -> int:
         return self.sides.id_bytes()
-
-    def find_all(self, names: list[Any]) -> list[int | None]:
-        return self.sides.find_all(names)
 
     def _values(self, vertices: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Yield runs of vertices, and each value that counts: its owner, its key, its sharers."""
@@ -188,9 +180,8 @@ class Projection(View):
                 entries = slice(starts[run.start], starts[run.stop])
                 lists = self.sides.back.lists(values[entries])
                 self._note_crowd(values[entries], lists)
-                stops = np.append(0, np.cumsum(lists.lengths))[
-                    starts[run.start + 1 : run.stop] - entries.start
-                ]
+                totals = np.append(0, np.cumsum(lists.lengths))
+                stops = totals[starts[run.start + 1 : run.stop] - entries.start]
                 merged = np.split(np.concatenate([values[:0], *lists.rows()]), stops)
                 yield from (ordered for ordered, _, _ in clean(vertices[part][run], merged))
 
@@ -335,10 +326,7 @@ class StoreProjection(Projection):
         return self.sides.read_cost()
 
     def copy(self) -> Generator[float, None, Lookups]:
-        try:
-            return self._in_memory((yield from self.sides.read()))
-        except Unsteady as reads:
-            raise reads.viewed(self._in_memory) from None
+        return viewed(self.sides.read(), self._in_memory)
 
     def read(self) -> Generator[float, None, Resident]:
         copy = yield from self.copy()

@@ -41,8 +41,15 @@ class Unsteady(Exception):
         self.either = either
         self.both = both
 
-    def viewed(self, view: Callable[[Any], Lookups]) -> Unsteady:
-        return Unsteady(view(self.either), self.both and view(self.both))
+
+def viewed(
+    reading: Generator[float, None, Lookups], view: Callable[[Any], _Copy]
+) -> Generator[float, None, _Copy]:
+    """Apply ``view`` to the graph that a read returns, or to those that ``Unsteady`` carries."""
+    try:
+        return view((yield from reading))
+    except Unsteady as reads:
+        raise Unsteady(view(reads.either), reads.both and view(reads.both)) from None
 
 
 def kept_changing(outcome: str) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..structures.simple_graph import SimpleGraph
 from .base import SHALLOW_CAP, Moment, Resident
 from .keys import Keys
 from .memory import MemoryLookups
-from .reading import Pages, Unsteady
+from .reading import Pages, viewed
 from .requests import Requests
 from .store import StoreLookups
 
@@ -105,9 +106,7 @@ class StoreSides(_OneWay):
 
     def read(self) -> Generator[float, None, MemorySides]:
         try:
-            return self._sides((yield from super().read()))
-        except Unsteady as reads:
-            raise reads.viewed(self._sides) from None
+            return (yield from viewed(super().read(), self._sides))
         finally:
             self._seen = []
 
@@ -137,12 +136,10 @@ class StoreSides(_OneWay):
             far = iter(self.back.names(_scattered(~keys[rows[~kept[rows]]])))
             return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
 
-        def find(names: list[Any]) -> list[int | None]:
-            return self._find_rows(copy.graph, names)
-
         def origin(rows: Ints) -> Ints:
             return _scattered(keys[rows])
 
+        find = partial(self._find_rows, copy.graph)
         return MemorySides(
             copy.graph, self.meter, names_of=names, rows_of=find, origin=origin, kept=kept
         )

@@ -49,36 +49,28 @@ class StoreLookups(Lookups):
         if profile.scanned_rows and profile.edges:
             requests.usual_overhead = max(profile.scanned_rows / profile.edges, 1.0)
         self._kept_id_bytes = 0
+        self._slots: dict[str, Any] = {}
         capacity = int(cache_share * self.meter.limits.cache_size)
         self.cache = Cache(capacity if profile.integer_ids else capacity * 3 // 4)
 
-    @cached_property
-    def _vertex_slots(self) -> int:
-        return int(self._requests.send(self.adapter.vertex_count))
-
-    @cached_property
-    def _edge_slots(self) -> int | None:
-        if not offers(self.adapter, "edge_slots"):
-            return None
-        slots = self._requests.send(self.adapter.edge_slots)
-        return None if slots is None else int(slots)
-
     def vertex_slots(self) -> int:
-        return self._vertex_slots
+        return int(self._slot_count("vertex_count"))
 
     def edge_slots(self) -> int | None:
-        return self._edge_slots
+        slots = self._slot_count("edge_slots") if offers(self.adapter, "edge_slots") else None
+        return None if slots is None else int(slots)
+
+    def _slot_count(self, method: str) -> Any:
+        if method not in self._slots:
+            self._slots[method] = self._requests.send(getattr(self.adapter, method))
+        return self._slots[method]
 
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
         if not offers(self.adapter, "renumber_slots"):
             return False
         if renumbered := self._requests.send(lambda: self.adapter.renumber_slots(kind)):
-            self._forget_slots()
+            self._slots.clear()
         return renumbered
-
-    def _forget_slots(self) -> None:
-        for name in ("_vertex_slots", "_edge_slots"):
-            vars(self).pop(name, None)
 
     def changed_share(self) -> float:
         return self.witnesses.changed_share()
@@ -89,7 +81,7 @@ class StoreLookups(Lookups):
             yield Moment()
             return
         self.cache.clear()
-        self._forget_slots()
+        self._slots.clear()
         moment = Moment(may_pause=not self._requests.send(self.adapter.begin_moment))
         try:
             yield moment
@@ -171,9 +163,7 @@ class StoreLookups(Lookups):
         return candidates.keep(owners, values, joined)
 
     def expected_edges(self) -> float:
-        if self.profile.edges is not None:
-            return self.profile.edges
-        return self._sampled_edges
+        return self._sampled_edges if self.profile.edges is None else self.profile.edges
 
     @cached_property
     def _sampled_edges(self) -> float:
@@ -291,10 +281,8 @@ class StoreLookups(Lookups):
         self.meter.load.cache_hits += int(held.sum())
         for place in np.flatnonzero(held).tolist():
             yield place, cache.get(plain[place])
-        missing, bounds = (
-            np.flatnonzero(~held).tolist(),
-            self._degree_bounds(keys[~held], deep=True),
-        )
+        missing = np.flatnonzero(~held).tolist()
+        bounds = self._degree_bounds(keys[~held], deep=True)
         expected = bounds.tolist()
         for index, found in self.fetch.lists(keys[~held], bounds):
             if len(found[0]) > expected[index] < HUB_LENGTH:
@@ -321,9 +309,8 @@ class StoreLookups(Lookups):
             # A capped size is a lower bound, which is often enough to rule a list out.
             close = self._degree_bounds(keys[unheld], deep=False) <= worth
             bounds = self._degree_bounds(keys[unheld[close]], deep=True)
-            chosen[unheld[close]] = (
-                np.where(bounds < HUB_LENGTH, bounds, 8 * bounds) <= worth[close]
-            )
+            prices = np.where(bounds < HUB_LENGTH, bounds, 8 * bounds)
+            chosen[unheld[close]] = prices <= worth[close]
             self.cache.probes.put(keys[~chosen], probes[~chosen[unheld]])
         rows = groups.take(chosen).rows()
         for index, found in self._each_list(keys[chosen]):
@@ -336,13 +323,8 @@ class StoreLookups(Lookups):
 
     def _probe_chains(self, sources: Ints, targets: Ints) -> Mask:
         """Between two hubs a pair query costs nearly a list, so either's list may be worth it."""
-        chains = (
-            self.degree_bounds(np.concatenate([sources, targets]))
-            .reshape(2, -1)
-            .min(axis=0)
-            .clip(1)
-        )
-        costs = self.profile.costs
+        bounds = self.degree_bounds(np.concatenate([sources, targets])).reshape(2, -1)
+        chains, costs = bounds.min(axis=0).clip(1), self.profile.costs
         as_pairs = (chain_costs(costs, chains) / costs.pair).astype(np.int64)
         joined, alone = np.zeros(len(sources), np.bool_), np.ones(len(sources), np.bool_)
         for near, far in ((sources, targets), (targets, sources)):

@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..adapter import Profile
 from ..structures.arrays import Ints, Mask, Ragged, chunks
 from .base import Lookups
 from .requests import MAX_ENTRIES
 
 
-def profile_within(whole: Lookups) -> Profile:
-    """Describe a view that numbers its own vertices, and does not know its size."""
-    return replace(
-        whole.profile,
-        edges=None,
-        cheap_vertices=True,
-        scanned_rows=None,
-        drawn_rows=1.0,
-        ordered_lists=False,
-    )
-
-
 class View(Lookups):
     """Answers from its lists. Its edges are stored nowhere, so walks start from vertices."""
+
+    def __init__(self, whole: Lookups) -> None:
+        self.whole, self.meter = whole, whole.meter
+        self.profile = replace(
+            whole.profile,
+            edges=None,
+            cheap_vertices=True,
+            scanned_rows=None,
+            drawn_rows=1.0,
+            ordered_lists=False,
+        )
+
+    def names(self, vertices: Ints) -> list[Any]:
+        return self.whole.names(vertices)
+
+    def store_keys(self, vertices: Ints) -> Ints:
+        return self.whole.store_keys(vertices)
+
+    def find_all(self, names: list[Any]) -> list[int | None]:
+        return self.whole.find_all(names)
 
     def degrees(self, vertices: Ints) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)

@@ -31,11 +31,8 @@ class Witnesses:
         """Keep lists from all over the first batch of drawn edges, which comes in slot order."""
         if self._closed or not len(vertices):
             return
-        short = [
-            item
-            for item in zip(vertices.tolist(), lists, strict=True)
-            if len(item[1]) < SHALLOW_CAP
-        ]
+        pairs = zip(vertices.tolist(), lists, strict=True)
+        short = [(vertex, row) for vertex, row in pairs if len(row) < SHALLOW_CAP]
         self._lists.update(short[:: len(short) // _LISTS + 1][: _LISTS - len(self._lists)])
         self._closed = len(self._lists) >= _LISTS // 2
 

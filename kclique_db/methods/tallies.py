@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 from ..lookups.base import Resident
-from ..structures.arrays import Floats, Ints
+from ..structures.arrays import Ints, Mask
 from ..structures.comparison import without
-from ..structures.simple_graph import peak_bytes
+from ..structures.simple_graph import SimpleGraph, peak_bytes
 from .exact import Tally, count_cliques
-from .exact.gained import count_gained
 from .exact.leaders import count_with_leaders
 from .finding import Finding, Outcome, counted
 
@@ -25,12 +23,24 @@ def tallies_of(
     """Count the cliques, and also those at the ``top`` vertices or at each vertex."""
     graph = memory.graph
     if (new := memory.new_edges) is not None:
-        earlier = without(graph, lambda u, v: new.places(u, v) < len(new))
-        return count_gained(graph, earlier, {size + 2: size for size in sizes})
+        shown = {size + 2: size for size in sizes}
+        return count_gained(graph, lambda u, v: new.places(u, v) < len(new), shown)
     if not top:
         return count_cliques(graph, sizes, at_each)
     spare = memory.meter.limits.max_memory - peak_bytes(graph.edge_count, graph.vertex_count)
     return count_with_leaders(graph, sizes, top, spare / 2)
+
+
+def count_gained(
+    graph: SimpleGraph, is_new: Callable[[Ints, Ints], Mask], sizes: Mapping[int, int]
+) -> Iterator[Tally]:
+    """Count the cliques with a new edge. Each size is reported under the number that it maps to."""
+    for old in count_cliques(without(graph, is_new), list(sizes)):
+        if not old.done:
+            yield Tally(dict.fromkeys(sizes.values(), 0), False, old.progress / 2, old.work)
+    for now in count_cliques(graph, list(sizes)):
+        counts = {shown: max(now.counts[k] - old.counts[k], 0) for k, shown in sizes.items()}
+        yield Tally(counts, now.done, (1 + now.progress) / 2, old.work + now.work)
 
 
 def follow(
@@ -50,13 +60,10 @@ def follow(
         memory.meter.check()
         if (change := revise(tally)) is not None:
             return change
-    credits = partial(_leaders, tally)
-    return Outcome(_findings(tally), memory, credits, at_vertices=tally.per_vertex)
+    return Outcome(
+        _findings(tally), memory, lambda k: (*tally.leaders[k], None), at_vertices=tally.per_vertex
+    )
 
 
 def _findings(tally: Tally) -> list[Finding]:
     return [counted(k, count) for k, count in sorted(tally.counts.items())]
-
-
-def _leaders(tally: Tally, k: int) -> tuple[Ints, Floats, None]:
-    return *tally.leaders[k], None

@@ -18,13 +18,18 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: bool) -> Function:
     """Compile on first use, and keep the result on disk if there is anywhere to write.
 
     Return only numbers, or plain tuples of them. To hand back an array or a named tuple, Numba runs
     Python code, and a Ctrl-C that was waiting then crashes it.
     """
-    return _cached(function)
+    caching = numba.njit(cache=True, nogil=True, **options)
+    with contextlib.suppress(RuntimeError):  # Neither the install nor the home can be written to.
+        return cast(Function, caching(function))
+    with contextlib.suppress(RuntimeError, OSError), _temporary_cache():
+        return cast(Function, caching(function))
+    return cast(Function, numba.njit(nogil=True, **options)(function))
 
 
 def borrowing(function: Function) -> Function:
@@ -35,22 +40,13 @@ def borrowing(function: Function) -> Function:
     """
     # Numba would notice a change to the function's own file only. It names the cache by this.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    return _cached(function, _nrt=False)
+    return compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Like ``borrowing``, for a helper that becomes part of its compiled callers."""
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
-
-
-def _cached(function: Function, **options: bool) -> Function:
-    caching = numba.njit(cache=True, nogil=True, **options)
-    with contextlib.suppress(RuntimeError):  # Neither the install nor the home can be written to.
-        return cast(Function, caching(function))
-    with contextlib.suppress(RuntimeError, OSError), _temporary_cache():
-        return cast(Function, caching(function))
-    return cast(Function, numba.njit(nogil=True, **options)(function))
 
 
 @contextlib.contextmanager

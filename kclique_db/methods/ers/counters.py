@@ -12,7 +12,6 @@ import numpy as np
 
 from ...interval.sequence import samples_per_unit_variance
 from ...questions import Approach
-from ...result import Path
 from ..finding import Finding
 from .approximate_cliques import CallResult, approximate_cliques
 from .constants import (
@@ -61,13 +60,11 @@ class SizeCounter(ABC):
             yield from self._count(oracle)
         except _Settled:
             count = int(oracle.edges) // 2
-            path: Path = (
-                "vertex_draws" if self.finding.path == "vertex_draws" else "read_then_count"
-            )
+            is_drawn = self.finding.path == "vertex_draws"
             self._report(
                 **Interval(count, count, count, count)._asdict(),
                 reason="converged" if oracle.lookups.live else "exact",
-                path=path,
+                path="vertex_draws" if is_drawn else "read_then_count",
             )
         else:
             self._report(reason="converged")
@@ -151,9 +148,8 @@ class PracticalCounter(SizeCounter):
 
     def __init__(self, k: int, approach: Approach) -> None:
         super().__init__(k, approach)
-        self._hits_needed = samples_per_unit_variance(
-            max(approach.error, 1e-100), approach.confidence
-        )
+        error = max(approach.error, 1e-100)
+        self._hits_needed = samples_per_unit_variance(error, approach.confidence)
         self._guess: float | None = None
         self._survivors_per_hit = self._questions_per_hit = 0.0
         self._survivors = 0
@@ -176,15 +172,8 @@ class PracticalCounter(SizeCounter):
         # S gets about as many queries as the trials, which is at worst half as good as the best
         # split, wherever the variance lies.
         s = 2 * hits * self._survivors_per_hit / (1 + oracle.edges / oracle.slots)
-        return practical_constants(
-            oracle.slots,
-            self.k,
-            oracle.edges,
-            guess,
-            max(self.approach.error, 1e-6),
-            hits=hits,
-            s=min(s, oracle.most_vertices / 4),
-        )
+        s, error = min(s, oracle.most_vertices / 4), max(self.approach.error, 1e-6)
+        return practical_constants(oracle.slots, self.k, oracle.edges, guess, error, hits=hits, s=s)
 
     def _search(self, oracle: Oracle) -> Steps[float]:
         results: list[CallResult] = []
@@ -257,9 +246,8 @@ class PracticalCounter(SizeCounter):
         # The search may have overrated the count, or the graph may have lost its cliques since.
         self._survivors += call.survivors
         expected = self._survivors_per_hit * self._hits_needed
-        if error > self.approach.error and self._survivors > 4 * max(
-            _most_survivors(oracle), expected
-        ):
+        most = 4 * max(_most_survivors(oracle), expected)
+        if error > self.approach.error and self._survivors > most:
             raise TooCostly
         return error <= self.approach.error
 

@@ -65,36 +65,32 @@ def sample_a_clique(
     ``rate / (k-2)!``, up to the error of T. ``afford`` hears how many survivors are about to be
     followed, and may raise to prevent it.
     """
-    trials = _Trials(oracle, rng, t, k, edges, rate, receive, afford)
+    threshold = degree_threshold(edges)
+    log_per_edge = math.log(rate) + (k - 2) * math.log(threshold) - math.lgamma(k - 1)
+    trials = _Trials(oracle, rng, t, k, threshold, log_per_edge, receive, afford, Effort())
     if s.edges:
         if s.whole:
             yield from trials.from_all_vertices(s)
-        elif trials.log_per_edge < 0:
+        elif log_per_edge < 0:
             yield from trials.one_by_one(s)
         else:
             yield from trials.edge_by_edge(s)
     return trials.effort
 
 
+@dataclass
 class _Trials:
     """Three ways to find the survivors, with one distribution, and the steps that follow."""
 
-    def __init__(
-        self,
-        oracle: Oracle,
-        rng: np.random.Generator,
-        t: Typical,
-        k: int,
-        edges: float,
-        rate: float,
-        receive: Callable[[Cliques], Steps[None]],
-        afford: Callable[[float], None],
-    ) -> None:
-        self.oracle, self.rng, self.t, self.k = oracle, rng, t, k
-        self.receive, self.afford = receive, afford
-        self.threshold = degree_threshold(edges)
-        self.log_per_edge = math.log(rate) + (k - 2) * math.log(self.threshold) - math.lgamma(k - 1)
-        self.effort = Effort()
+    oracle: Oracle
+    rng: np.random.Generator
+    t: Typical
+    k: int
+    threshold: float
+    log_per_edge: float
+    receive: Callable[[Cliques], Steps[None]]
+    afford: Callable[[float], None]
+    effort: Effort
 
     def one_by_one(self, s: Multiset) -> Steps[None]:
         """With fewer trials than edges, draw each trial's edge from D(S) and flip its coins."""

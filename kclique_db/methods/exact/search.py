@@ -151,7 +151,6 @@ def _close_with_triangles(search: PivotSearch, root: Root, held: int, shape: Sha
     """The same for at most three candidates, in a search without credits."""
     triangles, pairs = count_triangles(search.stack, held, root.words, shape)
     search.leaves[held + 3, search.stack.levels[held, PIVOTS]] += triangles
-    work = shape.vertices * (_CORNER_COST + _CORNER_WORD_COST * root.words) + pairs * (
-        1 + root.words
-    )
+    per_corner = _CORNER_COST + _CORNER_WORD_COST * root.words
+    work = shape.vertices * per_corner + pairs * (1 + root.words)
     return work + _close(search, root, held, shape)

@@ -100,15 +100,13 @@ class Ranking:
 
     def offer(self, found: Found) -> None:
         """Take a maximal clique that was found elsewhere."""
-        if (self._wanted.distinct or found.score > self._floor) and not self._is_known(
-            found.members
-        ):
+        may_rank = self._wanted.distinct or found.score > self._floor
+        if may_rank and not self._is_known(found.members):
             self._keep(found)
 
-    def search_now(self, roots: list[Root]) -> None:
-        """Search these whatever their bounds, so that no limit can keep their groups out."""
-        for root in roots:
-            self._search([root])
+    def search_now(self, root: Root) -> None:
+        """Search a root whatever its bound, so that no limit can keep its groups out."""
+        self._search([root])
 
     def run(self) -> None:
         batch = 1
@@ -287,11 +285,8 @@ class Ranking:
         [new] = self._new.pairs_since(self._new.growth.since, [patch])
         candidates, rows = (1 << count) - 1, new.rows[:count]
         among_held = patch.count(new, patch.everyone ^ candidates)
-        return (
-            [row & candidates for row in rows],
-            [(r >> count).bit_count() for r in rows],
-            among_held,
-        )
+        to_held = [(row >> count).bit_count() for row in rows]
+        return [row & candidates for row in rows], to_held, among_held
 
     def _keep(self, found: Found) -> None:
         if (name := found.members.tobytes()) in self._seen:

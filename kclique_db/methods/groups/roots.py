@@ -81,13 +81,10 @@ def whole_region(lookups: Resident) -> Region:
 
 def links_of(lookups: Lookups, roots: list[Root]) -> list[list[int]]:
     """Return each root's graph among its candidates, with a set of bits for each of them."""
-    region = roots[0].region
     sets = Ragged.of([root.candidates for root in roots])
-    if region:
-        lookups, sets = (
-            region.lookups,
-            Ragged.packed(region.keys.searchsorted(sets.data), sets.lengths),
-        )
+    if region := roots[0].region:
+        rows = region.keys.searchsorted(sets.data)
+        return region.lookups.links(Ragged.packed(rows, sets.lengths))
     return lookups.links(sets)
 
 

@@ -81,7 +81,7 @@ def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, question: Lea
     ranking.complete &= among_new.complete
     for found in among_new.result():
         ranking.renew_effort()
-        ranking.search_now([around(lookups, graph.keys[found.members], timed=True)])
+        ranking.search_now(around(lookups, graph.keys[found.members], timed=True))
     ranking.renew_effort()
 
 
@@ -127,7 +127,7 @@ def add_sampled(
     firsts = np.sort(np.unique(leaves.draws[best], return_index=True)[1])
     cliques = leaves.members[best[firsts]]
     if len(crowd := lookups.known_clique()) >= k:
-        ranking.search_now([around(lookups, crowd, timed=False)])
+        ranking.search_now(around(lookups, crowd, timed=False))
         cliques = cliques[2 * contains(crowd, cliques).sum(axis=1) <= k]
     cliques = np.unique(np.sort(cliques[:wanted], axis=1), axis=0)
     _add_roots(ranking, lookups, cliques, k, None)

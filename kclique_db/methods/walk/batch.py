@@ -94,10 +94,8 @@ class Sightings:
         )
         order = np.argsort(-degrees, kind="stable")
         firsts = np.sort(np.unique(hubs[order], return_index=True)[1])
-        largest, richest = (
-            order[firsts[:_MOST_HUBS]],
-            np.argsort(-choices, kind="stable")[:_MOST_EDGES],
-        )
+        largest = order[firsts[:_MOST_HUBS]]
+        richest = np.argsort(-choices, kind="stable")[:_MOST_EDGES]
         return Sightings(
             hubs[largest], degrees[largest], edges[richest], choices[richest], weights[richest]
         )

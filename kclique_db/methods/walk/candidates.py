@@ -39,28 +39,17 @@ _LEAST_GAIN = 1.5
 class Candidates:
     """Adds what it does to ``work``. ``routes`` are for the guided walks."""
 
-    def __init__(
-        self,
-        lookups: Lookups,
-        spec: BatchSpec,
-        steering: Steering,
-        random: np.random.Generator,
-        work: WorkModel,
-    ) -> None:
-        self.routes = Ragged.of([])
-        self._lookups = lookups
-        self._spec = spec
-        self._steering = steering
-        self._random = random
-        self._work = work
-        self._costs = lookups.profile.costs
+    def __init__(self, lookups: Lookups, spec: BatchSpec, steering: Steering) -> None:
+        self.routes, self.work = Ragged.of([]), WorkModel()
+        self._lookups, self._spec, self._steering = lookups, spec, steering
+        self._random, self._costs = steering.random, lookups.profile.costs
         self._ranges = IdRanges(lookups, spec.cuts) if spec.cuts else None
 
     def degrees(self, members: Ints, known: Ints | None = None) -> Ints:
         """Return the sizes of each row's members, of which the first few may be known."""
         known = members[:, :0] if known is None else known
         new = members[:, known.shape[1] :]
-        self._work.total += new.size * self._costs.size
+        self.work.total += new.size * self._costs.size
         ask = self._ranges.rough_degrees if self._ranges else self._lookups.degree_bounds
         degrees = np.column_stack([known, ask(new.ravel()).reshape(new.shape)])
         # Count further where a walk has two capped sizes. Only the smaller of two ever matters.
@@ -138,9 +127,8 @@ class Candidates:
     def _keep(self, walks: Walks, candidates: Ragged, member: int, ranges: Ints | None) -> Ragged:
         vertices, degrees = walks.members[:, member], walks.degrees[:, member]
         by_pairs = candidates.lengths * self._pair_costs(degrees)
-        self._work.add_questions(
-            degrees, np.minimum(self._list_costs(degrees / walks.parts), by_pairs)
-        )
+        by_list = self._list_costs(degrees / walks.parts)
+        self.work.add_questions(degrees, np.minimum(by_list, by_pairs))
         if not self._ranges:
             return self._lookups.keep_neighbors(candidates, vertices)
         if ranges is None:
@@ -203,5 +191,5 @@ class Candidates:
     def _add_lists(self, degrees: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
         """Whole lists are cached. Windows are not, and each takes so many ``looks``."""
         costs, whole = self._list_costs(lists.lengths), parts == 1
-        self._work.add_questions(degrees[whole], costs[whole])
-        self._work.total += looks * float(costs[~whole].sum())
+        self.work.add_questions(degrees[whole], costs[whole])
+        self.work.total += looks * float(costs[~whole].sum())

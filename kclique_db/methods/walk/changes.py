@@ -61,7 +61,5 @@ class ChangeDetector:
             share = self._lookups.changed_share()
         except BudgetReached:  # The batch is still good, and the next one will end the run.
             return False
-        return (
-            1 - (1 - share) ** math.comb(self._question.sizes[-1], 2)
-            > self._question.approach.error
-        )
+        edges = math.comb(self._question.sizes[-1], 2)
+        return 1 - (1 - share) ** edges > self._question.approach.error

@@ -121,9 +121,8 @@ def _probe(
         weights = weights * ranks[:, -1] / k
         if not weights.any():
             break
-        picks = (ranks > (random.random(_PROBES) * ranks[:, -1]).astype(np.int16)[:, None]).argmax(
-            1
-        )
+        chosen = (random.random(_PROBES) * ranks[:, -1]).astype(np.int16)
+        picks = (ranks > chosen[:, None]).argmax(axis=1)
         left &= joined[picks]
         inside &= counted[picks]
         if k in sizes and k > 2:

@@ -94,10 +94,8 @@ def crowd_pocket(
     if size <= max(_MOST_VERTICES, len(pocket.vertices)):
         return None
     cliques = {k: math.comb(size, k) for k in question.sizes}
-    if (
-        cliques[evidence.k] < question.approach.error * evidence.estimate
-        or max(cliques.values()) > _LARGEST_COUNT
-    ):
+    is_slight = cliques[evidence.k] < question.approach.error * evidence.estimate
+    if is_slight or max(cliques.values()) > _LARGEST_COUNT:
         return None
     at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if question.top}
     return Pocket(crowd, cliques, at_each or None, _LEFT_TO_WALKS)

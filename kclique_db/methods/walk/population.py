@@ -63,14 +63,13 @@ def choose_population(lookups: Lookups, draw: str, random: np.random.Generator) 
 def draw_edges(
     lookups: Lookups, draws: int, random: np.random.Generator
 ) -> tuple[int, tuple[Mask, Ints, Ints]]:
-    """Return the number of edge slots, and what so many random ones hold."""
+    """Return the number of edge slots, and what ``draws`` uniform ones hold."""
     return _draw(lookups, "edges", lookups.edge_slots, lookups.edges, draws, random)
 
 
 def draw_vertices(
     lookups: Lookups, draws: int, random: np.random.Generator
 ) -> tuple[int, tuple[Mask, Ints]]:
-    """The same for vertex slots."""
     return _draw(lookups, "vertices", lookups.vertex_slots, lookups.vertices, draws, random)
 
 

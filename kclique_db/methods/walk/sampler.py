@@ -55,11 +55,10 @@ class Sampler:
         self._seed = (question.approach.seed, int(path is not None))
         random = np.random.default_rng((*self._seed, 0))
         self._population = choose_population(lookups, question.approach.draw, random)
-        by_ranges = self._population.stride is None and question.shape == "cliques"
+        by_edges = self._population.stride is None
+        by_ranges = by_edges and question.shape == "cliques"
         self._cuts = choose_cuts(lookups, question.sizes[-1], random) if by_ranges else []
-        self._path: Path = path or (
-            "edge_draws" if self._population.stride is None else "vertex_draws"
-        )
+        self._path: Path = path or ("edge_draws" if by_edges else "vertex_draws")
         self._workers = Workers(lookups, question.approach)
         self._changes = ChangeDetector(lookups, question)
         self._batches = self._issued = self._starts = 0
@@ -138,9 +137,8 @@ class Sampler:
         self._changes.add(batch, last=may_end)
 
     def _audit(self, batch: BatchResult) -> None:
-        if self.lookups.meter.limits.max_rows is not None and not all(
-            e.starved for e in self._evidence.values()
-        ):
+        has_budget = self.lookups.meter.limits.max_rows is not None
+        if has_budget and not all(evidence.starved for evidence in self._evidence.values()):
             self.settle()
         spec = self._spec_of(0)
         self._audit_work += audit(self.lookups, spec, batch, self._pocket, self._evidence)
@@ -167,9 +165,8 @@ class Sampler:
 
     def _set_worth(self, evidence: Evidence) -> None:
         if evidence.estimate:
-            typical = evidence.sequence.typical_value / self._pocket.damping(
-                self._history, evidence.k
-            )
+            damping = self._pocket.damping(self._history, evidence.k)
+            typical = evidence.sequence.typical_value / damping
             self._worth[evidence.k] = _WORTH * max(typical, evidence.estimate)
 
     def _next_batch(self) -> BatchResult:
@@ -182,9 +179,8 @@ class Sampler:
                 self._workers.discard()
                 self._issued = self.draws
                 random = np.random.default_rng((*self._seed, 0))
-                self._population = choose_population(
-                    self.lookups, self._question.approach.draw, random
-                )
+                draw = self._question.approach.draw
+                self._population = choose_population(self.lookups, draw, random)
                 self._path, self._cuts = "vertex_draws", []
                 self._changes.forget_hits()
         self._population = replace(self._population, slots=batch.slots)
@@ -198,11 +194,9 @@ class Sampler:
         A find starts the evidence over: there are no findings or forecasts until the next step.
         """
         evidence = self._evidence[max(self._needed, key=self._needed.__getitem__)]
-        if crowd := crowd_pocket(self.lookups, self._pocket, evidence, self._question):
-            self._start_over(crowd)
-            return True
-        if hubs := self._pocket_of_hubs():
-            self._start_over(hubs)
+        crowd = crowd_pocket(self.lookups, self._pocket, evidence, self._question)
+        if known := crowd or self._pocket_of_hubs():
+            self._start_over(known)
             return True
         count, needed = evidence.sequence.count, self._needed[evidence.k]
         if (
@@ -340,11 +334,8 @@ class Sampler:
         keys = [self._pocket.vertices, self._hubs.vertices, self._hubs.met.keys]
         for batch in self._history:
             for leaves in map(self._pocket.outside, batch.leaves.values()):
-                keys.append(
-                    (
-                        leaves.members if self._question.top else leaves.members[leads(leaves)]
-                    ).ravel()
-                )
+                kept = leaves.members if self._question.top else leaves.members[leads(leaves)]
+                keys.append(kept.ravel())
         return np.concatenate(keys)
 
 

@@ -27,7 +27,7 @@ class Steering:
     def __init__(self, spec: BatchSpec, random: np.random.Generator) -> None:
         self.potentials: dict[Potential, float] = defaultdict(float)
         self._spec = spec
-        self._random = random
+        self.random = random
 
     def branches(self, walks: Walks, choices: Floats) -> Floats:
         """Return the expected number of next members for each walk."""
@@ -87,7 +87,7 @@ class Steering:
         self.potentials[kind] += float(potential[walks.draws < self._spec.draws].sum())
 
     def round(self, expected: Floats, guided: Mask) -> Ints:
-        counts = np.floor(expected + self._random.random(len(expected))).astype(np.int64)
+        counts = np.floor(expected + self.random.random(len(expected))).astype(np.int64)
         return np.maximum(counts, guided & (expected > 0))
 
     def _against_worth(self, potential: Floats, k: int) -> Floats:

@@ -20,7 +20,6 @@ from .population import draw_edges, draw_vertices
 from .shares import choose_routes, starting_share
 from .steering import Steering
 from .walks import Walks
-from .work import WorkModel
 
 _ENTRIES_AT_ONCE = 2_000_000
 """The most candidates that one level holds: 16 MB, and four full statements."""
@@ -37,14 +36,13 @@ _SLIGHT = 0.25
 
 
 def walk(lookups: Lookups, spec: BatchSpec) -> BatchResult:
-    """Run one batch."""
     return _Walker(lookups, spec).run()
 
 
 def retrace(lookups: Lookups, spec: BatchSpec, cliques: list[Ints]) -> BatchResult:
-    """Run a draw for each of these cliques, as it would go given that it finds that clique.
+    """Run a draw for each of these cliques, conditioned on the draw finding that clique.
 
-    The arrays differ in their clique size. Draws are numbered through them in order.
+    Each array has cliques of one size. The draws are numbered through the arrays in order.
     """
     return _Walker(lookups, spec).retrace(cliques)
 
@@ -61,8 +59,8 @@ class _Walker:
         """For each scout, how many walks it stands for. Their draws come after the batch's own."""
         self._sightings = Sightings()
         self._steering = Steering(spec, self._random)
-        self._work = WorkModel()
-        self._candidates = Candidates(lookups, spec, self._steering, self._random, self._work)
+        self._candidates = Candidates(lookups, spec, self._steering)
+        self._work = self._candidates.work
         self._slots = self._hits = 0
         self._routes = Ragged.of([])
 
@@ -78,8 +76,8 @@ class _Walker:
         return self._finish(walks)
 
     def retrace(self, cliques: list[Ints]) -> BatchResult:
-        self._routes = Ragged.of([row for part in cliques for row in self._choose_routes(part)])
-        self._candidates.routes = self._routes
+        routes = (choose_routes(c, self._candidates.degrees(c), self._random) for c in cliques)
+        self._routes = self._candidates.routes = Ragged.of([row for part in routes for row in part])
         found = np.ones(len(self._routes), np.bool_)
         first, second = (self._routes.pick(np.flatnonzero(found), at) for at in (0, 1))
         if self._spec.stride is None:
@@ -87,9 +85,6 @@ class _Walker:
             return self._finish(self._from_edges(found, first, second))
         self._slots = self._lookups.vertex_slots()
         return self._finish(self._from_vertices(found, first))
-
-    def _choose_routes(self, cliques: Ints) -> Ints:
-        return choose_routes(cliques, self._candidates.degrees(cliques), self._random)
 
     def _guide(self, rows: Ints, picks: Ints, guided: Mask, draws: Ints, level: int) -> Mask:
         """Put the first pick of each guided row on its route, and say which stay guided."""
@@ -109,12 +104,11 @@ class _Walker:
         walks = replace(walks, parts=self._candidates.parts_for(walks, walks.first_choices))
         for part in chunks(self._candidates.entries(walks), _ENTRIES_AT_ONCE):
             self._start(walks.take(part))
-        leaves = {k: Leaves.join(parts, k) for k, parts in self._leaves.items()}
         return BatchResult(
             draws=spec.draws,
             slots=self._slots,
             hits=self._hits,
-            leaves=leaves,
+            leaves={k: Leaves.join(parts, k) for k, parts in self._leaves.items()},
             potentials=self._steering.potentials,
             work=self._work,
             unclaimed={k: Leaves.join(parts, k) for k, parts in self._unclaimed.items()},
@@ -148,19 +142,14 @@ class _Walker:
         self._work.total += len(found) * self._costs.draw + len(vertices) * self._costs.size
         active = np.flatnonzero(counts)
         owners, targets, weights = [active[:0]], [active[:0]], [expected[:0]]
-        for part in chunks(
-            self._lookups.degree_bounds(vertices[active], deep=True), _ENTRIES_AT_ONCE
-        ):
-            lists = self._lookups.lists(vertices[active[part]])
+        for part in chunks(lookups.degree_bounds(vertices[active], deep=True), _ENTRIES_AT_ONCE):
+            lists = lookups.lists(vertices[active[part]])
             rows, picks = self._pick(lists, counts[active[part]] * (lists.lengths > 0))
             owners.append(active[part][rows])
             targets.append(picks)
             weights.append(self._slots * (lists.lengths / chances[active[part]])[rows])
-        starts, others, draws = (
-            np.concatenate(owners),
-            np.concatenate(targets),
-            np.flatnonzero(found),
-        )
+        starts, others = np.concatenate(owners), np.concatenate(targets)
+        draws = np.flatnonzero(found)
         guided = self._guide(starts, others, guided, draws, 1)
         walks, swapped = self._on_edges(
             draws[starts], vertices[starts], others, np.concatenate(weights), guided
@@ -196,9 +185,8 @@ class _Walker:
         swapped = (degrees[:, 0] > degrees[:, 1]) | ((degrees[:, 0] == degrees[:, 1]) & (u > v))
         members[swapped], degrees[swapped] = members[swapped, ::-1], degrees[swapped, ::-1]
         spare, ones = np.full(len(u), _MOST_BRANCHES), np.ones(len(u), np.int64)
-        return Walks(
-            draws, members, degrees, weights, spare, guided, np.ones(len(u)), ones
-        ), swapped
+        walks = Walks(draws, members, degrees, weights, spare, guided, np.ones(len(u)), ones)
+        return walks, swapped
 
     def _start(self, walks: Walks) -> None:
         walks, lists, ranges, copies = self._candidates.begin(walks)
@@ -232,9 +220,8 @@ class _Walker:
             edges, weights = walks.members[rich], walks.weights[rich]
             self._sight(Sightings(edges=edges, choices=choices[rich], weights=weights))
         # A few candidates in a window do not rule out a large clique.
-        choices = np.where(
-            (walks.parts > 1) & (choices > 0), choices.clip(largest - level), choices
-        )
+        is_partial = (walks.parts > 1) & (choices > 0)
+        choices = np.where(is_partial, choices.clip(largest - level), choices)
         expected = np.minimum(self._steering.branches(walks, choices), candidates.lengths)
         counts = self._steering.round(expected, walks.guided)
         for part in chunks(counts * candidates.lengths, _ENTRIES_AT_ONCE):

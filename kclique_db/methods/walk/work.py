@@ -67,10 +67,8 @@ class WorkModel:
 
 def shorter_list(entries: Floats, degrees: Ints) -> Floats:
     """Return the mean of the lesser of each size and a neighbour's, by the ``entries`` of a run."""
-    others, shares = (
-        1.5 * 2.0 ** np.flatnonzero(entries),
-        entries[entries > 0] / max(entries.sum(), 1e-300),
-    )
+    others = 1.5 * 2.0 ** np.flatnonzero(entries)
+    shares = entries[entries > 0] / max(entries.sum(), 1e-300)
     means: Floats = np.minimum(degrees[:, None], others) @ shares
     return means
 
