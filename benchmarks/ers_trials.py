@@ -34,17 +34,17 @@ def measure(graph: kc.Graph, k: int, count: int, drawn: bool) -> list[str]:
     rng, rows = np.random.default_rng(1), []
     for _ in range(REPEATS + 1):
         with open_graph(graph.adapter, Meter(Limits()), Selection()) as (lookups, _):
-            queries = Oracle(lookups)
+            oracle = Oracle(lookups)
             edges = 2 * (lookups.profile.edges or 0)
-            constants = paper_constants(queries.slots, k, edges, count, 0.1, 0.05)
+            constants = paper_constants(oracle.slots, k, edges, count, 0.1, 0.05)
             if drawn:
                 # With fewer trials than edges in E(S), each draws its edge and flips its coins.
-                queries.worth_reading_vertices = lambda questions: False
+                oracle.worth_reading_vertices = lambda questions: False
                 rate = 0.5 * math.factorial(k - 2) / degree_threshold(edges) ** (k - 2)
-                hits = rate * count * MULTISET / queries.slots
-                constants = dataclasses.replace(constants, s=MULTISET, t=queries.slots, hits=hits)
+                hits = rate * count * MULTISET / oracle.slots
+                constants = dataclasses.replace(constants, s=MULTISET, t=oracle.slots, hits=hits)
             started = time.process_time()
-            outcome = finish(approximate_cliques(queries, rng, constants))
+            outcome = finish(approximate_cliques(oracle, rng, constants))
             rows.append((time.process_time() - started, outcome))
     # The first call loads the compiled code.
     seconds, outcome = sorted(rows[1:], key=lambda row: row[0])[REPEATS // 2]

@@ -1,4 +1,8 @@
-"""What a store must answer, and what it may offer besides."""
+"""What a store must answer, and what it may offer besides.
+
+A vertex's *list* is the far ends of its stored edges. *Slots* are positions numbered from 0, some
+perhaps empty, which let a run draw a vertex or an edge uniformly.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +44,10 @@ class Fault(enum.Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """Rough microseconds per operation. They steer choices, and never change a mean."""
+    """Rough microseconds per operation. They steer choices, and never bias an estimate.
+
+    ``size`` is the price of one answer of ``list_sizes``, and ``entry`` that of one item of a list.
+    """
 
     round_trip: float = 500.0
     draw: float = 15.0
@@ -217,7 +224,7 @@ class Adapter(ABC):
     ) -> Sequence[Ids]:
         """Return the entries of ``neighbor_lists`` from each low id up to, but without, the high.
 
-        ``None`` leaves that end open. An answer may stop once it has as many entries as its limit.
+        ``None`` leaves that side open. An answer may stop once it has as many entries as its limit.
         """
         raise NotImplementedError
 
@@ -275,7 +282,7 @@ class Adapter(ABC):
     def between(self, since: Time | None, until: Time | None) -> Self:
         """Return a view of the stored edges from ``since`` up to, but without, ``until``.
 
-        ``None`` leaves that end open, and an edge without a time is older than any. A view's own
+        ``None`` leaves that side open, and an edge without a time is older than any. A view's own
         period is replaced, not narrowed. This is called both before ``start_run`` and on what that
         returned, whose ids and moment the view shares. It must send no request.
         """
@@ -298,14 +305,14 @@ class Adapter(ABC):
         return False
 
     def begin_moment(self) -> bool:
-        """Make the queries up to ``end_moment`` see one moment, or prepare to tell if they did.
+        """Make the queries up to ``end_moment`` see one state of the store, or watch for changes.
 
         Return True if that keeps something open, so that the run must not pause meanwhile.
         """
         return False
 
     def end_moment(self) -> bool:
-        """Release what ``begin_moment`` took. Return whether all answers were of one moment.
+        """Release what ``begin_moment`` took. Return whether all answers were of one state.
 
         When in doubt return False: the graph is then read again, and two equal reads are believed.
         It is called after a failure too, and must not raise.

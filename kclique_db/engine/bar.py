@@ -14,7 +14,7 @@ Listener: TypeAlias = Callable[[float], object] | bool | None
 
 @contextmanager
 def listening(progress: Listener) -> Iterator[Callable[[float], object] | None]:
-    """A function also hears 0 before the block, and 1 after it unless it fails."""
+    """Yield the function to report progress to. A caller's own also gets 0 first, and 1 last."""
     if callable(progress):
         progress(0.0)
         yield progress

@@ -1,4 +1,4 @@
-"""Counts the cliques that a period formed: those that its end has, and its start had not."""
+"""Counts the cliques that a window formed: those that its end has, and its start had not."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from ..questions import Count
 from ..structures.arrays import Ints, Mask
 
 MOST_LISTED_PAIRS = 250_000
-"""A value that joined more pairs is counted as a crowd."""
+"""A value that joined more new pairs than this is counted as a crowd, without listing them."""
 _BYTES_PER_LISTED_PAIR = 1000
 
 _Last: TypeAlias = Generator[list[Finding], None, list[Finding]]
@@ -40,7 +40,7 @@ _Method: TypeAlias = Callable[[Lookups, Count], Counting]
 
 
 def count_formed(growth: Growth, question: Count, count: _Method) -> _Last:
-    """``count`` runs the question's method on any graph."""
+    """Count the formed cliques. ``count`` runs the question's method on any graph."""
     if not growth.is_projected or question.vertex is not None:
         return (yield from _count_listed(growth, question, count))
     growth = yield from while_reading(where_cheapest(growth), nothing_yet(question.sizes, "exact"))
@@ -94,7 +94,7 @@ def _count_listed(growth: Growth, question: Count, count: _Method) -> _Last:
 
 
 def _at_vertex(growth: Growth, question: Count) -> _Last:
-    """Count its neighbours' cliques now, and without all that is new. That is always exact."""
+    """Count exactly the cliques among a vertex's neighbours, with and without what is new."""
     center, new = growth.now.find(question.vertex), growth.new_edges()
     degree = int(new.degrees(np.array([center]))[0])
     findings = [counted(2, degree, None)] if question.sizes[0] == 2 else []

@@ -30,11 +30,12 @@ from .formed import where_cheapest
 from .remarks import two_sided_warning
 
 _EFFORT_IN_STORE = 5e5
-"""The effort around new edges, where it is all load on the store, and a caller waits for it."""
+"""A search around new edges gets less effort in a store, where it is all load and a caller
+waits."""
 _EFFORT_PER_EDGE = 20
 _EFFORT_PER_GROUP = 2000
 LEAST_CROWD = 400
-"""Below this, the bounds of a ranking save more than a crowd's one patch does."""
+"""A smaller set of vertices is searched faster by a ranking's bounds than as one crowd's patch."""
 _KEPT_FOR_CHECK = 0.15
 _PAIRS_AT_ONCE = 200_000
 
@@ -94,7 +95,7 @@ def searchable(growth: Growth) -> tuple[Growth, str | None]:
 
 
 class _Finder:
-    """``_lookups`` is the store, or a copy of it."""
+    """One search for groups. ``_lookups`` is the store, until a read replaces it with a copy."""
 
     namer: Namer
 
@@ -170,7 +171,7 @@ class _Finder:
         return plan.route
 
     def checked(self, found: list[Found]) -> list[Found]:
-        """Ask the store afresh about every pair. One without an index has only just been read."""
+        """Keep the groups whose pairs are all still in the store. One just read needs no check."""
         store = self._store
         if not (store.profile.indexed and store.live):
             return found

@@ -14,7 +14,7 @@ from ..result import ZeroCause
 
 
 def remarked(findings: list[Finding], opened: Opened, at_vertex: bool) -> list[Finding]:
-    """Add what is known of the graph without reading it."""
+    """Add the warnings that need no read: of a crowd, or of a two-sided graph."""
     if opened.lookups.crowd and not opened.growth:
         return _with_crowd(findings, opened.lookups.crowd, at_vertex)
     evidence = opened.lookups.profile.two_sided
@@ -30,7 +30,7 @@ def two_sided_warning(evidence: str) -> str:
 
 
 def with_zero_cause(outcome: Outcome, whole: Lookups) -> list[Finding]:
-    """Look at the graph that was counted, if that was read whole."""
+    """Say why a count is 0, if the graph that was counted is in memory and shows why."""
     findings, counted = outcome.findings, outcome.lookups.resident
     if not counted or all(finding.high != 0 for finding in findings):
         return findings

@@ -46,7 +46,7 @@ def count_by_plan(lookups: Lookups, question: Count) -> Counting:
 
 
 class _CountState:
-    """What lasts from one route to the next. Walks and an exact count can both be resumed."""
+    """What a count keeps from one route to the next, so that walks or an exact count can resume."""
 
     def __init__(
         self, lookups: Lookups, question: Count, planner: CountPlanner, samplers: ExitStack

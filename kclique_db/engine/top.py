@@ -25,8 +25,8 @@ def with_top(
 ) -> Updates:
     """Yield ``findings`` as the last update, with each size's top vertices.
 
-    A vertex that walks favoured by luck looks larger than it is. So walks only nominate, and each
-    nominee is counted afresh. Their intervals hold all together, whichever of them come first.
+    A vertex that walks favoured by luck looks larger than it is (the winner's curse). So walks only
+    nominate, and each nominee is counted afresh. By a union bound, their intervals hold together.
     """
     lookups, load = outcome.lookups, outcome.lookups.meter.load
     # Until the names are known, each row has a key for its vertex.

@@ -15,10 +15,10 @@ from ..result import Reason
 def count_between(
     reads: Unsteady, question: Count, count: Callable[[Lookups, Count], Counting]
 ) -> Counting:
-    """Count the edges seen in either of two reads, with the edges seen in both as the lower end.
+    """Count the edges seen in either of two reads. Those seen in both give the lower bound.
 
     An edge in both was there between the reads. One that both missed, because it moved twice, is
-    rarer than one that only one of them missed, so the upper end adds that gap again.
+    rarer than one that only one of them missed, so the upper bound adds that gap again.
     """
     reads.either.meter.load.warn(kept_changing("the count is not exact"))
     method = "exact" if question.approach.method == "exact" else "auto"

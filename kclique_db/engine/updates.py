@@ -37,7 +37,7 @@ def last_updates(updates: Generator[_Update, None, None]) -> tuple[_Update, ...]
 def _updates(
     run: Run[_Count], restate: Callable[[list[Finding], Run[Any]], Sequence[_Update]]
 ) -> Generator[_Update, None, None]:
-    """A limit or a cancel ends the run with its estimate so far."""
+    """Yield a run's updates. A limit or a cancel ends the run with its estimate so far."""
     question, method = run.question, run.question.approach.method
     findings = nothing_yet(question.sizes, "walk" if method == "auto" else method)
     latest: tuple[Any, ...] = ()

@@ -28,7 +28,7 @@ from .remarks import remarked, with_zero_cause
 _EXACT_FLOATS = 2.0**53
 """The search adds up floats, which are whole and exact below this."""
 _CENTERS_AT_ONCE = 2000
-"""Listed vertices that share their lookups, and are read as of one moment."""
+"""This many listed vertices share their lookups, and are read as of one moment."""
 _NAMES_AT_ONCE = 2**18
 _NAMED = 3
 
@@ -164,7 +164,7 @@ def _in_batches(lookups: Lookups, keys: Ints) -> Iterator[tuple[Ints, Ints, Resi
 
 
 def _read(lookups: Lookups) -> Resident:
-    """If a projection's rows kept changing, what comes back is those rows, and not its pairs."""
+    """Read a graph. A projection whose rows kept changing needs a second read, for its pairs."""
     copy: Lookups = finish(despite_changes(lookups.read()))
     return copy.resident or finish(copy.read())
 

@@ -1,1 +1,1 @@
-"""Intervals that hold at every update at once."""
+"""Confidence sequences: intervals that hold at every update of a run at once."""

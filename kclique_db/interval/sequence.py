@@ -1,6 +1,6 @@
 """An asymptotic confidence sequence for the mean of non-negative samples.
 
-After Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, arXiv 2103.06476, with an upper end that
+After Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, arXiv 2103.06476, with an upper bound that
 allows for the skew of heavy tails.
 """
 
@@ -14,17 +14,14 @@ import numpy as np
 from ..structures.arrays import Floats
 
 LEAST_EFFECTIVE_SIZE = 30
-"""Below this, a few samples carry the sum, and say nothing of what larger ones may follow."""
+"""Below this effective sample size, a few samples carry the sum, and larger ones may follow."""
 
 
 class ConfidenceSequence:
-    """Running moments, and the interval that they give.
+    """The running moments of the samples, and the interval that they give.
 
-    Parameters
-    ----------
-    tightest_at
-        The number of samples at which the interval is best. It must be fixed beforehand. Being
-        wrong by a factor of ten costs about 15% more samples.
+    The interval is best at ``tightest_at`` samples, which must be fixed beforehand. Being wrong by
+    a factor of ten costs about 15% more samples.
     """
 
     def __init__(self, confidence: float, tightest_at: float) -> None:
@@ -53,7 +50,7 @@ class ConfidenceSequence:
 
     @property
     def effective_size(self) -> float:
-        """How many equal samples would carry the sum as evenly."""
+        """Kish's effective sample size: how many equal samples would carry the sum as evenly."""
         return float(self._sums[0] ** 2 / self._sums[1]) if self.largest else 0.0
 
     @property
@@ -64,8 +61,9 @@ class ConfidenceSequence:
     def margins(self, count: float | None = None, risk: float | None = None) -> tuple[float, float]:
         """Return how far the interval reaches below and above the mean.
 
-        With ``count``, predict that for so many samples like the present ones. With ``risk``, the
-        interval is for one look alone, which only the variance and the mean may have timed.
+        With ``count``, predict that for this many samples like the present ones. With ``risk``,
+        give a normal interval for a single look, whose timing may depend only on the variance and
+        the mean.
         """
         if not self.largest:
             return 0.0, 0.0
@@ -88,7 +86,7 @@ class ConfidenceSequence:
         return 2 * spread / (count * count * self._rate) * math.log(spread**0.5 / self._alpha)
 
     def bounds(self, risk: float | None = None) -> tuple[float, float | None]:
-        """Return the interval, with no upper end while too few samples carry the sum."""
+        """Return the interval, with no upper bound while too few samples carry the sum."""
         below, above = self.margins(risk=risk)
         if self.effective_size < LEAST_EFFECTIVE_SIZE:
             # The variance is not to be trusted yet, so allow for twice the error.

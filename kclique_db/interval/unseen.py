@@ -6,12 +6,12 @@ import math
 
 
 def unseen_slots(slots: float, draws: float, confidence: float) -> float:
-    """Return the size of the largest set that so many uniform draws could plausibly all miss."""
+    """Return the most slots that ``draws`` uniform draws could plausibly all have missed."""
     return min(slots, slots * math.log(2 / (1 - confidence)) / max(draws, 1))
 
 
 def cliques_within_edges(edges: float, k: int) -> float:
-    """Return the most k-cliques that so many edges can form, by Kruskal and Katona."""
+    """Return the most k-cliques that ``edges`` edges can form, by the Kruskal-Katona theorem."""
     return cliques_within_vertices((1 + math.sqrt(1 + 8 * edges)) / 2, k)
 
 

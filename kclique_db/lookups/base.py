@@ -1,4 +1,9 @@
-"""The graph as a method sees it."""
+"""The graph as a method sees it.
+
+A *key* is a 64-bit integer that stands for a store's id. A vertex's *list* is its neighbours, and
+an *entry* is one item of a list. *Slots* are numbered positions, some perhaps empty, from which
+vertices or edges can be drawn uniformly.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +27,11 @@ from ..structures.simple_graph import PEAK_BYTES_PER_EDGE, SimpleGraph
 from .meter import Meter
 
 SHALLOW_CAP = 2048
-"""Where ``sizes`` may stop counting, unless it is asked to go deep."""
+"""``degree_bounds`` may stop counting a list at this length, unless it is called with ``deep``."""
 
 _CHAIN_SHARE = 0.5
-"""A pair query pays this share of a list's price: it sends no entry, and may stop early."""
+"""A pair query on a chained list pays this share of the list's price, since it may stop early and
+sends no entry."""
 
 _ENTRIES_AT_ONCE = 2**18
 _BUILD_COST = 0.15
@@ -53,7 +59,7 @@ def finish(steps: Generator[Any, None, _Result]) -> _Result:
 
 @dataclass
 class Moment:
-    """A stretch of lookups. ``steady`` is known when it ends: did they all see the same graph?"""
+    """A block of lookups. When it ends, ``steady`` says whether they all saw the same graph."""
 
     may_pause: bool = True
     steady: bool = True
@@ -61,9 +67,9 @@ class Moment:
 
 @dataclass
 class Crowd:
-    """The value with the most sharers that a run on a projection has met.
+    """The most widely shared value that a run on a projection has met, for a warning.
 
-    Once it ``is_final``, it is about some named vertices, and others do not replace it.
+    Once ``is_final`` is set, the value is that of some named vertices, and no other replaces it.
     """
 
     sharers: int = 0
@@ -87,7 +93,7 @@ class Lookups(ABC):
     is_part = False
     """True if a read takes only the surroundings of some vertices, and not the whole store."""
     crowd: Crowd | None = None
-    """Only a projection has one."""
+    """This is ``None`` except in a projection."""
     most_starts = math.inf
     """The most walks that are worth starting from one drawn vertex."""
 
@@ -106,15 +112,15 @@ class Lookups(ABC):
 
     @abstractmethod
     def degrees(self, vertices: Ints) -> Ints:
-        """The paper's degree query."""
+        """Return the number of distinct neighbours of each vertex."""
 
     @abstractmethod
     def neighbors(self, vertices: Ints, indexes: Ints) -> Ints:
-        """The paper's neighbour query. If the list has shrunk meanwhile, the vertex itself."""
+        """Return each vertex's i-th neighbour, or the vertex itself if its list has shrunk."""
 
     @abstractmethod
     def pairs(self, sources: Ints, targets: Ints) -> Mask:
-        """The paper's pair query. No vertex is joined to itself."""
+        """Return whether an edge joins each pair. No vertex is joined to itself."""
 
     @abstractmethod
     def edge_slots(self) -> int | None:
@@ -126,11 +132,11 @@ class Lookups(ABC):
 
     @abstractmethod
     def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
-        """Return a cheap, fixed stand-in for each degree: at least the degree, unless capped."""
+        """Return a cheap, repeatable upper bound on each degree, or else the cap on counting."""
 
     @abstractmethod
     def lists(self, vertices: Ints) -> Ragged:
-        """Return each vertex's neighbours, sorted. The caller bounds their total size."""
+        """Return each vertex's neighbours, sorted. The caller must limit their total length."""
 
     @abstractmethod
     def edge_lists(self, vertices: Ints, others: Ints) -> tuple[Ragged, Ints]:
@@ -138,14 +144,14 @@ class Lookups(ABC):
 
     @abstractmethod
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
-        """Return each sorted row of candidates without those not joined to that row's vertex."""
+        """Keep, in each sorted row of candidates, the neighbours of that row's vertex."""
 
     def probe(self, sources: Ints, targets: Ints) -> Mask:
-        """Like ``pairs``, without asking whether a list would serve later questions too."""
+        """Like ``pairs``, but without weighing whether to fetch lists for later questions."""
         return self.pairs(sources, targets)
 
     def links(self, sets: Ragged) -> list[list[int]]:
-        """Return the graph among each set's distinct vertices, with a row of bits for each."""
+        """Return the adjacency matrix of each set's distinct vertices, as rows of bits."""
         rows = iter(self.meter.held_rows(self._rows_of_bits(sets)))
         return [list(itertools.islice(rows, count)) for count in sets.lengths.tolist()]
 
@@ -164,7 +170,7 @@ class Lookups(ABC):
             yield from rows_of(run.stop - run.start, rows, places[order[found]])
 
     def joined_to_two(self, vertices: Ints) -> Ints:
-        """Return sorted vertices, among them all that are joined to two or more of these."""
+        """Return a sorted superset of the vertices that are joined to two or more of these."""
         once = twice = vertices[:0]
         for run in chunks(self.degree_bounds(vertices, deep=True), _ENTRIES_AT_ONCE):
             met, places = grouped(np.append(once, self.lists(vertices[run]).flatten()[1]))
@@ -172,25 +178,25 @@ class Lookups(ABC):
         return twice
 
     def twin_marks(self, vertices: Ints) -> Ints:
-        """Return a number for each. Two get the same only if the rest cannot tell them apart."""
+        """Give each vertex a number. Two share one only if they are twins (see ``Patch``)."""
         return vertices
 
     def slots_of(self, vertices: Ints) -> Ints | int:
-        """Return how many vertex slots hold each vertex. Only walks can do with more than one."""
+        """Return how many vertex slots hold each vertex. Only walks allow more than one."""
         return 1
 
     def known_clique(self) -> Ints:
-        """Return the largest set of vertices known to be all joined, in rising order."""
+        """Return the sorted vertices of the largest clique that is known without a search."""
         return np.empty(0, np.int64)
 
     def note_crowd_at(self, vertices: Ints) -> None:  # noqa: B027
-        """Make ``crowd`` the most shared value among these vertices' own."""
+        """Set ``crowd`` to the most widely shared of these vertices' values."""
 
     def expect_draws(self, by_rows: bool) -> None:  # noqa: B027
-        """Prepare for vertex draws, which may be made ``by_rows`` of the store if that is cheap."""
+        """Prepare for vertex draws. With ``by_rows``, a draw may take a stored row's end."""
 
     def renumber(self, kind: Literal["edges", "vertices"]) -> bool:
-        """Return True if the last draws are void, since rows had left the slots, now renewed."""
+        """Renumber the slots if rows have left them. True means that the last draws are void."""
         return False
 
     def changed_share(self) -> float:
@@ -254,21 +260,21 @@ class Lookups(ABC):
         """Return the key of each vertex that a user named, or ``None`` if there is none."""
 
     def find(self, name: Any) -> int:
-        """The same for one name, which must be a vertex's."""
+        """Return the key of one named vertex, or raise ``InputError``."""
         [key] = self.find_all([name])
         if key is None:
             raise InputError(f"The graph has no vertex {name!r}. Check the id and its spelling.")
         return key
 
     def trim(self, keep: Callable[[], Ints]) -> None:  # noqa: B027
-        """Allow every key but ``keep()`` to be forgotten, to bound the memory of text ids."""
+        """Allow every key except ``keep()`` to be forgotten, to bound the memory of text ids."""
 
     def portable(self) -> Portable | None:
         """Return a way to rebuild these lookups in a worker. ``InputError`` may say why not."""
         return None
 
     def export_ids(self, vertices: Ints) -> list[Id]:
-        """Return what other lookups on this store must ``import_ids`` to name these vertices."""
+        """Return the ids behind these keys, for ``import_ids`` in another process."""
         return []
 
     def import_ids(self, ids: list[Id]) -> None:  # noqa: B027

@@ -15,7 +15,7 @@ from .timescale import NoTimes, TimeScale, is_before, is_sentinel, written
 
 @dataclass(frozen=True)
 class Bounds:
-    """From ``since`` up to, but without, ``until``."""
+    """A window in the store's own kind of time: ``since`` is included, and ``until`` is not."""
 
     timeline: Timeline
     since: Time | None
@@ -77,7 +77,7 @@ def unit_warning(scale: TimeScale, period: Period) -> str | None:
             "rows are in the wrong window. Store one unit."
         )
     for option, bound in (("since", period.since), ("until", period.until)):
-        # 0 and the sentinels are usual ways to leave an end open.
+        # 0 and the sentinels are usual ways to leave a side open.
         if len(units) != 1 or not isinstance(bound, int | float) or not bound or is_sentinel(bound):
             continue
         own, is_beyond = epoch_of(bound), is_before(bound, low) or is_before(high, bound)
@@ -99,7 +99,7 @@ def _outside(scale: TimeScale, since: Time | None, until: Time | None) -> str | 
     is_late = since is not None and is_before(high, since)
     if not (is_late or (until is not None and not is_before(low, until))):
         return None
-    # SQLite's index sorts text by its spelling, so its ends may be some hours off.
+    # SQLite's index sorts text by its spelling, so its extremes may be some hours off.
     if isinstance(low, datetime) and scale.times(
         since or datetime.min.replace(tzinfo=low.tzinfo), until, 1
     ):

@@ -1,4 +1,4 @@
-"""What is known of each vertex, least recently used first, bounded in bytes.
+"""Least-recently-used caches of what is known of each vertex, limited in bytes.
 
 Entries are integers and plain tuples, which Python's garbage collector does not visit. With an
 object per vertex it took a fifth of the client's time.
@@ -20,13 +20,11 @@ _NUMBER_BYTES = 200
 _LIST_BYTES = 400
 
 NeighborList: TypeAlias = tuple[Ints, int | Ints, Ints]
-"""A vertex's distinct neighbours: sorted; the stored edges behind each, or one number for all; and
-the order that neighbour queries follow, which may be the first array again."""
+"""A vertex's distinct neighbours as three items: their sorted keys; the number of stored edges to
+each, or one number for all; and the keys in the order that neighbour queries follow."""
 
 
 class NumberCache:
-    """A number for each vertex."""
-
     def __init__(self, capacity: float) -> None:
         self._most = int(capacity // _NUMBER_BYTES)
         self._numbers: dict[int, int] = {}
@@ -36,7 +34,6 @@ class NumberCache:
         return np.fromiter(map(self._numbers.pop, keys.tolist(), repeat(-1)), np.int64, len(keys))
 
     def put(self, keys: Ints, numbers: Ints) -> None:
-        """Keep numbers as the most recently used."""
         self._numbers.update(zip(keys.tolist(), numbers.tolist(), strict=True))
         if len(self._numbers) > self._most:
             dropped = len(self._numbers) - self._most * 7 // 8
@@ -47,8 +44,6 @@ class NumberCache:
 
 
 class ListCache:
-    """A list for each vertex."""
-
     def __init__(self, capacity: float) -> None:
         self.capacity = capacity
         self._bytes = 0
@@ -75,7 +70,7 @@ class ListCache:
 
 
 class Cache:
-    """Divides its bytes among the kinds of answer."""
+    """One cache for each kind of answer, each with a fixed share of the bytes."""
 
     def __init__(self, capacity: float) -> None:
         self.lists = ListCache(0.64 * capacity)
@@ -84,7 +79,7 @@ class Cache:
         self.deep_bounds = NumberCache(0.01 * capacity)
         self.degrees = NumberCache(0.06 * capacity)
         self.probes = NumberCache(0.05 * capacity)
-        """The single queries so far that a vertex's whole list would have answered."""
+        """For each vertex, the single queries so far that its whole list would have answered."""
 
     def clear(self) -> None:
         for part in vars(self).values():

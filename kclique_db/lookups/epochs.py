@@ -1,4 +1,4 @@
-"""The usual ways to store a time as a number, which only the number's size tells apart."""
+"""The usual ways to store a time as a number. Only the number's magnitude tells them apart."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _UNIX_SPANS = ((10**8, 4_102_444_800), (-(10**10), -(10**8)))
 
 
 class Epoch(NamedTuple):
-    """``at_1970`` is the number for the start of 1970, and ``spans`` are in seconds since then."""
+    """One way to count time. ``spans`` are the likely times, in seconds since the start of 1970."""
 
     name: str
     per_second: Fraction

@@ -18,11 +18,12 @@ from .meter import BudgetReached
 from .requests import MAX_ENTRIES, Requests, check_length
 
 HUB_LENGTH = 2**17
-"""A list this long is read in pages."""
+"""A list with this many entries or more is a hub's, and is read in pages."""
 
 SCAN_PAGE_ROWS = 250_000
+"""A full read asks for this many rows at a time, unless a limit or a fault calls for fewer."""
 _BYTES_PER_HUB_ENTRY = 48
-"""A hub's list while it is sorted, cleaned and intersected."""
+"""The memory that an entry takes while a hub's list is sorted, cleaned and intersected."""
 
 
 def offers(adapter: Adapter, method: str) -> bool:
@@ -81,7 +82,7 @@ class Fetcher:
         return lengths.clip(0, cap)
 
     def pairs(self, sources: Ints, targets: Ints, chains: Ints | None = None) -> Mask:
-        """Where each question walks one of ``chains``, that many rows are counted for it."""
+        """``chains`` has the length of the list that each question walks, which counts as rows."""
         ids = self.keys.decode(sources), self.keys.decode(targets)
         walks = chains is not None
         answers = self._answers("pair", "pairs", self._costs.pair, ids, (), chains, walks)
@@ -128,7 +129,7 @@ class Fetcher:
     def ranges(
         self, vertices: Ints, lows: list[Id], highs: list[Id], lengths: Ints, limits: Ints
     ) -> Iterator[NeighborList | None]:
-        """Yield a range of each list, expected to be of this size. ``None`` if it met its limit."""
+        """Yield an id range of each list, or ``None`` for a range that was cut off at its limit."""
         limits = np.minimum(limits, max(self._meter.rows_left, 1)).astype(np.int64)
         columns = self.keys.decode(vertices), lows, highs, limits.tolist()
         for part, answer in self._requests.batches(
@@ -146,7 +147,7 @@ class Fetcher:
                 yield found if len(row) < limit else None
 
     def reaches(self, vertices: Ints, count: int) -> tuple[Ints, list[Id]]:
-        """Return how many entries each list has up to some id, and that id unless it has ended."""
+        """Return how many entries each list has up to some id, and that id (``None`` if all)."""
         ids, counts, marks = self.keys.decode(vertices), [np.empty(0, np.int64)], []
         for part, (lengths, reached) in self._requests.batches(
             "degree reach",
@@ -178,7 +179,7 @@ class Fetcher:
                 yield self.keys.encode(page[0]), self.keys.encode(page[1]), page[2] is not None
 
     def has_more_neighbors(self, vertex: Ints, most: int) -> bool:
-        """Read a long list only until that is clear."""
+        """Return whether a vertex has over ``most`` neighbours, reading no more than needed."""
         open_pages = partial(self.adapter.neighbor_pages, self.keys.decode(vertex)[0])
         seen = np.empty(0, np.int64)
         limit = max(most + 1, SHALLOW_CAP)

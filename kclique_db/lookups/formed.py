@@ -1,11 +1,12 @@
-"""A graph whose (k-2)-cliques are the k-cliques that a period formed, so that walks can count them.
+"""A graph whose (k-2)-cliques are the k-cliques that a window formed, so that walks can count them.
 
 The new edges are put in an order, and a formed clique belongs to the first of its new edges. This
-graph has a part of its own for each new edge: the common neighbours of its ends, and the edges
-among them, but for whatever would bring in an earlier new edge.
+graph has one *part* for each new edge: the common neighbours of its ends, and the edges among them.
+A part leaves out every vertex and edge that would bring in an earlier new edge.
 
-A new edge gets a slot for each neighbour of its smaller end. So it is drawn in proportion to the
-triangles that it could be in, and one edge between two hubs cannot hide among many small ones.
+A new edge gets a slot for each neighbour of its smaller end. This is importance sampling: an edge
+is drawn in proportion to the triangles that it could be in, so one edge between two hubs cannot
+hide among many small ones.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ _PILOT_EDGES = 64
 _KEPT_ENTRY_COST = 0.25
 """The least that a draw is charged for each of its slots, which bounds a batch's memory."""
 _MOSTLY_NEW = 8
-"""With one edge in so many new, their surroundings are about the whole graph."""
+"""If one edge in this many is new, the new edges' surroundings are about the whole graph."""
 
 
 class ReadCost(NamedTuple):
@@ -41,7 +42,7 @@ class ReadCost(NamedTuple):
 
 
 class _Parts(View):
-    """A vertex's key is its first slot: that of its edge, plus its place among the part's."""
+    """All the parts as one graph. A key is the edge's first slot plus a place in its part."""
 
     def __init__(self, whole: Lookups) -> None:
         super().__init__(whole)
@@ -142,7 +143,7 @@ class _Parts(View):
 
 
 class HeldFormed(_Parts, Resident):
-    """In memory. ``graph`` has every formed clique, and may have others."""
+    """The parts of a graph in memory. ``graph`` has every formed clique, and may have others."""
 
     def __init__(self, around: Resident, new: EdgeSet) -> None:
         super().__init__(around)
@@ -158,7 +159,7 @@ class HeldFormed(_Parts, Resident):
 
 
 class Formed(_Parts):
-    """A read takes the whole graph, or with ``is_part`` only the surroundings of the new edges."""
+    """The parts of a store. With ``is_part``, a read takes only the new edges' surroundings."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...]) -> None:
         super().__init__(growth.now)
@@ -179,7 +180,7 @@ class Formed(_Parts):
         return super().read_bytes() if self.is_part else self.growth.copy_bytes()
 
     def read_cost(self) -> float:
-        """Until the slots are numbered, this is only what a read costs beyond that."""
+        """Until the slots are numbered, leave out the cost of that, since walks pay it too."""
         cost = self.local_read.cost if self.is_part else self.growth.copy_cost()
         return cost if self._numbered else max(cost - self.numbering_cost, 0.0)
 
@@ -189,7 +190,7 @@ class Formed(_Parts):
 
     @cached_property
     def local_read(self) -> ReadCost:
-        """What it takes to read the surroundings, going by a few of the new edges."""
+        """The cost of reading the surroundings, estimated from a sample of the new edges."""
         ends, costs = np.column_stack(self.growth.rows), self._costs
         wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
         some = np.random.default_rng(0).choice(ends, wanted, replace=False)
@@ -217,7 +218,7 @@ class Formed(_Parts):
 
 
 class _Surroundings(InducedSubgraph):
-    """The new edges, the common neighbours of their ends, and the edges that could join them up."""
+    """The new edges, the common neighbours of their ends, and the edges among all those."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...], stale: bool) -> None:
         super().__init__(growth.now, np.empty(0, np.int64))

@@ -1,4 +1,4 @@
-"""Where a period's new pairs lie: in single edges, or in crowds.
+"""Sorts a window's new pairs into crowds and loose edges.
 
 A crowd is a set of vertices with so many new pairs that it is far cheaper to look at as a whole,
 such as the sharers of one value, or a large new clique.
@@ -17,18 +17,14 @@ from .patch import Pairs, Patch, pairs_in
 
 _EDGES_AT_ONCE = 2**18
 _SPARSEST_CROWD = 32
-"""In a crowd of a plain graph, at least one pair in so many is new."""
+"""In a crowd of a graph that is no projection, at least one pair in this many is new."""
 
 
 class Gains:
-    """The new pairs of a growth, with those in crowds of about ``least_crowd`` or more set apart.
+    """The pairs of vertices that a window joined, arranged for a search for groups.
 
-    Attributes
-    ----------
-    crowds
-        Sorted vertices, the smallest crowd first.
-    loose
-        The two ends of each new edge that lies in no crowd.
+    ``crowds`` has the sorted vertices of each crowd of about ``least_crowd`` or more, smallest
+    first. ``loose`` has the two ends of each new edge that lies in no crowd.
     """
 
     def __init__(self, growth: Growth, least_crowd: int) -> None:
@@ -46,7 +42,7 @@ class Gains:
         self.crowds.sort(key=len)
 
     def _dense_parts(self, least: int, outside: Mask) -> Iterator[Ints]:
-        """Try each busy vertex with its busy partners. Clear ``outside`` for the edges found."""
+        """Yield crowds around vertices with many new edges. Clear ``outside`` for their edges."""
         new = self._listed
         degrees = new.degrees(new.vertices)
         left = degrees.copy()
@@ -110,7 +106,7 @@ class Gains:
         return Pairs(self.growth.meter.held_rows(self._listed.links(patch.keys)))
 
     def core(self, degree: int) -> Ints:
-        """Return the loose edges that may lie where every vertex has so many new ones."""
+        """Return the loose edges that may lie in the ``degree``-core of the new edges."""
         if degree < 2 or self.crowds:
             return self.loose
         ends = self._listed.vertices.searchsorted(self.loose)

@@ -1,4 +1,4 @@
-"""What a graph gained in a period: the pairs that have a row in it, and had none before."""
+"""What a graph gained in a window: the pairs that have a row in it, and had none before."""
 
 from __future__ import annotations
 
@@ -27,23 +27,18 @@ from .sides import MemorySides
 Span: TypeAlias = tuple[Time | None, Time | None]
 
 _BYTES_PER_NEW_EDGE = 120
-"""Its two ends and its codes in an ``EdgeSet``, twice over while that is sorted."""
+"""An edge's two ends and its codes in an ``EdgeSet`` are held twice while that is sorted."""
 _ROWS_AT_ONCE = 100_000
 _ROWS_WORTH_A_LIST = 32
-"""With so many rows at one vertex, its old list may cost less than a question about each."""
+"""With this many new rows at a vertex, its old list may cost less than a question about each."""
 
 
 class Growth:
-    """Views of the stored rows at several times, which share their keys.
+    """A graph before and after a window, as views of the stored rows that share their keys.
 
-    ``view`` opens the rows between two times, and ``project`` makes the graph of such rows.
-
-    Attributes
-    ----------
-    now
-        The graph at the period's end.
-    most_pairs
-        In a projection, ``new_edges`` leaves out the pairs of each value that joined so many.
+    ``view`` opens the rows between two times, and ``project`` makes the graph of such rows. ``now``
+    is the graph when the window closes. In a projection, ``new_edges`` leaves out the pairs of each
+    value that joined ``most_pairs`` or more.
     """
 
     def __init__(
@@ -63,7 +58,7 @@ class Growth:
         self._earlier: dict[Time, Lookups] = {}
 
     def look_only_at(self, since: Time, until: Time | None) -> None:
-        """Leave out the new pairs that have no row in this part of the period. Call it first."""
+        """Leave out the new pairs that have no row in this part of the window. Call it first."""
         self._part = since, until
 
     @property
@@ -81,7 +76,7 @@ class Growth:
 
     @cached_property
     def rows(self) -> tuple[Ints, Ints]:
-        """The distinct pairs with a row in the period. In a projection, their kept ends twice."""
+        """The distinct pairs with a row in the window. A projection gives its kept ends, twice."""
         window = finish(self._read(self._window))
         if self.is_projected:
             kept = cast(MemorySides, window).kept
@@ -95,11 +90,11 @@ class Growth:
         vars(self).pop("rows", None)
 
     def window_rows(self) -> float:
-        """Return about how many rows the period has, without reading them."""
+        """Return about how many rows the window has, without reading them."""
         return self._window.expected_edges()
 
     def new_edges(self) -> EdgeSet:
-        """Ask the store afresh which of the period's pairs are new."""
+        """Ask the store afresh which of the window's pairs are new."""
         self._earlier.clear()
         vars(self).pop("sharing", None)
         if self.is_projected:
@@ -117,7 +112,6 @@ class Growth:
 
     @cached_property
     def listed_edges(self) -> EdgeSet:
-        """``new_edges``, asked for once."""
         return self.new_edges()
 
     @cached_property

@@ -1,9 +1,9 @@
-"""Reads a hub's list through a window: one range of ids, at a price that ignores the degree.
+"""Reads one range of ids from a hub's list, at a price that does not grow with the degree.
 
-A sample of ids, the *cuts*, divides the store's order into *places*. A window is a run of places,
-given as its first and the one after its last. Lists are sized by the place that their first entries
-reach. All of that pays only where a vertex's neighbours lie all over the order, as with hashed,
-random or shuffled ids, so ``choose_cuts`` first checks that they do.
+A sample of ids, the *cuts*, divides the store's order of ids into *places*. An *id range* is a run
+of places, given as its first and the one after its last. A list's length is estimated from the
+place that its first entries reach. All this pays only where a vertex's neighbours lie all over the
+order, as with hashed, random or shuffled ids, so ``choose_cuts`` first checks that they do.
 """
 
 from __future__ import annotations
@@ -30,30 +30,30 @@ from .requests import MAX_QUESTIONS
 from .store import StoreLookups
 
 HEAD = 32
-"""The entries that size a list, to about a fifth. They cost as much again as finding the list."""
+"""This many entries give a list's length to about a fifth, and cost as much as finding the list."""
 
 _PILOT_EDGES = 768
-"""Their ends are the cuts. Lists of up to 20,000 entries are then told apart."""
+"""The ends of this many drawn edges are the cuts. They resolve lengths of up to 20,000 entries."""
 _PILOT_SLOTS = 8 * _PILOT_EDGES
-"""Bounds the pilot where most slots are empty."""
+"""The pilot draws no more slots than this, even where most slots are empty."""
 _LEAST_CUTS = 256
-"""With fewer, the graph is so small or so centred that its lists stay in the cache."""
+"""With fewer cuts, the graph is so small or so centred that its lists stay in the cache."""
 _LEAST_BUDGET = 200_000
-"""Rows. The pilot may examine a third of that."""
+"""Id ranges need a budget of this many rows, since the pilot may examine a third of that."""
 _TRIED_LISTS = 32
-"""These are counted too, to check the rough sizes."""
+"""This many lists are also counted, to check their estimated lengths."""
 _TOLERANCE = 2
-"""A factor that chance hardly ever reaches, with ``HEAD`` entries."""
+"""By chance alone, an estimate from ``HEAD`` entries is hardly ever off by this factor."""
 _LEAST_WELL_ESTIMATED = 0.8
-"""The share of long lists whose rough size must be within the tolerance. It allows for a few
+"""This share of the long lists must be estimated within the tolerance. That allows for a few
 outliers, but not for ids that follow communities."""
 _SLACK = 4
-"""Chance alone hardly ever fills a window so many times fuller than expected."""
+"""By chance alone, an id range hardly ever holds this many times the expected entries."""
 _NO_LIST: NeighborList = np.empty(0, np.int64), 1, np.empty(0, np.int64)
 
 
 def choose_cuts(graph: Lookups, largest_k: int, random: np.random.Generator) -> list[Id]:
-    """Return ids in the store's order, or none if windows are impossible or would not pay."""
+    """Return ids in the store's order, or none if id ranges are impossible or would not pay."""
     if not graph.profile.ordered_lists:
         return []
     lookups = cast(StoreLookups, graph)  # No view of a store has ordered lists.
@@ -68,7 +68,7 @@ def choose_cuts(graph: Lookups, largest_k: int, random: np.random.Generator) -> 
         return []
     tried = random.choice(ends, _TRIED_LISTS)
     degrees = lookups.degree_bounds(tried)
-    if degrees.mean() < HEAD:  # Counting such lists costs no more than sizing them.
+    if degrees.mean() < HEAD:  # Counting such lists costs no more than estimating them.
         return []
     cuts = [ids[index] for index in lookups.fetch.order(ids).tolist()]
     long = degrees > 2 * HEAD
@@ -78,7 +78,7 @@ def choose_cuts(graph: Lookups, largest_k: int, random: np.random.Generator) -> 
 
 
 class IdRanges:
-    """Lookups that count no list. ``ranges`` has a row for each question: two places."""
+    """Lookups that never count a whole list. ``ranges`` has one id range for each question."""
 
     def __init__(self, lookups: Lookups, cuts: list[Id]) -> None:
         self.places = len(cuts) + 1
@@ -94,7 +94,7 @@ class IdRanges:
         return shares
 
     def rough_degrees(self, vertices: Ints) -> Ints:
-        """Return a fixed stand-in for each degree: at least the degree, or at least ``HEAD``."""
+        """Return a repeatable guess at each degree: at least the degree, or at least ``HEAD``."""
         distinct, back = np.unique(vertices, return_inverse=True)
         store = self._store
         return store.cached(store.cache.rough_degrees, distinct, self.estimate_degrees)[back]
@@ -107,7 +107,7 @@ class IdRanges:
         return counts
 
     def lists(self, vertices: Ints, degrees: Ints, ranges: Ints) -> Ragged:
-        """Return each vertex's neighbours within its window, sorted."""
+        """Return each vertex's neighbours within its id range, sorted."""
         found, back = self._try(vertices, degrees, ranges)
         lists = self._mend(found, back, vertices, ranges)
         return Ragged.of([item[0] for item in lists]).take(back)
@@ -115,10 +115,11 @@ class IdRanges:
     def edge_lists(
         self, vertices: Ints, degrees: Ints, ranges: Ints, others: Ints, their_ranges: Ints
     ) -> tuple[Ragged, Ints, Mask]:
-        """Return ``lists``, and how many edge slots join each vertex to its other.
+        """Return ``lists``, how many edge slots join each vertex to its other, and a mask.
 
-        The other lies in one of ``their_ranges``. The mask says where the list is far denser there
-        than its size suggests. Such a row comes whole, whatever its window.
+        Each of ``others`` lies in its row of ``their_ranges``. The mask marks the lists that are
+        far denser there than their degree suggests. Those are returned whole, whatever their id
+        range.
         """
         count = len(vertices)
         partial = np.flatnonzero(self.share_of(ranges) < 1)
@@ -142,9 +143,10 @@ class IdRanges:
     def keep_neighbors(
         self, candidates: Ragged, vertices: Ints, degrees: Ints, ranges: Ints
     ) -> Ragged:
-        """Like ``Lookups.keep_neighbors``, for candidates that lie within their windows.
+        """Like ``Lookups.keep_neighbors``, for candidates that lie within their id ranges.
 
-        Each row takes the cheaper of pairs and a range, until those have cost as much as the list.
+        Each row uses pair queries or a range, whichever is cheaper. Once those have cost as much as
+        the vertex's whole list, that list is fetched.
         """
         store, costs = self._store, self._store.profile.costs
         by_range = 1 + degrees * self.share_of(ranges) * costs.entry / costs.pair
@@ -187,7 +189,7 @@ class IdRanges:
     def _try(
         self, vertices: Ints, degrees: Ints, ranges: Ints
     ) -> tuple[list[NeighborList | None], Ints]:
-        """Return the distinct lists and where each row's is. ``None`` for one far too long."""
+        """Return the distinct lists, with ``None`` for any far too long, and each row's index."""
         store = self._store
         codes = ranges[:, 0] * (self.places + 1) + ranges[:, 1]
         keys, codes, back = distinct_pairs(vertices, codes)
@@ -213,7 +215,7 @@ class IdRanges:
     def _mend(
         self, found: list[NeighborList | None], back: Ints, vertices: Ints, ranges: Ints
     ) -> list[NeighborList]:
-        """Cut the windows that were too full out of whole lists, which are read in safe pages."""
+        """Cut the id ranges that were too full out of whole lists, which can be read in pages."""
         failed = np.array([item is None for item in found], np.bool_)
         rows = np.flatnonzero(failed[back])
         rows = rows[np.unique(back[rows], return_index=True)[1]]

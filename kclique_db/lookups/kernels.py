@@ -42,10 +42,10 @@ def intersect(
     shared: Rows,
     lengths: Ints,
 ) -> int:
-    """Pack what each pair of rows shares into ``shared``, which needs one spare. Return the total.
+    """Pack each pair of rows' intersection into ``shared``, and return the total length.
 
-    ``marks`` has a zero for every vertex, and is left so. The left row's items are marked in it,
-    and stay marked while the same row comes again, as it does for the branches of one walk.
+    ``shared`` needs one spare item. ``marks`` has a zero for every vertex, and is left so. The left
+    row stays marked in it while the same row comes again, as for the branches of one walk.
     """
     used = marked_start = marked_stop = 0
     for row in range(len(left_starts)):

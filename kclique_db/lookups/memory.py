@@ -25,8 +25,8 @@ class MemoryLookups(Resident):
     """Answers from the graph's arrays.
 
     With ``metered``, memory is the user's store, and lookups count as its load. Otherwise the graph
-    is a copy whose reading has been counted already. The three functions turn rows into the users'
-    ids, those ids into rows, and rows into the keys that the store has for them.
+    is a copy, whose reading has been counted already. ``names_of`` turns rows into the user's ids,
+    ``rows_of`` turns those ids into rows, and ``origin`` turns rows into the store's keys.
     """
 
     graph: SimpleGraph

@@ -22,7 +22,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_OF_RATE = 10
 _LISTS_OF_ROWS = 6
 _CAUTION = 2.0
-"""A read that runs out of time yields nothing, so it must fit with room to spare."""
+"""A read that runs out of time yields nothing, so it must fit the time left this many times."""
 
 
 class BudgetReached(Exception):
@@ -68,12 +68,8 @@ class Load:
 class Meter:
     """One run's clock, counters and budgets.
 
-    Attributes
-    ----------
-    is_steady
-        False once the run has gone on with a read that was of no single moment.
-    on_plan
-        Hears of each plan before it is followed.
+    ``is_steady`` turns False once the run has used a read during which the graph changed.
+    ``on_plan`` is called with each plan before that plan is followed.
     """
 
     def __init__(self, limits: Limits) -> None:
@@ -109,7 +105,7 @@ class Meter:
         return plan
 
     def allowing(self) -> AbstractContextManager[None]:
-        """Show what is left of the budgets to an adapter. A rate counts as a few seconds' rows."""
+        """Tell an adapter what is left of the budgets. A rate counts as a few seconds' rows."""
         rows = min(self.rows_left, _SECONDS_OF_RATE * (self.limits.max_rate or math.inf))
         return allowing(self.seconds_left, rows, cancel=self.limits.events)
 
@@ -126,7 +122,7 @@ class Meter:
             raise BudgetReached("max_rows")
 
     def held_rows(self, rows: Iterable[int]) -> list[int]:
-        """Collect rows of bits, as long as the memory has room for several such lists."""
+        """Collect rows of bits, but raise unless several such lists would fit in memory."""
         held, spare_bits = [], 8 * self.limits.max_memory / _LISTS_OF_ROWS
         for row in rows:
             held.append(row)
@@ -135,7 +131,7 @@ class Meter:
         return held
 
     def obstacle(self, nbytes: float, rows: float, cost: float) -> Reason | None:
-        """Name a limit that a read of so many bytes, rows and modelled microseconds would break."""
+        """Name a limit that a read of these bytes, rows and modelled microseconds would break."""
         if nbytes > self.limits.max_memory:
             return "max_memory"
         if rows >= self.rows_left:
@@ -170,7 +166,7 @@ class Meter:
         self._next_request = time.monotonic()
 
     def received(self, rows: int) -> None:
-        """Count the rows that the last request returned, as far as they are not counted yet."""
+        """Count the rows that the last request returned, less those that ``examined`` counted."""
         self._count(max(rows - self._examined, 0))
         self._examined = max(self._examined - rows, 0)
 

@@ -1,4 +1,4 @@
-"""The graph among some vertices, such as the common neighbours of others."""
+"""Induced subgraphs, such as a vertex's neighbourhood, and the common neighbours of cliques."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
 
 
 def _member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
-    """Return each member's size, counted far enough to tell the smallest of its row."""
+    """Return each member's degree bound, counted far enough to find the least of its row."""
     bounds = lookups.degree_bounds(cliques.ravel()).reshape(cliques.shape)
     if (capped := bounds.min(axis=1) >= SHALLOW_CAP).any():
         deep = lookups.degree_bounds(cliques[capped].ravel(), deep=True)
@@ -28,7 +28,7 @@ def _member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
 
 
 def common_neighbor_bounds(lookups: Lookups, cliques: Ints) -> Ints:
-    """Return a bound on the common neighbours of each row's members, from their sizes."""
+    """Return an upper bound on the number of common neighbours of each row's members."""
     least, members = _member_bounds(lookups, cliques).min(axis=1), cliques.shape[1]
     if (capped := least >= HUB_LENGTH).any():
         least[capped] = lookups.degrees(cliques[capped].ravel()).reshape(-1, members).min(axis=1)
@@ -113,7 +113,7 @@ class InducedSubgraph(View):
 class Neighborhood(InducedSubgraph):
     """The neighbours of one vertex. Their (k-1)-cliques are that vertex's k-cliques.
 
-    Without ``one_moment``, a read makes do with cached lists, as a walk does.
+    Without ``one_moment``, a read may use lists that were cached earlier, as a walk does.
     """
 
     def __init__(self, whole: Lookups, center: int, one_moment: bool = True) -> None:
@@ -130,7 +130,7 @@ class Neighborhood(InducedSubgraph):
 
 
 class Star(Neighborhood):
-    """The edges at the vertex itself, to be read and counted: its 2-cliques."""
+    """The edges at one vertex, which are its 2-cliques. It serves only to be read and counted."""
 
     def expected_edges(self) -> float:
         return len(self._members)

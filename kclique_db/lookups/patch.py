@@ -16,12 +16,16 @@ from .base import Lookups
 from .growth import Growth
 
 LEAST_MERGED = 256
-"""A smaller patch is searched faster as it is."""
+"""Twins are merged only in a patch of this many vertices. A smaller one is faster as it is."""
 LEAST_TWINS = 32
+"""A set of twins gets a single bit only if it has this many vertices."""
 
 
 class Pairs(NamedTuple):
-    """Some pairs of a patch. ``within`` has the bits whose twins are paired with one another."""
+    """Some pairs of a patch, as a row of bits for each of its vertices.
+
+    ``within`` has the bits of the sets of twins whose members are paired with one another.
+    """
 
     rows: list[int]
     within: int = 0
@@ -48,10 +52,10 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True)
 class Patch:
-    """Each bit stands for the vertex in ``keys``, or for all of its ``twins``.
+    """A small set of vertices, in which each bit stands for one vertex or for a set of twins.
 
-    Twins are vertices that nothing in the patch tells apart. The sharers of one value are mostly
-    twins, so 20,000 of them take one bit, and not 200 million pairs.
+    *Twins* are vertices with the same neighbours in the patch, apart from each other. The sharers
+    of one value are mostly twins, so 20,000 of them take one bit, and not 200 million pairs.
     """
 
     keys: Ints
@@ -81,7 +85,7 @@ class Patch:
         return sum(1 << v for v in self.twins)
 
     def bits(self, ordered: Ints) -> int:
-        """Return the bits of the sorted vertices. Twins must be all among them, or none."""
+        """Return the bits of the sorted vertices, which must split no set of twins."""
         return bits_of(contains(ordered, self.keys))
 
     def vertices(self, bits: int) -> Ints:
@@ -108,7 +112,7 @@ class Patch:
         bit_of = {key: v for v, key in enumerate(self.keys.tolist())}
         bit_of |= {key: v for v, twins in self.twins.items() for key in twins.tolist()}
         bits = np.array([bit_of[key] for key in order.tolist()])
-        numbers = list(range(len(order)))  # The pairs share these objects, which halves their size.
+        numbers = list(range(len(order)))  # The pairs share these objects, which halves memory.
 
         def partners(v: int) -> Ints:
             row = pairs.rows[v] | pairs.within & 1 << v
@@ -132,7 +136,7 @@ def pairs_in(graph: Lookups, patches: Sequence[Patch]) -> list[Pairs]:
 
 
 def patch_of(growth: Growth, vertices: Ints, *times: Time) -> Patch:
-    """Return a patch that can show which pairs are new in the period, and since ``times``."""
+    """Return a patch that can show which pairs are new in the window, and since ``times``."""
     if not growth.is_projected:
         return Patch(vertices)
     earlier = map(growth.graph_before, dict.fromkeys([growth.since, *times]))
@@ -140,6 +144,6 @@ def patch_of(growth: Growth, vertices: Ints, *times: Time) -> Patch:
 
 
 def patch_around(growth: Growth, crowds: Sequence[Ints], *times: Time) -> Patch:
-    """The same for crowds, with every vertex that can share a clique with a pair in one."""
+    """Return a patch of crowds, and of every vertex that can be in a clique with a pair in one."""
     around = np.concatenate([*crowds, *map(growth.now.joined_to_two, crowds)])
     return patch_of(growth, sorted_distinct(around), *times)

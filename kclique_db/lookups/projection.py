@@ -1,7 +1,8 @@
-"""The kept side of a two-sided graph, where two vertices are joined if they share a neighbour.
+"""The one-mode projection of a two-sided graph, such as accounts that share a phone number.
 
-A vertex's list is the union of the lists of the values that it has, so a walk needs no more than
-the store's own lookups. Only an exact count writes the joined pairs out.
+Its vertices are the *kept* side. The other side's are *values*, and a value's neighbours are its
+*sharers*. A vertex's list is the union of its values' sharers, so a walk needs only the store's own
+lookups. Only an exact count writes the joined pairs out.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ _PAIR_COST = 0.2
 
 
 class Projection(View):
-    """What both kinds of projection share. ``max_sharers`` leaves out the values that pass it."""
+    """A projection in memory or in a store. It ignores values with over ``max_sharers`` sharers."""
 
     # A value with many sharers gives each of them a long list, and their walks are much alike.
     most_starts = 4.0
@@ -76,7 +77,7 @@ class Projection(View):
         return Ragged.of(kept)
 
     def probe(self, sources: Ints, targets: Ints, among: Ints | None = None) -> Mask:
-        """Compare the two ends' values, or only those ``among`` some sorted ones."""
+        """Return whether each pair shares a value, or one ``among`` some sorted values."""
         distinct, back = np.unique(np.append(sources, targets), return_inverse=True)
         values, (near, far) = self._value_lists(distinct), back.reshape(2, -1)
         if among is not None:
@@ -116,7 +117,7 @@ class Projection(View):
         return twice
 
     def twin_marks(self, vertices: Ints) -> Ints:
-        """Twins have the same values, of those that two or more of the vertices have."""
+        """Hash each vertex's values, leaving out those that no other of these vertices has."""
         owners, kinds, sharers = _shared(self._value_lists(vertices))
         tags = np.random.default_rng(0).integers(2**63, size=len(sharers))
         marks = np.zeros(len(vertices), np.int64)
@@ -129,7 +130,7 @@ class Projection(View):
         return self.sides.back.has_more_neighbors(values, self.max_sharers)
 
     def sharer_counts(self, values: Ints) -> Ints:
-        """Return a bound on each value's sharers. It counts repeated rows, but for hubs."""
+        """Return an upper bound on each value's sharers. Repeated rows count, except at hubs."""
         back = self.sides.back
         sharers = back.degree_bounds(values, deep=True)
         for hub in np.unique(values[sharers >= HUB_LENGTH]).tolist():
@@ -137,7 +138,7 @@ class Projection(View):
         return sharers
 
     def _value_lists(self, vertices: Ints) -> Ragged:
-        """Return each vertex's values, but for those that are ignored."""
+        """Return each vertex's values, except those that are ignored."""
         values, counts = [vertices[:0]], [vertices[:0]]
         for part in chunks(self.sides.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             owners, found = self.sides.lists(vertices[part]).flatten()
@@ -197,7 +198,7 @@ class Projection(View):
                     [crowd.name] = self.sides.back.names(values[[largest]])
 
     def _with_costs(self, values: float) -> None:
-        """Model the lookups of a vertex that has so many values."""
+        """Set the modelled costs of lookups, for vertices with this mean number of values."""
         plain = self.sides.profile.costs
         bound = plain.size + plain.pair + values * (plain.size + plain.entry)
         pair = bound + values * plain.pair + _LIST_COST

@@ -17,23 +17,20 @@ from .meter import BudgetReached
 from .requests import MAX_ENTRIES, MAX_QUESTIONS
 
 Page: TypeAlias = tuple[Ints, Ints, bool]
-"""Sources, targets, and whether the store is idle, so that the run may pause."""
+"""A page is its sources, its targets, and whether the store is idle, so that the run may pause."""
 Pages: TypeAlias = Generator[Page | None, None, None]
-"""A page of ``None`` voids those before it."""
+"""A page of ``None`` means that the read has started over, so earlier pages must be dropped."""
 
 _MEMORY_TO_COMPARE = 3
-"""Comparing two reads takes so many times the memory of one."""
+"""Comparing two reads takes this many times the memory of one."""
 _Copy = TypeVar("_Copy", bound=Lookups)
 
 
 class Unsteady(Exception):
-    """No read was of one moment.
+    """The graph kept changing, so that no read shows it as it was at one moment.
 
-    Attributes
-    ----------
-    either, both
-        The edges seen in either of the last two reads, and those seen in both. ``both`` is
-        ``None`` if the limits allowed only one read, or rows had outrun a read.
+    ``either`` has the edges seen in either of the last two reads, and ``both`` those seen in both.
+    ``both`` is ``None`` if the limits allowed only one read, or if rows moved out of a read's way.
     """
 
     def __init__(self, either: Lookups, both: Lookups | None) -> None:
@@ -78,7 +75,6 @@ def despite_changes(
 class _Read(NamedTuple):
     graph: SimpleGraph
     nbytes: int
-    """Its ``peak_bytes``."""
     digest: tuple[int, bytes] | None
     """The number of rows and a hash of their graph, if the store could not vouch for them."""
     outrun: bool
@@ -93,7 +89,7 @@ class _Read(NamedTuple):
 def read_pages(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int] = lambda: 0
 ) -> Generator[float, None, Resident]:
-    """Collect pages into a graph, again if need be. Two equal reads had a quiet moment between."""
+    """Read pages into a graph, until the store vouches for a read or two reads are equal."""
     tries = lookups.meter.limits.most_reads
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
     while not last.is_confirmed(earlier):
@@ -162,7 +158,7 @@ def pages_from_lists(lookups: Lookups) -> Pages:
 
 
 def pages_at(lookups: Lookups, vertices: Ints) -> Pages:
-    """Yield each edge at these sorted vertices once. A loop keeps one that has no edge."""
+    """Yield each edge at these sorted vertices once, and a loop at each so that none is lost."""
     for start in range(0, len(vertices), MAX_QUESTIONS):
         for sources, targets, some in _entries(lookups, vertices[start : start + MAX_QUESTIONS]):
             once = (sources < targets) | ~contains(vertices, targets)
@@ -177,7 +173,7 @@ def _entries(lookups: Lookups, vertices: Ints) -> Iterator[tuple[Ints, Ints, Int
 
 
 def sampled_edge_count(lookups: Lookups) -> float:
-    """Return a rough number of edges, from the sizes of a fixed sample of vertices."""
+    """Estimate the number of edges from the degree bounds of a fixed sample of vertices."""
     count = lookups.vertex_slots()
     if not count:
         return 0

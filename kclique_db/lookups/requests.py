@@ -31,7 +31,7 @@ _LEAST_SHARED = 16 / MAX_QUESTIONS
 """A smaller share of a full statement does not pay for a transaction of its own."""
 _SUCCESSES_TO_GROW = 16
 _BACK_OFF = {"multiplier": 0.125, "max": 10.0}
-"""Seconds. Each wait is this much for certain, and up to as much again at random."""
+"""Exponential back-off, in seconds. Each wait gets a random jitter of up to as much again."""
 _log = logging.getLogger("kclique_db")
 
 
@@ -40,11 +40,11 @@ class Outdated(StoreError):
 
 
 class _TooBig(Exception):
-    """The request failed for its size, and a smaller one is possible."""
+    """The request timed out or ran out of memory, and can be split into smaller ones."""
 
 
 class Requests:
-    """The only caller of an adapter's queries. Random numbers are drawn before it is reached."""
+    """The only caller of an adapter's queries. It draws no samples, so retries cannot bias one."""
 
     def __init__(self, adapter: Adapter, meter: Meter) -> None:
         self.adapter = adapter
@@ -199,7 +199,7 @@ class Requests:
                 reader.close()
 
     def _most_rows(self, kind: str) -> float:
-        """Return the rows to ask for at once: within the budget, and a quarter second's worth."""
+        """Return how many rows to ask for at once: within the budget, and 0.25 s of the rate."""
         allowed = min(self.meter.rows_left, (self.meter.limits.max_rate or np.inf) / 4)
         return allowed / self._overheads.get(kind, self.usual_overhead)
 
@@ -234,7 +234,7 @@ def _totals(amounts: Floats | Ints) -> Floats:
 
 
 def _reach(totals: Floats, start: int, limit: float) -> int:
-    """Return the end of the longest run of questions that keeps to a limit, and takes one."""
+    """Return where the longest run of questions within a limit stops. It has at least one."""
     return max(int(totals.searchsorted(totals[start] + limit, "right")) - 1, start + 1)
 
 
@@ -246,7 +246,7 @@ def _divide(fill: Floats, start: int, stop: int, lanes: int) -> list[slice]:
 
 
 class _PageReader:
-    """Steps through an adapter's pages, and reopens them after a fault or for a new page size."""
+    """Steps through an adapter's pages, and reopens them after a fault or for a new page length."""
 
     def __init__(self, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]) -> None:
         self.started_over = False

@@ -28,7 +28,7 @@ from .store import StoreLookups
 
 
 class Opened(NamedTuple):
-    """A run's graph. ``growth`` is what a window added to it, if that is what was selected."""
+    """The graph of one run. ``growth`` is set only if the run asks what a window added."""
 
     lookups: Lookups
     growth: Growth | None
@@ -40,8 +40,8 @@ def open_graph(
 ) -> Iterator[Opened]:
     """Give a run its own lookups, with an empty cache.
 
-    With ``fixes_end``, a window that has no end is given one now. Otherwise rows that arrive once
-    the new ones have been read would pass for old.
+    With ``fixes_end``, a window that is still open is given an end now. Otherwise, rows
+    that arrived after the new ones had been read would be taken for old ones.
     """
     projecting, is_formed = selection.projecting, selection.period.is_formed
     bounds = find_bounds(adapter, selection.period, meter) if selection.has_times else None
@@ -99,7 +99,7 @@ def _stored(
     keys: Keys,
     like: Lookups | None = None,
 ) -> Lookups:
-    """Return lookups on the stored edges. A view that is ``like`` another needs no survey."""
+    """Return lookups on the stored edges. With ``like``, reuse that one's profile."""
     if resident := _shared_graph(adapter):
         kind: Callable[..., MemoryLookups] = MemoryLookups
         if projecting:

@@ -1,4 +1,4 @@
-"""What a period added to a projection, told by the values that gained a sharer."""
+"""What a window added to a projection, told by the values that gained a sharer."""
 
 from __future__ import annotations
 
@@ -16,12 +16,9 @@ _NAMED_VALUES = 3
 
 
 class Sharing:
-    """Every new pair shares a value that one of the two has gained.
+    """The values that gained a sharer in a window. Every new pair shares one of them.
 
-    Attributes
-    ----------
-    ignored
-        The values that gained a sharer, and that ``max_sharers`` leaves out.
+    ``ignored`` has those of them that ``max_sharers`` leaves out.
     """
 
     def __init__(self, now: Projection, before: Projection, touched: Ints) -> None:
@@ -39,18 +36,18 @@ class Sharing:
         self._counts = now.sharer_counts(self._values)
 
     def with_sharers(self, least: int) -> Mask:
-        """Mark the values that have so many sharers."""
+        """Mark the values that may have ``least`` sharers or more."""
         return self._counts >= least
 
     def with_new_pairs(self, least: float) -> Mask:
-        """Mark the values that may have joined so many pairs."""
+        """Mark the values that may have joined ``least`` new pairs or more."""
         return self._gainers.lengths * self._counts >= 2 * least
 
     def sharers(self, values: Mask) -> list[Ints]:
         return self._now.sides.back.lists(self._values[values]).rows()
 
     def new_pairs(self, large: Mask, check_fits: Callable[[int], None]) -> EdgeSet:
-        """Return the new pairs, but for those that share one of the ``large`` values."""
+        """Return the new pairs, except those that share one of the ``large`` values."""
         back, counts, gainers = self._now.sides.back, self._counts, self._gainers
         small = np.flatnonzero(~large & (counts > 1))
         places, ends = gainers.take(small).flatten()

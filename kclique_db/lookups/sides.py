@@ -1,6 +1,6 @@
 """Stored edges whose two ends are different kinds of vertex: the kept side, and the shared one.
 
-The same key may stand for one vertex on each side. Which is meant follows from who is asked.
+The same key may stand for one vertex on each side, so each side has lookups of its own.
 """
 
 from __future__ import annotations
@@ -24,13 +24,13 @@ from .requests import Requests
 from .store import StoreLookups
 
 _SHARED_SIDE_CACHE = 0.7
-"""The shared side has the long lists, and those that are met again."""
+"""The shared side gets this share of the cache, since its lists are long and are met again."""
 _SCATTER = 0x5BD1E9955BD1E995
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MemorySides(MemoryLookups):
-    """A two-sided graph in memory, where a key has only one side. ``kept`` says which."""
+    """A two-sided graph in memory. ``kept`` marks the vertices of the kept side."""
 
     kept: Mask
 
@@ -43,10 +43,12 @@ class MemorySides(MemoryLookups):
 
 
 class _OneWay(StoreLookups):
+    """Lookups that follow the stored edges from one side only."""
+
     one_way = True
 
     def has_more_neighbors(self, keys: Ints, most: int) -> Mask:
-        """A size counts repeated rows, so it can only rule that out."""
+        """A degree bound counts repeated rows, so a list must be read to confirm a high one."""
 
         def count(asked: Ints) -> Ints:
             more, short = np.zeros(len(asked), np.int64), self.degree_bounds(asked) < SHALLOW_CAP
@@ -119,7 +121,7 @@ class StoreSides(_OneWay):
                 yield page
 
     def _note_kept(self, keys: Ints) -> None:
-        """Merge the pages' keys now and then, so that they take room by the vertex, not the row."""
+        """Merge the pages' keys now and then, so that their memory does not grow with the rows."""
         self._seen.append(sorted_distinct(keys))
         if 2 * sum(map(len, self._seen[1:])) > len(self._seen[0]):
             merged = np.concatenate(self._seen)
@@ -159,7 +161,7 @@ def _scattered(keys: Ints | int) -> Ints:
 
 
 class Unprojected(StoreSides):
-    """A two-sided graph as it is. Only a full read can count its edges."""
+    """A two-sided graph that is not projected. Only a full read can count its edges."""
 
     def __init__(self, requests: Requests, profile: Profile, keys: Keys) -> None:
         super().__init__(requests, replace(profile, indexed=False, advice=()), "source", keys)

@@ -23,6 +23,7 @@ from .requests import Requests, check_length
 from .witnesses import Witnesses
 
 LEAST_ID_BYTES = 16 * 2**20
+"""Text ids may take this many bytes before they are trimmed, however small the cache is."""
 
 
 class StoreLookups(Lookups):
@@ -167,7 +168,7 @@ class StoreLookups(Lookups):
 
     @cached_property
     def _sampled_edges(self) -> float:
-        """Size up a store that does not know its size, from its slots or from a few degrees."""
+        """Estimate the edges of a store that states no number, from its slots or a few degrees."""
         if not self.profile.indexed:
             return 0
         if (slots := self.edge_slots()) is not None:
@@ -295,7 +296,7 @@ class StoreLookups(Lookups):
     ) -> Iterator[tuple[Ints, NeighborList]]:
         """Yield the rows of ``vertices`` that are best answered from a list, with that list.
 
-        A list is fetched once the single queries on its vertex, past and present, cost as much.
+        This is the ski-rental rule: a list is fetched once single queries on it have cost as much.
         """
         keys, groups = grouped(vertices)
         chosen = self.cache.lists.holds(keys) | always
@@ -306,7 +307,7 @@ class StoreLookups(Lookups):
             probes = self.cache.probes.take(keys[unheld]).clip(0) + asked[unheld]
             costs = self.profile.costs
             worth = (probes - 1) * costs.pair / costs.entry if self.fetch.has_lists else probes
-            # A capped size is a lower bound, which is often enough to rule a list out.
+            # A capped count is a lower bound, which is often enough to rule a list out.
             close = self._degree_bounds(keys[unheld], deep=False) <= worth
             bounds = self._degree_bounds(keys[unheld[close]], deep=True)
             prices = np.where(bounds < HUB_LENGTH, bounds, 8 * bounds)

@@ -55,12 +55,8 @@ class NoTimes(InputError):
 class TimeScale:
     """Asks a store about its times, and turns a caller's times into the kind that it keeps.
 
-    Attributes
-    ----------
-    warnings
-        What had to be assumed so far.
-    zone_doubt
-        The one of those that says that the column's zone is a guess, if any does.
+    ``warnings`` says what had to be assumed so far. ``zone_doubt`` is the warning that the column's
+    time zone is a guess, if that was given.
     """
 
     def __init__(self, adapter: Adapter, meter: Meter, zone: tzinfo | None) -> None:
@@ -102,7 +98,7 @@ class TimeScale:
     def times(
         self, since: Time, until: Time | None, limit: int, newest_first: bool = False
     ) -> list[Time]:
-        """Return the times of the first rows in a period. The store must list its times."""
+        """Return the times of the first rows in a window. The store must list its times."""
         view = self._adapter.between(since, until)
         found = Requests(view, self.meter).send(partial(view.edge_times, limit, newest_first))
         self.meter.received(len(found))
@@ -140,7 +136,7 @@ class TimeScale:
 
     @cached_property
     def _usual(self) -> Time | None:
-        """The middle one of the highest numbers, so that a few in another unit decide nothing."""
+        """The median of the highest numbers, so that a few in another unit decide nothing."""
         if (end := self.end_of_numbers()) is None or not self.lists_times:
             return end
         count = int(max(min(_JUDGED_NUMBERS, self.meter.rows_left / 8), 1))
@@ -149,10 +145,10 @@ class TimeScale:
 
     @cached_property
     def unit(self) -> int | None:
-        """The numbers in a second, if they are Unix times that may be following the clock.
+        """The ticks in a second, if the numbers look like recent Unix times.
 
-        Only their size can tell, and a rising key may be of any size. So this asks for more than
-        a date does, whose caller has said that the numbers are times.
+        Only their magnitude can tell, and a rising key may have any. So this test is stricter than
+        the one for a bound that is a date, where the caller has said that the numbers are times.
         """
         if not isinstance(usual := self._usual, int | float):
             return None

@@ -13,7 +13,7 @@ from .requests import MAX_ENTRIES
 
 
 class View(Lookups):
-    """Answers from its lists. Its edges are stored nowhere, so walks start from vertices."""
+    """A graph derived from ``whole``. Its edges are stored nowhere, so walks draw vertices."""
 
     def __init__(self, whole: Lookups) -> None:
         self.whole, self.meter = whole, whole.meter

@@ -12,11 +12,13 @@ from .fetch import Fetcher
 from .meter import Meter
 
 _LISTS = 64
-"""With some tens of entries in each, a change of one edge in a hundred shows."""
+"""This many lists, of some tens of entries each, show a change of one edge in a hundred."""
 _SHARE_OF_BUDGET = 0.1
 
 
 class Witnesses:
+    """Keeps lists from the first draws of a run, and compares them with the store later."""
+
     def __init__(self, fetch: Fetcher, meter: Meter) -> None:
         self._fetch = fetch
         self._meter = meter
@@ -37,7 +39,7 @@ class Witnesses:
         self._closed = len(self._lists) >= _LISTS // 2
 
     def changed_share(self) -> float:
-        """Return the entries that came or went, as a share of all. 0 if a budget is too tight."""
+        """Return the share of entries that came or went, or 0 if the budget is too tight."""
         before = list(self._lists.values())
         lengths = np.array([len(row) for row in before], np.int64)
         if not before or lengths.sum() > _SHARE_OF_BUDGET * self._meter.rows_left:

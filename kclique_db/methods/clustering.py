@@ -1,7 +1,7 @@
 """Turns counts into clustering coefficients.
 
-Such a run finds the triangles, the paths of two edges and the average, in that order.
-At one vertex there is no average, and until the graph is read there may be only the triangles.
+A clustering run has three findings, in this order: the triangles, the paths of two edges, and the
+average. At one vertex there is no average, and before a read there may be only the triangles.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from ..structures.arrays import Floats, Ints
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """The state of one size. Only a method's last update has a ``reason``, on every size."""
+    """What is known of the cliques of one size. Only in the last update is there a ``reason``."""
 
     k: int
     method: str
@@ -29,11 +29,11 @@ class Finding:
     top: tuple[VertexCount, ...] = ()
     zero_cause: ZeroCause | None = None
     warnings: tuple[str, ...] = ()
-    """Those that are about this figure. The meter has those about the run."""
+    """The warnings about this figure. The meter has those about the run."""
 
 
 Updates: TypeAlias = Generator[list[Finding], None, None]
-"""A method: it yields one finding per size, in rising order, several times a second."""
+"""A running method yields one finding per size, in rising order, several times a second."""
 
 
 def nothing_yet(sizes: Iterable[int], method: str, path: Path | None = None) -> list[Finding]:
@@ -62,12 +62,12 @@ def pending(findings: list[Finding]) -> list[Finding]:
 
 
 def changing(findings: list[Finding]) -> list[Finding]:
-    """Restate counts of a read that was of no single moment. They bound nothing."""
+    """Restate counts of a graph that changed while it was read. They give no bounds."""
     return [replace(f, low=0.0, high=None, guaranteed_low=0.0, reason="changing") for f in findings]
 
 
 def larger(findings: list[Finding], by: int) -> list[Finding]:
-    """Restate findings on the common neighbours of so many vertices, with those vertices."""
+    """Turn counts among the common neighbours of ``by`` vertices into cliques with those."""
     return [replace(finding, k=finding.k + by) for finding in findings]
 
 

@@ -49,9 +49,9 @@ def follow(
     shown: list[Finding] | None = None,
     revise: Callable[[Tally], _Change | None] = lambda tally: None,
 ) -> Generator[list[Finding], None, Outcome | _Change]:
-    """Count to the end, or until ``revise`` returns something. The count can be taken up again.
+    """Count to the end, or until ``revise`` returns something. The count can be resumed.
 
-    Meanwhile a sampled estimate is ``shown`` if there is one, and otherwise the cliques found.
+    The updates repeat ``shown`` if that is given, and otherwise have the cliques found so far.
     """
     while not (tally := next(tallies)).done:
         memory.meter.progress.step(tally.progress)

@@ -1,4 +1,4 @@
-"""Plans what is not a count by walks of a whole graph: ers, vertices, new rows and groups."""
+"""Plans every run but a count by walks of a whole graph: ers, vertices, new rows and groups."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LOCAL = "Lookups cost less than a read, or the limits do not allow one."
 
 
 def plan_ers(lookups: Lookups) -> Plan:
-    """The method gives way by itself once its queries have cost as much as a read."""
+    """Plan the method ers, which itself gives way to a read once its queries cost as much."""
     if lookups.profile.cheap_vertices and lookups.profile.indexed:
         return Plan(Route.ERS, lookups.read_cost(), "The method ers was asked for.")
     return forced_read(lookups)
@@ -59,7 +59,7 @@ def refusal_of_every_vertex(lookups: Lookups, limit: Reason) -> LimitError:
 
 
 def plan_listed(lookups: Lookups, count: int, keys: Ints | None = None) -> Plan:
-    """Plan counts at so many vertices. With their ``keys``, it goes by their degrees too."""
+    """Plan counts at ``count`` vertices. If their ``keys`` are given, weigh their degrees too."""
     if not lookups.profile.indexed:
         return plan_vertex(lookups)
     costs = lookups.profile.costs

@@ -16,7 +16,10 @@ Mask: TypeAlias = npt.NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Ragged:
-    """Row ``i`` is ``data[starts[i] : starts[i] + lengths[i]]``. Rows may share their data."""
+    """Lists of unequal length, which may share their data.
+
+    Row ``i`` is ``data[starts[i] : starts[i] + lengths[i]]``.
+    """
 
     data: npt.NDArray[np.signedinteger[Any]]
     starts: Ints

@@ -10,7 +10,7 @@ from .arrays import Ints, Mask, contains, sorted_distinct
 from .simple_graph import GraphBuilder, SimpleGraph
 
 ENTRIES_AT_ONCE = 2**17
-"""Entries worked on at a time, which bounds every temporary array."""
+"""This many entries are worked on at a time, which bounds every temporary array."""
 
 
 def shared_and_joined(first: SimpleGraph, second: SimpleGraph) -> tuple[SimpleGraph, SimpleGraph]:

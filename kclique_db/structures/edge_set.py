@@ -33,7 +33,7 @@ class EdgeSet:
         return EdgeSet(self.sources[rows], self.targets[rows])
 
     def places(self, first: Ints, second: Ints) -> Ints:
-        """Return the place of each pair among the edges, or their number if it is not one."""
+        """Return the place of each pair among the edges, or ``len(self)`` if it is no edge."""
         places = np.full(len(first), len(self))
         rows = np.flatnonzero(contains(self.vertices, first))
         rows = rows[contains(self.vertices, second[rows])]

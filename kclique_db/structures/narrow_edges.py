@@ -17,9 +17,9 @@ from .jit import compiled
 from .numbering import AnyKeys, Numbers, SmallKeys
 
 BLOCK_ENDS = 2**19
-"""Ends in a block, an even number. Its 2 MiB are all that is ever held twice."""
+"""A block holds this even number of edge ends. Its 2 MiB are all that is ever held twice."""
 STEP_ENDS = 2**16
-"""Ends numbered at a time, an even number. Their keys stay in the processor's cache."""
+"""This even number of ends is numbered at a time, so their keys stay in the processor's cache."""
 _LOW_HALF = 2**32 - 1
 
 

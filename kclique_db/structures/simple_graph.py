@@ -16,31 +16,31 @@ if TYPE_CHECKING:
     from .narrow_edges import NarrowEdges
 
 _BYTES_PER_EDGE = 13
-"""8 in the graph's rows and 4 in the exact count's, which also keeps a matrix of 2 bits an edge."""
+"""An edge takes 8 bytes in the graph, and 4 bytes and 2 bits of a matrix in the exact count."""
 _BYTES_PER_VERTEX = 35
-"""16 in the graph, and 16 in the exact count, besides its passing masks."""
+"""A vertex takes 16 bytes in the graph, and 16 in the exact count, besides temporary masks."""
 
 PEAK_BYTES_PER_EDGE = _BYTES_PER_EDGE + _BYTES_PER_VERTEX // 5
 """A forecast of ``peak_bytes`` while the vertices are unknown: one for every five edges."""
 
 MOST_WITHOUT_NUMBA = 2**17
-"""So many edges take NumPy far less time and memory than importing Numba does."""
+"""Up to this many edges take NumPy far less time and memory than importing Numba does."""
 
 
 def peak_bytes(edges: int, vertices: int) -> int:
-    """Return the most that reading, building and counting hold at once, for so many stored edges.
+    """Return the most memory that reading, building and counting such a graph hold at once.
 
-    Working space of a fixed size comes on top. ``benchmarks.memory`` measures the whole.
+    A fixed amount of working space comes on top. ``benchmarks.memory`` measures the whole.
     """
     return edges * _BYTES_PER_EDGE + vertices * _BYTES_PER_VERTEX
 
 
 @dataclass(frozen=True)
 class SimpleGraph:
-    """Compressed rows: vertex ``i`` has the sorted ``adjacent[offsets[i] : offsets[i + 1]]``.
+    """A graph as compressed sparse rows (CSR).
 
-    Every edge is in the rows of both its ends. ``keys[i]`` is what vertex ``i`` was called in the
-    input, in rising order.
+    Vertex ``i`` has the sorted neighbours ``adjacent[offsets[i] : offsets[i + 1]]``, so each edge
+    is in two rows. ``keys[i]`` is what vertex ``i`` was called in the input, in rising order.
     """
 
     offsets: Ints

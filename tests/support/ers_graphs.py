@@ -15,18 +15,18 @@ FALSE_ALARM = 1e-4
 """The chance that one statistical check here fails on correct code."""
 
 
-def queries_on(edges):
+def oracle_on(edges):
     """Return uncapped queries that know m. With ids from 0 and no gap, keys are the ids."""
     graph = SimpleGraph.from_pages([(edges[:, 0].copy(), edges[:, 1].copy())])
-    queries = Oracle(MemoryLookups(graph, a_meter()))
-    queries.edges = 2 * graph.edge_count
-    return queries
+    oracle = Oracle(MemoryLookups(graph, a_meter()))
+    oracle.edges = 2 * graph.edge_count
+    return oracle
 
 
-def never_reading_vertices(queries):
-    """Leave no room for V, so that S and T are always drawn."""
-    queries.room = queries.slots - 1
-    return queries
+def never_reading_vertices(oracle):
+    """Allow too few vertices for V, so that S and T are always drawn."""
+    oracle.most_vertices = oracle.slots - 1
+    return oracle
 
 
 def hubs(leaves=(60, 70, 90, 120)):

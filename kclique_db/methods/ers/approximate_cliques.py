@@ -16,7 +16,7 @@ from .sample_degrees_typical import Typical
 
 @dataclass(frozen=True, kw_only=True)
 class CallResult:
-    """What one call found.
+    """What one call of Approximate-cliques found.
 
     Attributes
     ----------
@@ -25,7 +25,7 @@ class CallResult:
     exposure
         The hits expected per clique in the graph.
     draws
-        The size of S.
+        The number of vertices in S.
     """
 
     hits: int

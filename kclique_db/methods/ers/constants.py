@@ -1,4 +1,4 @@
-"""The sizes and thresholds of one call of Approximate-cliques, in both sets of constants.
+"""The sample sizes and thresholds of one call of Approximate-cliques, paper or practical.
 
 The numbers of trials, q and r, are held as *rates*: how often a given clique is expected to be
 returned from a given one of its vertices. A rate of 1 is ``m(S) (2 sqrt(m))^(k-2) / (k-2)!``
@@ -25,7 +25,7 @@ class Constants:
     edges
         The estimate of m, the number of ordered edges.
     s, t
-        The sizes of S and T.
+        The numbers of vertices in S and T.
     t_attempts
         How many multisets Sample-degrees-typical may try.
     hits

@@ -34,7 +34,7 @@ _FRUITLESS_CALLS = 1000
 _SEARCH_HITS = 8
 _CALLS = 100
 _COST_OF_DRAWING = 3
-"""With drawn S and T, the interval needs about so many times the hits that it needs with V."""
+"""With drawn S and T, the interval needs about this many times the hits that it needs with V."""
 _MOST_SAMPLES = 2**63 - 1
 
 
@@ -43,7 +43,7 @@ class _Settled(Exception):
 
 
 class SizeCounter(ABC):
-    """Holds what is known of one size, so that it outlasts a switch from the store to memory."""
+    """The count of one size. It keeps what it knows when the run moves from store to memory."""
 
     def __init__(self, k: int, approach: Approach) -> None:
         self.k, self.approach = k, approach

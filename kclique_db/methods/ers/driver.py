@@ -20,7 +20,7 @@ _BATCHES_PER_UPDATE_IN_MEMORY = 4
 
 
 class PaperRun:
-    """What is known of each size. It lasts when the run moves from the store to memory."""
+    """The counters of all sizes. They last when the run moves from the store to memory."""
 
     def __init__(self, question: Count) -> None:
         self._approach = approach = question.approach

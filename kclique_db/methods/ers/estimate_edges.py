@@ -25,7 +25,7 @@ class _AllRead(Exception):
 def estimate_edges(
     oracle: Oracle, rng: np.random.Generator, error: float, failure: float
 ) -> Steps[float]:
-    """Return a value from ``(1 - error) m`` to m, but for probability ``failure``."""
+    """Return a value from ``(1 - error) m`` to m, except with probability ``failure``."""
 
     def median_of_means(guess: float, error: float, failure: float) -> Steps[float]:
         # By Chebyshev each mean is off with probability 1/4 at most. Hoeffding does the rest.
@@ -51,7 +51,7 @@ def estimate_edges_roughly(oracle: Oracle, rng: np.random.Generator) -> Steps[fl
 
 
 def mean_of_draws(oracle: Oracle, rng: np.random.Generator, draws: float) -> Steps[float]:
-    """Return an unbiased estimate of m from so many vertices."""
+    """Return an unbiased estimate of m from ``draws`` uniform vertices."""
     sample = yield from oracle.sample_vertices(rng, draws)
     if sample.whole:
         raise _AllRead

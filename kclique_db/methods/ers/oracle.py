@@ -32,7 +32,7 @@ class TooCostly(Exception):
 
 
 class Oracle:
-    """Counts the questions asked. The count ignores the cache, so one seed takes one path.
+    """The paper's access to the graph. It counts cached answers too, so a seed takes one path.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class Oracle:
         self.most_vertices = max(lookups.meter.limits.max_memory // per_vertex, _STORE_BATCH)
 
     def afford(self, questions: float) -> None:
-        """Raise ``CapReached`` if so many more would pass the cap, and a read fits the limits."""
+        """Raise ``CapReached`` if these further questions would pass the cap, and a read fits."""
         if self.asked + questions > self.cap and self.can_read():
             raise CapReached
 
@@ -96,7 +96,7 @@ class Oracle:
         return Multiset(vertices, degrees, count / self.slots)
 
     def worth_reading_vertices(self, questions: float) -> bool:
-        """Return whether V fits in memory, and costs no more than the run with so many added."""
+        """Return whether V fits in memory, and costs no more than the run with these questions."""
         return self.slots <= self.most_vertices and self.asked + questions >= 2 * self.slots
 
     def all_vertices(self) -> Steps[Multiset]:

@@ -15,6 +15,7 @@ from .sample_a_clique import Cliques, sample_a_clique
 from .sample_degrees_typical import Typical
 
 VERTICES_PER_ROUND = 256
+"""Each round draws an S of this many vertices."""
 _CLIQUES = 32
 _SURVIVORS = 20_000
 _MOST_SURVIVORS = 100 * _SURVIVORS

@@ -80,7 +80,7 @@ def sample_a_clique(
 
 @dataclass
 class _Trials:
-    """Three ways to find the survivors, with one distribution, and the steps that follow."""
+    """Finds the trials that survive the coins, in one of three equivalent ways, and runs them."""
 
     oracle: Oracle
     rng: np.random.Generator

@@ -13,15 +13,15 @@ LARGEST_ERROR = 0.25
 Algorithm: TypeAlias = Callable[[float, float, float], Steps[float]]
 """Takes a guess, an error and a probability of failure, and estimates some value v.
 
-With a guess from v/4 to v it must be within the error, but for that probability. With a larger
-guess it must stay below ``(1 + error) v`` with probability ``error / 4`` or more.
+With a guess from v/4 to v it must be within the error, except with that probability. With a
+larger guess it must stay below ``(1 + error) v`` with probability ``error / 4`` or more.
 """
 
 
 def search(
     algorithm: Algorithm, bound: float, error: float, failure: float = 0.05, ell: int = 2
 ) -> Steps[float | None]:
-    """Return v within ``error``, but for probability ``failure``; ``None`` if no guess holds.
+    """Return v within ``error``, except with probability ``failure``, or else ``None``.
 
     ``bound`` is at least v. The algorithm's cost may grow as ``(v / guess)^ell`` below v.
     """
@@ -46,7 +46,7 @@ def repetitions(bound: float, error: float, failure: float) -> int:
 def descend(
     algorithm: Algorithm, guess: float, lowest: float, error: float, failure: float, calls: int
 ) -> Steps[float | None]:
-    """Halve the guess until the least of so many estimates exceeds it, and return that estimate."""
+    """Halve the guess until the least of ``calls`` estimates exceeds it, and return that least."""
     while guess >= lowest:
         least = math.inf
         for _ in range(calls):

@@ -1,4 +1,4 @@
-"""Exactly uniform k-cliques of a graph in memory.
+"""Exactly uniform k-cliques of a graph in memory, by rejection sampling.
 
 With the edges at hand, the paper's order on vertices can be applied before a draw rather than
 after it, which makes far fewer trials fail.
@@ -44,7 +44,7 @@ def uniform_cliques(memory: Resident, k: int, rng: np.random.Generator) -> Itera
 
 
 class _Shadow:
-    """Small cliques, each with the later vertices that are joined to all of it.
+    """Small cliques (*prefixes*), each with its *candidates*: its later common neighbours.
 
     Every k-clique is one prefix and a subset of its candidates, in exactly one way. So a uniform
     choice among all those subsets, kept if it is a clique, is a uniform clique.

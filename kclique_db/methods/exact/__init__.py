@@ -1,4 +1,4 @@
-"""Exact clique counts of a graph in memory."""
+"""Exact clique counts of a graph in memory, by pivoting. ``search`` describes the algorithm."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Shares out the cliques of a finished level among its vertices."""
+"""Credits the cliques of a finished level of the search to its vertices, for counts at each."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ _CHUNK = 2**16
 def count_with_leaders(
     graph: SimpleGraph, sizes: Sequence[int], top: int, spare_bytes: float
 ) -> Iterator[Tally]:
-    """Like ``count_cliques``. A search takes as many sizes as have ``spare_bytes`` for every vertex."""
+    """Count the cliques, in passes of as many sizes as have counts that fit in ``spare_bytes``."""
     at_once = max(int(spare_bytes // (8 * graph.vertex_count + 1)), 1)
     groups = [sizes[start : start + at_once] for start in range(0, len(sizes), at_once)]
     counts, work = dict.fromkeys(sizes, 0), 0.0

@@ -12,7 +12,7 @@ from .tally import Tally
 _MAX_ITEMS = 10_000
 """Vertices and edges together."""
 _MAX_CLIQUES = 30_000
-"""Giving up after so many wastes a small part of the time that Numba then takes to load."""
+"""Giving up after this many wastes a small part of the time that Numba then takes to load."""
 _MICROSECONDS_PER_CLIQUE = 1.0
 
 

@@ -1,7 +1,7 @@
-"""Points each edge to its end of higher degree, and finds the edges among out-neighbours.
+"""Orients the graph by degree order, and finds the edges among a vertex's out-neighbours.
 
-Vertex ``v`` points to ``out[starts[v] : starts[v + 1]]``. On a large graph most of the time here
-goes to waiting for memory.
+Each edge points to its end of higher degree. Vertex ``v`` points to ``out[starts[v] : starts[v +
+1]]``. On a large graph most of the time here goes to waiting for memory.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class Oriented(NamedTuple):
     places: Vertices
     """One more than each vertex's place among the root's out-neighbours."""
     sieve: Mask
-    """By a vertex's last bits, whether it may have a place. It spares most reads of ``places``."""
+    """A one-hash Bloom filter of the vertices with a place. It spares most reads of ``places``."""
     hits: Ints
     """The entries of one list that passed the sieve."""
 
@@ -39,9 +39,9 @@ class Oriented(NamedTuple):
 class Root(NamedTuple):
     vertex: int
     neighbors: Vertices
-    """Those that it points to."""
+    """The root's out-neighbours."""
     words: int
-    """The length of a set of them."""
+    """The number of 64-bit words in a set of them."""
 
 
 def new_oriented(starts: Ints, out: Vertices, widest: int) -> Oriented:

@@ -1,4 +1,4 @@
-"""Orders the roots so that the work done so far predicts the rest."""
+"""Searches the roots as a stratified sample, so that the work so far predicts the rest."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ Its modelled work is then under a millisecond, far less than lies between two ta
 """
 
 _ROOT_COST = 60
-"""To reach a root, and prefetch for the next ones."""
+"""Each cost is in modelled nanoseconds. This is to reach a root, and prefetch for the next."""
 _NEAR_LIST_COST, _FAR_LIST_COST = 25, 120
 """To reach an out-neighbour's list in the processor's cache, or in memory. Each entry costs 1."""
 _CACHED_EDGES = 2**22
@@ -148,7 +148,7 @@ def _close(search: PivotSearch, root: Root, held: int, shape: Shape) -> int:
 
 @inlined
 def _close_with_triangles(search: PivotSearch, root: Root, held: int, shape: Shape) -> int:
-    """The same for at most three candidates, in a search without credits."""
+    """Count the level's cliques that take at most three candidates. This gives no credits."""
     triangles, pairs = count_triangles(search.stack, held, root.words, shape)
     search.leaves[held + 3, search.stack.levels[held, PIVOTS]] += triangles
     per_corner = _CORNER_COST + _CORNER_WORD_COST * root.words

@@ -1,9 +1,9 @@
-"""The stack of the search from one root, and the steps that change a level.
+"""The stack of the pivoting search from one root, and the steps that change one of its levels.
 
 A level has *held* vertices, which are in all of its cliques, *pivots*, which are adjacent to
 everything else in the level and so may be in or out, and *candidates*. Level ``h`` holds ``h``
-vertices. A vertex goes by its place among the root's out-neighbours, and a set of them is a run of
-``words`` 64-bit words. Level ``h`` has the run that starts at ``h * words``.
+vertices. A vertex is named by its place among the root's out-neighbours, and a set of them is a run
+of ``words`` 64-bit words. The sets of level ``h`` start at ``h * words``.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Stack(NamedTuple):
     branches: Ints
     """For each level, the set of candidates that it has yet to hold."""
     pivots: Ints
-    """A level's pivots are the first so many of these."""
+    """A level's pivots are the first items of this, as many as its ``PIVOTS`` says."""
     members: Ints
     """The top level's candidates as a list, once it is simplified."""
     degrees: Ints
@@ -48,7 +48,7 @@ class Shape(NamedTuple):
 
 
 def new_stack(widest: int, depth: int) -> Stack:
-    """Make room for so many levels, under a root with up to ``widest`` out-neighbours."""
+    """Allocate ``depth`` levels, for a root with up to ``widest`` out-neighbours."""
     words = (widest + 63) // 64
     return Stack(
         matrix=np.empty(widest * words, np.int64),
@@ -75,7 +75,7 @@ def push_root(stack: Stack, count: int, words: int) -> None:
 
 @inlined
 def push_branch(stack: Stack, held: int, words: int) -> bool:
-    """Hold the level's next branch in a new level, if it has one. It keeps the cliques without."""
+    """Open a level for the next branch, if any. This level keeps the cliques without it."""
     candidates, branches, levels = stack.candidates, stack.branches, stack.levels
     at, i = held * words, 0
     while i < words and branches[at + i] == 0:
@@ -152,7 +152,7 @@ def measure(stack: Stack, count: int, promoted: int) -> Shape:
 
 @inlined
 def branch_around(stack: Stack, held: int, words: int, v: int) -> None:
-    """Have the level hold each candidate that is not next to ``v``. After those, it is a pivot."""
+    """Mark the candidates that are not next to ``v`` as branches. After them, ``v`` is a pivot."""
     at = held * words
     for i in range(words):
         stack.branches[at + i] = stack.candidates[at + i] & ~stack.matrix[v * words + i]

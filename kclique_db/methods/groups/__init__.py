@@ -1,6 +1,6 @@
-"""Finds maximal cliques: the leading ones, or every ring.
+"""Finds maximal cliques (*groups*): either the leading ones, or every ring.
 
-For the leading ones, ``sources`` says where to look, as roots. ``ranking`` takes the most promising
-root first, and has ``search`` find its best clique. ``rings`` instead visits every new edge,
-and has ``enumeration`` list all that lies there.
+The leading ones are found by best-first branch and bound. ``sources`` makes *roots*, which are
+places to look. ``ranking`` takes the most promising root first, and ``search`` finds its best
+clique. ``rings`` instead visits every new edge, and ``enumeration`` lists all the cliques there.
 """

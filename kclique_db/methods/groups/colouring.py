@@ -1,4 +1,4 @@
-"""Bounds the largest clique under each vertex, by colouring its neighbours of higher degree."""
+"""Bounds the largest clique under each vertex, by greedily colouring its later neighbours."""
 
 from __future__ import annotations
 

@@ -20,10 +20,7 @@ from ...structures.arrays import Ints
 from ...structures.bit_rows import members
 
 MOST_PER_VERTEX = 100
-"""A clique is passed over once each of its vertices is in so many listed ones.
-
-Sixty vertices that lack a tenth of their pairs hold a million maximal cliques. Listing them all
-would tell a person nothing more, and would keep every later ring waiting."""
+"""A clique is passed over once each of its vertices is in this many listed ones."""
 
 
 class Rule(NamedTuple):
@@ -38,23 +35,17 @@ class Rule(NamedTuple):
 
     @property
     def core_degree(self) -> int:
-        """Every clique that passes has a part in which each vertex has so many recent pairs.
+        """A d for which every clique that passes has a d-core of recent pairs.
 
         Taking out the vertex with the fewest never lowers the share, so the least size decides. A
-        graph with no such part of degree d has at most d - 1 edges for each vertex, less a few.
+        graph with no d-core has at most d - 1 edges for each vertex, less a few.
         """
         size, needed = self.least, self.needed(self.least)
         return next(d for d in itertools.count() if d * size - d * (d + 1) // 2 >= needed)
 
 
 class ListedCliques:
-    """The cliques that have been listed, across patches.
-
-    Attributes
-    ----------
-    tangled
-        True once a branch has been passed over because of ``MOST_PER_VERTEX``.
-    """
+    """The cliques listed so far. ``tangled`` says that ``MOST_PER_VERTEX`` has cut a branch."""
 
     def __init__(self) -> None:
         self.tangled = False
@@ -63,9 +54,10 @@ class ListedCliques:
 
 
 class Site(NamedTuple):
-    """A clique that is listed has all of ``held``, and one of the pairs ``own`` if those are given.
+    """A patch to list cliques in, with its ``joined`` and its ``recent`` pairs.
 
-    The patch must hold every vertex that could join such a clique.
+    A listed clique has all of ``held``, and one of the pairs ``own`` if those are given. The patch
+    must have every vertex that could join such a clique.
     """
 
     patch: Patch
@@ -83,7 +75,7 @@ def site_of_crowd(gains: Gains, crowd: Ints, recent_from: Time) -> Site:
 
 
 class TooSlow(Exception):
-    """For ``spend`` to end a listing that has had its share of the work."""
+    """Raised by ``spend``, to end a listing that has had its share of the work."""
 
 
 class _State(NamedTuple):
@@ -98,7 +90,7 @@ class _State(NamedTuple):
 
 @dataclass
 class Enumeration:
-    """``spend`` hears of each step's work, as the vertices that it looked at, and may raise."""
+    """Lists one site. ``spend`` is told how many vertices each step looks at, and may raise."""
 
     site: Site
     rule: Rule

@@ -20,13 +20,7 @@ _BYTES_PER_PAIR = 300
 
 
 class Namer:
-    """Asks for each name once.
-
-    Attributes
-    ----------
-    cut_pairs
-        True once a group has had more new pairs than the memory allows to list.
-    """
+    """Asks for each name once. ``cut_pairs`` says that a group's new pairs did not all fit."""
 
     def __init__(self, lookups: Lookups, gains: Gains | None) -> None:
         self.cut_pairs = False

@@ -30,16 +30,16 @@ EFFORT = 5e6
 """Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
 
 MOST_CANDIDATES = 400
-"""More common neighbours are read as a region, whose roots have far fewer."""
+"""A root with more candidates is read as a ``Region``, whose own roots have far fewer."""
 _ROOTS_AT_ONCE = 64
 _PAIRS_AT_ONCE = 2**20
 _LOOK_COST, _SEARCH_COST, _PAIR_COST = 60.0, 150.0, 0.03
 """Modelled microseconds to bound a root, to set its search up, and for each pair in its matrix."""
 _SEARCHES = 40
-"""The effort is enough for so many of the longest searches, so one dense root cannot take all."""
+"""The effort pays for this many of the longest searches, so one dense root cannot take it all."""
 _ELSEWHERE, _OVERTIME = 0.25, 0.4
-"""Once the effort is spent, quick searches fill the list. After the first of these further shares
-they keep away from where searches were cut short, and after the second they stop."""
+"""Once the effort is spent, quick searches fill the list. After a further ``_ELSEWHERE`` of the
+effort they avoid roots like those that were cut short, and after ``_OVERTIME`` they stop."""
 _BYTES_PER_MEMBER = 150
 _SHARE_FOR_ROOTS = 0.25
 
@@ -50,9 +50,9 @@ class Found(NamedTuple):
 
 
 class Ranking:
-    """``effort`` is in modelled microseconds. ``complete`` turns False once anything is skipped.
+    """A best-first search of roots, which may spend ``effort`` modelled microseconds.
 
-    A clique that ``is_known`` takes no place in the list.
+    ``complete`` turns False once anything is skipped. A clique that ``is_known`` is not listed.
     """
 
     def __init__(
@@ -139,7 +139,7 @@ class Ranking:
 
     @property
     def _floor(self) -> Score:
-        """The score that a group must beat to be listed, if all those that wait are."""
+        """The score that a group must beat to be listed, if every waiting group is listed."""
         places = self._wanted.most - len(self._listed)
         return self._found[-places].score if places <= len(self._found) else (0, 0)
 

@@ -27,15 +27,16 @@ from .naming import Namer
 from .roots import Wanted
 
 LEAST_CROWD = 16
+"""About this many vertices with new pairs among them are searched as one crowd."""
 _EDGES_AT_ONCE = 2**16
 _ENTRIES_AT_ONCE = 50_000
 FIRST_TRY_WORK = 200_000
-"""The work after which a place is put off, so that it cannot keep the easy ones from their turn."""
+"""A site is put off after this much work, so that it cannot keep the easy ones from their turn."""
 _NAMED_AT_ONCE = 500
 _BYTES_PER_MEMBER = 200
 _KEPT_FOR_NAMES = 0.1
 _HELD = 0b11
-"""The patch of an edge starts with its two ends."""
+"""An edge's patch starts with the edge's two ends, which every listed clique must have."""
 
 
 class RoundIsFull(Exception):
@@ -43,7 +44,7 @@ class RoundIsFull(Exception):
 
 
 class RingQuestion(NamedTuple):
-    """Pairs are recent if they had no row before ``recent_from``."""
+    """What a search for rings wants. A pair is recent if it had no row before ``recent_from``."""
 
     rule: Rule
     recent_from: Time
@@ -53,7 +54,7 @@ class RingQuestion(NamedTuple):
 
 
 class RingSearch:
-    """Adds to ``rings`` as it goes, so that a limit loses none of those that were found."""
+    """One search for rings. It adds to ``rings`` as it goes, so a limit loses none of them."""
 
     def __init__(self, growth: Growth, question: RingQuestion) -> None:
         self.rings: list[Group] = []
@@ -130,7 +131,7 @@ class RingSearch:
                 yield [Patch(each) for each in keys if self._is_first(each)]
 
     def _is_first(self, keys: Ints) -> bool:
-        """Two edges with the same patch lie in all of its maximal cliques, so one search does."""
+        """Two edges with the same patch lie in all of its maximal cliques, so search it once."""
         name = hashlib.blake2b(np.sort(keys).tobytes(), digest_size=16).digest()
         is_first = name not in self._searched
         self._searched.add(name)

@@ -11,19 +11,20 @@ from ...lookups.base import Lookups, Resident
 from ...structures.arrays import Ints, Mask, Ragged, shared
 
 Score: TypeAlias = tuple[int, int]
-"""A group's new edges, which are 0 if there is no period, and its size. Higher ranks first."""
+"""A group's new edges, which are 0 if there is no window, and its size. Higher ranks first."""
 
 Wanted: TypeAlias = Callable[[Sequence[Any]], bool]
-"""Says whether a group with these ids is news. If not, no part of that group may be."""
+"""Says whether a group with these ids should be listed. If not, no part of that group may be."""
 
 MOST_WITHOUT_NUMBA = 20_000
-"""So few edges are searched under loose bounds in less time than Numba takes to load."""
+"""Up to this many edges, a search under loose bounds takes less time than loading Numba."""
 
 
 class Root(NamedTuple):
-    """``held`` and the sorted ``candidates`` are keys of the whole graph.
+    """A clique (``held``), sorted ``candidates`` to add to it, and a ``bound`` on their score.
 
-    If the candidates are only some of the common neighbours, the root is part of a ``region``.
+    Both are keys of the whole graph. If the candidates are only some of the clique's common
+    neighbours, the root is part of a ``region``.
     """
 
     bound: Score

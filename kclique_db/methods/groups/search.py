@@ -17,7 +17,7 @@ _STEP_COST = 4.0
 _MEMBER_COST = 0.7
 """Modelled microseconds for a step, and for each candidate that it looks at."""
 _BITS_PER_COST = 1000
-"""Sets of so many bits take twice as long."""
+"""Sets of this many bits take twice as long."""
 _STEPS_BETWEEN_CHECKS = 256
 
 
@@ -28,7 +28,7 @@ class RootSearch:
     Attributes
     ----------
     links, new_links
-        Each candidate's neighbours among the others, and those over a new edge, given a period.
+        Each candidate's neighbours among the others, and those over a new edge, given a window.
     gains
         Each candidate's new edges to the held vertices.
     start
@@ -51,7 +51,7 @@ class RootSearch:
     found: list[tuple[Score, int]] = field(default_factory=list)
 
     def run(self, count: int, allowance: float, check: Callable[[], object]) -> bool:
-        """Find the best so many above the floor. Return False if the allowance ran out first."""
+        """Find the ``count`` best cliques above the floor. Return False if work ran out first."""
         stack, steps = [(0, (1 << len(self.links)) - 1, 0, self.start)], 0
         price = _MEMBER_COST * (1 + len(self.links) / _BITS_PER_COST)
         while stack:

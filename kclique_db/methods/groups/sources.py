@@ -31,11 +31,11 @@ _KEPT_FOR_SEARCH = 0.3
 _SEEDS_PER_GROUP = 30
 _LEAST_SEEDS = 300
 _TRIED_MEMBERS = 16
-"""A clique's common neighbours are looked for in the shortest list of so many of its members."""
+"""The common neighbours of a clique are first narrowed down by this many of its members."""
 
 
 def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
-    """Return the root of one clique, which may be very large."""
+    """Return the root that holds one clique, which may be very large."""
     first = common_neighbors(lookups, clique[None, :_TRIED_MEMBERS]).row(0)
     left = np.setdiff1d(first, clique)
     for start in range(_TRIED_MEMBERS, len(clique), _EDGES_AT_ONCE):
@@ -136,7 +136,7 @@ def add_sampled(
 def _add_roots(
     ranking: Ranking, lookups: Lookups, cliques: Ints, least: int, new: Gains | None
 ) -> bool:
-    """Return False if the ranking has no room for them."""
+    """Make a root of each clique. Return False if the roots would not fit in memory."""
     common = common_neighbors(lookups, cliques)
     if not ranking.reserve_bytes(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
         return False

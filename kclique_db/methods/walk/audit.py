@@ -1,13 +1,13 @@
 """Looks for draws that are too rare to have come up, and worth too much to leave out.
 
-Where few edges lie in very many cliques, a run may never draw one, and nothing in its samples shows
-it. But it finds those cliques from their other edges. So some cliques that were found are picked by
-weight, and each is walked again by a route of its own. Such a draw comes up in proportion to what
-its like add to the count, however rarely the run would meet them.
+Where few edges lie in very many cliques, a run may never draw one, and its samples do not show it.
+But the run finds those cliques from their other edges. An *audit* picks a found clique by its
+value, and walks to it again from a starting edge chosen afresh. This is size-biased sampling: a
+draw comes up in proportion to what such draws add to the count, however rare they are.
 
 That fails where one small member claims nearly all of a clique, as a broker between hubs does. The
-other edges find such a clique with next to no weight, so it is never picked. Those cliques are
-therefore picked apart, by how many like them there are.
+other edges give such an *unclaimed* clique next to no value, so it is never picked. Unclaimed
+cliques are therefore picked separately, by how many like them there are.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Samples the average clustering: a uniform vertex, and a few random pairs of its neighbours.
 
-Every sample lies between 0 and 1, so bets on it, and on what it lacks of 1, bound both ends.
+Every sample x lies between 0 and 1, so betting bounds on x and on 1 - x give the whole interval.
 """
 
 from __future__ import annotations
@@ -23,15 +23,15 @@ from .pacing import Forecast, Pace
 from .population import NoEdgeDraws, draw_edges, draw_vertices
 
 _PAIRS = 4
-"""Pairs asked about at one vertex. So many cost about as much as finding it and its list."""
+"""This many pairs are asked about at a vertex. They cost about as much as finding its list."""
 _PASSES = 7
-"""The upper end is 1 less a bound near 1, which must be finely resolved for a small average."""
+"""The upper bound is 1 less a bound near 1, which must be finely resolved for a small average."""
 _PRICE_OF_MIXING = 2.3
 """The logarithm of how many times less the best stake starts with than all stakes together."""
 
 
 class AverageSampler:
-    """One of the three streams of draws in ``ClusteringSampler``."""
+    """The stream of draws in a ``ClusteringSampler`` that estimates the average."""
 
     def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
         self.lookups = lookups
@@ -115,7 +115,7 @@ class AverageSampler:
     def _uniform_vertices(self, draws: int) -> tuple[int, Mask, Ints]:
         """Return the slots, the draws that hit, and vertices that were all equally likely.
 
-        A vertex that many slots lead to is kept so many times less often.
+        This is rejection sampling: a vertex that n slots lead to is kept once in n times.
         """
         lookups, costs = self.lookups, self.lookups.profile.costs
         self.work += draws * costs.draw

@@ -15,8 +15,8 @@ from .work import WorkModel
 _MOST_HUBS, _MOST_EDGES = 8192, 256
 
 Potential: TypeAlias = tuple[int, int, Literal["before", "after"]]
-"""A clique size, the vertices chosen so far, and whether it was judged before or after the walk's
-candidates were narrowed by the last of them."""
+"""A kind of potential (see ``steering``): the clique size, the number of vertices chosen so far,
+and whether it was judged before or after the last of them narrowed the candidates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,14 +28,14 @@ class BatchSpec:
     stride
         For vertex draws, the degree that earns one walk. ``None`` means edge draws.
     worth
-        By size, the value that one finished walk should have. Walks that promise more branch, and
-        those that cannot reach it are thinned. Empty at first, when nothing is known.
+        By size, the value that one finished walk should have. It is empty at first, when nothing
+        is known. ``steering`` splits and stops walks to keep them near it.
     yields
         The share of each kind of potential that came true.
     cuts
-        The ids that windows are made from, or none if lists are to be read whole.
-    ends, drawn
-        The ``WorkModel.entries`` of the batches before, and the draws up to this one's for each edge slot.
+        The ids that id ranges are made from, or none if lists are to be read whole.
+    entries, drawn
+        The earlier batches' ``WorkModel.entries``, and the draws per edge slot, with this batch's.
     """
 
     seed: tuple[int, ...]
@@ -52,7 +52,10 @@ class BatchSpec:
 
 @dataclass(frozen=True)
 class Leaves:
-    """Cliques of one size that walks ended on. The first two members are the starting edge."""
+    """The cliques of one size that walks reached, each with its draw and its weighted value.
+
+    The first two members of each are the walk's starting edge.
+    """
 
     draws: Ints
     members: Ints
@@ -76,9 +79,10 @@ class Leaves:
 
 @dataclass(frozen=True)
 class Sightings:
-    """The largest vertices that walks started on, and the edges that left them the most candidates.
+    """The largest hubs that walks started on, and the edges with the most common neighbours.
 
-    Both come largest first. ``weights`` are the edges' inverse chances of being drawn.
+    Both come largest first. ``choices`` is about how many common neighbours each edge has, and
+    ``weights`` are the edges' inverse chances of being drawn.
     """
 
     hubs: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -107,7 +111,7 @@ class Sightings:
 
 @dataclass(frozen=True, kw_only=True)
 class BatchResult:
-    """A batch's result. The mean over its draws of the leaves' values is unbiased for the count.
+    """What a batch found. Its leaves' total value over its draws is an unbiased count.
 
     Attributes
     ----------

@@ -1,7 +1,7 @@
-"""Finds the common neighbours of each walk's members, or as large a sample of them as it needs.
+"""Finds each walk's *candidates*: the common neighbours of its members, or a sample of them.
 
-A sample comes from a window on the first member's list, or from tossing a coin for each candidate
-at hand. Either way every candidate has the same known chance, however the ids are ordered.
+A sample is either one id range of the first member's list, or the result of a coin toss for each
+candidate at hand. Either way each candidate has the same known chance, however the ids are ordered.
 """
 
 from __future__ import annotations
@@ -21,23 +21,23 @@ from .work import WorkModel, shorter_list
 _LEAST_IN_RANGE = 16
 """Fewer entries cost hardly less, since finding the list is then most of the price."""
 _FIRST_RANGE = 256
-"""The entries in a window while nothing is known of the graph."""
+"""An id range has about this many entries while nothing is known of the graph."""
 _PLACES_PER_RANGE = 6
-"""Between fewer cuts, windows would be too unequal."""
+"""Id ranges of fewer places would be too unequal."""
 _LEAST_PARTS = 3
-"""A whole list can be kept for later, and needs no second look for the starting edge."""
+"""A list is cut into no fewer ranges, since a whole one can be cached and takes only one look."""
 _NEAR = 4
-"""Two ids are near if they are within a window's width divided by this."""
+"""Two ids are near if they are within the width of an id range divided by this."""
 _LEAST_PER_PICK = 4
-"""Coins leave so many candidates for each pick to come, so that a dense pocket is still met."""
+"""Coins leave this many candidates for each pick to come, so that a dense pocket is still met."""
 TOSS_COST = 0.03
-"""Microseconds for one coin. In memory that is more than it could save."""
+"""The modelled microseconds of one coin toss. In memory that is more than a toss could save."""
 _LEAST_GAIN = 1.5
-"""Coins add noise, so they must make narrowing so many times cheaper."""
+"""Coins add variance, so they must make narrowing this many times cheaper."""
 
 
 class Candidates:
-    """Adds what it does to ``work``. ``routes`` are for the guided walks."""
+    """The lookups of one batch, whose cost goes to ``work``. Guided walks follow ``routes``."""
 
     def __init__(self, lookups: Lookups, spec: BatchSpec, steering: Steering) -> None:
         self.routes, self.work = Ragged.of([]), WorkModel()
@@ -46,13 +46,13 @@ class Candidates:
         self._ranges = IdRanges(lookups, spec.cuts) if spec.cuts else None
 
     def degrees(self, members: Ints, known: Ints | None = None) -> Ints:
-        """Return the sizes of each row's members, of which the first few may be known."""
+        """Return each member's degree bound or rough degree. The first columns may be known."""
         known = members[:, :0] if known is None else known
         new = members[:, known.shape[1] :]
         self.work.total += new.size * self._costs.size
         ask = self._ranges.rough_degrees if self._ranges else self._lookups.degree_bounds
         degrees = np.column_stack([known, ask(new.ravel()).reshape(new.shape)])
-        # Count further where a walk has two capped sizes. Only the smaller of two ever matters.
+        # Count further where a walk has two capped bounds. Only the smaller of two ever matters.
         if not self._ranges and (capped := degrees >= SHALLOW_CAP).any():
             capped &= (capped.sum(axis=1) > 1)[:, None]
             degrees[capped] = self._lookups.degree_bounds(members[capped], deep=True)
@@ -65,7 +65,7 @@ class Candidates:
         return self._lookups.degree_bounds(walks.members[:, 0], deep=True)
 
     def parts_for(self, walks: Walks, choices: Floats) -> Ints:
-        """Return into how many windows each walk may cut its first member's list."""
+        """Return into how many id ranges each walk may cut its first member's list."""
         if not self._ranges:
             return np.ones(len(walks), np.int64)
         degrees = walks.degrees[:, 0]
@@ -78,7 +78,7 @@ class Candidates:
         return np.where(parts < _LEAST_PARTS, 1, parts)
 
     def begin(self, walks: Walks) -> tuple[Walks, Ragged, Ints, Ints]:
-        """Read the first member's list. Also return the windows, and each edge's stored copies.
+        """Read the first member's list. Also return the id ranges, and each edge's stored copies.
 
         A community with ids side by side would mostly be missed, and be worth too much when met. So
         a list is read whole if the edge's ends are near, or if it is dense around the other end.
@@ -104,7 +104,7 @@ class Candidates:
     def renew(
         self, walks: Walks, candidates: Ragged, choices: Floats, used: Mask
     ) -> tuple[Walks, Ragged]:
-        """Like ``narrow``, but walks whose window is ``used`` first get a new one."""
+        """Like ``narrow``, but walks whose id range is ``used`` first get a new one."""
         assert self._ranges is not None
         ranges = self.choose_ranges(walks)
         lists = self._ranges.lists(walks.members[used, 0], walks.degrees[used, 0], ranges[used])
@@ -161,7 +161,7 @@ class Candidates:
         return replace(walks, scales=scales), candidates.with_rows(rows, kept_rows)
 
     def choose_ranges(self, walks: Walks) -> Ints:
-        """Pick one of each walk's windows: at random, or the one that its route goes through."""
+        """Pick an id range for each walk: at random, or the one that its route goes through."""
         assert self._ranges is not None
         chosen = self._random.integers(walks.parts)
         led = walks.guided & (walks.parts > 1) & (walks.level < self._spec.sizes[-1])
@@ -171,7 +171,7 @@ class Candidates:
         return self._range(chosen, walks.parts)
 
     def _range(self, chosen: Ints, parts: Ints) -> Ints:
-        """Each place is in exactly one window: number ``place * parts // places``."""
+        """Each place is in exactly one id range: number ``place * parts // places``."""
         assert self._ranges is not None
         stops = np.column_stack([chosen, chosen + 1]) * self._ranges.places
         rounded_up: Ints = -(-stops // parts[:, None])
@@ -181,7 +181,7 @@ class Candidates:
         return self._costs.pair + np.asarray(entries, np.float64) * self._costs.entry
 
     def _pair_costs(self, degrees: Ints) -> Floats | float:
-        """Return what it costs to ask vertices of these sizes about one candidate."""
+        """Return what it costs to ask vertices of these degrees about one candidate."""
         costs = self._costs
         if not self._lookups.profile.chained_lists:
             return costs.pair
@@ -189,7 +189,7 @@ class Candidates:
         return costs.size + costs.pair + chain_costs(costs, walked)
 
     def _add_lists(self, degrees: Ints, lists: Ragged, parts: Ints, looks: int) -> None:
-        """Whole lists are cached. Windows are not, and each takes so many ``looks``."""
+        """Count the cost of lists. An id range is never cached, and takes ``looks`` lookups."""
         costs, whole = self._list_costs(lists.lengths), parts == 1
         self.work.add_questions(degrees[whole], costs[whole])
         self.work.total += looks * float(costs[~whole].sum())

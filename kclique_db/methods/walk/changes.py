@@ -10,14 +10,15 @@ from ...questions import Count
 from .batch import BatchResult
 
 _FIRST_LOOK = 2048
-"""Draws before lists are first read again. Each later look waits for four times as many."""
+"""Lists are first read again after this many draws, and then each time the draws have
+quadrupled."""
 _DEVIATIONS = 5.5
 _LEAST_HITS = 100
 """With these two, a batch on a graph at rest looks like growth less than once in a million."""
 
 
 class ChangeDetector:
-    """Two signs: old lists that have changed, and a number of stored rows that has."""
+    """Watches two signs: early lists that differ when read again, and the rate of hits."""
 
     def __init__(self, lookups: Lookups, question: Count) -> None:
         self._lookups = lookups

@@ -1,4 +1,4 @@
-"""What the walks so far say about one size."""
+"""Turns the samples and the audits of one clique size into an estimate and an interval."""
 
 from __future__ import annotations
 
@@ -18,27 +18,27 @@ from ...structures.arrays import Floats
 from .population import Population
 
 USUAL_VARIANCE = 10
-"""Relative variance per draw. Real graphs lie within 1 to 100."""
+"""The relative variance of a draw, before any is made. Real graphs lie within 1 to 100."""
 _AUDITS_PER_ROOT = 2
-"""Audits for each square root of the effective sample size. A part of the count as large as the
-interval's margin is then met about seven times."""
+"""A run makes this many audits for each square root of the effective sample size. A part of the
+count as large as the interval's margin is then met about seven times."""
 _AUDITS_AHEAD = 3
-"""So many times the need are taken at once, since each audit costs round trips."""
+"""This many times the audits needed are taken at once, since each lot costs round trips."""
 _UNLIKE = 2
-"""A draw that is worth over so many times the largest sample is beyond the allowance for skew."""
+"""A draw that is worth over this many times the largest sample is beyond the allowance for skew."""
 _CAUTION = 2
-"""The cliques with most to miss are found least, and so are audited least."""
+"""Audited parts are scaled up by this, since the cliques with most to miss are audited least."""
 _UNCLAIMED_AUDITS = 8
 _CHANCE_SAMPLES = 4
-"""So many typical samples may be absent by chance, and the interval allows for that already."""
+"""This many typical samples may be absent by chance, and the interval allows for that already."""
 _NEGLIGIBLE = 0.15
 """Cliques that make less than this part of the error are not worth a lookup or a restart."""
 _ALARM = 10
-"""Few walks meet unclaimed cliques, so a part of them that shows may be so many times larger."""
+"""Few walks meet unclaimed cliques, so their true part may be this many times the part seen."""
 _LATE = 0.7
-"""With a margin of this share of the error, only the unfound cliques keep a run from its end."""
+"""Once the margin is below this share of the error, only unfound cliques keep a run going."""
 _PER_RESTART = 8
-"""Each restart may risk so many times less on its last update than the start before."""
+"""Each restart divides the risk that is allowed on the last update by this."""
 _LEAST_RISK = 1e-15
 _ERROR_TO_RANK = 0.7
 """Vertices are ranked from the same walks, which is noisier than their total. So a run that ranks
@@ -46,7 +46,7 @@ aims at this share of the error, and takes about twice the draws."""
 
 
 class Risks(NamedTuple):
-    """How a run spends its chance to miss: on its last update, on the others, and on the bets."""
+    """The chances that the interval misses: on the last update, on others, and by betting."""
 
     last: float
     earlier: float
@@ -61,7 +61,7 @@ def risks_of(question: Count) -> Risks:
 
 
 class Evidence:
-    """The count is ``known``, which was counted exactly, plus the mean of the samples.
+    """What is known of one size. The count is ``known`` from a pocket, plus the mean sample.
 
     ``unfound`` is how many cliques a look among the hubs has shown the samples to lack.
     """
@@ -128,14 +128,14 @@ class Evidence:
 
     @property
     def is_held_up(self) -> bool:
-        """Whether the ``unfound`` are worth a restart. A few often turn up with more draws."""
+        """Whether the ``unfound`` cliques are worth a restart. A few often turn up unaided."""
         allowed, draws = self._error * self.estimate, self.sequence.count
         is_late = max(self.sequence.margins(draws, self._last_risk)) < allowed * _LATE
         return self.unfound > (0 if is_late else allowed)
 
     @property
     def doubt(self) -> str | None:
-        """Say why the upper end is far off, if that is for cliques that the samples lack."""
+        """A warning that says why the upper bound is far off, if the samples lack cliques."""
         allowed = self._error * self.estimate
         if self.unfound > allowed:
             cause = "many cliques lie among a few hubs, where walks seldom find them"
@@ -154,7 +154,7 @@ class Evidence:
 
     @property
     def starved(self) -> bool:
-        """Whether too few walks have found anything for there to be an upper end."""
+        """Whether too few walks have found a clique to give an upper bound."""
         return self.sequence.effective_size < LEAST_EFFECTIVE_SIZE
 
     def bounds(self, last: bool) -> tuple[float, float | None]:
@@ -198,16 +198,16 @@ class Evidence:
         return above <= allowed and below * (1 + error) <= allowed
 
     def _above(self, margin: float, draws: float, risk: float | None) -> float:
-        """Widen an upper margin for cliques where no draw has been, and for what audits have shown.
+        """Widen an upper margin for cliques where no draw has been, and for what audits show.
 
-        To miss a pocket and to draw low elsewhere are independent accidents, so their allowances
+        Missing a pocket and drawing low elsewhere are independent accidents, so their allowances
         add as squares. What audits show is no accident, and adds in full.
         """
         hidden = self.population.hidden(self.k, draws, self._confidence, self._of_paths)
         return math.hypot(margin, hidden) + self._unlike(draws, risk) + self.unfound
 
     def _unlike(self, draws: float, risk: float | None) -> float:
-        """Return how far the mean may fall short for want of draws that only audits have met."""
+        """Return how far the mean may fall short, for lack of draws that only audits have met."""
         least, parts = _UNLIKE * self.sequence.largest, []
         if len(unlike := self._audits[self._audits > least]):
             odds = _CAUTION * len(unlike) / (len(self._audits) - len(unlike) + 1)

@@ -2,8 +2,8 @@
 
 Take celebrities who follow one another. An edge between two has thousands of common neighbours,
 nearly all of them fans, so a walk's few picks miss the other celebrities. But hubs are the ends of
-many drawn edges, so the run knows them. It reads the graph among the known hubs around its roomiest
-edges, and compares the cliques there with what the walks have found there.
+many drawn edges, so the run knows them. A *look* reads the graph among the known hubs around the
+edges with the most common neighbours, and compares its cliques with what walks found there.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from .batch import BatchResult, Sightings, pooled
 from .pocket import Pocket, edges_among
 
 _EDGES = 4
-"""How many of the roomiest edges are followed up at a look."""
+"""A look follows up this many of the edges with the most common neighbours."""
 _FEWEST, _MOST = 48, 512
 _SHARE_OF_WORK = 0.02
 """A look takes as many hubs, within that range, as this share of the run's work pays for."""
@@ -53,7 +53,7 @@ class Hubs:
         spent: tuple[int, float],
         random: np.random.Generator,
     ) -> None:
-        """Look again if the roomiest edges have changed. ``spent`` is the draws and their work."""
+        """Look again if the leading edges have changed. ``spent`` is the draws and their work."""
         draws, work = spent
         rows = np.flatnonzero(~contains(pocket.vertices, self.met.edges).all(axis=1))[:_EDGES]
         edges = self.met.edges[rows]

@@ -30,7 +30,7 @@ def triangles_of(question: Count) -> Count:
 
 
 class ClusteringSampler:
-    """The ``Sampling`` of the clustering. With the method ``ers``, it leaves the triangles out."""
+    """Gives the three streams their turns. With the method ``ers``, it leaves out triangles."""
 
     def __init__(self, lookups: Lookups, question: Count, path: Path | None) -> None:
         self.lookups = lookups

@@ -10,19 +10,19 @@ from ...result import Reason
 from ..finding import Finding, Outcome
 
 _FIRST_DRAWS = 128
-"""Enough to set a walk's worth, and few enough for a prompt first estimate."""
+"""The first batch has enough draws to set a walk's worth, and few enough for a prompt estimate."""
 _FIRST_ROWS_PER_DRAW = 500
-"""A cautious guess, to fit the first batch to a budget. Counting lists takes four times as many."""
+"""This cautious guess fits the first batch to a budget. Counting lists takes four times as many."""
 _MOST_DRAWS = 2**18
 """Keeps a batch's arrays to tens of megabytes, where draws are cheap."""
 _BATCH_WORK = (1e6, 4e6)
-"""The range, in modelled microseconds, that a batch grows within: it is also an update."""
+"""A batch grows within this range of modelled microseconds, since each one is also an update."""
 
 
 class Pace:
-    """Starts small for a prompt estimate, grows to save round trips, and ends near the goal.
+    """Chooses the draws of each batch, where ``lanes`` batches are in flight at once.
 
-    ``lanes`` batches are in flight at once.
+    Batches start small for a prompt estimate, grow to save round trips, and end near the goal.
     """
 
     def __init__(self, lookups: Lookups, lanes: int = 1) -> None:
@@ -44,7 +44,7 @@ class Pace:
     def next_draws(
         self, draws: int, most: float, to_goal: float, work: float, work_per_draw: float
     ) -> int:
-        """``draws`` and ``work`` are those so far."""
+        """Return the draws of the next batch, given the ``draws`` and the ``work`` so far."""
         count = min(
             most,
             _MOST_DRAWS,
@@ -57,7 +57,7 @@ class Pace:
         return max(int(count), 4)
 
     def affordable(self, draws: int) -> float:
-        """A batch that a budget cuts short is lost, so the last ones shrink to fit."""
+        """Return the draws that the budgets still allow. A batch that one cuts short is lost."""
         seconds_per_draw = (self._meter.elapsed - self._seconds_at_start) / draws
         return min(
             self._meter.rows_left / max(self._rows_per_draw(draws), 1e-9),
@@ -79,7 +79,7 @@ class Forecast(NamedTuple):
 
 
 class Sampling(Protocol):
-    """Walks that are under way: a ``Sampler`` for a count, or ``ClusteringSampler`` for the clustering."""
+    """Walks that are under way: a ``Sampler`` for a count, or a ``ClusteringSampler``."""
 
     lookups: Lookups
 

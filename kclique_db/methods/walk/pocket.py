@@ -26,21 +26,21 @@ LEADS = 8
 """How many of the most valuable walks are followed up at a time."""
 
 _MOST_VERTICES = 2000
-"""Two million pairs, which a store answers in seconds."""
+"""A pocket this large has two million pairs, which a store answers in seconds."""
 _OUTSTANDING = 8
-"""A lead is worth at least so many times the estimate."""
+"""A walk is followed up only if its draw is worth this many times the estimate."""
 _LEFT_TO_WALKS = 1 / 16
-"""This share of a pocket's cliques may still be sampled. Were none, and the pocket held them
-all, no walk would find anything, and the interval would have no upper end."""
+"""This share of a pocket's cliques may be left to the walks. Otherwise, if the pocket held every
+clique, no walk would find anything, and the interval would have no upper bound."""
 _LARGEST_COUNT = 1e250
-"""Leaves room in a float for the weights."""
+"""A count up to this can be multiplied by a weight without overflow."""
 
 
 @dataclass(frozen=True)
 class Pocket:
-    """Sorted vertices, and the cliques among them: in all, and if asked at each.
+    """A dense set of sorted vertices, whose cliques were counted exactly, in all and at each.
 
-    The share ``sampled`` of each clique is left to the walks.
+    The share ``sampled`` of each clique is left to the walks. ``per_vertex`` is only for ``top``.
     """
 
     vertices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -56,7 +56,7 @@ class Pocket:
         return self.counts.get(k, 0) * (1 - self.sampled)
 
     def outside(self, leaves: Leaves) -> Leaves:
-        """Take out what is counted of the cliques that lie wholly in the pocket."""
+        """Remove from the leaves the part of their value that the pocket has already counted."""
         if not len(self.vertices):
             return leaves
         kept = np.asarray(~contains(self.vertices, leaves.members).all(axis=1))
@@ -67,8 +67,8 @@ class Pocket:
     def damping(self, history: Sequence[BatchResult], k: int) -> float:
         """Return the share of a walk's noise that reaches the samples.
 
-        Cliques outside pass on all of theirs. Taking ``sampled`` for them too would thin their
-        walks more with every batch.
+        Cliques outside the pocket pass on all of their noise. If ``sampled`` were used for them
+        too, their walks would be thinned more with every batch.
         """
         if not (self.sampled and history):
             return 1.0

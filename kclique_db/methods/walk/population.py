@@ -13,11 +13,11 @@ from ...lookups.base import Lookups
 from ...structures.arrays import Ints, Mask
 
 _PILOT_DRAWS = 256
-"""Vertices, for a mean degree. A rough one will do, since it changes only the cost."""
+"""This many vertices give a mean degree. A rough one will do, since it changes only the cost."""
 _STRIDE_PER_DEGREE = 4
 """A drawn vertex is cheap beside a walk, so it takes a few times the mean degree to earn one."""
 _MOST_RENUMBERINGS = 8
-"""Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
+"""Each renumbering allows for twice the growth that it saw, so even a bulk update needs few."""
 
 _Drawn = TypeVar("_Drawn")
 
@@ -28,18 +28,18 @@ class NoEdgeDraws(Exception):
 
 @dataclass(frozen=True)
 class Population:
-    """What is drawn: edge slots, or vertex slots with a walk per ``stride`` of degree."""
+    """The slots to draw from: of edges, or of vertices with a walk per ``stride`` of degree."""
 
     slots: int
     stride: float | None
 
     @property
     def edge_slots(self) -> float:
-        """One draw starts a walk on a given edge once in so many times."""
+        """The inverse of the chance that one draw starts a walk on a given edge."""
         return self.slots * (self.stride or 1)
 
     def hidden(self, k: int, draws: float, confidence: float, paths: bool = False) -> float:
-        """Return how many cliques, or paths, could lie where so many draws have not been."""
+        """Return how many cliques, or paths, could lie in slots that all the draws missed."""
         edges = unseen_slots(self.edge_slots, draws, confidence)
         vertices = 0.0 if self.stride is None else unseen_slots(self.slots, draws, confidence)
         if paths:  # Edges make the most paths as a star, and vertices as a clique.

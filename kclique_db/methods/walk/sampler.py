@@ -1,4 +1,4 @@
-"""Plans batches of walks, and gathers them into estimates."""
+"""Issues batches of walks, and gathers their results into estimates."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ from .workers import Workers
 
 _SLOW_START = 2048
 """Draws grow fourfold with each batch, to save round trips. For callers who may stop at any update,
-they only double up to so many."""
+they only double until there are this many."""
 _DRAWS_BEFORE_POCKETS = 1024
-"""Before that, nearly any walk that finds a clique stands out."""
+"""With fewer draws, nearly any walk that finds a clique would look like a pocket."""
 _WORTH = 0.2
-"""A walk's worth, as a share of the typical sample. Lower means more branches per draw. The cost of
-a run is about level from 0.1 to 0.4."""
+"""A walk's worth is this share of the typical sample. A lower one means more branches per draw. The
+cost of a run is about level from 0.1 to 0.4."""
 _HISTORY_LEAVES = 200_000
-"""The cliques kept for pockets and for ``top``: about 10 MB."""
+"""This many cliques are kept for pockets and for ``top``. They take about 10 MB."""
 _LEAST_WORK_ON_HUBS = 1e6
 """Modelled microseconds that the exact count among some hubs may always take."""
 _MOST_RESTARTS = 8
@@ -111,12 +111,12 @@ class Sampler:
         return [Forecast(slots, self.draws, self._draws_left, self.work, self.work_left)]
 
     def step(self) -> None:
-        """Run one batch."""
+        """Let go of the ids that are no longer needed, and run one batch."""
         self.lookups.trim(self.keys_in_use)
         self.advance()
 
     def advance(self) -> None:
-        """The same, for a caller who shares the lookups, and so trims them itself."""
+        """Run one batch, for a caller who shares the lookups, and so trims them itself."""
         batch = self._next_batch()
         self.draws += batch.draws
         self._work.add(batch.work)
@@ -144,7 +144,7 @@ class Sampler:
         self._audit_work += audit(self.lookups, spec, batch, self._pocket, self._evidence)
 
     def _look_among_hubs(self, batch: BatchResult) -> None:
-        """A size that is starved has no upper end yet, so it needs no look."""
+        """A size that is starved has no upper bound yet, so it needs no look."""
         hubs, pocket = self._hubs, self._pocket
         hubs.met = hubs.met.joined_with(batch.sightings)
         if all(evidence.starved for evidence in self._evidence.values()):
@@ -155,7 +155,7 @@ class Sampler:
             evidence.note_unfound(hubs.unfound(k, self._history, pocket))
 
     def _pocket_of_hubs(self) -> Pocket | None:
-        """Count the hubs that walks fall short on, unless that has been tried in vain."""
+        """Make a pocket of the hubs whose cliques walks miss, unless that has already failed."""
         vertices = self._hubs.vertices
         is_short = any(evidence.is_held_up for evidence in self._evidence.values())
         if not is_short or vertices is self._uncounted or self._starts > _MOST_RESTARTS:
@@ -170,7 +170,7 @@ class Sampler:
             self._worth[evidence.k] = _WORTH * max(typical, evidence.estimate)
 
     def _next_batch(self) -> BatchResult:
-        """Each batch is unbiased for its own slots, so the frame may change between them."""
+        """Each batch is unbiased for its own slots, so the population may change between them."""
         while True:
             try:
                 batch = self._workers.next_batch(self._next_spec)

@@ -1,4 +1,7 @@
-"""How a clique is shared out among its edges, each of which a walk can start on."""
+"""Divides each clique among its edges, as multiple importance sampling does among its routes.
+
+A walk can reach a clique from any of its edges. Their shares add up to 1, so it counts once.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ between hubs claims in all therefore shrinks as they grow."""
 def starting_share(degrees: Ints) -> Floats:
     """Return the starting edge's share of each clique.
 
-    An edge's claim falls with the size of its smaller end. An edge between two hubs is in very
+    An edge's claim falls with the degree of its smaller end. An edge between two hubs is in very
     many cliques and is rarely drawn, so it must claim little of each.
     """
     if degrees.shape[1] == 2:

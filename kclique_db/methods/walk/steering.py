@@ -1,6 +1,8 @@
-"""Spends effort where the count is, so that finished walks are all worth about the same.
+"""Splitting and Russian roulette, which make all finished walks worth about the same.
 
-These choices change the variance and the cost of a run, and never its mean.
+A walk's *potential* is what it would find if its candidates were all joined. A walk that is likely
+to find more than the batch's *worth* splits into branches, and one whose potential is less may be
+stopped at random. These choices change the variance and the cost of a run, and never its mean.
 """
 
 from __future__ import annotations
@@ -16,13 +18,13 @@ from .shares import starting_share
 from .walks import Walks
 
 _LEAST_SURVIVAL = 0.02
-"""Thinning further would save at most this share of the work, and rest on a rough potential."""
+"""A lower chance would save at most this share of the work, and rest on a rough potential."""
 _LARGEST = 1e280
 """Sums of such potentials still fit a float."""
 
 
 class Steering:
-    """``choices`` is always about how many candidates each walk has, at hand or not."""
+    """Steers one batch. ``choices`` is about how many candidates each walk has, fetched or not."""
 
     def __init__(self, spec: BatchSpec, random: np.random.Generator) -> None:
         self.potentials: dict[Potential, float] = defaultdict(float)
@@ -30,7 +32,7 @@ class Steering:
         self.random = random
 
     def branches(self, walks: Walks, choices: Floats) -> Floats:
-        """Return the expected number of next members for each walk."""
+        """Return the expected number of branches that each walk splits into."""
         likely, possible = np.zeros(len(choices)), np.zeros(len(choices))
         for k, potential in self._potential(walks, choices).items():
             kind: Potential = k, walks.level, "after"
@@ -44,9 +46,10 @@ class Steering:
         return np.maximum(_survival(possible), np.minimum(likely, walks.spare))
 
     def thin(self, walks: Walks, choices: Floats) -> Mask:
-        """Stop walks at random that can find little, and raise the weights of the rest in place.
+        """Play Russian roulette with walks that can find little, and reweight the survivors.
 
-        A survivor can find no more than a walk is worth, so thinning adds no heavy tail.
+        Weights change in place. A survivor can find no more than the worth, so no heavy tail
+        arises.
         """
         possible = np.zeros(len(choices))
         for k, potential in self._potential(walks, choices).items():

@@ -1,8 +1,8 @@
 """Advances a batch of walks together, one vertex per level.
 
-A walk starts on an edge and keeps the common neighbours of all that it has chosen. Its weight is
-the inverse of the probability of getting where it is, so the mean is right however walks are
-branched or thinned. Each clique is reached from all of its edges, which share it out.
+A walk starts on an edge, and adds a random common neighbour of its members at each level. It has a
+Horvitz-Thompson weight, the inverse of the chance of getting where it is, so the mean is right
+however walks are split or stopped. Each clique is reached from all of its edges, which share it.
 """
 
 from __future__ import annotations
@@ -26,13 +26,13 @@ _ENTRIES_AT_ONCE = 2_000_000
 _MOST_BRANCHES = 64.0
 """The most walks that one starting edge can grow into, which bounds the work of a draw."""
 _FEW_CANDIDATES = 16
-"""Among so few, a walk's picks can miss nothing for long."""
+"""Among this few candidates, a walk's picks can miss nothing for long."""
 _FEWEST_SCOUTS, _SCOUTS_PER_WALK = 4, 0.002
 _SCOUT_BRANCHES = 4.0
 _DRAWS_TO_MEET_ALL = 4
-"""After so many draws for each slot, a vertex is unlikely to be unmet, and scouts stop."""
+"""After this many draws for each slot, a vertex is unlikely to be unmet, and scouts stop."""
 _SLIGHT = 0.25
-"""A starting edge claims next to nothing if it gets less than this part of an equal share."""
+"""A clique is unclaimed if its starting edge gets less than this part of an equal share."""
 
 
 def walk(lookups: Lookups, spec: BatchSpec) -> BatchResult:
@@ -87,7 +87,7 @@ class _Walker:
         return self._finish(self._from_vertices(found, first))
 
     def _guide(self, rows: Ints, picks: Ints, guided: Mask, draws: Ints, level: int) -> Mask:
-        """Put the first pick of each guided row on its route, and say which stay guided."""
+        """Steer the first pick of each audit's walk along its route, and say which stay guided."""
         led: Mask = guided[rows] & (np.diff(rows, prepend=-1) != 0)
         routes = draws[rows[led]]
         picks[led] = self._routes.pick(routes, level)
@@ -126,7 +126,7 @@ class _Walker:
         return self._on_edges(np.flatnonzero(found), sources, targets, weights, guided)[0]
 
     def _from_vertices(self, found: Mask, vertices: Ints) -> Walks:
-        """Start walks in proportion to degree, and keep those that lead to a larger vertex."""
+        """Start walks in proportion to degree, and keep those that lead to a higher degree."""
         assert self._spec.stride is not None
         lookups = self._lookups
         if 1 in self._leaves:
@@ -157,7 +157,7 @@ class _Walker:
         return self._with_scouts(walks, swapped)
 
     def _with_scouts(self, walks: Walks, swapped: Mask) -> Walks:
-        """Let a few swapped walks go on, for audits alone.
+        """Drop the walks that were drawn at their larger end, except a few *scouts* for audits.
 
         An edge counts only when its smaller end is drawn, and a few such ends can own very many
         cliques. Their larger neighbours are more often drawn, and lead scouts to them.
@@ -212,14 +212,14 @@ class _Walker:
         return halves
 
     def _descend(self, walks: Walks, candidates: Ragged, before: Floats) -> None:
-        """Choose each walk's next members. It had room for ``before`` until its newest one."""
+        """Choose each walk's next members. ``before`` is its choices before its newest member."""
         level, largest = walks.level, self._spec.sizes[-1]
         choices = candidates.lengths * walks.scales
         self._steering.note_narrowing(walks, before, choices)
         if level == 2 and (rich := choices > _FEW_CANDIDATES).any():
             edges, weights = walks.members[rich], walks.weights[rich]
             self._sight(Sightings(edges=edges, choices=choices[rich], weights=weights))
-        # A few candidates in a window do not rule out a large clique.
+        # A few candidates in an id range do not rule out a large clique.
         is_partial = (walks.parts > 1) & (choices > 0)
         choices = np.where(is_partial, choices.clip(largest - level), choices)
         expected = np.minimum(self._steering.branches(walks, choices), candidates.lengths)
@@ -280,7 +280,7 @@ class _Walker:
         self._unclaimed[k].append(replace(leaves, values=unclaimed).take(unclaimed > 0))
 
     def _pick(self, lists: Ragged, counts: Ints) -> tuple[Ints, Ints]:
-        """Choose evenly spaced items from a random start: each is equally likely, few repeat."""
+        """Sample each list systematically: evenly spaced items from a random start."""
         rows, steps = spread(counts)
         shifts = self._random.random(len(counts))[rows]
         lengths = lists.lengths[rows]

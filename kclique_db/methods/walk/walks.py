@@ -11,10 +11,12 @@ from ...structures.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True)
 class Walks:
-    """One row per walk.
+    """The state of several walks, with one row for each.
 
     Attributes
     ----------
+    degrees
+        Each member's degree bound, or its rough degree where id ranges are used.
     spare
         How many walks it may still branch into.
     guided
@@ -22,8 +24,8 @@ class Walks:
     scales
         How many candidates each one at hand stands for.
     parts
-        If above 1, the candidates at hand are those in one of so many windows. They serve for one
-        pick only, since two ids do not fall in a window independently.
+        If above 1, the candidates at hand are those in one of this many id ranges. They serve for
+        one pick only, since two ids do not fall in a range independently.
     """
 
     draws: Ints
@@ -44,7 +46,7 @@ class Walks:
 
     @property
     def first_choices(self) -> Floats:
-        """About how many candidates the first member alone leaves."""
+        """About how many candidates each walk has if only its first member is considered."""
         return (self.degrees[:, 0] - 1).astype(np.float64)
 
     def take(self, rows: Ints | Mask | slice) -> Walks:

@@ -12,7 +12,7 @@ import numpy as np
 from ...structures.arrays import Floats, Ints
 
 _CLASSES = 48
-"""Lists are classed by the power of two in their size."""
+"""Lists are classed by the logarithm of their length, to base 2."""
 _CACHED_ENTRIES = 2e7
 """What a cache of the default size holds."""
 
@@ -31,7 +31,7 @@ class WorkModel:
         Their cost with nothing cached.
     on_lists
         By class, the part of that for questions which a cached list would answer.
-    ends
+    entries
         By class, the weights of the starting edges' ends. For each draw, that is about how many
         entries the graph has in lists of this class.
     """
@@ -46,7 +46,7 @@ class WorkModel:
         self.entries += other.entries
 
     def add_questions(self, degrees: Ints, costs: Floats) -> None:
-        """Count what it costs to ask about lists of these sizes."""
+        """Count what it costs to ask about vertices of these degrees."""
         self.total += float(costs.sum())
         self.on_lists += _by_class(degrees, costs)
 
@@ -54,7 +54,7 @@ class WorkModel:
         self.entries += _by_class(degrees.ravel(), weights.repeat(2))
 
     def with_cache(self, draws: int, times: float, entry_cost: float) -> float:
-        """Return the cost of so many ``times`` these ``draws``.
+        """Forecast the cost of ``times`` as many draws as these ``draws``.
 
         Questions about a class of lists cost less and less, up to the price of reading them all.
         """
@@ -66,7 +66,7 @@ class WorkModel:
 
 
 def shorter_list(entries: Floats, degrees: Ints) -> Floats:
-    """Return the mean of the lesser of each size and a neighbour's, by the ``entries`` of a run."""
+    """Return the mean of the lesser of each degree and a neighbour's, from a run's ``entries``."""
     others = 1.5 * 2.0 ** np.flatnonzero(entries)
     shares = entries[entries > 0] / max(entries.sum(), 1e-300)
     means: Floats = np.minimum(degrees[:, None], others) @ shares

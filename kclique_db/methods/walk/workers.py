@@ -29,7 +29,7 @@ from .population import NoEdgeDraws
 from .walker import walk
 
 _BATCHES_IN_FLIGHT = 4
-"""For an executor whose size the caller did not state."""
+"""This many batches run at once on an executor whose workers the caller did not count."""
 _SECONDS_BETWEEN_LOOKS = 0.05
 _parent_events: list[Any] = []
 """In a worker process of our own, the event by which its parent cancels it."""
@@ -45,7 +45,7 @@ class _Reply:
 
 
 class Workers:
-    """Hands back batches in the order they were planned.
+    """Hands back batches in the order in which they were issued.
 
     Taking whichever ends first would favour cheap walks, and dropping a failed batch would too. So
     a batch that fails elsewhere is run again here, from the same seed.
@@ -68,7 +68,7 @@ class Workers:
         self._first = True
 
     def next_batch(self, next_spec: Callable[[], BatchSpec]) -> BatchResult:
-        # The first batch runs here: it comes sooner, and the others are planned from it.
+        # The first batch runs here: it comes sooner, and the others are tuned by it.
         first, self._first = self._first, False
         while not first and self._store is not None and len(self._queue) < self.count:
             self._submit(self._store, next_spec())
@@ -89,7 +89,7 @@ class Workers:
             self._collect(future)
 
     def discard(self) -> None:
-        """Forget every batch that is planned. That favours no walk, as none has been looked at."""
+        """Forget the batches in flight. That favours no walk, as none has been looked at."""
         self.settle()
         self._queue.clear()
 

@@ -107,7 +107,7 @@ def test_auto_keeps_to_its_memory_even_if_the_store_understates_its_size(claimed
     assert result.queries.scan == (claimed == 1)
 
 
-def test_exact_says_how_to_make_room():
+def test_exact_says_which_limit_to_raise():
     result = kc.estimate(kc.connect(RowStore(EDGES)), 3, method="exact", max_memory=9999)
     assert (result.reason, result.rows_read) == ("max_memory", 0)
     assert "raise max_memory" in result.warnings[0]

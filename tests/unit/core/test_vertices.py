@@ -71,7 +71,7 @@ def test_top_warns_where_no_vertex_stands_out():
     assert "others may hold more" in result.warnings[0]
 
 
-def test_a_budget_leaves_room_for_the_top():
+def test_part_of_a_budget_is_kept_for_the_top():
     result = kc.estimate(
         kc.connect(EDGES), 4, top=1, method="walk", error=0.01, max_rows=10**5, seed=1
     )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import real_graphs
-from support.ers_graphs import FALSE_ALARM, hubs, never_reading_vertices, queries_on
+from support.ers_graphs import FALSE_ALARM, hubs, never_reading_vertices, oracle_on
 from support.small_graphs import cliques
 
 from kclique_db.lookups.base import finish
@@ -22,10 +22,10 @@ from kclique_db.methods.ers.constants import (
 def test_one_call_with_the_papers_constants_lands_within_the_error(guess_share):
     """The hits give a standard error of 0.3%, so a false alarm is out of the question."""
     truth = real_graphs.counts("ego-facebook")[3]
-    queries = queries_on(real_graphs.edges("ego-facebook"))
-    constants = paper_constants(queries.slots, 3, queries.edges, truth * guess_share, 0.1, 0.05)
-    outcome = finish(approximate_cliques(queries, np.random.default_rng(1), constants))
-    q = queries.edges * 2 * math.sqrt(queries.edges) / (0.98**3 * truth * guess_share)
+    oracle = oracle_on(real_graphs.edges("ego-facebook"))
+    constants = paper_constants(oracle.slots, 3, oracle.edges, truth * guess_share, 0.1, 0.05)
+    outcome = finish(approximate_cliques(oracle, np.random.default_rng(1), constants))
+    q = oracle.edges * 2 * math.sqrt(oracle.edges) / (0.98**3 * truth * guess_share)
     assert outcome.trials == pytest.approx(q * 10 * math.log(80) / 0.02**2)
     assert outcome.hits < outcome.survivors < outcome.trials
     assert outcome.estimate == pytest.approx(truth, rel=0.02)
@@ -59,10 +59,10 @@ def test_nothing_overflows_at_the_largest_size(bound):
 def test_practical_calls_are_unbiased_with_a_small_s_and_t(k, sociable_degree):
     edges = hubs()
     truth = len(cliques(edges, k))
-    queries, rng = never_reading_vertices(queries_on(edges)), np.random.default_rng(k)
-    constants = practical_constants(queries.slots, k, queries.edges, truth, 0.1, hits=40)
+    oracle, rng = never_reading_vertices(oracle_on(edges)), np.random.default_rng(k)
+    constants = practical_constants(oracle.slots, k, oracle.edges, truth, 0.1, hits=40)
     constants = dataclasses.replace(constants, s=60, t=6, sociable_degree=sociable_degree)
-    estimates = [finish(approximate_cliques(queries, rng, constants)).estimate for _ in range(1000)]
-    assert queries.everything is None
+    estimates = [finish(approximate_cliques(oracle, rng, constants)).estimate for _ in range(1000)]
+    assert oracle.everything is None
     assert stats.sem(estimates) < 0.04 * truth
     assert stats.ttest_1samp(estimates, truth).pvalue > FALSE_ALARM

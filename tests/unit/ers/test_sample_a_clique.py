@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from support.ers_graphs import FALSE_ALARM, hubs, poisson_p_value, queries_on
+from support.ers_graphs import FALSE_ALARM, hubs, oracle_on, poisson_p_value
 from support.small_graphs import adjacency, cliques
 
 from kclique_db.lookups.base import finish
@@ -41,7 +41,7 @@ def tuples_of(k):
             yield from ((u, v, *w) for w in itertools.permutations(rest))
 
 
-def returned(queries, s, t, k, rate):
+def returned(oracle, s, t, k, rate):
     counts = Counter()
 
     def receive(found):
@@ -49,7 +49,7 @@ def returned(queries, s, t, k, rate):
         yield
 
     rng = np.random.default_rng(k)
-    effort = finish(sample_a_clique(queries, rng, s, Given(t, k), k, M, rate, receive))
+    effort = finish(sample_a_clique(oracle, rng, s, Given(t, k), k, M, rate, receive))
     return counts, effort.trials
 
 
@@ -66,9 +66,9 @@ def check(counts, expected):
 
 @pytest.mark.parametrize("k", [3, 4, 5])
 def test_with_all_vertices(k):
-    queries = queries_on(EDGES)
-    everything = finish(queries.all_vertices())
-    counts, trials = returned(queries, everything, everything, k, 12 * math.factorial(k - 2))
+    oracle = oracle_on(EDGES)
+    everything = finish(oracle.all_vertices())
+    counts, trials = returned(oracle, everything, everything, k, 12 * math.factorial(k - 2))
     check(counts, dict.fromkeys(tuples_of(k), trials / (M * THRESHOLD ** (k - 2))))
 
 
@@ -78,7 +78,7 @@ def test_with_a_multiset(k, trials_per_edge):
     copies = np.ceil(np.random.default_rng(0).uniform(6, 12, N) / per_tuple).astype(int)
     s = Multiset(np.arange(N).repeat(copies), multiset(np.arange(N)).degrees.repeat(copies), 1)
     rate = per_tuple * math.factorial(k - 2)
-    counts, trials = returned(queries_on(EDGES), s, multiset(np.arange(N)), k, rate)
+    counts, trials = returned(oracle_on(EDGES), s, multiset(np.arange(N)), k, rate)
     assert trials == pytest.approx(trials_per_edge * s.edges, rel=0.01)
     check(counts, {key: copies[key[0]] * per_tuple for key in tuples_of(k)})
 
@@ -87,7 +87,7 @@ def test_with_a_multiset(k, trials_per_edge):
 def test_an_untypical_t_scales_each_high_degree_vertex_by_its_neighbours_in_t(hub_copies):
     members = np.concatenate([np.arange(40, N, 2), np.full(hub_copies, 3)])
     t = multiset(members)
-    counts, _ = returned(queries_on(EDGES), multiset(np.arange(N)), t, 3, 60)
+    counts, _ = returned(oracle_on(EDGES), multiset(np.arange(N)), t, 3, 60)
 
     def scale(w):
         return sum(x in LISTS[w] for x in members.tolist()) / (t.share * len(LISTS[w]))

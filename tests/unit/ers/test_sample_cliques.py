@@ -45,8 +45,8 @@ def test_rounds_with_a_small_s_and_t_favour_no_kind_of_clique(monkeypatch):
     monkeypatch.setattr(rounds, "VERTICES_PER_ROUND", 40)
     monkeypatch.setattr(rounds.Oracle, "worth_reading_vertices", lambda *arguments: False)
     with lookups_on(hubs(), max_rows=10**9, max_memory=1000) as lookups:
-        queries = rounds.Oracle(lookups, can_read=lambda: False)
-        batches = rounds.cliques_by_rounds(queries, 3, np.random.default_rng(1))
+        oracle = rounds.Oracle(lookups, can_read=lambda: False)
+        batches = rounds.cliques_by_rounds(oracle, 3, np.random.default_rng(1))
         hubs_in = [(batch < 4).sum(axis=1) for batch in itertools.islice(batches, 2000)]
     truth = np.bincount([sum(v < 4 for v in clique) for clique in cliques(hubs(), 3)])
     for kind, share in enumerate(truth / truth.sum()):

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.ers_graphs import never_reading_vertices, queries_on
+from support.ers_graphs import never_reading_vertices, oracle_on
 from support.lookups import a_meter
 from support.small_graphs import two_hubs
 
@@ -49,31 +49,31 @@ def test_t_is_degrees_typical_with_the_papers_constants():
     np.testing.assert_allclose(neighbours_in_t, t.share * REACH, rtol=error / 5 / k)
 
 
-def small_t(queries, edges, attempts):
-    constants = paper_constants(queries.slots, 3, edges, 1, 0.1, 0.05)
+def small_t(oracle, edges, attempts):
+    constants = paper_constants(oracle.slots, 3, edges, 1, 0.1, 0.05)
     return dataclasses.replace(constants, t=50, t_attempts=attempts)
 
 
 def test_a_multiset_with_too_many_edges_is_passed_over():
     """One multiset in ten holds a hub, so 300 all miss them with a probability below 1e-12."""
-    queries = never_reading_vertices(queries_on(two_hubs(1000)))
+    oracle = never_reading_vertices(oracle_on(two_hubs(1000)))
     rng = np.random.default_rng(1)
-    constants = small_t(queries, queries.edges, attempts=20)
+    constants = small_t(oracle, oracle.edges, attempts=20)
     for unbiased in False, True:
         changed = dataclasses.replace(constants, unbiased=unbiased)
-        drawn = [finish(sample_degrees_typical(queries, rng, changed)) for _ in range(300)]
-        assert any(t.edges > t.share * 4 * queries.edges for t in drawn) == unbiased
+        drawn = [finish(sample_degrees_typical(oracle, rng, changed)) for _ in range(300)]
+        assert any(t.edges > t.share * 4 * oracle.edges for t in drawn) == unbiased
 
 
 def test_it_fails_if_every_multiset_has_too_many():
-    queries = never_reading_vertices(queries_on(two_hubs(1000)))
-    constants = small_t(queries, queries.edges / 20, attempts=5)
+    oracle = never_reading_vertices(oracle_on(two_hubs(1000)))
+    constants = small_t(oracle, oracle.edges / 20, attempts=5)
     with pytest.raises(NotTypical):
-        finish(sample_degrees_typical(queries, np.random.default_rng(1), constants))
+        finish(sample_degrees_typical(oracle, np.random.default_rng(1), constants))
 
 
 def test_t_is_v_when_it_would_be_larger():
-    queries = queries_on(two_hubs(100))
-    constants = paper_constants(queries.slots, 3, queries.edges, 100, 0.1, 0.05)
-    t = finish(sample_degrees_typical(queries, np.random.default_rng(1), constants))
+    oracle = oracle_on(two_hubs(100))
+    constants = paper_constants(oracle.slots, 3, oracle.edges, 100, 0.1, 0.05)
+    t = finish(sample_degrees_typical(oracle, np.random.default_rng(1), constants))
     assert (t.vertices.tolist(), t.share) == (list(range(102)), 1)

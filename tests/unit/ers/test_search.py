@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support import real_graphs
-from support.ers_graphs import Cliquey, never_reading_vertices, queries_on
+from support.ers_graphs import Cliquey, never_reading_vertices, oracle_on
 from support.lookups import lookups_on
 from support.small_graphs import complete, two_hubs
 
@@ -48,13 +48,13 @@ def test_the_search_goes_back_to_a_good_guess_that_failed():
 
 
 def search_cliques(edges, error):
-    queries, rng = queries_on(edges), np.random.default_rng(1)
+    oracle, rng = oracle_on(edges), np.random.default_rng(1)
 
     def algorithm(guess, error, failure):
-        constants = paper_constants(queries.slots, 3, queries.edges, guess, error, failure)
-        return (yield from approximate_cliques(queries, rng, constants)).estimate
+        constants = paper_constants(oracle.slots, 3, oracle.edges, guess, error, failure)
+        return (yield from approximate_cliques(oracle, rng, constants)).estimate
 
-    return finish(search(algorithm, paper_upper_bound(queries.slots, 3, queries.edges), error))
+    return finish(search(algorithm, paper_upper_bound(oracle.slots, 3, oracle.edges), error))
 
 
 @pytest.mark.slow
@@ -71,9 +71,9 @@ def test_the_search_ends_on_a_clique_free_graph():
 def test_the_mean_of_the_edge_draws_is_m(name):
     """The tolerance is over five standard errors."""
     edges = two_hubs(5000) if name == "two hubs" else real_graphs.edges(name)
-    queries, rng = never_reading_vertices(queries_on(edges)), np.random.default_rng(1)
-    means = [finish(mean_of_draws(queries, rng, 5000)) for _ in range(400)]
-    assert np.std(means) / 20 < 0.005 * queries.edges
+    oracle, rng = never_reading_vertices(oracle_on(edges)), np.random.default_rng(1)
+    means = [finish(mean_of_draws(oracle, rng, 5000)) for _ in range(400)]
+    assert np.std(means) / 20 < 0.005 * oracle.edges
     assert np.mean(means) == pytest.approx(2 * len(edges), rel=0.025)
 
 
@@ -92,16 +92,16 @@ class Resident(Cliquey):
 
 def test_the_edge_estimate_samples_and_lies_just_below_m():
     """Its draws have a standard error below 1% here, against a margin of 6%."""
-    queries = Oracle(Resident(queries_on(complete(3)).lookups, 100, 10**6))
+    oracle = Oracle(Resident(oracle_on(complete(3)).lookups, 100, 10**6))
     m = 10**8 * (10**6 - 1)
-    found = finish(estimate_edges(queries, np.random.default_rng(1), 0.5, 0.05))
-    assert queries.everything is None
+    found = finish(estimate_edges(oracle, np.random.default_rng(1), 0.5, 0.05))
+    assert oracle.everything is None
     assert 0.75 * m < found <= 0.95 * m
 
 
 def test_the_edge_estimate_sums_the_degrees_when_that_is_cheaper():
-    queries = queries_on(two_hubs(100))
-    assert finish(estimate_edges(queries, np.random.default_rng(1), 0.02, 0.05)) == 402
+    oracle = oracle_on(two_hubs(100))
+    assert finish(estimate_edges(oracle, np.random.default_rng(1), 0.02, 0.05)) == 402
 
 
 def test_the_rough_edge_estimate_is_sublinear():
@@ -109,7 +109,7 @@ def test_the_rough_edge_estimate_is_sublinear():
         kc.connect(Cliquey(10**6, 20)) as graph,
         lookups_on(graph) as lookups,
     ):
-        queries = Oracle(lookups)
-        found = finish(estimate_edges_roughly(queries, np.random.default_rng(1)))
+        oracle = Oracle(lookups)
+        found = finish(estimate_edges_roughly(oracle, np.random.default_rng(1)))
     assert found == pytest.approx(20 * 19 * 10**6, rel=0.2)
-    assert queries.asked < queries.slots / 100
+    assert oracle.asked < oracle.slots / 100

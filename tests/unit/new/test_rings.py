@@ -66,7 +66,7 @@ def find_rings(graph, rule, since, recent_from, part=None):
         question = rings.RingQuestion(rule, recent_from, lambda names: True, 10**6)
         search = rings.RingSearch(growth, question)
         search.run()
-    assert not search.tally.tangled
+    assert not search.listed.tangled
     return search.rings
 
 

@@ -44,7 +44,7 @@ def truth(k):
 
 
 def batch_of(store, sizes, audited=False):
-    """Plan as if few candidates led to a clique, so that walks look at as little as they may."""
+    """Steer as if few candidates led to a clique, so that walks look at as little as they may."""
     with lookups_on(store) as lookups:
         cuts = sorted(store.stored, key=store.key)[1::2] if hasattr(store, "key") else []
         spec = BatchSpec(
