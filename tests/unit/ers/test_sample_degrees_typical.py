@@ -22,6 +22,7 @@ class HubsOnACircle:
     Only a graph as large as this, of 2e11 edges, makes the paper's t smaller than n.
     """
 
+    resident = None
     meter = a_meter()
     profile = kc.Profile(integer_ids=True)
 

@@ -77,13 +77,14 @@ def test_the_mean_of_the_edge_draws_is_m(name):
     assert np.mean(means) == pytest.approx(2 * len(edges), rel=0.025)
 
 
-class Resident(Cliquey):
+class Uncached(Cliquey):
     """The same graph as ``Lookups``, without the layer that caches."""
 
     def __init__(self, lookups, *size):
         super().__init__(*size)
         self.meter, self.profile = lookups.meter, lookups.profile
 
+    resident = None
     vertex_slots = Cliquey.vertex_count
 
     def vertices(self, slots):
@@ -92,7 +93,7 @@ class Resident(Cliquey):
 
 def test_the_edge_estimate_samples_and_lies_just_below_m():
     """Its draws have a standard error below 1% here, against a margin of 6%."""
-    oracle = Oracle(Resident(oracle_on(complete(3)).lookups, 100, 10**6))
+    oracle = Oracle(Uncached(oracle_on(complete(3)).lookups, 100, 10**6))
     m = 10**8 * (10**6 - 1)
     found = finish(estimate_edges(oracle, np.random.default_rng(1), 0.5, 0.05))
     assert oracle.everything is None

@@ -19,14 +19,12 @@ class Clock:
 
     def __init__(self):
         self.now = 0.0
-        self.sleeps = []
 
     def monotonic(self):
         return self.now
 
     def sleep(self, seconds):
         self.now += seconds
-        self.sleeps.append(seconds)
 
 
 @pytest.fixture(autouse=True)
@@ -72,13 +70,15 @@ def test_when_retries_run_out_the_error_carries_the_last_estimate(clock):
     store = Faulty(lambda call, size: None)
     updates = kc.stream(kc.connect(store), 4, method="walk", retries=6)
     first = next(updates)
-    store.calls, store.fail = [], lambda call, size: ConnectionError("gone")
+    times = []
+    store.calls, store.fail = [], lambda *_: times.append(clock.now) or ConnectionError("gone")
     with pytest.raises(kc.StoreError, match=r"after 6 retries.*gone") as caught:
         next(updates)
     assert caught.value.estimate == first
     assert len(store.calls) == 7
-    assert all(0.125 <= wait / 2**n <= 0.25 for n, wait in enumerate(clock.sleeps))
-    assert len({wait / 2**n for n, wait in enumerate(clock.sleeps)}) == 6
+    waits = [(times[n + 1] - times[n]) / 2**n for n in range(6)]
+    assert all(0.125 <= wait <= 0.25 for wait in waits)
+    assert len({round(wait, 9) for wait in waits}) == 6
 
 
 def test_a_permanent_fault_is_not_retried_and_shows_no_password():

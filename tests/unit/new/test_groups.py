@@ -1,6 +1,8 @@
 """Groups, against NetworkX's maximal cliques."""
 
+import itertools
 import json
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -15,6 +17,7 @@ from support.small_graphs import complete, random_graph, two_hubs
 
 import kclique_db as kc
 from kclique_db.engine import groups as engine
+from kclique_db.lookups import meter
 from kclique_db.methods.groups import ranking, roots
 
 GRAPHS = st.builds(random_graph, st.integers(4, 24), st.floats(0.2, 0.9), st.integers(0, 10**6))
@@ -108,7 +111,9 @@ def test_a_dense_core_that_gained_edges_does_not_hide_a_ring(monkeypatch):
     assert "limit of its effort" in listed.warnings[0]
 
 
-def test_a_time_limit_keeps_what_was_found():
+def test_a_time_limit_keeps_what_was_found(monkeypatch):
+    ticks = itertools.count(step=0.01)
+    monkeypatch.setattr(meter, "time", SimpleNamespace(monotonic=ticks.__next__))
     listed = kc.groups(random_graph(180, 0.9, seed=1), 3, method="exact", max_seconds=1)
     assert not listed.complete
     assert "max_seconds" in listed.warnings[0]
