@@ -1,4 +1,4 @@
-"""Counts the cliques that a period formed: those that its end has, and its start had not."""
+"""Counts the cliques that a window formed: those that its end has, and its start had not."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from ..lookups.growth import Growth
 from ..lookups.neighborhood import Neighborhood
 from ..lookups.reading import despite_changes
 from ..methods.crowds import formed_in_crowds
-from ..methods.exact.gained import count_gained
 from ..methods.finding import (
     Counting,
     Finding,
@@ -27,14 +26,13 @@ from ..methods.finding import (
     relay,
     while_reading,
 )
-from ..methods.tallies import follow
+from ..methods.tallies import count_gained, follow
 from ..planner.others import choose_read_of, plan_new_rows
 from ..questions import Count
 from ..structures.arrays import Ints, Mask
-from ..structures.comparison import without
 
 MOST_LISTED_PAIRS = 250_000
-"""A value that joined more pairs is counted as a crowd."""
+"""A value that joined more new pairs than this is counted as a crowd, without listing them."""
 _BYTES_PER_LISTED_PAIR = 1000
 
 _Last: TypeAlias = Generator[list[Finding], None, list[Finding]]
@@ -42,7 +40,7 @@ _Method: TypeAlias = Callable[[Lookups, Count], Counting]
 
 
 def count_formed(growth: Growth, question: Count, count: _Method) -> _Last:
-    """``count`` runs the question's method on any graph."""
+    """Count the formed cliques. ``count`` runs the question's method on any graph."""
     if not growth.is_projected or question.vertex is not None:
         return (yield from _count_listed(growth, question, count))
     growth = yield from while_reading(where_cheapest(growth), nothing_yet(question.sizes, "exact"))
@@ -96,11 +94,10 @@ def _count_listed(growth: Growth, question: Count, count: _Method) -> _Last:
 
 
 def _at_vertex(growth: Growth, question: Count) -> _Last:
-    """Count its neighbours' cliques now, and without all that is new. That is always exact."""
+    """Count exactly the cliques among a vertex's neighbours, with and without what is new."""
     center, new = growth.now.find(question.vertex), growth.new_edges()
-    findings = [counted(2, int(new.degrees(np.array([center]))[0]), None)] * (
-        question.sizes[0] == 2
-    )
+    degree = int(new.degrees(np.array([center]))[0])
+    findings = [counted(2, degree, None)] if question.sizes[0] == 2 else []
     if not (sizes := {k - 1: k for k in question.sizes if k > 2}):
         return _as_steady(findings, growth)
     reading = despite_changes(Neighborhood(growth.now, center).read())
@@ -112,7 +109,7 @@ def _at_vertex(growth: Growth, question: Count) -> _Last:
         found: Mask = joined[u] | joined[v] | (new.places(keys[u], keys[v]) < len(new))
         return found
 
-    tallies = count_gained(around.graph, without(around.graph, is_new), sizes)
+    tallies = count_gained(around.graph, is_new, sizes)
     waiting = pending(findings)
     outcome = yield from relay(follow(around, tallies), lambda update: waiting + update)
     return _as_steady(findings + outcome.findings, growth)

@@ -30,11 +30,12 @@ from .formed import where_cheapest
 from .remarks import two_sided_warning
 
 _EFFORT_IN_STORE = 5e5
-"""The effort around new edges, where it is all load on the store, and a caller waits for it."""
+"""A search around new edges gets less effort in a store, where it is all load and a caller
+waits."""
 _EFFORT_PER_EDGE = 20
 _EFFORT_PER_GROUP = 2000
-CROWD_SIZE = 400
-"""Below this, the bounds of a ranking save more than a crowd's one patch does."""
+LEAST_CROWD = 400
+"""A smaller set of vertices is searched faster by a ranking's bounds than as one crowd's patch."""
 _KEPT_FOR_CHECK = 0.15
 _PAIRS_AT_ONCE = 200_000
 
@@ -94,7 +95,7 @@ def searchable(growth: Growth) -> tuple[Growth, str | None]:
 
 
 class _Finder:
-    """``_lookups`` is the store, or a copy of it."""
+    """One search for groups. ``_lookups`` is the store, until a read replaces it with a copy."""
 
     namer: Namer
 
@@ -109,7 +110,7 @@ class _Finder:
         if growth:
             growth, warning = searchable(growth)
             growth.meter.load.warn(*filter(None, [warning]))
-            self._lookups, new = growth.now, Gains(growth, CROWD_SIZE)
+            self._lookups, new = growth.now, Gains(growth, LEAST_CROWD)
             in_store = self._lookups is self._store and self._store.live
             effort = (effort_in_store if in_store else effort) + _EFFORT_PER_EDGE * len(new.loose)
         else:
@@ -170,7 +171,7 @@ class _Finder:
         return plan.route
 
     def checked(self, found: list[Found]) -> list[Found]:
-        """Ask the store afresh about every pair. One without an index has only just been read."""
+        """Keep the groups whose pairs are all still in the store. One just read needs no check."""
         store = self._store
         if not (store.profile.indexed and store.live):
             return found

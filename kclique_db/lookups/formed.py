@@ -1,11 +1,12 @@
-"""A graph whose (k-2)-cliques are the k-cliques that a period formed, so that walks can count them.
+"""A graph whose (k-2)-cliques are the k-cliques that a window formed, so that walks can count them.
 
 The new edges are put in an order, and a formed clique belongs to the first of its new edges. This
-graph has a part of its own for each new edge: the common neighbours of its ends, and the edges
-among them, but for whatever would bring in an earlier new edge.
+graph has one *part* for each new edge: the common neighbours of its ends, and the edges among them.
+A part leaves out every vertex and edge that would bring in an earlier new edge.
 
-A new edge gets a slot for each neighbour of its smaller end. So it is drawn in proportion to the
-triangles that it could be in, and one edge between two hubs cannot hide among many small ones.
+A new edge gets a slot for each neighbour of its smaller end. This is importance sampling: an edge
+is drawn in proportion to the triangles that it could be in, so one edge between two hubs cannot
+hide among many small ones.
 """
 
 from __future__ import annotations
@@ -22,34 +23,33 @@ from ..structures.arrays import Ints, Mask, Ragged, chunks, shared, sorted_disti
 from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
-from .neighborhood import InducedSubgraph, common_neighbors, room_of
-from .reading import Pages, Unsteady, pages_at, read_pages
+from .neighborhood import InducedSubgraph, common_neighbor_bounds, common_neighbors
+from .reading import Pages, Unsteady, pages_at, read_pages, viewed
 from .requests import MAX_ENTRIES
-from .view import View, profile_within
+from .view import View
 
 _PILOT_EDGES = 64
 _KEPT_ENTRY_COST = 0.25
 """The least that a draw is charged for each of its slots, which bounds a batch's memory."""
 _MOSTLY_NEW = 8
-"""With one edge in so many new, their surroundings are about the whole graph."""
+"""If one edge in this many is new, the new edges' surroundings are about the whole graph."""
 
 
-class Work(NamedTuple):
+class ReadCost(NamedTuple):
     cost: float
     """Modelled microseconds."""
     rows: float
 
 
 class _Parts(View):
-    """A vertex's key is its first slot: that of its edge, plus its place among the part's."""
+    """All the parts as one graph. A key is the edge's first slot plus a place in its part."""
 
     def __init__(self, whole: Lookups) -> None:
-        self.meter, self.live = whole.meter, whole.live
-        self.profile = replace(profile_within(whole), chained_lists=False)
-        self.whole = whole
+        super().__init__(whole)
+        self.live, self.profile = whole.live, replace(self.profile, chained_lists=False)
         self._numbered = False
 
-    @property
+    @cached_property
     def new(self) -> EdgeSet:
         raise NotImplementedError
 
@@ -59,13 +59,15 @@ class _Parts(View):
         return int(self._offsets[-1])
 
     def _number(self) -> None:
-        room = room_of(self.whole, np.column_stack([self.new.sources, self.new.targets]))
-        order = np.argsort(room, kind="stable")  # Most cliques then belong to cheap edges.
-        self._edges, self._room = self.new.take(order), room[order]
-        self._offsets = np.append(0, np.cumsum(self._room))
+        ends = np.column_stack([self.new.sources, self.new.targets])
+        bounds = common_neighbor_bounds(self.whole, ends)
+        order = np.argsort(bounds, kind="stable")  # Most cliques then belong to cheap edges.
+        self._edges, self._bounds = self.new.take(order), bounds[order]
+        self._offsets = np.append(0, np.cumsum(self._bounds))
         self._forget()
         self._numbered = True
-        costs, usual = self.profile.costs, np.square(room, dtype=float).sum() / max(room.sum(), 1)
+        costs = self.profile.costs
+        usual = np.square(bounds, dtype=float).sum() / max(bounds.sum(), 1)
         draw = 2 * costs.pair + float(usual) * max(2 * costs.entry, _KEPT_ENTRY_COST)
         self.profile = replace(self.profile, costs=replace(costs, draw=draw))
 
@@ -76,14 +78,13 @@ class _Parts(View):
 
     def slots_of(self, vertices: Ints) -> Ints:
         edges, places, parts = self._locate(vertices)
-        each, spare = np.divmod(self._room[edges], parts.lengths.clip(1))
+        each, spare = np.divmod(self._bounds[edges], parts.lengths.clip(1))
         slots: Ints = each + (places < spare)
         return slots
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         _, parts, members = self._members(vertices)
-        sizes: Ints = np.minimum(self.whole.sizes(members, deep), (parts.lengths - 1).clip(0))
-        return sizes
+        return self.whole.degree_bounds(members, deep).clip(max=(parts.lengths - 1).clip(0))
 
     def lists(self, vertices: Ints) -> Ragged:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -92,13 +93,12 @@ class _Parts(View):
         owners, others = joined.flatten()
         later = self._edges.places(members[owners], others) > edges[owners]
         rows = zip(edges, parts.rows(), joined.keep(owners, others, later).rows(), strict=True)
-        return Ragged.of([self._offsets[e] + part.searchsorted(r) for e, part, r in rows]).take(
-            back
-        )
+        lists = [self._offsets[edge] + part.searchsorted(row) for edge, part, row in rows]
+        return Ragged.of(lists).take(back)
 
     def keep_neighbors(self, candidates: Ragged, vertices: Ints) -> Ragged:
         kept: list[Ints] = []
-        for run in chunks(self.sizes(vertices, deep=True), MAX_ENTRIES):
+        for run in chunks(self.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             kept += map(shared, candidates.take(run).rows(), self.lists(vertices[run]).rows())
         return Ragged.of(kept)
 
@@ -127,9 +127,9 @@ class _Parts(View):
             owners, members = common.flatten()
             earliest = np.minimum(*(self._edges.places(end[owners], members) for end in ends.T))
             parts = common.keep(owners, members, earliest > unknown[owners])
-            if (parts.lengths > self._room[unknown]).any():
+            if (parts.lengths > self._bounds[unknown]).any():
                 self.meter.load.note_change()
-                parts = replace(parts, lengths=np.minimum(parts.lengths, self._room[unknown]))
+                parts = replace(parts, lengths=np.minimum(parts.lengths, self._bounds[unknown]))
             self._parts = self._parts.with_rows(unknown, parts)
             self._known[unknown] = True
         return edges, slots - self._offsets[edges], self._parts.take(edges)
@@ -143,17 +143,12 @@ class _Parts(View):
 
 
 class HeldFormed(_Parts, Resident):
-    """In memory. ``graph`` has every formed clique, and may have others."""
-
-    new_edges: EdgeSet
+    """The parts of a graph in memory. ``graph`` has every formed clique, and may have others."""
 
     def __init__(self, around: Resident, new: EdgeSet) -> None:
         super().__init__(around)
-        self.graph, self.new_edges = around.graph, new
-
-    @property
-    def new(self) -> EdgeSet:
-        return self.new_edges
+        self.graph = around.graph
+        self.new = self.new_edges = new
 
     def read_cost(self) -> float:
         return 0.0
@@ -164,32 +159,29 @@ class HeldFormed(_Parts, Resident):
 
 
 class Formed(_Parts):
-    """A read takes the whole graph, or with ``is_part`` only the surroundings of the new edges."""
+    """The parts of a store. With ``is_part``, a read takes only the new edges' surroundings."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...]) -> None:
         super().__init__(growth.now)
         self.growth, self._sizes = growth, sizes
         self._costs = growth.now.profile.costs
-        self._new: EdgeSet | None = None
 
-    @property
+    @cached_property
     def new(self) -> EdgeSet:
-        if self._new is None:
-            self._new = self.growth.new_edges()
-        return self._new
+        return self.growth.new_edges()
 
     def expected_edges(self) -> float:
         return len(self.growth.rows[0]) if self.is_part else self.whole.expected_edges()
 
     def read_rows(self) -> float:
-        return self.local_work.rows if self.is_part else self.growth.copy_rows()
+        return self.local_read.rows if self.is_part else self.growth.copy_rows()
 
     def read_bytes(self) -> float:
         return super().read_bytes() if self.is_part else self.growth.copy_bytes()
 
     def read_cost(self) -> float:
-        """Until the slots are numbered, this is only what a read costs beyond that."""
-        cost = self.local_work.cost if self.is_part else self.growth.copy_cost()
+        """Until the slots are numbered, leave out the cost of that, since walks pay it too."""
+        cost = self.local_read.cost if self.is_part else self.growth.copy_cost()
         return cost if self._numbered else max(cost - self.numbering_cost, 0.0)
 
     @cached_property
@@ -197,38 +189,36 @@ class Formed(_Parts):
         return self.growth.window_rows() * (self._costs.pair + 2 * self._costs.size)
 
     @cached_property
-    def local_work(self) -> Work:
-        """What it takes to read the surroundings, going by a few of the new edges."""
+    def local_read(self) -> ReadCost:
+        """The cost of reading the surroundings, estimated from a sample of the new edges."""
         ends, costs = np.column_stack(self.growth.rows), self._costs
         wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
         some = np.random.default_rng(0).choice(ends, wanted, replace=False)
-        sizes = np.sort(self.whole.sizes(some.ravel(), deep=True).reshape(-1, 2), axis=1)
-        lists = [sizes[:, 0], np.minimum(sizes[:, 1], sizes[:, 0] * costs.pair / costs.entry)]
+        bounds = np.sort(self.whole.degree_bounds(some.ravel(), deep=True).reshape(-1, 2), axis=1)
+        lists = [bounds[:, 0], np.minimum(bounds[:, 1], bounds[:, 0] * costs.pair / costs.entry)]
         if self._sizes[-1] > 3:
-            common = common_neighbors(self.whole, some[np.cumsum(sizes[:, 0]) < MAX_ENTRIES // 8])
-            lists.append(self.whole.sizes(common.flatten()[1]) * wanted / max(len(common), 1))
+            common = common_neighbors(self.whole, some[np.cumsum(bounds[:, 0]) < MAX_ENTRIES // 8])
+            theirs = self.whole.degree_bounds(common.flatten()[1])
+            lists.append(theirs * wanted / max(len(common), 1))
         count, entries = sum(map(len, lists)), sum(float(part.sum()) for part in lists)
         times = len(ends) / max(wanted, 1)
         # No list is read twice, however many new edges share it.
         times = min(times, 2 * max(self.whole.expected_edges(), len(ends)) / max(entries, 1))
         cost = times * (count * (costs.size + costs.pair) + entries * costs.entry)
         rows = times * entries * (1 + self.profile.counts_lists)
-        return Work(cost + len(ends) * costs.pair, rows + len(ends))
+        return ReadCost(cost + len(ends) * costs.pair, rows + len(ends))
 
     def read(self) -> Generator[float, None, Resident]:
         growth = self.growth if self.is_part else (yield from self.growth.copy())
         around = _Surroundings(growth, self._sizes, stale=self._numbered)
-        try:
-            held = around.held((yield from around.read()))
-        except Unsteady as reads:
-            raise reads.viewed(around.held) from None
+        held = yield from viewed(around.read(), around.held)
         if not self.meter.is_steady:
             raise Unsteady(held, None)
         return held
 
 
 class _Surroundings(InducedSubgraph):
-    """The new edges, the common neighbours of their ends, and the edges that could join them up."""
+    """The new edges, the common neighbours of their ends, and the edges among all those."""
 
     def __init__(self, growth: Growth, sizes: tuple[int, ...], stale: bool) -> None:
         super().__init__(growth.now, np.empty(0, np.int64))
@@ -241,12 +231,12 @@ class _Surroundings(InducedSubgraph):
             self._growth.forget_rows()
         self._stale = True
         _ = self._growth.rows  # They are read just before the moment, on the same connection.
-        with self._whole.moment() as moment:
+        with self.whole.moment() as moment:
             self._new = self._growth.new_edges()
             yield moment
 
     def read(self) -> Generator[float, None, Resident]:
-        whole = self._whole
+        whole = self.whole
         if whole.resident and len(self._growth.rows[0]) * _MOSTLY_NEW > whole.expected_edges():
             self._new, self._is_whole = self._growth.new_edges(), True
             return (yield from whole.read())
@@ -259,13 +249,13 @@ class _Surroundings(InducedSubgraph):
         return HeldFormed(copy, EdgeSet(rows(self._new.sources), rows(self._new.targets)))
 
     def _pages(self) -> Pages:
-        whole, new = self._whole, self._new
+        whole, new = self.whole, self._new
         yield new.sources, new.targets, True
         ends, least = np.column_stack([new.sources, new.targets]), self._sizes[0] - 2
-        room = room_of(whole, ends)
-        ends, room = ends[room >= least], room[room >= least]
+        bounds = common_neighbor_bounds(whole, ends)
+        ends, bounds = ends[bounds >= least], bounds[bounds >= least]
         starts, others = ends[:0, 0], ends[:0, 0]
-        for run in chunks(room, 4 * MAX_ENTRIES):
+        for run in chunks(bounds, 4 * MAX_ENTRIES):
             common = common_neighbors(whole, ends[run])
             enough = common.lengths >= least
             starts = sorted_distinct(np.append(starts, ends[run][enough]))

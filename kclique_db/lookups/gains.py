@@ -1,4 +1,4 @@
-"""Where a period's new pairs lie: in single edges, or in crowds.
+"""Sorts a window's new pairs into crowds and loose edges.
 
 A crowd is a set of vertices with so many new pairs that it is far cheaper to look at as a whole,
 such as the sharers of one value, or a large new clique.
@@ -17,52 +17,46 @@ from .patch import Pairs, Patch, pairs_in
 
 _EDGES_AT_ONCE = 2**18
 _SPARSEST_CROWD = 32
-"""In a crowd of a plain graph, at least one pair in so many is new."""
+"""In a crowd of a graph that is no projection, at least one pair in this many is new."""
 
 
 class Gains:
-    """The new pairs of a growth, with those in crowds of about ``crowd_size`` or more set apart.
+    """The pairs of vertices that a window joined, arranged for a search for groups.
 
-    Attributes
-    ----------
-    crowds
-        Sorted vertices, the smallest crowd first.
-    loose
-        The two ends of each new edge that lies in no crowd.
+    ``crowds`` has the sorted vertices of each crowd of about ``least_crowd`` or more, smallest
+    first. ``loose`` has the two ends of each new edge that lies in no crowd.
     """
 
-    def __init__(self, growth: Growth, crowd_size: int) -> None:
+    def __init__(self, growth: Growth, least_crowd: int) -> None:
         self.growth = growth
+        outside: Mask | slice = slice(None)
         if growth.is_projected:
-            large = growth.sharing.with_sharers(crowd_size)
-            self._listed = growth.sharing.new_pairs(large, growth.check_room)
+            large = growth.sharing.with_sharers(least_crowd)
+            self._listed = growth.sharing.new_pairs(large, growth.check_fits)
             self._unlisted = self.crowds = growth.sharing.sharers(large)
-            self.loose = np.column_stack([self._listed.sources, self._listed.targets])
         else:
             self._listed, self._unlisted = growth.listed_edges, []
             outside = np.ones(len(self._listed), np.bool_)
-            self.crowds = list(self._dense_parts(crowd_size, outside))
-            self.loose = np.column_stack(
-                [self._listed.sources[outside], self._listed.targets[outside]]
-            )
+            self.crowds = list(self._dense_parts(least_crowd, outside))
+        self.loose = np.column_stack([self._listed.sources[outside], self._listed.targets[outside]])
         self.crowds.sort(key=len)
 
-    def _dense_parts(self, size: int, outside: Mask) -> Iterator[Ints]:
-        """Try each busy vertex with its busy partners. Clear ``outside`` for the edges found."""
+    def _dense_parts(self, least: int, outside: Mask) -> Iterator[Ints]:
+        """Yield crowds around vertices with many new edges. Clear ``outside`` for their edges."""
         new = self._listed
         degrees = new.degrees(new.vertices)
         left = degrees.copy()
-        for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees >= size)]:
-            if left[place] < size:
+        for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees >= least)]:
+            if left[place] < least:
                 continue
             self.growth.meter.check()
             center = new.vertices[place : place + 1]
             crowd = np.sort(np.append(new.partners(center)[1], center))
             inside = left[new.vertices.searchsorted(crowd)]
             for _ in range(2):
-                crowd = crowd[2 * inside >= size]
+                crowd = crowd[2 * inside >= least]
                 inside = new.degrees_among(crowd)
-            if not len(crowd) or inside.mean() < max(size / 2, len(crowd) / _SPARSEST_CROWD):
+            if not len(crowd) or inside.mean() < max(least / 2, len(crowd) / _SPARSEST_CROWD):
                 continue
             left[new.vertices.searchsorted(crowd)] -= inside
             for start in range(0, len(new), _EDGES_AT_ONCE):
@@ -104,17 +98,15 @@ class Gains:
 
     def pairs_of(self, crowd: Ints, patch: Patch, joined: Pairs) -> Pairs:
         """Return the new pairs that a crowd stands for."""
-        if self.growth.is_projected:
-            return self.pairs_since(self.growth.since, [patch], [joined])[0].among(
-                patch.bits(crowd)
-            )
-        return self.listed_in(patch).among(patch.bits(crowd))
+        if not self.growth.is_projected:
+            return self.listed_in(patch).among(patch.bits(crowd))
+        return self.pairs_since(self.growth.since, [patch], [joined])[0].among(patch.bits(crowd))
 
     def listed_in(self, patch: Patch) -> Pairs:
         return Pairs(self.growth.meter.held_rows(self._listed.links(patch.keys)))
 
     def core(self, degree: int) -> Ints:
-        """Return the loose edges that may lie where every vertex has so many new ones."""
+        """Return the loose edges that may lie in the ``degree``-core of the new edges."""
         if degree < 2 or self.crowds:
             return self.loose
         ends = self._listed.vertices.searchsorted(self.loose)

@@ -15,13 +15,17 @@ from ..structures.bit_rows import bits_of, flags_of, members
 from .base import Lookups
 from .growth import Growth
 
-_LEAST_MERGED = 256
-"""A smaller patch is searched faster as it is."""
-_LEAST_TWINS = 32
+LEAST_MERGED = 256
+"""Twins are merged only in a patch of this many vertices. A smaller one is faster as it is."""
+LEAST_TWINS = 32
+"""A set of twins gets a single bit only if it has this many vertices."""
 
 
 class Pairs(NamedTuple):
-    """Some pairs of a patch. ``within`` has the bits whose twins are paired with one another."""
+    """Some pairs of a patch, as a row of bits for each of its vertices.
+
+    ``within`` has the bits of the sets of twins whose members are paired with one another.
+    """
 
     rows: list[int]
     within: int = 0
@@ -48,10 +52,10 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True)
 class Patch:
-    """Each bit stands for the vertex in ``keys``, or for all of its ``twins``.
+    """A small set of vertices, in which each bit stands for one vertex or for a set of twins.
 
-    Twins are vertices that nothing in the patch tells apart. The sharers of one value are mostly
-    twins, so 20,000 of them take one bit, and not 200 million pairs.
+    *Twins* are vertices with the same neighbours in the patch, apart from each other. The sharers
+    of one value are mostly twins, so 20,000 of them take one bit, and not 200 million pairs.
     """
 
     keys: Ints
@@ -60,14 +64,14 @@ class Patch:
     @staticmethod
     def merging_twins(vertices: Ints, graphs: Sequence[Lookups]) -> Patch:
         """Return a patch of these vertices that can show the pairs of each of these graphs."""
-        if len(vertices) < _LEAST_MERGED:
+        if len(vertices) < LEAST_MERGED:
             return Patch(vertices)
         marks = np.zeros(len(vertices), np.int64)
         for graph in graphs:
             marks = marks * 1_000_003 + graph.twin_marks(vertices)
         kinds = grouped(marks)[1]
-        many = [vertices[row] for row in kinds.take(kinds.lengths >= _LEAST_TWINS).rows()]
-        alone = vertices[np.sort(kinds.take(kinds.lengths < _LEAST_TWINS).flatten()[1])]
+        many = [vertices[row] for row in kinds.take(kinds.lengths >= LEAST_TWINS).rows()]
+        alone = vertices[np.sort(kinds.take(kinds.lengths < LEAST_TWINS).flatten()[1])]
         firsts = np.array([twins[0] for twins in many], np.int64)
         return Patch(np.append(firsts, alone), dict(enumerate(many)))
 
@@ -81,14 +85,14 @@ class Patch:
         return sum(1 << v for v in self.twins)
 
     def bits(self, ordered: Ints) -> int:
-        """Return the bits of the sorted vertices. Twins must be all among them, or none."""
+        """Return the bits of the sorted vertices, which must split no set of twins."""
         return bits_of(contains(ordered, self.keys))
 
     def vertices(self, bits: int) -> Ints:
         twins = [self.twins[v] for v in members(bits & self.merged)]
         return np.sort(np.concatenate([self.keys[members(bits & ~self.merged)], *twins]))
 
-    def size(self, bits: int) -> int:
+    def vertex_count(self, bits: int) -> int:
         return bits.bit_count() + sum(len(self.twins[v]) - 1 for v in members(bits & self.merged))
 
     def count(self, pairs: Pairs, bits: int) -> int:
@@ -99,7 +103,7 @@ class Patch:
         for v in members(bits):
             weight = len(self.twins[v]) if v in self.twins else 1
             ends += weight * (
-                self.size(pairs.rows[v] & bits) + (weight - 1) * (pairs.within >> v & 1)
+                self.vertex_count(pairs.rows[v] & bits) + (weight - 1) * (pairs.within >> v & 1)
             )
         return ends // 2
 
@@ -108,7 +112,7 @@ class Patch:
         bit_of = {key: v for v, key in enumerate(self.keys.tolist())}
         bit_of |= {key: v for v, twins in self.twins.items() for key in twins.tolist()}
         bits = np.array([bit_of[key] for key in order.tolist()])
-        numbers = list(range(len(order)))  # The pairs share these objects, which halves their size.
+        numbers = list(range(len(order)))  # The pairs share these objects, which halves memory.
 
         def partners(v: int) -> Ints:
             row = pairs.rows[v] | pairs.within & 1 << v
@@ -132,7 +136,7 @@ def pairs_in(graph: Lookups, patches: Sequence[Patch]) -> list[Pairs]:
 
 
 def patch_of(growth: Growth, vertices: Ints, *times: Time) -> Patch:
-    """Return a patch that can show which pairs are new in the period, and since ``times``."""
+    """Return a patch that can show which pairs are new in the window, and since ``times``."""
     if not growth.is_projected:
         return Patch(vertices)
     earlier = map(growth.graph_before, dict.fromkeys([growth.since, *times]))
@@ -140,6 +144,6 @@ def patch_of(growth: Growth, vertices: Ints, *times: Time) -> Patch:
 
 
 def patch_around(growth: Growth, crowds: Sequence[Ints], *times: Time) -> Patch:
-    """The same for crowds, with every vertex that can share a clique with a pair in one."""
+    """Return a patch of crowds, and of every vertex that can be in a clique with a pair in one."""
     around = np.concatenate([*crowds, *map(growth.now.joined_to_two, crowds)])
     return patch_of(growth, sorted_distinct(around), *times)

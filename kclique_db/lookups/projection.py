@@ -1,7 +1,8 @@
-"""The kept side of a two-sided graph, where two vertices are joined if they share a neighbour.
+"""The one-mode projection of a two-sided graph, such as accounts that share a phone number.
 
-A vertex's list is the union of the lists of the values that it has, so a walk needs no more than
-the store's own lookups. Only an exact count writes the joined pairs out.
+Its vertices are the *kept* side. The other side's are *values*, and a value's neighbours are its
+*sharers*. A vertex's list is the union of its values' sharers, so a walk needs only the store's own
+lookups. Only an exact count writes the joined pairs out.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from ..inputs.selection import Projecting
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, pairs_among, spread
 from ..structures.bit_rows import rows_of
 from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Resident
-from .fetch import HUB_SIZE, clean
+from .fetch import HUB_LENGTH, clean
 from .meter import BudgetReached
-from .reading import Pages, Unsteady, read_pages
+from .reading import Pages, read_pages, viewed
 from .requests import MAX_ENTRIES
 from .sides import MemorySides, StoreSides
 from .view import View
@@ -38,7 +39,7 @@ _PAIR_COST = 0.2
 
 
 class Projection(View):
-    """What both kinds of projection share. ``max_sharers`` leaves out the values that pass it."""
+    """A projection in memory or in a store. It ignores values with over ``max_sharers`` sharers."""
 
     # A value with many sharers gives each of them a long list, and their walks are much alike.
     most_starts = 4.0
@@ -46,7 +47,8 @@ class Projection(View):
     crowd: Crowd
 
     def __init__(self, sides: MemorySides | StoreSides, rule: Projecting, crowd: Crowd) -> None:
-        self.meter, self.live = sides.meter, sides.live
+        super().__init__(sides)
+        self.live = sides.live
         self.profile = replace(
             sides.profile, two_sided=None, drawn_rows=1.0, chained_lists=False, ordered_lists=False
         )
@@ -54,12 +56,12 @@ class Projection(View):
         self.max_sharers = rule.max_sharers
         self._clique = np.empty(0, np.int64)
 
-    def sizes(self, vertices: Ints, deep: bool = False) -> Ints:
+    def degree_bounds(self, vertices: Ints, deep: bool = False) -> Ints:
         distinct, back = np.unique(vertices, return_inverse=True)
-        sizes = np.zeros(len(distinct), np.int64)
+        bounds = np.zeros(len(distinct), np.int64)
         for part, owners, _, sharers in self._values(distinct):
-            sizes[part] = np.bincount(owners, sharers - 1, part.stop - part.start)
-        return sizes[back] if deep else sizes.clip(0, SHALLOW_CAP)[back]
+            bounds[part] = np.bincount(owners, sharers - 1, part.stop - part.start)
+        return bounds[back] if deep else bounds.clip(0, SHALLOW_CAP)[back]
 
     def lists(self, vertices: Ints) -> Ragged:
         distinct, back = np.unique(vertices, return_inverse=True)
@@ -75,7 +77,7 @@ class Projection(View):
         return Ragged.of(kept)
 
     def probe(self, sources: Ints, targets: Ints, among: Ints | None = None) -> Mask:
-        """Compare the two ends' values, or only those ``among`` some sorted ones."""
+        """Return whether each pair shares a value, or one ``among`` some sorted values."""
         distinct, back = np.unique(np.append(sources, targets), return_inverse=True)
         values, (near, far) = self._value_lists(distinct), back.reshape(2, -1)
         if among is not None:
@@ -115,7 +117,7 @@ class Projection(View):
         return twice
 
     def twin_marks(self, vertices: Ints) -> Ints:
-        """Twins have the same values, of those that two or more of the vertices have."""
+        """Hash each vertex's values, leaving out those that no other of these vertices has."""
         owners, kinds, sharers = _shared(self._value_lists(vertices))
         tags = np.random.default_rng(0).integers(2**63, size=len(sharers))
         marks = np.zeros(len(vertices), np.int64)
@@ -128,17 +130,17 @@ class Projection(View):
         return self.sides.back.has_more_neighbors(values, self.max_sharers)
 
     def sharer_counts(self, values: Ints) -> Ints:
-        """Return a bound on each value's sharers. It counts repeated rows, but for hubs."""
+        """Return an upper bound on each value's sharers. Repeated rows count, except at hubs."""
         back = self.sides.back
-        sharers = back.sizes(values, deep=True)
-        for hub in np.unique(values[sharers >= HUB_SIZE]).tolist():
+        sharers = back.degree_bounds(values, deep=True)
+        for hub in np.unique(values[sharers >= HUB_LENGTH]).tolist():
             sharers[values == hub] = back.lists(np.array([hub])).lengths[0]
         return sharers
 
     def _value_lists(self, vertices: Ints) -> Ragged:
-        """Return each vertex's values, but for those that are ignored."""
+        """Return each vertex's values, except those that are ignored."""
         values, counts = [vertices[:0]], [vertices[:0]]
-        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+        for part in chunks(self.sides.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             owners, found = self.sides.lists(vertices[part]).flatten()
             kept = ~self.ignores(found)
             values.append(found[kept])
@@ -157,21 +159,12 @@ class Projection(View):
             self._note_crowd(largest, self.sides.back.lists(largest))
         self.crowd.is_final = True
 
-    def names(self, vertices: Ints) -> list[Any]:
-        return self.sides.names(vertices)
-
-    def store_keys(self, vertices: Ints) -> Ints:
-        return self.sides.store_keys(vertices)
-
     def id_bytes(self) -> int:
         return self.sides.id_bytes()
 
-    def find_all(self, names: list[Any]) -> list[int | None]:
-        return self.sides.find_all(names)
-
     def _values(self, vertices: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Yield runs of vertices, and each value that counts: its owner, its key, its sharers."""
-        for part in chunks(self.sides.sizes(vertices, deep=True), MAX_ENTRIES):
+        for part in chunks(self.sides.degree_bounds(vertices, deep=True), MAX_ENTRIES):
             owners, values = self.sides.lists(vertices[part]).flatten()
             allowed = ~self.ignores(values)
             owners, values = owners[allowed], values[allowed]
@@ -188,9 +181,8 @@ class Projection(View):
                 entries = slice(starts[run.start], starts[run.stop])
                 lists = self.sides.back.lists(values[entries])
                 self._note_crowd(values[entries], lists)
-                stops = np.append(0, np.cumsum(lists.lengths))[
-                    starts[run.start + 1 : run.stop] - entries.start
-                ]
+                totals = np.append(0, np.cumsum(lists.lengths))
+                stops = totals[starts[run.start + 1 : run.stop] - entries.start]
                 merged = np.split(np.concatenate([values[:0], *lists.rows()]), stops)
                 yield from (ordered for ordered, _, _ in clean(vertices[part][run], merged))
 
@@ -206,13 +198,13 @@ class Projection(View):
                     [crowd.name] = self.sides.back.names(values[[largest]])
 
     def _with_costs(self, values: float) -> None:
-        """Model the lookups of a vertex that has so many values."""
+        """Set the modelled costs of lookups, for vertices with this mean number of values."""
         plain = self.sides.profile.costs
-        size = plain.size + plain.pair + values * (plain.size + plain.entry)
-        pair = size + values * plain.pair + _LIST_COST
+        bound = plain.size + plain.pair + values * (plain.size + plain.entry)
+        pair = bound + values * plain.pair + _LIST_COST
         entry = plain.entry + _MERGE_COST
         costs = Costs(
-            round_trip=2 * plain.round_trip, draw=plain.draw, size=size, entry=entry, pair=pair
+            round_trip=2 * plain.round_trip, draw=plain.draw, size=bound, entry=entry, pair=pair
         )
         self.profile = replace(self.profile, costs=costs)
 
@@ -263,7 +255,7 @@ class MemoryProjection(Projection):
     def _pages(self) -> Pages:
         """Write out each value's pairs, or each vertex's list where the values overlap much."""
         if self._pairs > 2 * self.expected_edges():
-            for part in chunks(self.sizes(self._members, deep=True), MAX_ENTRIES):
+            for part in chunks(self.degree_bounds(self._members, deep=True), MAX_ENTRIES):
                 owners, targets = self.lists(self._members[part]).flatten()
                 sources = self._members[part][owners]
                 yield sources[sources < targets], targets[sources < targets], True
@@ -301,7 +293,7 @@ class StoreProjection(Projection):
         slots = self.vertex_slots()
         draws = int(min(_PILOT_DRAWS, slots, self.meter.rows_left / 100))
         _, met = self.vertices(np.random.default_rng(0).integers(max(slots, 1), size=draws))
-        return float(self.sides.sizes(met).mean()) if len(met) else 1.0
+        return float(self.sides.degree_bounds(met).mean()) if len(met) else 1.0
 
     @property
     def _draws_rows(self) -> bool:
@@ -335,10 +327,7 @@ class StoreProjection(Projection):
         return self.sides.read_cost()
 
     def copy(self) -> Generator[float, None, Lookups]:
-        try:
-            return self._in_memory((yield from self.sides.read()))
-        except Unsteady as reads:
-            raise reads.viewed(self._in_memory) from None
+        return viewed(self.sides.read(), self._in_memory)
 
     def read(self) -> Generator[float, None, Resident]:
         copy = yield from self.copy()

@@ -17,23 +17,20 @@ from .meter import BudgetReached
 from .requests import MAX_ENTRIES, MAX_QUESTIONS
 
 Page: TypeAlias = tuple[Ints, Ints, bool]
-"""Sources, targets, and whether the store is idle, so that the run may pause."""
+"""A page is its sources, its targets, and whether the store is idle, so that the run may pause."""
 Pages: TypeAlias = Generator[Page | None, None, None]
-"""A page of ``None`` voids those before it."""
+"""A page of ``None`` means that the read has started over, so earlier pages must be dropped."""
 
-_ROOM_TO_COMPARE = 3
-"""Comparing two reads takes so many times the memory of one."""
+_MEMORY_TO_COMPARE = 3
+"""Comparing two reads takes this many times the memory of one."""
 _Copy = TypeVar("_Copy", bound=Lookups)
 
 
 class Unsteady(Exception):
-    """No read was of one moment.
+    """The graph kept changing, so that no read shows it as it was at one moment.
 
-    Attributes
-    ----------
-    either, both
-        The edges seen in either of the last two reads, and those seen in both. ``both`` is
-        ``None`` if the limits allowed only one read, or rows had outrun a read.
+    ``either`` has the edges seen in either of the last two reads, and ``both`` those seen in both.
+    ``both`` is ``None`` if the limits allowed only one read, or if rows moved out of a read's way.
     """
 
     def __init__(self, either: Lookups, both: Lookups | None) -> None:
@@ -41,8 +38,15 @@ class Unsteady(Exception):
         self.either = either
         self.both = both
 
-    def viewed(self, view: Callable[[Any], Lookups]) -> Unsteady:
-        return Unsteady(view(self.either), self.both and view(self.both))
+
+def viewed(
+    reading: Generator[float, None, Lookups], view: Callable[[Any], _Copy]
+) -> Generator[float, None, _Copy]:
+    """Apply ``view`` to the graph that a read returns, or to those that ``Unsteady`` carries."""
+    try:
+        return view((yield from reading))
+    except Unsteady as reads:
+        raise Unsteady(view(reads.either), reads.both and view(reads.both)) from None
 
 
 def kept_changing(outcome: str) -> str:
@@ -70,8 +74,7 @@ def despite_changes(
 
 class _Read(NamedTuple):
     graph: SimpleGraph
-    size: int
-    """Its ``peak_bytes``."""
+    nbytes: int
     digest: tuple[int, bytes] | None
     """The number of rows and a hash of their graph, if the store could not vouch for them."""
     outrun: bool
@@ -86,12 +89,12 @@ class _Read(NamedTuple):
 def read_pages(
     lookups: Lookups, open_pages: Callable[[], Pages], id_bytes: Callable[[], int] = lambda: 0
 ) -> Generator[float, None, Resident]:
-    """Collect pages into a graph, again if need be. Two equal reads had a quiet moment between."""
+    """Read pages into a graph, until the store vouches for a read or two reads are equal."""
     tries = lookups.meter.limits.most_reads
     earlier, last = None, (yield from _read_once(lookups, open_pages, id_bytes))
     while not last.is_confirmed(earlier):
         tries -= 1
-        cramped = _ROOM_TO_COMPARE * last.size + id_bytes() > lookups.meter.limits.max_memory
+        cramped = _MEMORY_TO_COMPARE * last.nbytes + id_bytes() > lookups.meter.limits.max_memory
         if not tries or cramped or lookups.read_obstacle():
             if earlier is None or earlier.outrun or last.outrun:
                 raise Unsteady(_resident(lookups, last.graph), None)
@@ -108,11 +111,11 @@ def _read_once(
     meter, limits = lookups.meter, lookups.meter.limits
     builder = GraphBuilder()
 
-    def checked_size(vertices: int) -> int:
-        size = peak_bytes(builder.rows, vertices)
-        if size + vertices * limits.bytes_per_vertex + id_bytes() > limits.max_memory:
+    def checked_bytes(vertices: int) -> int:
+        nbytes = peak_bytes(builder.rows, vertices)
+        if nbytes + vertices * limits.bytes_per_vertex + id_bytes() > limits.max_memory:
             raise BudgetReached("max_memory")
-        return size
+        return nbytes
 
     if lookups.live:
         yield 0.0  # It may be the last chance to pause.
@@ -123,7 +126,7 @@ def _read_once(
                 continue
             sources, targets, idle = page
             builder.add(sources, targets)
-            checked_size(builder.vertex_count)
+            checked_bytes(builder.vertex_count)
             share = builder.rows / max(lookups.profile.edges or 2 * builder.rows, builder.rows, 1)
             meter.progress.step(share)
             if idle and moment.may_pause:
@@ -132,7 +135,7 @@ def _read_once(
     outrun = not moment.steady and (lookups.renumber("edges") or lookups.renumber("vertices"))
     graph = builder.finish(meter.check)
     digest = None if moment.steady else (builder.rows, graph.digest())
-    return _Read(graph, checked_size(graph.vertex_count), digest, outrun)
+    return _Read(graph, checked_bytes(graph.vertex_count), digest, outrun)
 
 
 def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
@@ -155,7 +158,7 @@ def pages_from_lists(lookups: Lookups) -> Pages:
 
 
 def pages_at(lookups: Lookups, vertices: Ints) -> Pages:
-    """Yield each edge at these sorted vertices once. A loop keeps one that has no edge."""
+    """Yield each edge at these sorted vertices once, and a loop at each so that none is lost."""
     for start in range(0, len(vertices), MAX_QUESTIONS):
         for sources, targets, some in _entries(lookups, vertices[start : start + MAX_QUESTIONS]):
             once = (sources < targets) | ~contains(vertices, targets)
@@ -164,16 +167,16 @@ def pages_at(lookups: Lookups, vertices: Ints) -> Pages:
 
 def _entries(lookups: Lookups, vertices: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Yield both ends of every entry in a run of lists, and the vertices of that run."""
-    for part in chunks(lookups.sizes(vertices, deep=True), MAX_ENTRIES // 2):
+    for part in chunks(lookups.degree_bounds(vertices, deep=True), MAX_ENTRIES // 2):
         owners, targets = lookups.lists(vertices[part]).flatten()
         yield vertices[part][owners], targets, vertices[part]
 
 
 def sampled_edge_count(lookups: Lookups) -> float:
-    """Return a rough number of edges, from the sizes of a fixed sample of vertices."""
+    """Estimate the number of edges from the degree bounds of a fixed sample of vertices."""
     count = lookups.vertex_slots()
     if not count:
         return 0
     wanted = int(max(1, min(count, 512, lookups.meter.rows_left / 20)))
     _, vertices = lookups.vertices(np.random.default_rng(0).choice(count, wanted, replace=False))
-    return float(lookups.sizes(vertices).sum()) * count / wanted / 2
+    return float(lookups.degree_bounds(vertices).sum()) * count / wanted / 2

@@ -31,7 +31,7 @@ _LEAST_SHARED = 16 / MAX_QUESTIONS
 """A smaller share of a full statement does not pay for a transaction of its own."""
 _SUCCESSES_TO_GROW = 16
 _BACK_OFF = {"multiplier": 0.125, "max": 10.0}
-"""Seconds. Each wait is this much for certain, and up to as much again at random."""
+"""Exponential back-off, in seconds. Each wait gets a random jitter of up to as much again."""
 _log = logging.getLogger("kclique_db")
 
 
@@ -40,11 +40,11 @@ class Outdated(StoreError):
 
 
 class _TooBig(Exception):
-    """The request failed for its size, and a smaller one is possible."""
+    """The request timed out or ran out of memory, and can be split into smaller ones."""
 
 
 class Requests:
-    """The only caller of an adapter's queries. Random numbers are drawn before it is reached."""
+    """The only caller of an adapter's queries. It draws no samples, so retries cannot bias one."""
 
     def __init__(self, adapter: Adapter, meter: Meter) -> None:
         self.adapter = adapter
@@ -164,7 +164,10 @@ class Requests:
         return [outcome.result() for outcome in outcomes]
 
     def pages(
-        self, kind: str, size: int, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]
+        self,
+        kind: str,
+        full_limit: int,
+        open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]],
     ) -> Generator[tuple[Any, ...] | None, None, None]:
         """Yield an adapter's pages, whose last item is a resume token.
 
@@ -173,12 +176,12 @@ class Requests:
         reader = _PageReader(open_pages)
         try:
             while True:
-                limit = int(size * self._shares.get(kind, 1.0))
+                limit = int(full_limit * self._shares.get(kind, 1.0))
                 limit = int(max(1, min(limit, self._most_rows(kind))))
                 try:
                     page = self.send(partial(reader.next_page, limit), 1, divisible=limit > 64)
                 except _TooBig:
-                    self._shrink(kind, limit / size)
+                    self._shrink(kind, limit / full_limit)
                     continue
                 if reader.started_over:
                     reader.started_over = False
@@ -196,7 +199,7 @@ class Requests:
                 reader.close()
 
     def _most_rows(self, kind: str) -> float:
-        """Return the rows to ask for at once: within the budget, and a quarter second's worth."""
+        """Return how many rows to ask for at once: within the budget, and 0.25 s of the rate."""
         allowed = min(self.meter.rows_left, (self.meter.limits.max_rate or np.inf) / 4)
         return allowed / self._overheads.get(kind, self.usual_overhead)
 
@@ -231,7 +234,7 @@ def _totals(amounts: Floats | Ints) -> Floats:
 
 
 def _reach(totals: Floats, start: int, limit: float) -> int:
-    """Return the end of the longest run of questions that keeps to a limit, and takes one."""
+    """Return where the longest run of questions within a limit stops. It has at least one."""
     return max(int(totals.searchsorted(totals[start] + limit, "right")) - 1, start + 1)
 
 
@@ -239,11 +242,11 @@ def _divide(fill: Floats, start: int, stop: int, lanes: int) -> list[slice]:
     """Cut a run of questions into parts of about equal work."""
     count = int(np.clip((fill[stop] - fill[start]) / _LEAST_SHARED, 1, lanes))
     inner = fill.searchsorted(np.linspace(fill[start], fill[stop], count + 1)[1:-1])
-    return [slice(*ends) for ends in itertools.pairwise(sorted({start, *inner.tolist(), stop}))]
+    return [slice(*cuts) for cuts in itertools.pairwise(sorted({start, *inner.tolist(), stop}))]
 
 
 class _PageReader:
-    """Steps through an adapter's pages, and reopens them after a fault or for a new page size."""
+    """Steps through an adapter's pages, and reopens them after a fault or for a new page length."""
 
     def __init__(self, open_pages: Callable[[Any, int], Iterator[tuple[Any, ...]]]) -> None:
         self.started_over = False

@@ -1,6 +1,6 @@
 """Stored edges whose two ends are different kinds of vertex: the kept side, and the shared one.
 
-The same key may stand for one vertex on each side. Which is meant follows from who is asked.
+The same key may stand for one vertex on each side, so each side has lookups of its own.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,18 +19,18 @@ from ..structures.simple_graph import SimpleGraph
 from .base import SHALLOW_CAP, Moment, Resident
 from .keys import Keys
 from .memory import MemoryLookups
-from .reading import Pages, Unsteady
+from .reading import Pages, viewed
 from .requests import Requests
 from .store import StoreLookups
 
-_SHARED_ROOM = 0.7
-"""The shared side has the long lists, and those that are met again."""
+_SHARED_SIDE_CACHE = 0.7
+"""The shared side gets this share of the cache, since its lists are long and are met again."""
 _SCATTER = 0x5BD1E9955BD1E995
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MemorySides(MemoryLookups):
-    """A two-sided graph in memory, where a key has only one side. ``kept`` says which."""
+    """A two-sided graph in memory. ``kept`` marks the vertices of the kept side."""
 
     kept: Mask
 
@@ -42,13 +43,15 @@ class MemorySides(MemoryLookups):
 
 
 class _OneWay(StoreLookups):
+    """Lookups that follow the stored edges from one side only."""
+
     one_way = True
 
     def has_more_neighbors(self, keys: Ints, most: int) -> Mask:
-        """A size counts repeated rows, so it can only rule that out."""
+        """A degree bound counts repeated rows, so a list must be read to confirm a high one."""
 
         def count(asked: Ints) -> Ints:
-            more, short = np.zeros(len(asked), np.int64), self.sizes(asked) < SHALLOW_CAP
+            more, short = np.zeros(len(asked), np.int64), self.degree_bounds(asked) < SHALLOW_CAP
             places = np.flatnonzero(short)
             for index, (ordered, _, _) in self._each_list(asked[short]):
                 more[places[index]] = len(ordered) > most
@@ -57,7 +60,7 @@ class _OneWay(StoreLookups):
             return more
 
         distinct, back = np.unique(keys, return_inverse=True)
-        more = self.sizes(distinct) >= min(most + 1, SHALLOW_CAP)
+        more = self.degree_bounds(distinct) >= min(most + 1, SHALLOW_CAP)
         more[more] = self.cached(self.cache.degrees, distinct[more], count)
         return more[back]
 
@@ -71,10 +74,10 @@ class StoreSides(_OneWay):
     """Lookups from the kept side of a store. ``back`` has those from the shared side."""
 
     def __init__(self, requests: Requests, profile: Profile, kept: End, keys: Keys) -> None:
-        super().__init__(requests, profile, keys, 1 - _SHARED_ROOM)
+        super().__init__(requests, profile, keys, 1 - _SHARED_SIDE_CACHE)
         self._shared: End = "target" if kept == "source" else "source"
         backward = Requests(self.adapter.one_way(self._shared), self.meter)
-        self.back = _OneWay(backward, profile, self.keys, _SHARED_ROOM)
+        self.back = _OneWay(backward, profile, self.keys, _SHARED_SIDE_CACHE)
         self._seen: list[Ints] = []
 
     def rows_at(self, vertices: Ints) -> Ints:
@@ -98,16 +101,14 @@ class StoreSides(_OneWay):
         self.back.turn_to(self.adapter.one_way(self._shared))
 
     def trim(self, keep: Callable[[], Ints]) -> None:
-        before = self.keys.size_in_bytes
+        before = self.keys.nbytes
         super().trim(keep)
-        if self.keys.size_in_bytes != before:
+        if self.keys.nbytes != before:
             self._turn_back()
 
     def read(self) -> Generator[float, None, MemorySides]:
         try:
-            return self._sides((yield from super().read()))
-        except Unsteady as reads:
-            raise reads.viewed(self._sides) from None
+            return (yield from viewed(super().read(), self._sides))
         finally:
             self._seen = []
 
@@ -120,7 +121,7 @@ class StoreSides(_OneWay):
                 yield page
 
     def _note_kept(self, keys: Ints) -> None:
-        """Merge the pages' keys now and then, so that they take room by the vertex, not the row."""
+        """Merge the pages' keys now and then, so that their memory does not grow with the rows."""
         self._seen.append(sorted_distinct(keys))
         if 2 * sum(map(len, self._seen[1:])) > len(self._seen[0]):
             merged = np.concatenate(self._seen)
@@ -137,12 +138,10 @@ class StoreSides(_OneWay):
             far = iter(self.back.names(_scattered(~keys[rows[~kept[rows]]])))
             return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
 
-        def find(names: list[Any]) -> list[int | None]:
-            return self._find_rows(copy.graph, names)
-
         def origin(rows: Ints) -> Ints:
             return _scattered(keys[rows])
 
+        find = partial(self._find_rows, copy.graph)
         return MemorySides(
             copy.graph, self.meter, names_of=names, rows_of=find, origin=origin, kept=kept
         )
@@ -162,7 +161,7 @@ def _scattered(keys: Ints | int) -> Ints:
 
 
 class Unprojected(StoreSides):
-    """A two-sided graph as it is. Only a full read can count its edges."""
+    """A two-sided graph that is not projected. Only a full read can count its edges."""
 
     def __init__(self, requests: Requests, profile: Profile, keys: Keys) -> None:
         super().__init__(requests, replace(profile, indexed=False, advice=()), "source", keys)

@@ -12,11 +12,13 @@ from .fetch import Fetcher
 from .meter import Meter
 
 _LISTS = 64
-"""With some tens of entries in each, a change of one edge in a hundred shows."""
+"""This many lists, of some tens of entries each, show a change of one edge in a hundred."""
 _SHARE_OF_BUDGET = 0.1
 
 
 class Witnesses:
+    """Keeps lists from the first draws of a run, and compares them with the store later."""
+
     def __init__(self, fetch: Fetcher, meter: Meter) -> None:
         self._fetch = fetch
         self._meter = meter
@@ -31,22 +33,19 @@ class Witnesses:
         """Keep lists from all over the first batch of drawn edges, which comes in slot order."""
         if self._closed or not len(vertices):
             return
-        short = [
-            item
-            for item in zip(vertices.tolist(), lists, strict=True)
-            if len(item[1]) < SHALLOW_CAP
-        ]
+        pairs = zip(vertices.tolist(), lists, strict=True)
+        short = [(vertex, row) for vertex, row in pairs if len(row) < SHALLOW_CAP]
         self._lists.update(short[:: len(short) // _LISTS + 1][: _LISTS - len(self._lists)])
         self._closed = len(self._lists) >= _LISTS // 2
 
     def changed_share(self) -> float:
-        """Return the entries that came or went, as a share of all. 0 if a budget is too tight."""
+        """Return the share of entries that came or went, or 0 if the budget is too tight."""
         before = list(self._lists.values())
-        sizes = np.array([len(row) for row in before], np.int64)
-        if not before or sizes.sum() > _SHARE_OF_BUDGET * self._meter.rows_left:
+        lengths = np.array([len(row) for row in before], np.int64)
+        if not before or lengths.sum() > _SHARE_OF_BUDGET * self._meter.rows_left:
             return 0.0
         kept = seen = 0
-        for place, (now, _, _) in self._fetch.lists(self.vertices, sizes):
+        for place, (now, _, _) in self._fetch.lists(self.vertices, lengths):
             same = int(contains(now, before[place]).sum())
             kept += same
             seen += len(now) + len(before[place]) - same

@@ -1,4 +1,4 @@
-"""Exactly uniform k-cliques of a graph in memory.
+"""Exactly uniform k-cliques of a graph in memory, by rejection sampling.
 
 With the edges at hand, the paper's order on vertices can be applied before a draw rather than
 after it, which makes far fewer trials fail.
@@ -44,7 +44,7 @@ def uniform_cliques(memory: Resident, k: int, rng: np.random.Generator) -> Itera
 
 
 class _Shadow:
-    """Small cliques, each with the later vertices that are joined to all of it.
+    """Small cliques (*prefixes*), each with its *candidates*: its later common neighbours.
 
     Every k-clique is one prefix and a subset of its candidates, in exactly one way. So a uniform
     choice among all those subsets, kept if it is a clique, is a uniform clique.
@@ -94,7 +94,7 @@ class _Shadow:
 
     def refine(self) -> bool:
         """Make every prefix one vertex longer, unless the result would not fit in memory."""
-        parts, room = [], self._memory.meter.limits.max_memory // 4
+        parts, spare_bytes = [], self._memory.meter.limits.max_memory // 4
         for part in chunks(self._candidates.lengths**2, _ENTRIES_PER_CHUNK):
             candidates = self._candidates.take(part)
             rows, w = candidates.flatten()
@@ -102,8 +102,8 @@ class _Shadow:
             common = self._memory.keep_neighbors(candidates.take(rows), w)
             prefixes, later = self._keep_later(prefixes, common)
             parts.append((prefixes, later))
-            room -= prefixes.nbytes + later.data.nbytes + 2 * later.lengths.nbytes
-            if room < 0:
+            spare_bytes -= prefixes.nbytes + later.data.nbytes + 2 * later.lengths.nbytes
+            if spare_bytes < 0:
                 return False
         self.prefixes, self._candidates = self._join(parts)
         return True

@@ -24,22 +24,22 @@ from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, contains
 from ...structures.bit_rows import bits_of, members
 from .roots import Region, Root, Score, best_case, links_of
-from .search import Search
+from .search import RootSearch
 
 EFFORT = 5e6
 """Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
 
-_MOST_CANDIDATES = 400
-"""More common neighbours are read as a region, whose roots have far fewer."""
+MOST_CANDIDATES = 400
+"""A root with more candidates is read as a ``Region``, whose own roots have far fewer."""
 _ROOTS_AT_ONCE = 64
 _PAIRS_AT_ONCE = 2**20
 _LOOK_COST, _SEARCH_COST, _PAIR_COST = 60.0, 150.0, 0.03
 """Modelled microseconds to bound a root, to set its search up, and for each pair in its matrix."""
 _SEARCHES = 40
-"""The effort is enough for so many of the longest searches, so one dense root cannot take all."""
+"""The effort pays for this many of the longest searches, so one dense root cannot take it all."""
 _ELSEWHERE, _OVERTIME = 0.25, 0.4
-"""Once the effort is spent, quick searches fill the list. After the first of these further shares
-they keep away from where searches were cut short, and after the second they stop."""
+"""Once the effort is spent, quick searches fill the list. After a further ``_ELSEWHERE`` of the
+effort they avoid roots like those that were cut short, and after ``_OVERTIME`` they stop."""
 _BYTES_PER_MEMBER = 150
 _SHARE_FOR_ROOTS = 0.25
 
@@ -50,9 +50,9 @@ class Found(NamedTuple):
 
 
 class Ranking:
-    """``effort`` is in modelled microseconds. ``complete`` turns False once anything is skipped.
+    """A best-first search of roots, which may spend ``effort`` modelled microseconds.
 
-    A clique that ``is_known`` takes no place in the list.
+    ``complete`` turns False once anything is skipped. A clique that ``is_known`` is not listed.
     """
 
     def __init__(
@@ -90,25 +90,23 @@ class Ranking:
         if (root := next(roots, None)) is not None:
             self._push(root, False, roots)
 
-    def has_room_for(self, size: int) -> bool:
+    def reserve_bytes(self, nbytes: int) -> bool:
         """Count bytes that waiting roots will hold, and say whether they fit."""
-        self._bytes += size
+        self._bytes += nbytes
         fits = self._bytes < self._lookups.meter.limits.max_memory * _SHARE_FOR_ROOTS
-        self._bytes -= size * (not fits)
+        self._bytes -= nbytes * (not fits)
         self.complete &= fits
         return fits
 
     def offer(self, found: Found) -> None:
         """Take a maximal clique that was found elsewhere."""
-        if (self._wanted.distinct or found.score > self._floor) and not self._is_known(
-            found.members
-        ):
+        may_rank = self._wanted.distinct or found.score > self._floor
+        if may_rank and not self._is_known(found.members):
             self._keep(found)
 
-    def search_now(self, roots: list[Root]) -> None:
-        """Search these whatever their bounds, so that no limit can keep their groups out."""
-        for root in roots:
-            self._search([root])
+    def search_now(self, root: Root) -> None:
+        """Search a root whatever its bound, so that no limit can keep its groups out."""
+        self._search([root])
 
     def run(self) -> None:
         batch = 1
@@ -141,7 +139,7 @@ class Ranking:
 
     @property
     def _floor(self) -> Score:
-        """The score that a group must beat to be listed, if all those that wait are."""
+        """The score that a group must beat to be listed, if every waiting group is listed."""
         places = self._wanted.most - len(self._listed)
         return self._found[-places].score if places <= len(self._found) else (0, 0)
 
@@ -207,7 +205,7 @@ class Ranking:
     def _search(self, roots: list[Root]) -> None:
         small = []
         for root in roots:
-            if root.region or len(root.candidates) <= _MOST_CANDIDATES:
+            if root.region or len(root.candidates) <= MOST_CANDIDATES:
                 small.append(root)
             else:
                 self._expand(root)
@@ -231,12 +229,12 @@ class Ranking:
     def _grow_greedily(self, root: Root) -> None:
         """Add candidates one by one, those with new edges first, until few enough are left."""
         held, left = root.held, root.candidates
-        while len(left) > _MOST_CANDIDATES and self.effort_left > -_OVERTIME * self._effort:
+        while len(left) > MOST_CANDIDATES and self.effort_left > -_OVERTIME * self._effort:
             place = int(self._new.degrees(left).argmax()) if self._new is not None else 0
             held = np.append(held, left[place])
             left = self._lookups.keep_neighbors(Ragged.of([left]), held[-1:]).row(0)
             self._load.cost += _LOOK_COST + len(left) / 4
-        if len(left) <= _MOST_CANDIDATES:
+        if len(left) <= MOST_CANDIDATES:
             self._search([root._replace(held=held, candidates=left)])
 
     def _search_one(self, root: Root, links: list[int]) -> None:
@@ -252,7 +250,7 @@ class Ranking:
 
         new_links, gains, new = self._new_links(root)
         floor, inside = self._floor, self._overlaps(held)
-        search = Search(
+        search = RootSearch(
             links=links,
             new_links=new_links,
             gains=gains,
@@ -287,11 +285,8 @@ class Ranking:
         [new] = self._new.pairs_since(self._new.growth.since, [patch])
         candidates, rows = (1 << count) - 1, new.rows[:count]
         among_held = patch.count(new, patch.everyone ^ candidates)
-        return (
-            [row & candidates for row in rows],
-            [(r >> count).bit_count() for r in rows],
-            among_held,
-        )
+        to_held = [(row >> count).bit_count() for row in rows]
+        return [row & candidates for row in rows], to_held, among_held
 
     def _keep(self, found: Found) -> None:
         if (name := found.members.tobytes()) in self._seen:

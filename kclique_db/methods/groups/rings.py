@@ -19,23 +19,24 @@ from ...group import Group
 from ...lookups.gains import Gains
 from ...lookups.growth import Growth
 from ...lookups.meter import BudgetReached
-from ...lookups.neighborhood import common_neighbors, room_of
+from ...lookups.neighborhood import common_neighbor_bounds, common_neighbors
 from ...lookups.patch import Patch, pairs_in
 from ...structures.arrays import Ints, chunks, contains
-from .enumeration import Enumeration, Rule, Site, Tally, TooSlow, may_pass, site_of_crowd
+from .enumeration import Enumeration, ListedCliques, Rule, Site, TooSlow, may_pass, site_of_crowd
 from .naming import Namer
 from .roots import Wanted
 
-_CROWD_SIZE = 16
+LEAST_CROWD = 16
+"""About this many vertices with new pairs among them are searched as one crowd."""
 _EDGES_AT_ONCE = 2**16
 _ENTRIES_AT_ONCE = 50_000
-_FIRST_TRY = 200_000
-"""The work after which a place is put off, so that it cannot keep the easy ones from their turn."""
+FIRST_TRY_WORK = 200_000
+"""A site is put off after this much work, so that it cannot keep the easy ones from their turn."""
 _NAMED_AT_ONCE = 500
 _BYTES_PER_MEMBER = 200
 _KEPT_FOR_NAMES = 0.1
 _HELD = 0b11
-"""The patch of an edge starts with its two ends."""
+"""An edge's patch starts with the edge's two ends, which every listed clique must have."""
 
 
 class RoundIsFull(Exception):
@@ -43,7 +44,7 @@ class RoundIsFull(Exception):
 
 
 class RingQuestion(NamedTuple):
-    """Pairs are recent if they had no row before ``recent_from``."""
+    """What a search for rings wants. A pair is recent if it had no row before ``recent_from``."""
 
     rule: Rule
     recent_from: Time
@@ -53,11 +54,11 @@ class RingQuestion(NamedTuple):
 
 
 class RingSearch:
-    """Adds to ``rings`` as it goes, so that a limit loses none of those that were found."""
+    """One search for rings. It adds to ``rings`` as it goes, so a limit loses none of them."""
 
     def __init__(self, growth: Growth, question: RingQuestion) -> None:
         self.rings: list[Group] = []
-        self.tally = Tally()
+        self.listed = ListedCliques()
         self._growth, self._question = growth, question
         self._meter = growth.meter
         self._unnamed: list[tuple[Ints, int]] = []
@@ -68,7 +69,7 @@ class RingSearch:
 
     def run(self) -> None:
         """Raises ``BudgetReached`` or ``RoundIsFull`` unless every ring has been found."""
-        self._gains = gains = Gains(self._growth, _CROWD_SIZE)
+        self._gains = gains = Gains(self._growth, LEAST_CROWD)
         self._namer = Namer(self._growth.now, gains)
         if (vertex := self._question.vertex) is not None:
             keys = self._growth.now.find_all([vertex])
@@ -85,14 +86,14 @@ class RingSearch:
     def _search(self) -> None:
         for crowd in self._gains.crowds:
             try:
-                self._list(self._site_of_crowd(crowd), _FIRST_TRY * len(crowd) / _CROWD_SIZE)
+                self._list(self._site_of_crowd(crowd), FIRST_TRY_WORK * len(crowd) / LEAST_CROWD)
             except (TooSlow, BudgetReached):
                 self._meter.check()
                 self._later.append(lambda crowd=crowd: self._site_of_crowd(crowd))  # type: ignore[misc]
         for patches in self._patches_of_edges():
             for site in self._sites_of_edges(patches):
                 try:
-                    self._list(site, _FIRST_TRY)
+                    self._list(site, FIRST_TRY_WORK)
                 except TooSlow:
                     self._later.append(lambda p=site.patch: self._sites_of_edges([p])[0])  # type: ignore[misc]
         self._name()
@@ -120,9 +121,9 @@ class RingSearch:
             edges = edges[contains(near, edges).all(axis=1)]
         for start in range(0, len(edges), _EDGES_AT_ONCE):
             some = edges[start : start + _EDGES_AT_ONCE]
-            room = room_of(now, some)
-            order = np.argsort(room, kind="stable")[np.count_nonzero(room < rule.least - 2) :]
-            for run in chunks(room[order] + 8, _ENTRIES_AT_ONCE):
+            bounds = common_neighbor_bounds(now, some)
+            order = np.argsort(bounds, kind="stable")[np.count_nonzero(bounds < rule.least - 2) :]
+            for run in chunks(bounds[order] + 8, _ENTRIES_AT_ONCE):
                 ends = some[order[run]]
                 common = common_neighbors(now, ends)
                 rows = np.flatnonzero(common.lengths >= rule.least - 2).tolist()
@@ -130,7 +131,7 @@ class RingSearch:
                 yield [Patch(each) for each in keys if self._is_first(each)]
 
     def _is_first(self, keys: Ints) -> bool:
-        """Two edges with the same patch lie in all of its maximal cliques, so one search does."""
+        """Two edges with the same patch lie in all of its maximal cliques, so search it once."""
         name = hashlib.blake2b(np.sort(keys).tobytes(), digest_size=16).digest()
         is_first = name not in self._searched
         self._searched.add(name)
@@ -156,7 +157,7 @@ class RingSearch:
             if (work := work - amount) < 0:
                 raise TooSlow
 
-        for bits, recent in Enumeration(site, self._question.rule, self.tally, spend):
+        for bits, recent in Enumeration(site, self._question.rule, self.listed, spend):
             clique = site.patch.vertices(bits)
             if self._center is None or contains(clique, self._center).any():
                 self._unnamed.append((clique, recent))

@@ -11,19 +11,20 @@ from ...lookups.base import Lookups, Resident
 from ...structures.arrays import Ints, Mask, Ragged, shared
 
 Score: TypeAlias = tuple[int, int]
-"""A group's new edges, which are 0 if there is no period, and its size. Higher ranks first."""
+"""A group's new edges, which are 0 if there is no window, and its size. Higher ranks first."""
 
 Wanted: TypeAlias = Callable[[Sequence[Any]], bool]
-"""Says whether a group with these ids is news. If not, no part of that group may be."""
+"""Says whether a group with these ids should be listed. If not, no part of that group may be."""
 
-_MOST_WITHOUT_NUMBA = 20_000
-"""So few edges are searched under loose bounds in less time than Numba takes to load."""
+MOST_WITHOUT_NUMBA = 20_000
+"""Up to this many edges, a search under loose bounds takes less time than loading Numba."""
 
 
 class Root(NamedTuple):
-    """``held`` and the sorted ``candidates`` are keys of the whole graph.
+    """A clique (``held``), sorted ``candidates`` to add to it, and a ``bound`` on their score.
 
-    If the candidates are only some of the common neighbours, the root is part of a ``region``.
+    Both are keys of the whole graph. If the candidates are only some of the clique's common
+    neighbours, the root is part of a ``region``.
     """
 
     bound: Score
@@ -54,7 +55,7 @@ class Region(NamedTuple):
         """Yield a root for each vertex, with its neighbours of higher degree, the best first."""
         graph = self.lookups.graph
         degrees = np.diff(graph.offsets)
-        if graph.edge_count > _MOST_WITHOUT_NUMBA:
+        if graph.edge_count > MOST_WITHOUT_NUMBA:
             from .colouring import clique_bounds  # Imports Numba.
 
             sizes = clique_bounds(graph, least - len(self.held), self.lookups.meter.check)
@@ -81,13 +82,10 @@ def whole_region(lookups: Resident) -> Region:
 
 def links_of(lookups: Lookups, roots: list[Root]) -> list[list[int]]:
     """Return each root's graph among its candidates, with a set of bits for each of them."""
-    region = roots[0].region
     sets = Ragged.of([root.candidates for root in roots])
-    if region:
-        lookups, sets = (
-            region.lookups,
-            Ragged.packed(region.keys.searchsorted(sets.data), sets.lengths),
-        )
+    if region := roots[0].region:
+        rows = region.keys.searchsorted(sets.data)
+        return region.lookups.links(Ragged.packed(rows, sets.lengths))
     return lookups.links(sets)
 
 

@@ -17,18 +17,18 @@ _STEP_COST = 4.0
 _MEMBER_COST = 0.7
 """Modelled microseconds for a step, and for each candidate that it looks at."""
 _BITS_PER_COST = 1000
-"""Sets of so many bits take twice as long."""
+"""Sets of this many bits take twice as long."""
 _STEPS_BETWEEN_CHECKS = 256
 
 
 @dataclass(kw_only=True)
-class Search:
+class RootSearch:
     """One root's search. ``found`` is a heap of scores, each with its chosen candidates.
 
     Attributes
     ----------
     links, new_links
-        Each candidate's neighbours among the others, and those over a new edge, given a period.
+        Each candidate's neighbours among the others, and those over a new edge, given a window.
     gains
         Each candidate's new edges to the held vertices.
     start
@@ -51,7 +51,7 @@ class Search:
     found: list[tuple[Score, int]] = field(default_factory=list)
 
     def run(self, count: int, allowance: float, check: Callable[[], object]) -> bool:
-        """Find the best so many above the floor. Return False if the allowance ran out first."""
+        """Find the ``count`` best cliques above the floor. Return False if work ran out first."""
         stack, steps = [(0, (1 << len(self.links)) - 1, 0, self.start)], 0
         price = _MEMBER_COST * (1 + len(self.links) / _BITS_PER_COST)
         while stack:
@@ -82,14 +82,14 @@ class Search:
         self, chosen: int, left: int, done: int, score: Score
     ) -> list[tuple[int, int, int, Score]]:
         """Return the next states, with the most promising last."""
-        links, size = self.links, left.bit_count()
-        if not self._may_rank(chosen, left, score, size):
+        links, count = self.links, left.bit_count()
+        if not self._may_rank(chosen, left, score, count):
             return []
         degrees = {v: (links[v] & left).bit_count() for v in members(left | done)}
         pivot = max(degrees, key=degrees.__getitem__)
-        if degrees[pivot] == size:  # A vertex that is done would join every clique here.
+        if degrees[pivot] == count:  # A vertex that is done would join every clique here.
             return []
-        if certain := [v for v in members(left) if degrees[v] == size - 1]:
+        if certain := [v for v in members(left) if degrees[v] == count - 1]:
             for v in certain:
                 score = self._with(v, chosen, score)
                 chosen, left, done = chosen | 1 << v, left ^ 1 << v, done & links[v]
@@ -107,24 +107,24 @@ class Search:
         new = self.gains[v] + (self.new_links[v] & chosen).bit_count() if self.new_links else 0
         return score[0] + new, score[1] + 1
 
-    def _may_rank(self, chosen: int, left: int, score: Score, room: int) -> bool:
-        """Return whether adding up to ``room`` of those ``left`` could give a group to list."""
+    def _may_rank(self, chosen: int, left: int, score: Score, most: int) -> bool:
+        """Return whether adding up to ``most`` of those ``left`` could give a group to list."""
         new, size = score
         for held, candidates in self.listed:
             inside = held + (chosen & candidates).bit_count()
-            outside = size - inside + min((left & ~candidates).bit_count(), room)
+            outside = size - inside + min((left & ~candidates).bit_count(), most)
             if inside > outside:
                 return False
-            room = min(room, 2 * outside - size)
+            most = min(most, 2 * outside - size)
         if self.new_links is not None:
             ends = sum(
                 2 * (self.gains[v] + (self.new_links[v] & chosen).bit_count())
                 + (self.new_links[v] & left).bit_count()
                 for v in members(left)
             )
-            if not (new := new + min(ends // 2, size * room + room * (room - 1) // 2)):
+            if not (new := new + min(ends // 2, size * most + most * (most - 1) // 2)):
                 return False
-        return size + room >= self.least and (new, size + room) > self.floor
+        return size + most >= self.least and (new, size + most) > self.floor
 
     def _colours(self, left: int) -> int:
         colours = 0

@@ -10,17 +10,17 @@ import numpy as np
 
 from ...adapter import Id
 from ...structures.arrays import Floats, Ints, Mask
-from .work import Work
+from .work import WorkModel
 
 _MOST_HUBS, _MOST_EDGES = 8192, 256
 
 Potential: TypeAlias = tuple[int, int, Literal["before", "after"]]
-"""A clique size, the vertices chosen so far, and whether it was judged before or after the walk's
-candidates were narrowed by the last of them."""
+"""A kind of potential (see ``steering``): the clique size, the number of vertices chosen so far,
+and whether it was judged before or after the last of them narrowed the candidates."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class BatchSpec:
     """Everything that decides a batch. It is fixed before the batch's first draw.
 
     Attributes
@@ -28,14 +28,14 @@ class Plan:
     stride
         For vertex draws, the degree that earns one walk. ``None`` means edge draws.
     worth
-        By size, the value that one finished walk should have. Walks that promise more branch, and
-        those that cannot reach it are thinned. Empty at first, when nothing is known.
+        By size, the value that one finished walk should have. It is empty at first, when nothing
+        is known. ``steering`` splits and stops walks to keep them near it.
     yields
         The share of each kind of potential that came true.
     cuts
-        The ids that windows are made from, or none if lists are to be read whole.
-    ends, drawn
-        The ``Work.ends`` of the batches before, and the draws up to this one's for each edge slot.
+        The ids that id ranges are made from, or none if lists are to be read whole.
+    entries, drawn
+        The earlier batches' ``WorkModel.entries``, and the draws per edge slot, with this batch's.
     """
 
     seed: tuple[int, ...]
@@ -45,14 +45,17 @@ class Plan:
     worth: dict[int, float]
     yields: dict[Potential, float]
     cuts: list[Id] = field(default_factory=list)
-    ends: Floats = field(default_factory=lambda: Work().ends)
+    entries: Floats = field(default_factory=lambda: WorkModel().entries)
     drawn: float = 0.0
     counts_paths: bool = False
 
 
 @dataclass(frozen=True)
 class Leaves:
-    """Cliques of one size that walks ended on. The first two members are the starting edge."""
+    """The cliques of one size that walks reached, each with its draw and its weighted value.
+
+    The first two members of each are the walk's starting edge.
+    """
 
     draws: Ints
     members: Ints
@@ -76,30 +79,29 @@ class Leaves:
 
 @dataclass(frozen=True)
 class Sightings:
-    """The largest vertices that walks started on, and the edges that left them the most candidates.
+    """The largest hubs that walks started on, and the edges with the most common neighbours.
 
-    Both come largest first. ``weights`` are the edges' inverse chances of being drawn.
+    Both come largest first. ``choices`` is about how many common neighbours each edge has, and
+    ``weights`` are the edges' inverse chances of being drawn.
     """
 
     hubs: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    sizes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    degrees: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     edges: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    rooms: Floats = field(default_factory=lambda: np.empty(0))
+    choices: Floats = field(default_factory=lambda: np.empty(0))
     weights: Floats = field(default_factory=lambda: np.empty(0))
 
     def joined_with(self, other: Sightings) -> Sightings:
-        hubs, sizes, edges, rooms, weights = (
+        hubs, degrees, edges, choices, weights = (
             np.concatenate(two)
             for two in zip(vars(self).values(), vars(other).values(), strict=True)
         )
-        order = np.argsort(-sizes, kind="stable")
+        order = np.argsort(-degrees, kind="stable")
         firsts = np.sort(np.unique(hubs[order], return_index=True)[1])
-        largest, roomiest = (
-            order[firsts[:_MOST_HUBS]],
-            np.argsort(-rooms, kind="stable")[:_MOST_EDGES],
-        )
+        largest = order[firsts[:_MOST_HUBS]]
+        richest = np.argsort(-choices, kind="stable")[:_MOST_EDGES]
         return Sightings(
-            hubs[largest], sizes[largest], edges[roomiest], rooms[roomiest], weights[roomiest]
+            hubs[largest], degrees[largest], edges[richest], choices[richest], weights[richest]
         )
 
     @property
@@ -108,8 +110,8 @@ class Sightings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Harvest:
-    """A batch's result. The mean over its draws of the leaves' values is unbiased for the count.
+class BatchResult:
+    """What a batch found. Its leaves' total value over its draws is an unbiased count.
 
     Attributes
     ----------
@@ -127,16 +129,16 @@ class Harvest:
     hits: int
     leaves: dict[int, Leaves]
     potentials: dict[Potential, float] = field(default_factory=dict)
-    work: Work = field(default_factory=Work)
+    work: WorkModel = field(default_factory=WorkModel)
     unclaimed: dict[int, Leaves] = field(default_factory=dict)
     sightings: Sightings = field(default_factory=Sightings)
 
 
-def pooled(harvests: Iterable[Harvest], k: int) -> tuple[Leaves, int]:
+def pooled(batches: Iterable[BatchResult], k: int) -> tuple[Leaves, int]:
     """Return one size's leaves as if they came from a single batch, and that batch's draws."""
     parts, draws = [], 0
-    for harvest in harvests:
-        leaves = harvest.leaves[k]
+    for batch in batches:
+        leaves = batch.leaves[k]
         parts.append(Leaves(leaves.draws + draws, leaves.members, leaves.values))
-        draws += harvest.draws
+        draws += batch.draws
     return Leaves.join(parts, k), draws

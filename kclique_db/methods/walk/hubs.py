@@ -2,8 +2,8 @@
 
 Take celebrities who follow one another. An edge between two has thousands of common neighbours,
 nearly all of them fans, so a walk's few picks miss the other celebrities. But hubs are the ends of
-many drawn edges, so the run knows them. It reads the graph among the known hubs around its roomiest
-edges, and compares the cliques there with what the walks have found there.
+many drawn edges, so the run knows them. A *look* reads the graph among the known hubs around the
+edges with the most common neighbours, and compares its cliques with what walks found there.
 """
 
 from __future__ import annotations
@@ -16,11 +16,11 @@ import numpy as np
 
 from ...lookups.base import SHALLOW_CAP, Lookups
 from ...structures.arrays import Floats, Ints, Mask, Ragged, contains
-from .batch import Harvest, Sightings, pooled
+from .batch import BatchResult, Sightings, pooled
 from .pocket import Pocket, edges_among
 
 _EDGES = 4
-"""How many of the roomiest edges are followed up at a look."""
+"""A look follows up this many of the edges with the most common neighbours."""
 _FEWEST, _MOST = 48, 512
 _SHARE_OF_WORK = 0.02
 """A look takes as many hubs, within that range, as this share of the run's work pays for."""
@@ -53,7 +53,7 @@ class Hubs:
         spent: tuple[int, float],
         random: np.random.Generator,
     ) -> None:
-        """Look again if the roomiest edges have changed. ``spent`` is the draws and their work."""
+        """Look again if the leading edges have changed. ``spent`` is the draws and their work."""
         draws, work = spent
         rows = np.flatnonzero(~contains(pocket.vertices, self.met.edges).all(axis=1))[:_EDGES]
         edges = self.met.edges[rows]
@@ -73,7 +73,7 @@ class Hubs:
         inside = contains(self.vertices, edges).all(axis=1)
         self._alike = max(self.met.weights[rows][inside].sum() / draws / max(len(first), 1), 1.0)
 
-    def unfound(self, k: int, history: Sequence[Harvest], pocket: Pocket) -> float:
+    def unfound(self, k: int, history: Sequence[BatchResult], pocket: Pocket) -> float:
         """Return the cliques here that walks have missed, where chance does not explain that."""
         cliques, error = self._cliques.get(k, (0.0, 0.0))
         if not cliques:
@@ -121,9 +121,8 @@ def _probe(
         weights = weights * ranks[:, -1] / k
         if not weights.any():
             break
-        picks = (ranks > (random.random(_PROBES) * ranks[:, -1]).astype(np.int16)[:, None]).argmax(
-            1
-        )
+        chosen = (random.random(_PROBES) * ranks[:, -1]).astype(np.int16)
+        picks = (ranks > chosen[:, None]).argmax(axis=1)
         left &= joined[picks]
         inside &= counted[picks]
         if k in sizes and k > 2:

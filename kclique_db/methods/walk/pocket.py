@@ -19,28 +19,28 @@ from ...questions import Count
 from ...structures.arrays import Floats, Ints, Ragged, contains
 from ...structures.simple_graph import SimpleGraph
 from ..exact import count_cliques
-from .batch import Harvest, Leaves, pooled
+from .batch import BatchResult, Leaves, pooled
 from .evidence import Evidence
 
 LEADS = 8
 """How many of the most valuable walks are followed up at a time."""
 
 _MOST_VERTICES = 2000
-"""Two million pairs, which a store answers in seconds."""
+"""A pocket this large has two million pairs, which a store answers in seconds."""
 _OUTSTANDING = 8
-"""A lead is worth at least so many times the estimate."""
+"""A walk is followed up only if its draw is worth this many times the estimate."""
 _LEFT_TO_WALKS = 1 / 16
-"""This share of a pocket's cliques may still be sampled. Were none, and the pocket held them
-all, no walk would find anything, and the interval would have no upper end."""
+"""This share of a pocket's cliques may be left to the walks. Otherwise, if the pocket held every
+clique, no walk would find anything, and the interval would have no upper bound."""
 _LARGEST_COUNT = 1e250
-"""Leaves room in a float for the weights."""
+"""A count up to this can be multiplied by a weight without overflow."""
 
 
 @dataclass(frozen=True)
 class Pocket:
-    """Sorted vertices, and the cliques among them: in all, and if asked at each.
+    """A dense set of sorted vertices, whose cliques were counted exactly, in all and at each.
 
-    The share ``sampled`` of each clique is left to the walks.
+    The share ``sampled`` of each clique is left to the walks. ``per_vertex`` is only for ``top``.
     """
 
     vertices: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -56,7 +56,7 @@ class Pocket:
         return self.counts.get(k, 0) * (1 - self.sampled)
 
     def outside(self, leaves: Leaves) -> Leaves:
-        """Take out what is counted of the cliques that lie wholly in the pocket."""
+        """Remove from the leaves the part of their value that the pocket has already counted."""
         if not len(self.vertices):
             return leaves
         kept = np.asarray(~contains(self.vertices, leaves.members).all(axis=1))
@@ -64,11 +64,11 @@ class Pocket:
             return replace(leaves, values=leaves.values * np.where(kept, 1, self.sampled))
         return leaves.take(kept)
 
-    def damping(self, history: Sequence[Harvest], k: int) -> float:
+    def damping(self, history: Sequence[BatchResult], k: int) -> float:
         """Return the share of a walk's noise that reaches the samples.
 
-        Cliques outside pass on all of theirs. Taking ``sampled`` for them too would thin their
-        walks more with every batch.
+        Cliques outside the pocket pass on all of their noise. If ``sampled`` were used for them
+        too, their walks would be thinned more with every batch.
         """
         if not (self.sampled and history):
             return 1.0
@@ -94,10 +94,8 @@ def crowd_pocket(
     if size <= max(_MOST_VERTICES, len(pocket.vertices)):
         return None
     cliques = {k: math.comb(size, k) for k in question.sizes}
-    if (
-        cliques[evidence.k] < question.approach.error * evidence.estimate
-        or max(cliques.values()) > _LARGEST_COUNT
-    ):
+    is_slight = cliques[evidence.k] < question.approach.error * evidence.estimate
+    if is_slight or max(cliques.values()) > _LARGEST_COUNT:
         return None
     at_each = {k: np.full(size, count * k / size) for k, count in cliques.items() if question.top}
     return Pocket(crowd, cliques, at_each or None, _LEFT_TO_WALKS)
@@ -106,7 +104,7 @@ def crowd_pocket(
 def grow_pocket(
     lookups: Lookups,
     pocket: Pocket,
-    history: Sequence[Harvest],
+    history: Sequence[BatchResult],
     evidence: Evidence,
     afresh: Callable[[float], Evidence],
     per_vertex: bool,
@@ -119,7 +117,7 @@ def grow_pocket(
     k, costs = evidence.k, lookups.profile.costs
     everything, draws = pooled(history, k)
     leaves = pocket.outside(everything)
-    work_per_draw = sum(harvest.work.total for harvest in history) / draws
+    work_per_draw = sum(batch.work.total for batch in history) / draws
     rows = leads(leaves)
     rows = rows[leaves.samples()[leaves.draws[rows]] >= _OUTSTANDING * evidence.estimate]
     vertices, most = _around(lookups, leaves.members[rows], pocket.vertices)
@@ -144,8 +142,8 @@ def grow_pocket(
 
     if not saving(most):
         return None
-    sizes = lookups.sizes(vertices)
-    entries = np.minimum(sizes, len(vertices) * costs.pair / costs.entry).sum()
+    bounds = lookups.degree_bounds(vertices)
+    entries = np.minimum(bounds, len(vertices) * costs.pair / costs.entry).sum()
     if 2 * entries * costs.entry > saving(most) or 4 * entries > lookups.meter.rows_left:
         return None
     later = _later_neighbors(lookups, vertices)
@@ -187,7 +185,7 @@ def pocket_with(
 def _around(lookups: Lookups, cliques: Ints, vertices: Ints) -> tuple[Ints, float]:
     """Add the common neighbours of each clique's first edge. Also bound the cliques that adds."""
     k = cliques.shape[1]
-    cliques = cliques[lookups.sizes(cliques[:, 0], deep=True) <= 8 * _MOST_VERTICES]
+    cliques = cliques[lookups.degree_bounds(cliques[:, 0], deep=True) <= 8 * _MOST_VERTICES]
     common = lookups.keep_neighbors(lookups.lists(cliques[:, 0]), cliques[:, 1])
     most = 0.0
     for row, clique in enumerate(cliques):

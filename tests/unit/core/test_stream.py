@@ -75,7 +75,7 @@ def test_max_seconds_holds_for_every_method(method):
     assert len(store.calls) <= 1
 
 
-def test_an_exact_count_that_is_cut_short_gives_a_true_lower_end():
+def test_an_exact_count_that_is_cut_short_gives_a_true_lower_bound():
     graph = kc.connect(random_graph(400, 0.8, seed=1))
     result = kc.estimate(graph, 12, method="exact", max_seconds=0.5)
     assert (result.reason, result.exact, result.high) == ("max_seconds", False, None)
@@ -107,7 +107,7 @@ def test_auto_keeps_to_its_memory_even_if_the_store_understates_its_size(claimed
     assert result.queries.scan == (claimed == 1)
 
 
-def test_exact_says_how_to_make_room():
+def test_exact_says_which_limit_to_raise():
     result = kc.estimate(kc.connect(RowStore(EDGES)), 3, method="exact", max_memory=9999)
     assert (result.reason, result.rows_read) == ("max_memory", 0)
     assert "raise max_memory" in result.warnings[0]

@@ -13,11 +13,11 @@ from ...lookups.base import Lookups
 from ...structures.arrays import Ints, Mask
 
 _PILOT_DRAWS = 256
-"""Vertices, for a mean degree. A rough one will do, since it changes only the cost."""
+"""This many vertices give a mean degree. A rough one will do, since it changes only the cost."""
 _STRIDE_PER_DEGREE = 4
 """A drawn vertex is cheap beside a walk, so it takes a few times the mean degree to earn one."""
 _MOST_RENUMBERINGS = 8
-"""Each leaves room for twice the growth that it saw, so even a bulk update needs only a few."""
+"""Each renumbering allows for twice the growth that it saw, so even a bulk update needs few."""
 
 _Drawn = TypeVar("_Drawn")
 
@@ -27,19 +27,19 @@ class NoEdgeDraws(Exception):
 
 
 @dataclass(frozen=True)
-class Frame:
-    """What is drawn: edge slots, or vertex slots with a walk per ``stride`` of degree."""
+class Population:
+    """The slots to draw from: of edges, or of vertices with a walk per ``stride`` of degree."""
 
     slots: int
     stride: float | None
 
     @property
     def edge_slots(self) -> float:
-        """One draw starts a walk on a given edge once in so many times."""
+        """The inverse of the chance that one draw starts a walk on a given edge."""
         return self.slots * (self.stride or 1)
 
     def hidden(self, k: int, draws: float, confidence: float, paths: bool = False) -> float:
-        """Return how many cliques, or paths, could lie where so many draws have not been."""
+        """Return how many cliques, or paths, could lie in slots that all the draws missed."""
         edges = unseen_slots(self.edge_slots, draws, confidence)
         vertices = 0.0 if self.stride is None else unseen_slots(self.slots, draws, confidence)
         if paths:  # Edges make the most paths as a star, and vertices as a clique.
@@ -47,30 +47,29 @@ class Frame:
         return cliques_within_edges(edges, k) + cliques_within_vertices(vertices, k)
 
 
-def choose_frame(lookups: Lookups, draw: str, random: np.random.Generator) -> Frame:
+def choose_population(lookups: Lookups, draw: str, random: np.random.Generator) -> Population:
     if draw != "vertices" and (slots := lookups.edge_slots()) is not None:
-        return Frame(slots, None)
+        return Population(slots, None)
     slots = lookups.vertex_slots()
     pilot = int(min(_PILOT_DRAWS, lookups.meter.rows_left / 20 + 1)) if slots else 0
     _, met = lookups.vertices(random.integers(max(slots, 1), size=pilot))
-    sizes = lookups.sizes(met) / lookups.slots_of(met)
-    mean = float(sizes[sizes > 0].mean()) if sizes.any() else 4.0
+    degrees = lookups.degree_bounds(met) / lookups.slots_of(met)
+    mean = float(degrees[degrees > 0].mean()) if degrees.any() else 4.0
     # Where degrees are even, a long stride only wastes draws.
-    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(sizes.max(initial=0))))
-    return Frame(slots, stride)
+    stride = min(_STRIDE_PER_DEGREE * mean, max(mean, float(degrees.max(initial=0))))
+    return Population(slots, stride)
 
 
 def draw_edges(
     lookups: Lookups, draws: int, random: np.random.Generator
 ) -> tuple[int, tuple[Mask, Ints, Ints]]:
-    """Return the number of edge slots, and what so many random ones hold."""
+    """Return the number of edge slots, and what ``draws`` uniform ones hold."""
     return _draw(lookups, "edges", lookups.edge_slots, lookups.edges, draws, random)
 
 
 def draw_vertices(
     lookups: Lookups, draws: int, random: np.random.Generator
 ) -> tuple[int, tuple[Mask, Ints]]:
-    """The same for vertex slots."""
     return _draw(lookups, "vertices", lookups.vertex_slots, lookups.vertices, draws, random)
 
 
