@@ -68,7 +68,7 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
     layout = Layout(edges, source, target, names.where, time=time, chosen=names.where)
     kinds = kinds_of(catalog, layout)
     try:
-        verdict = settle(
+        sides = settle(
             kinds,
             named=bool(names.source and names.target),
             projected=bool(names.project),
@@ -76,8 +76,8 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
         )
     except InputError as error:
         raise InputError(f"{edges}: {error}") from None
-    notes = tuple(f"{edges}: {note}" for note in (*warnings, *verdict.warnings)) + names.warnings
-    layout = replace(layout, project=names.project, two_sided=verdict.two_sided, warnings=notes)
+    notes = tuple(f"{edges}: {note}" for note in (*warnings, *sides.warnings)) + names.warnings
+    layout = replace(layout, project=names.project, two_sided=sides.two_sided, warnings=notes)
     if names.project == "target":
         layout = replace(layout, source=target, target=source)
     if names.vertex_table is not None:

@@ -23,7 +23,7 @@ from ..structures.arrays import Ints, Mask, Ragged, chunks, shared, sorted_disti
 from ..structures.edge_set import EdgeSet
 from .base import Lookups, Moment, Resident
 from .growth import Growth
-from .neighborhood import InducedSubgraph, common_neighbor_bounds, common_neighbors
+from .neighborhood import InducedSubgraph, common_neighbor_bounds, common_neighbors, member_bounds
 from .reading import Pages, Unsteady, pages_at, read_pages, viewed
 from .requests import MAX_ENTRIES
 from .view import View
@@ -194,18 +194,20 @@ class Formed(_Parts):
         ends, costs = np.column_stack(self.growth.rows), self._costs
         wanted = int(min(len(ends), _PILOT_EDGES, self.meter.rows_left / 10_000))
         some = np.random.default_rng(0).choice(ends, wanted, replace=False)
-        bounds = np.sort(self.whole.degree_bounds(some.ravel(), deep=True).reshape(-1, 2), axis=1)
+        bounds = np.sort(member_bounds(self.whole, some), axis=1)
         lists = [bounds[:, 0], np.minimum(bounds[:, 1], bounds[:, 0] * costs.pair / costs.entry)]
         if self._sizes[-1] > 3:
             common = common_neighbors(self.whole, some[np.cumsum(bounds[:, 0]) < MAX_ENTRIES // 8])
             theirs = self.whole.degree_bounds(common.flatten()[1])
             lists.append(theirs * wanted / max(len(common), 1))
         count, entries = sum(map(len, lists)), sum(float(part.sum()) for part in lists)
+        # Some stores count a list's entries to bound it, at about half the price of sending them.
+        counted = float(self.whole.degree_bounds(np.unique(some)).sum()) * self.profile.counts_lists
         times = len(ends) / max(wanted, 1)
         # No list is read twice, however many new edges share it.
         times = min(times, 2 * max(self.whole.expected_edges(), len(ends)) / max(entries, 1))
-        cost = times * (count * (costs.size + costs.pair) + entries * costs.entry)
-        rows = times * entries * (1 + self.profile.counts_lists)
+        cost = times * (count * (costs.size + costs.pair) + (entries + counted / 2) * costs.entry)
+        rows = times * (entries + counted)
         return ReadCost(cost + len(ends) * costs.pair, rows + len(ends))
 
     def read(self) -> Generator[float, None, Resident]:

@@ -18,7 +18,7 @@ from .view import View
 _PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
 
 
-def _member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
+def member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
     """Return each member's degree bound, counted far enough to find the least of its row."""
     bounds = lookups.degree_bounds(cliques.ravel()).reshape(cliques.shape)
     if (capped := bounds.min(axis=1) >= SHALLOW_CAP).any():
@@ -29,7 +29,7 @@ def _member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
 
 def common_neighbor_bounds(lookups: Lookups, cliques: Ints) -> Ints:
     """Return an upper bound on the number of common neighbours of each row's members."""
-    least, members = _member_bounds(lookups, cliques).min(axis=1), cliques.shape[1]
+    least, members = member_bounds(lookups, cliques).min(axis=1), cliques.shape[1]
     if (capped := least >= HUB_LENGTH).any():
         least[capped] = lookups.degrees(cliques[capped].ravel()).reshape(-1, members).min(axis=1)
     most: Ints = (least - (members - 1)).clip(0)
@@ -38,7 +38,7 @@ def common_neighbor_bounds(lookups: Lookups, cliques: Ints) -> Ints:
 
 def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
     """Return the vertices that are joined to all of a row. Its shortest list is read first."""
-    bounds = _member_bounds(lookups, cliques)
+    bounds = member_bounds(lookups, cliques)
     cliques = np.take_along_axis(cliques, np.argsort(bounds, axis=1, kind="stable"), axis=1)
     data, lengths = [np.empty(0, np.int64)], np.zeros(len(cliques), np.int64)
     for run in chunks(bounds.min(axis=1), MAX_ENTRIES):

@@ -60,7 +60,7 @@ def exact(graph, sizes=SIZES, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_time(space, store, kind, in_place, monkeypatch):
-    monkeypatch.setattr(fetch, "_SCAN_PAGE", 70)
+    monkeypatch.setattr(fetch, "SCAN_PAGE_ROWS", 70)
     time = KINDS[kind]
     store([(u, v, None if at is None else time(at)) for u, v, at in ROWS])
     graph = space.connect(time="at", id_property="id")
