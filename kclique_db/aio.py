@@ -13,6 +13,7 @@ from __future__ import annotations
 import asyncio
 import contextvars
 import functools
+import inspect
 import threading
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine, Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -82,12 +83,22 @@ async def connect(store: Any, /, **options: Any) -> AsyncIterator[graph.Graph]:
         yield await thread.call(lambda: stack.enter_context(graph.connect(store, **options)))
 
 
+def _on_this_loop(listener: Callable[[float], object]) -> Callable[[float], None]:
+    """Return a function for another thread, which waits for the listener and raises its errors."""
+    loop = asyncio.get_running_loop()
+
+    async def tell(share: float) -> None:
+        if inspect.isawaitable(answer := listener(share)):
+            await answer
+
+    return lambda share: asyncio.run_coroutine_threadsafe(tell(share), loop).result()
+
+
 def _coroutine(verb: Callable[_P, _T]) -> Callable[_P, Coroutine[Any, Any, _T]]:
     @functools.wraps(verb, assigned=("__name__", "__qualname__"))
     async def call(*arguments: _P.args, **options: _P.kwargs) -> _T:
         if callable(progress := options.get("progress")):
-            on_loop = asyncio.get_running_loop().call_soon_threadsafe
-            options["progress"] = functools.partial(on_loop, progress)
+            options["progress"] = _on_this_loop(progress)
         async with _thread() as (thread, _):
             return await thread.call(lambda: verb(*arguments, **options))
 

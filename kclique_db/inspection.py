@@ -57,6 +57,7 @@ def _report(opened: Opened, question: Count) -> _Report:
         plan += f", as the graph is two-sided: {profile.two_sided}"
         return report | {"plan": plan, "advice": [PROJECT]}
     if opened.growth:
+        report["rows examined"] = f"about {_rough(opened.growth.copy_rows())} for a full read"
         report["new rows"] = f"about {_rough(opened.growth.window_rows())}"
     elif not can_sample(lookups, question.approach.draw):
         cause = "no way to draw at random" if profile.indexed else "an index is missing"
@@ -66,6 +67,9 @@ def _report(opened: Opened, question: Count) -> _Report:
     elif _pilot(lookups, question, report) and route is Route.WALK:
         route, plan = Route.READ, f"{plan}, then {Route.READ.value}"
         reason = "A run starts with walks, and the trial shows that they will give way to a read."
+    if route is Route.ERS and "sampled run" in report:
+        report["sampling"] = "by ers, from vertex draws"
+        report["sampled run"] = f"not forecast for ers. Walks would take {report['sampled run']}"
     report |= {"plan": plan, "reason": reason}
     if route is Route.READ and (how := profile.details.get("read by")):
         report["load"] = f"this run will read by {how}"
@@ -88,7 +92,8 @@ def _first_plan(opened: Opened, question: Count) -> tuple[Route | None, str, str
         return plan.route, words, plan.reason
     except (LimitError, BudgetReached) as refusal:
         meter.check()
-        reason = " ".join([str(refusal).split("\n")[0], *meter.load.warnings[len(warnings) :]])
+        said = meter.load.warnings[len(warnings) :] or [str(refusal).partition("\n")[0]]
+        reason = " ".join(said)
         return None, "stop, and say why", reason
     raise AssertionError("A run ended without a plan.")
 

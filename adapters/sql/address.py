@@ -36,6 +36,14 @@ _USERINFO = re.compile(r"([^:/]+://[^:/?]*:)([^@]*@(?:[^?]*@)?)(.*)", re.DOTALL)
 _PORT_AND_QUERY = re.compile(r"\d+(/[^?]*)?\?\w+=")
 _DECODES_DATABASE = sa.make_url("sqlite:///%3F").database == "?"
 """True from SQLAlchemy 2.1."""
+_ONLY_URL_USED = (
+    "An asynchronous engine is reached by its URL, so its connect_args and event hooks were not "
+    "used. If they choose a schema, a role or a tenant, pass a plain engine that has them."
+)
+_MAP_NOT_USED = (
+    "The engine has a schema_translate_map, which may not have been applied. Name the table with "
+    "its real schema, as in table='tenant.edges'."
+)
 _BAD_URL = (
     "The URL cannot be read (it is not shown, as it may hold a password). It should look like "
     "postgresql://user@host:5432/database, with any @ / ? or % in a password percent-encoded."
@@ -146,21 +154,22 @@ def locate(
 
 
 def left_behind(store: object) -> tuple[str, ...]:
-    """Warn if an asynchronous engine, which is reached by its URL, has more to it than that."""
-    if not (isinstance(store, sa.Engine) and store.dialect.is_async):
+    """Warn of what an engine was set up with, and a run does not take over."""
+    if not isinstance(store, sa.Engine):
         return ()
+    warnings = [_MAP_NOT_USED] * bool(store.get_execution_options().get("schema_translate_map"))
+    return tuple(warnings + [_ONLY_URL_USED] * (store.dialect.is_async and _exceeds_url(store)))
+
+
+def _exceeds_url(store: sa.Engine) -> bool:
     events = store.dispatch, store.pool.dispatch, store.dialect.dispatch
     hooks = [hook for each in events for name in _HOOKS for hook in getattr(each, name, ())]
     # SQLAlchemy keeps the connect_args only in the function that makes a connection.
     creator = getattr(store.pool, "_creator", None)
     given = inspect.getclosurevars(creator).nonlocals if inspect.isfunction(creator) else {}
     is_plain = given.get("cparams") == store.dialect.create_connect_args(store.url)[1]
-    if is_plain and all(getattr(h, "__module__", "").startswith("sqlalchemy") for h in hooks):
-        return ()
-    return (
-        "An asynchronous engine is reached by its URL, so its connect_args and event hooks were "
-        "not used. If they choose a schema, a role or a tenant, pass a plain engine that has them.",
-    )
+    is_own = all(getattr(hook, "__module__", "").startswith("sqlalchemy") for hook in hooks)
+    return not (is_plain and is_own)
 
 
 def _parse(text: str) -> tuple[sa.URL, list[str]]:

@@ -255,6 +255,8 @@ def as_list(values: Ids) -> list[Any]:
 
 def as_integer(name: Any) -> int | None:
     """Return the 64-bit integer that a user's name for a vertex stands for, if any."""
+    if isinstance(name, float) and name.is_integer() and abs(name) < 2**53:
+        return int(name)  # pandas turns a column of integers with gaps into floats.
     try:
         number = int(str(name))
     except ValueError:

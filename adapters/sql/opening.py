@@ -72,7 +72,8 @@ def open_sql(
     password_file
         A file whose first line is the password.
     """
-    store = getattr(store, "sync_engine", store)
+    if not hasattr(store, "sync_connection"):  # An AsyncConnection's session cannot be shared.
+        store = getattr(store, "sync_engine", store)
     if hasattr(store, "pgconn"):
         from .postgres.connection import address_of
 

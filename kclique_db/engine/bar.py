@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ Listener: TypeAlias = Callable[[float], object] | bool | None
 @contextmanager
 def listening(progress: Listener) -> Iterator[Callable[[float], object] | None]:
     """Yield the function to report progress to. A caller's own also gets 0 first, and 1 last."""
+    if inspect.iscoroutinefunction(progress):
+        raise InputError("progress is a coroutine function, which only kclique_db.aio can await.")
     if callable(progress):
         progress(0.0)
         yield progress

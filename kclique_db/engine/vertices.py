@@ -15,7 +15,7 @@ from ..lookups.base import Lookups, Resident, finish
 from ..lookups.memory import MemoryLookups
 from ..lookups.meter import BudgetReached
 from ..lookups.neighborhood import EgoNetworks, Neighborhood
-from ..lookups.reading import despite_changes
+from ..lookups.reading import Unsteady, despite_changes
 from ..lookups.session import Opened
 from ..methods.finding import Finding, Outcome, changing, counted
 from ..methods.tallies import follow, tallies_of
@@ -83,10 +83,12 @@ def _arrive(lookups: Lookups, names: list[Any]) -> tuple[Lookups, list[int | Non
             return lookups, keys, plan.route is Route.READ
         try:
             with meter.progress.stage(0.6):
-                lookups = finish(despite_changes(lookups.copy()))
-        except BudgetReached as budget:
-            if not (plan.optional and budget.reason == "max_memory"):
+                reading = lookups.copy()
+                lookups = finish(reading if plan.optional else despite_changes(reading))
+        except (BudgetReached, Unsteady) as failure:
+            if not plan.optional or getattr(failure, "reason", None) not in (None, "max_memory"):
                 raise
+            # Lookups need less memory, and a writer is less likely to disturb them.
             return lookups, lookups.find_all(names), False
 
 

@@ -19,6 +19,10 @@ class ActiveRuns:
         self._threads: list[int] = []
         self._changed = threading.Condition()
 
+    def __reduce__(self) -> tuple[type[ActiveRuns], tuple[()]]:
+        """A copy of a graph has no runs yet."""
+        return ActiveRuns, ()
+
     def working(self, steps: Generator[_Step, None, None]) -> Generator[_Step, None, None]:
         """Yield the steps of a run, and count this thread as at work while each is made."""
         with closing(steps):

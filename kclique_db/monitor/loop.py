@@ -119,10 +119,9 @@ def _rounds(watchers: Sequence[Watcher], rounds: float) -> Generator[Round, None
     try:
         while due:
             watcher = min(due, key=due.__getitem__)
-            while not watcher.is_cancelled and (wait := due[watcher] - time.monotonic()) > 0:
+            while not watcher.must_stop and (wait := due[watcher] - time.monotonic()) > 0:
                 time.sleep(min(wait, _SECONDS_BETWEEN_LOOKS))
-            if watcher.is_cancelled:
-                is_patient = False
+            if watcher.must_stop:
                 return
             latest = watcher.run_round()
             left[watcher] -= 1

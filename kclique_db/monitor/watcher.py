@@ -81,9 +81,7 @@ class Watcher:
         }
         question = make_question(Monitored, k, {**defaults, **options})
         self._limits = make_limits({**defaults, **options})
-        if isinstance(graph, Graph):
-            events = (*self._limits.events, usage_of(graph).closing)
-            self._limits = replace(self._limits, events=events)
+        self._closing = usage_of(graph).closing if isinstance(graph, Graph) else None
         self.sizes, self._top, self._period = question.sizes, question.top, question.period
         self.measures = measures_of(question) if clustering else ()
         self._shows_ids = options.get("top") != 0
@@ -115,7 +113,11 @@ class Watcher:
             undo.pop_all()
 
     @property
-    def is_cancelled(self) -> bool:
+    def must_stop(self) -> bool:
+        return self._is_cancelled or bool(self._closing and self._closing.is_set())
+
+    @property
+    def _is_cancelled(self) -> bool:
         return Meter(self._limits).is_cancelled
 
     def close(self, is_patient: bool = True) -> None:
@@ -124,7 +126,7 @@ class Watcher:
             return
         self._is_closed = True
         try:
-            self.outbox.close(is_patient)
+            self.outbox.close(is_patient and not self._is_cancelled)
         finally:
             if self._journal:
                 self._journal.files.close()

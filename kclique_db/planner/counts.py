@@ -78,7 +78,9 @@ class CountPlanner:
                 return forced_read(lookups)
             if lookups.read_obstacle() == "max_memory":
                 return self.after_failed_read(lookups, BudgetReached("max_memory"), False)
-            return read(lookups, "An exact count needs every edge.")
+            limit = lookups.read_obstacle()
+            doubt = f" {limit} is likely to end the read first." if limit else ""
+            return read(lookups, f"An exact count needs every edge.{doubt}")
         if not can_sample(lookups, self._approach.draw):
             if self._approach.draw == "edges" and lookups.profile.indexed:
                 raise InputError("This store cannot draw edges. Leave out draw, or draw vertices.")
@@ -91,7 +93,7 @@ class CountPlanner:
         elif self.method != "auto":
             return Plan(Route.WALK, least, f"The method {self.method} was asked for.")
         elif lookups.read_cost() <= max(_TRIFLE, least):
-            reason = "A read costs little, or less than walks would."
+            reason = "That costs little, or less than walks would."
         else:
             return Plan(Route.WALK, least, "Walks may cost less than a read.")
         if obstacle := lookups.read_obstacle():

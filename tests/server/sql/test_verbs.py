@@ -102,6 +102,26 @@ def test_an_asynchronous_engine_is_reached_by_its_url(postgres, driver, extra):
     assert url.password not in result.graph
 
 
+def test_an_asynchronous_connection_is_refused(postgres):
+    """Its session may have settings that choose other rows than the URL would."""
+    engine = create_async_engine(postgres.driver_url)
+    with pytest.raises(kc.InputError, match="AsyncConnection"):
+        kc.connect(engine.connect())
+
+
+def test_a_map_of_schemas_is_warned_of(db):
+    db.edges()
+    engine = sa.create_engine(db.driver_url).execution_options(schema_translate_map={"a": "b"})
+    assert "schema_translate_map" in kc.estimate(engine, 3).warnings[0]
+    engine.dispose()
+
+
+def test_a_whole_float_names_an_integer_vertex(db):
+    db.edges()
+    by_integer, by_float = (kc.per_vertex(db.url, 3, [kind(5)]) for kind in (int, float))
+    assert by_float["degree"].tolist() == by_integer["degree"].tolist() != [0]
+
+
 def test_a_filter_outside_the_indexes_makes_one_scan_the_plan(postgres):
     """Each entry of a list would cost a visit to the table."""
     postgres.edges([], extra=", deleted_at INT", indexed=False)

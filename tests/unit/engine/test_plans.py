@@ -104,6 +104,23 @@ def test_many_listed_vertices_turn_to_one_read_if_it_fits(routes, count, limits,
     assert routes()[0] == route
 
 
+def test_listed_vertices_are_looked_up_if_a_writer_spoils_the_read():
+    class Busy(RowStore):
+        def scan(self, resume, limit):
+            self.rows.append((-1, -2 - len(self.rows)))
+            return super().scan(resume, limit)
+
+        def end_moment(self):
+            return False
+
+    listed = np.unique(DENSE)
+    store = Busy(DENSE)
+    table = kc.per_vertex(store, 3, listed)
+    assert "scan" in dict(store.calls)
+    assert (table.exact, table.warnings) == (True, ())
+    assert table["cliques_3"].tolist() == kc.per_vertex(DENSE, 3, listed)["cliques_3"].tolist()
+
+
 def test_one_listed_hub_turns_to_a_read(routes):
     """Its neighbours are the whole graph, and each would be asked about on its own."""
     star = [(0, leaf) for leaf in range(1, 3000)]

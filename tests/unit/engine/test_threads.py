@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pickle
 import pty
 import subprocess
 import threading
@@ -55,6 +56,12 @@ def test_closing_a_graph_waits_for_the_run_that_it_stops():
             asked.wait()
         assert isinstance(running.exception(), kc.CancelledError)
     assert store.calls[-1] == ("finish_run", 0)
+
+
+def test_a_graph_can_be_pickled_and_its_copy_outlives_it():
+    with kc.connect(complete(4)) as graph:
+        copy = pickle.loads(pickle.dumps(graph))
+    assert kc.estimate(copy, 3).estimate == 4
 
 
 def test_a_cancel_ends_a_watch_between_rounds():
@@ -132,6 +139,16 @@ def test_the_loop_runs_meanwhile_and_hears_of_progress():
 
     asyncio.run(aio.groups(store, progress=progress))
     assert heard[-1] == (1, threading.main_thread())
+
+
+def test_progress_may_be_a_coroutine_and_its_error_ends_the_run():
+    async def fail(share):
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        asyncio.run(aio.estimate(EDGES, 3, progress=fail))
+    with pytest.raises(kc.InputError, match="aio"):
+        kc.estimate(EDGES, 3, progress=fail)
 
 
 @pytest.mark.parametrize("words", ["groups", "count --per-vertex out.csv"])
