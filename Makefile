@@ -5,7 +5,7 @@ MYSQL ?= 9.6
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-install test-floors test-python test-postgres test-mysql test-versions soak lint format surface acceptance calibrate bench clean
+.PHONY: install demo quick test test-install test-floors test-python test-postgres test-mysql test-versions soak lint format surface acceptance calibrate bench clean
 
 install: $(VENV)/installed
 
@@ -28,6 +28,9 @@ $(VENV)/benchmarking: $(VENV)/developing
 
 demo: $(VENV)/installed
 	$(BIN)/kclique-db demo
+
+quick: $(VENV)/developing
+	$(BIN)/pytest --numprocesses 2 --quiet -m 'not (long or slow)' tests/unit kclique_db $(ARGS)
 
 test: $(VENV)/developing
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)

@@ -3,10 +3,14 @@
 import contextlib
 import itertools
 import sqlite3
+import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from unittest import mock
 
 import time_machine
+from kclique_db.adapters.sql.portable import sqlite_file
 
 import kclique_db as kc
 
@@ -42,7 +46,12 @@ class Clock:
 
 @contextlib.contextmanager
 def fake_clock(start=START):
-    with time_machine.travel(start, tick=False) as traveller:
+    """A file's own times stay real, so the code that waits on them keeps a real clock."""
+    real = SimpleNamespace(**vars(time) | {"time": time_machine.escape_hatch.time.time})
+    with (
+        time_machine.travel(start, tick=False) as traveller,
+        mock.patch.object(sqlite_file, "time", real),
+    ):
         yield Clock(traveller)
 
 

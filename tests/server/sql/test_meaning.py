@@ -118,7 +118,7 @@ def test_a_vertex_without_edges_has_no_clique(db, indexed, id_type):
     db.edges(id_type=id_type, indexed=indexed)
     result = count(db, vertex=999)
     assert (result.estimate, result.exact) == (0, True)
-    assert "has no edges" in result.warnings[0]
+    assert "has no edges" in result.warnings[-1]
 
 
 def test_filters_with_parameters(db):

@@ -140,6 +140,7 @@ def test_a_bug_shows_neither_traceback_nor_password(dense, monkeypatch):
     assert outcome.err.startswith("error: Unexpected RuntimeError: *** was refused")
 
 
+@pytest.mark.long
 def test_standard_input_and_a_closed_pipe(hard):
     with start("count", "-", *ENDLESS, "--json", stdin=subprocess.PIPE) as child:
         child.stdin.write(hard.read_text())
@@ -149,6 +150,7 @@ def test_standard_input_and_a_closed_pipe(hard):
         assert (child.wait(600), child.stderr.read()) == (141, "")
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_live_display_and_then_a_summary(hard):
     screen, terminal = pty.openpty()
     words = [*COMMAND, "count", hard, *ENDLESS, "--max-seconds", "600"]

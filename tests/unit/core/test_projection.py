@@ -46,6 +46,7 @@ class Rows(RequiredOnly):
         yield *self.edges(list(range(len(self.stored))))[1:], None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", [list, Rows])
 @pytest.mark.parametrize("side", ["source", "target"])
 @pytest.mark.parametrize("max_sharers", [None, 5])
@@ -54,6 +55,7 @@ def test_a_projection_equals_networkx(store, side, max_sharers):
         layouts.check(graph, layouts.projected(ROWS, side, max_sharers))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", [list, Rows])
 @pytest.mark.parametrize("k", [3, 4])
 def test_walks_are_unbiased(store, k):
@@ -66,6 +68,7 @@ def test_walks_are_unbiased(store, k):
     assert result.low <= truth <= result.high
 
 
+@pytest.mark.long
 def test_a_crowd_is_sampled_though_its_pairs_do_not_fit_in_memory():
     rows = [(i, -1) for i in range(5000)] + [(i, i // 3) for i in range(5000, 20_000)]
     options = {"project": "source", "max_memory": 2**24, "seed": 1}
@@ -93,6 +96,7 @@ def test_a_large_crowd_is_mostly_counted_by_formula(store, second, error):
         assert result.guaranteed_low >= math.comb(2500, k) * 15 // 16
 
 
+@pytest.mark.long
 def test_negative_ids_stay_apart_in_a_full_read():
     rows = [(u - 75, v - 45) for u, v in ROWS]
     with kc.connect(Rows(rows), project="source") as graph:

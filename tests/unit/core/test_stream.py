@@ -24,6 +24,7 @@ def test_a_graph_without_cliques_gets_0(store, method, edges):
     assert (result.estimate, result.high, result.exact) == (0, 0, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 def test_several_sizes_come_from_one_run_and_end_once(method):
     updates = list(kc.stream(kc.connect(RowStore(EDGES)), range(2, 5), method=method, seed=1))
@@ -33,6 +34,7 @@ def test_several_sizes_come_from_one_run_and_end_once(method):
         assert last.estimate == pytest.approx(len(cliques(EDGES, last.k)), rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [int, str])
 @pytest.mark.parametrize("draw", ["edges", "vertices"])
 def test_a_seed_fixes_the_estimates_whatever_the_cache(name, draw):

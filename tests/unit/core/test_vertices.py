@@ -39,6 +39,7 @@ def test_a_vertex_may_be_named_by_text_and_an_unknown_one_is_refused():
             kc.estimate(graph, 3, vertex=name)
 
 
+@pytest.mark.long
 def test_a_hub_is_sampled_and_not_read():
     store = RowStore(two_hubs(60_000))
     result = kc.estimate(kc.connect(store), 3, vertex=0, seed=1)
@@ -46,6 +47,7 @@ def test_a_hub_is_sampled_and_not_read():
     assert result.queries.neighbor < 10_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", STORES)
 @pytest.mark.parametrize("method", ["walk", "exact", "ers"])
 def test_top_figures_are_not_inflated_by_being_picked(store, method):

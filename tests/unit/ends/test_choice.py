@@ -117,6 +117,7 @@ def test_a_second_kind_at_the_end_of_a_long_file_is_refused(count):
         count(line, "follower_id,follower_type,followable_id,followable_type", edges)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["header", "no header", "frame"])
 def test_random_layouts_are_never_wrong_in_silence(tmp_path, form):
     outcomes = Counter()

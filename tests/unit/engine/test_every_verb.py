@@ -287,6 +287,7 @@ def test_a_run_starts_over_when_the_layout_changes(name):
     assert not faults
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [name for name in VERBS if name.endswith(COLUMNS[:1] + COLUMNS[3:6])]
 )

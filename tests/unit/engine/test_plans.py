@@ -34,6 +34,7 @@ def routes(caplog):
     return taken
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rows", "profile", "options", "plan"),
     [
@@ -70,6 +71,7 @@ def test_inspect_gives_the_refusal_that_the_run_would(options):
     assert (report["plan"], report["reason"]) == ("stop, and say why", str(refusal.value))
 
 
+@pytest.mark.long
 def test_only_the_planner_asks_what_a_read_would_cost():
     """The lookups answer, and `inspect` prints the answers. A ranking reads only one small part."""
     asked = {"read_cost", "read_obstacle", "read_rows", "copy_cost", "copy_obstacle"}

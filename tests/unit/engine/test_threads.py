@@ -104,6 +104,7 @@ async def _first(updates):
     return [update async for update in updates]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "begin",
     [
@@ -151,6 +152,7 @@ def test_progress_may_be_a_coroutine_and_its_error_ends_the_run():
         kc.estimate(EDGES, 3, progress=fail)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("words", ["groups", "count --per-vertex out.csv"])
 def test_a_terminal_shows_a_bar_and_a_pipe_does_not(tmp_path, words):
     command, *flags = words.split()

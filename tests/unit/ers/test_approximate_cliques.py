@@ -54,6 +54,7 @@ def test_nothing_overflows_at_the_largest_size(bound):
         assert all(math.isfinite(value) for value in dataclasses.astuple(constants))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sociable_degree", [math.inf, 3.5], ids=["all shy", "most sociable"])
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_practical_calls_are_unbiased_with_a_small_s_and_t(k, sociable_degree):

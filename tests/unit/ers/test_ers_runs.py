@@ -45,6 +45,7 @@ def test_trials_that_a_coin_rejects_do_not_count_towards_the_cap():
     assert final.rows_read < 2 * len(edges) < final.samples
 
 
+@pytest.mark.long
 def test_it_reads_a_small_part_of_a_large_store():
     store = Cliquey(2000, 500)
     final = last(store, 3, error=0.2)
@@ -68,6 +69,7 @@ def test_too_small_an_error_is_met_by_counting(error, constants):
     assert (final.path, final.exact, final.estimate) == ("read_then_count", True, TRIANGLES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("constants", ["practical", "paper"])
 @pytest.mark.parametrize("wrap", [np.asarray, RequiredOnly])
 @pytest.mark.parametrize(
@@ -98,6 +100,7 @@ def test_edges_are_sampled_on_a_large_store():
     assert final.estimate == pytest.approx(45 * 10**5, rel=0.15)
 
 
+@pytest.mark.long
 def test_each_size_of_one_run_takes_its_own_path():
     stream = updates(DENSE, [3, 4, 9])
     assert [update.k for update in stream] == [3, 4, 9] * (len(stream) // 3)
@@ -157,6 +160,7 @@ def test_a_row_budget_ends_the_run_with_its_estimate():
     assert final.estimate == pytest.approx(real_graphs.counts("ego-facebook")[3], rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"max_memory": 1000}], ids=["fits", "does not fit"])
 @pytest.mark.parametrize("kept", [0, 0.3])
 @pytest.mark.parametrize("after", [1, 6, 12])

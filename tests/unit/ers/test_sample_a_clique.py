@@ -64,6 +64,7 @@ def check(counts, expected):
         assert poisson_p_value([sum(observed)], [sum(means)]) > FALSE_ALARM
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("k", [3, 4, 5])
 def test_with_all_vertices(k):
     oracle = oracle_on(EDGES)
@@ -72,6 +73,7 @@ def test_with_all_vertices(k):
     check(counts, dict.fromkeys(tuples_of(k), trials / (M * THRESHOLD ** (k - 2))))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("k", "trials_per_edge"), [(3, 0.9), (3, 5), (4, 0.9), (4, 100)])
 def test_with_a_multiset(k, trials_per_edge):
     per_tuple = trials_per_edge / THRESHOLD ** (k - 2)

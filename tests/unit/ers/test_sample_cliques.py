@@ -63,6 +63,7 @@ def test_rare_cliques_in_a_dense_graph_are_uniform():
     assert_uniform(take(edges, 12, 320), list(every))
 
 
+@pytest.mark.long
 @given(st.integers(2, 12), st.floats(0, 1), st.integers(2, 6), st.integers(0, 100))
 def test_it_yields_cliques_exactly_when_there_are_some(size, density, k, seed):
     edges = random_graph(size, density, seed)
@@ -73,6 +74,7 @@ def test_it_yields_cliques_exactly_when_there_are_some(size, density, k, seed):
             take(edges, k, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "k"), [("ego-facebook", 6), ("as-caida", 6), ("ca-HepPh", 100), ("road-usroads", 3)]
 )

@@ -91,6 +91,7 @@ class Uncached(Cliquey):
         return np.ones(len(slots), bool), slots
 
 
+@pytest.mark.long
 def test_the_edge_estimate_samples_and_lies_just_below_m():
     """Its draws have a standard error below 1% here, against a margin of 6%."""
     oracle = Oracle(Uncached(oracle_on(complete(3)).lookups, 100, 10**6))

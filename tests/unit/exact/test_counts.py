@@ -41,6 +41,7 @@ def finish(tallies):
     return last
 
 
+@pytest.mark.long
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(
     vertices=st.integers(2, 15),
@@ -71,6 +72,7 @@ def test_every_counter_agrees_with_brute_force(vertices, density, seed, sizes, s
                 assert last.per_vertex is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("vertices", "density"), [(66, 0.97), (150, 0.9), (420, 0.48), (600, 0.96)]
 )
@@ -129,6 +131,7 @@ def test_real_graphs(name):
     assert finish(count_cliques(build(real_graphs.edges(name)), list(counts))).counts == counts
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "k"), [("blogcatalog", 5), ("blogcatalog", 6)])
 def test_progress_predicts_the_work_from_early_on(name, k):
     tallies = list(count_cliques(build(real_graphs.edges(name)), [k]))

@@ -307,6 +307,7 @@ def test_parquet_needs_no_pandas(tmp_path):
     assert done.stdout == "8 8 8\n", done.stderr
 
 
+@pytest.mark.long
 def test_a_list_of_vertices_is_not_read_without_end(tmp_path):
     with open(tmp_path / "ids", "wb") as file:
         file.truncate(2**28 + 1)

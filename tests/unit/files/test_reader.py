@@ -218,6 +218,7 @@ def test_encodings_and_compressions_through_a_pipe(tmp_path, compress, encoding)
     writer.join()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(16))
 def test_random_files_read_back_over_many_blocks(read, monkeypatch, seed):
     rng = random.Random(seed)
@@ -237,6 +238,7 @@ def test_random_files_read_back_over_many_blocks(read, monkeypatch, seed):
         read(end.join([*lines, ""]).encode() + b"\xff 1", encoding="utf-8")
 
 
+@pytest.mark.long
 def test_arbitrary_text_is_read_or_refused(read):
     rng = random.Random(0)
     pieces = [
@@ -280,6 +282,7 @@ RAW = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["as-caida", *(f"raw/{name}" for name in RAW)])
 def test_published_files(name):
     edges = read_edge_list(real_graphs.path(name))

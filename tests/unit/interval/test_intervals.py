@@ -39,6 +39,7 @@ def test_the_sequence_holds_at_every_look(law):
     assert misses <= MOST_MISSES
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("law", WITH_MEAN_1)
 def test_the_bet_holds_at_every_look_and_is_useful(law):
     misses = 0

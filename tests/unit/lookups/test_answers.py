@@ -20,6 +20,7 @@ from kclique_db.lookups.keys import Keys
 IDS = st.sampled_from([0, 1, 2, -5, 2**60, 2**60 + 1, 2**70, "1", "01", "é", (1, 2)])
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(
     st.lists(st.tuples(IDS, IDS), max_size=40),
@@ -68,6 +69,7 @@ def test_the_caches_drop_the_least_recently_used():
     assert numbers.take(np.array([0, 1, 17])).tolist() == [0, -1, 17]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("length", [0, 3, 300])
 def test_the_cache_counts_what_it_really_holds(length):
     cache = Cache(2_000_000)
@@ -93,6 +95,7 @@ def test_a_cached_list_is_not_asked_for_again():
         assert lookups.meter.load.cache_hits == 59
 
 
+@pytest.mark.long
 def test_a_hub_is_probed_for_a_few_pairs_and_paged_for_its_list():
     store = RowStore(two_hubs(140_000))
     with lookups_on(store) as lookups:

@@ -35,6 +35,7 @@ def ask(store, sources, targets, **options):
         return joined.tolist(), lookups.meter.load.rows
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cache_size", [0, 2**24])
 @pytest.mark.parametrize("seed", range(4))
 def test_pairs_are_right_whichever_list_answers(seed, cache_size):
@@ -57,6 +58,7 @@ def test_a_hub_that_many_hubs_are_paired_with_is_read_once(swapped):
     assert 5000 < rows < 5100
 
 
+@pytest.mark.long
 def test_a_leaf_is_paired_without_the_list_of_its_hub():
     store = ChainedStore(hubs(2, 50_000))
     joined, rows = ask(store, [0] * 100, list(range(2, 102)))
@@ -64,6 +66,7 @@ def test_a_leaf_is_paired_without_the_list_of_its_hub():
     assert rows < 1000
 
 
+@pytest.mark.long
 def test_the_entries_that_pairs_walk_are_counted_and_bounded():
     store = ChainedStore(hubs(600, 2000))
     joined, rows = ask(store, list(range(0, 600, 2)), list(range(1, 600, 2)))

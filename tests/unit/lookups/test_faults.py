@@ -51,6 +51,7 @@ def run(store, method="walk", **options):
     return kc.estimate(kc.connect(store), 4, method=method, seed=1, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["walk", "exact", "ers"])
 @pytest.mark.parametrize(
     "fail",

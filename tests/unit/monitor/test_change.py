@@ -46,6 +46,7 @@ def noisy(truth, confidence, generator):
     return sampled(count, count - 0.05 * truth, count + 0.05 * truth, confidence=confidence)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("confidence", [0.8, 0.95])
 @pytest.mark.parametrize("sizes", [1, 5])
 @pytest.mark.parametrize("beside_exact", [False, True])

@@ -123,6 +123,7 @@ def test_check_is_undecided_with_a_threshold_inside_the_interval(tmp_path, capsy
     assert PLUGIN_LINE.fullmatch(line)
 
 
+@pytest.mark.long
 def test_kill_9_leaves_a_whole_history_and_sigterm_ends_cleanly(tmp_path):
     edges, history = write_edges(tmp_path / "g", complete(12)), tmp_path / "h"
     command = [*COMMAND, "watch", edges, "--every=1ms", f"--history={history}"]

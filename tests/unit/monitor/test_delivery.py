@@ -16,6 +16,8 @@ import kclique_db as kc
 from kclique_db.monitor import outbox, state
 from kclique_db.testing.ports import free_port
 
+pytestmark = pytest.mark.long
+
 RING = frozenset(range(1000, 1008))
 FLAGS = "--source=a", "--target=b", "--time=t", "-k6"
 

@@ -42,6 +42,7 @@ def test_each_round_has_its_own_seed_and_one_seed_repeats_them_all():
     assert len({seed for seed, _ in first}) == len({count for _, count in first}) == 3
 
 
+@pytest.mark.long
 def test_a_rise_names_most_members_of_a_planted_clique():
     # A run names 88%, give or take 5, so chance fails this under once in 10,000.
     edges = real_graphs.edges("ego-facebook")
@@ -54,6 +55,7 @@ def test_a_rise_names_most_members_of_a_planted_clique():
     assert np.mean(shares) > 0.78
 
 
+@pytest.mark.long
 def test_one_round_at_a_time_equals_one_long_watch(tmp_path):
     members, planted = clique_adding(0.3, len(cliques(GRAPH, 3)), 3, GRAPH, seed=1)
     stores = [GRAPH, kc.StoreError("down"), GRAPH, np.vstack([GRAPH, planted])]
@@ -189,6 +191,7 @@ def test_importing_the_monitor_loads_no_optional_package():
     assert not {"matplotlib", "prometheus_client"} & set(loaded)
 
 
+@pytest.mark.long
 def test_a_hundred_sampled_rounds_raise_at_most_two_alarms():
     # At the designed ceiling of 1% this would fail 8% of seeds; the walk's intervals make it <0.1%.
     with kc.connect(GRAPH) as graph:

@@ -20,6 +20,8 @@ from support.watched import DAY, Table, fake_clock, formed_in, pairs, ring, ring
 import kclique_db as kc
 from kclique_db.monitor import formed, search
 
+pytestmark = pytest.mark.long
+
 RELEASED = Path(__file__).parents[2] / "released"
 RING = set(range(1000, 1008))
 

@@ -60,6 +60,7 @@ def formed(past):
     return past.formed[0].estimate
 
 
+@pytest.mark.long
 def test_a_group_is_announced_once_and_again_when_it_grows(watched):
     assert (formed(first := watched.round()), first.groups) == (0, ())
     watched.add(timed.ring(range(10, 16), 0))
@@ -75,6 +76,7 @@ def test_a_group_is_announced_once_and_again_when_it_grows(watched):
     assert "new group: 7 vertices, 6 of 21 edges new: user10, user11" in watched.run().out
 
 
+@pytest.mark.long
 def test_a_failed_round_leaves_its_rows_to_the_next(watched):
     watched.round()
     watched.add(timed.ring(range(10, 16), 0))
@@ -83,6 +85,7 @@ def test_a_failed_round_leaves_its_rows_to_the_next(watched):
     assert (formed(latest := watched.round()), sizes(latest)) == (20, [6, 5])
 
 
+@pytest.mark.long
 def test_a_row_that_commits_within_the_lag_is_counted_once(watched):
     """The ring's rows are older than the round that cannot see them, by their time or their key."""
     rounds = [watched.round("--lag=1h")]
@@ -100,6 +103,7 @@ def test_a_row_that_commits_within_the_lag_is_counted_once(watched):
     assert [formed(past) for past in rounds] == [0, 0, 0, 0, 15, 0]
 
 
+@pytest.mark.long
 def test_top_0_keeps_ids_out_of_everything_and_still_announces_once(watched):
     watched.round("--top=0", "--lag=1h")
     watched.add(timed.ring(range(10, 16), 0))
@@ -132,6 +136,7 @@ def test_a_history_without_windows_is_followed_from_its_last_round(tmp_path):
     assert sizes(watched.round()) == [6]
 
 
+@pytest.mark.long
 def test_in_python_without_a_history(watched):
     with watched.db.connect(time=watched.column) as graph:
         rounds = kc.watch(graph, 4, every=0.01, lag=0, rounds=3)
@@ -154,6 +159,7 @@ def test_a_key_that_starts_over_is_followed_with_a_warning(tmp_path):
     assert (formed(latest := watched.round()), sizes(latest)) == (1, [4])
 
 
+@pytest.mark.long
 def test_groups_met_again_within_the_lag_do_not_crowd_out_a_new_one(watched):
     watched.round("--lag=1h")
     for first in range(100, 200, 10):

@@ -6,6 +6,8 @@ import pytest
 from support.ordeal import Ordeal
 from support.watched import Table, fake_clock
 
+pytestmark = pytest.mark.long
+
 
 def run(folder, spelling, seed):
     folder.mkdir(exist_ok=True)

@@ -30,6 +30,7 @@ def exact(graph, sizes=SIZES, **options):
     return {k: update.estimate for k, update in found.items()}
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(ROWS, st.integers(0, 9), st.none() | st.integers(0, 4), st.booleans(), st.booleans())
 def test_any_window_of_any_rows(rows, since, length, within, at_vertex):
@@ -48,6 +49,7 @@ def test_what_a_projection_formed(rows, since, most):
     assert exact(graph, since=since, until=8) == expected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sizes", [(2,), (3,), (4,), (3, 6)])
 @pytest.mark.parametrize("since", [50, 97])
 def test_few_new_edges_and_many(sizes, since):
@@ -71,6 +73,7 @@ def test_connect_gives_defaults_that_a_run_adds_to():
     assert exact(connect(rows, until=80), since=60) == timed.counts(rows, SIZES, 60, 80)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", timed.PUBLIC)
 def test_the_public_windows(name):
     timed.check_public(kc.connect(timed.public_path(name), time="time"), name)
@@ -109,6 +112,7 @@ def one_edge_closes_a_large_clique():
     return with_times(np.vstack([complete(150)[1:], old]), np.vstack([complete(150)[:1], new]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("build", "sizes"),
     [

@@ -38,6 +38,7 @@ def connect(rows, **options):
     return kc.connect(pd.DataFrame(rows, columns=["source", "target", "at"]), time="at", **options)
 
 
+@pytest.mark.long
 @settings(max_examples=80)
 @given(edges=GRAPHS, at_vertex=st.booleans(), **WISHES)
 def test_groups_are_the_maximal_cliques(scale, edges, at_vertex, k, n, every):
@@ -48,6 +49,7 @@ def test_groups_are_the_maximal_cliques(scale, edges, at_vertex, k, n, every):
     )
 
 
+@pytest.mark.long
 @settings(max_examples=80)
 @given(seed=st.integers(0, 10**6), since=st.integers(40, 100), at_vertex=st.booleans(), **WISHES)
 def test_new_groups_are_ranked_by_their_new_edges(scale, seed, since, at_vertex, k, n, every):
@@ -93,6 +95,7 @@ def cocktail_party(pairs):
     return edges[edges[:, 0] // 2 != edges[:, 1] // 2]
 
 
+@pytest.mark.long
 def test_a_core_with_a_billion_billion_maximal_cliques():
     for every in (False, True):
         listed = kc.groups(cocktail_party(60), 3, all=every)
@@ -101,6 +104,7 @@ def test_a_core_with_a_billion_billion_maximal_cliques():
         assert listed.complete or "limit of its effort" in listed.warnings[0]
 
 
+@pytest.mark.long
 def test_a_dense_core_that_gained_edges_does_not_hide_a_ring(monkeypatch):
     monkeypatch.setattr(engine, "EFFORT", 2e5)
     core = random_graph(250, 0.9, seed=1).tolist()
@@ -136,6 +140,7 @@ def test_a_graph_too_large_to_read_grows_sampled_cliques():
     assert "sampled cliques" in listed.warnings[0]
 
 
+@pytest.mark.long
 def test_a_value_with_very_many_sharers_is_one_group():
     rows = [(user, 0) for user in range(30_000)] + [(user, 1) for user in range(-5, 0)]
     listed = kc.groups(np.array(rows), 3, project="source", seed=1)
@@ -157,6 +162,7 @@ def test_a_group_that_broke_meanwhile_is_not_shown():
     assert not listed.complete
 
 
+@pytest.mark.long
 def test_a_real_graph():
     edges = real_graphs.edges("ca-HepPh")
     timed.check_groups(kc.groups(edges, 10), timed.scores(nx.Graph(edges.tolist()), 10), 10)

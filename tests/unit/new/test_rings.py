@@ -21,6 +21,8 @@ from kclique_db.lookups import patch
 from kclique_db.methods.groups import rings
 from kclique_db.methods.groups.enumeration import Rule
 
+pytestmark = pytest.mark.long
+
 SEEDS = st.integers(0, 10**6)
 
 

@@ -1,6 +1,9 @@
 """What a release offered stays, and what is new is added on purpose."""
 
+import pytest
 from support import surface
+
+pytestmark = pytest.mark.long
 
 
 def test_nothing_released_is_gone():

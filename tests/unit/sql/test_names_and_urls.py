@@ -96,6 +96,7 @@ def test_slots_cover_each_ctid_once(pages):
     ]
 
 
+@pytest.mark.long
 @given(st.integers(0, 2**64), st.integers(1, 50))
 def test_a_spread_stays_in_range(count, wanted):
     assert all(0 <= number < count for number in spread_over(count, wanted))

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 HELPER = """
 from kclique_db.structures.jit import inlined
 

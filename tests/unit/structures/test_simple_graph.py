@@ -79,6 +79,7 @@ def test_many_edges_make_the_graph_that_numpy_makes(kind):
         assert np.array_equal(getattr(graph, name), getattr(expected, name))
 
 
+@pytest.mark.long
 @seeded
 @given(first=PAGES, second=PAGES, few=FEW)
 def test_a_digest_tells_the_graph_but_not_the_order_of_its_rows(first, second, few):

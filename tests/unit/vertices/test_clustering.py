@@ -39,6 +39,7 @@ def holds(updates, measures=TRUTH):
     return all(u.low - 1e-12 <= measures[u.measure] <= u.high + 1e-12 for u in updates)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [*PUBLIC, "dblp-2010", "web-cnr-2000"])
 def test_exact_equals_igraph(name):
     found = values(real_graphs.path(name), method="exact")
@@ -60,6 +61,7 @@ def test_any_adapter_serves(kind):
         check_store(graph, rows, ["nobody"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("draw", ["edges", "vertices"])
 def test_walks_are_unbiased_and_their_intervals_hold(draw):
     """False alarms: 4.5 standard errors, and over 9 misses in 40, each come once in 10,000."""

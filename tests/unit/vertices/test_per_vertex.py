@@ -35,6 +35,7 @@ def test_every_vertex_and_listed_ones_equal_networkx(rows):
         assert list(listed.items()) == [(v, expected.get(v, zeros)) for v in (5, 0, -3, 9)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["as-caida", "ca-HepPh"])
 def test_real_graphs(name):
     edges, counts = real_graphs.edges(name), real_graphs.counts(name)
@@ -74,6 +75,7 @@ def test_listed_vertices_share_their_requests_and_never_scan():
     assert "scan" not in dict(store.calls)
 
 
+@pytest.mark.long
 def test_a_hub_beside_a_listed_vertex_is_not_read():
     table = kc.per_vertex(RowStore(two_hubs(200_000)), 3, [7, 8])
     assert table["cliques_3"].tolist() == [1, 1]

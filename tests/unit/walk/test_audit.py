@@ -14,6 +14,8 @@ from kclique_db.methods.walk import sampler, walker, workers
 from kclique_db.methods.walk.batch import BatchSpec, pooled
 from kclique_db.methods.walk.pocket import Pocket
 
+pytestmark = pytest.mark.long
+
 
 def block(size, rare):
     """Join two sides, and add edges inside the first. Each of those is in ``size`` triangles."""

@@ -14,6 +14,8 @@ from kclique_db.lookups import store as store_module
 from kclique_db.methods.walk import candidates, walker
 from kclique_db.methods.walk.batch import BatchSpec
 
+pytestmark = pytest.mark.long
+
 # Uneven degrees, so that shares, branches and thinning all matter.
 EDGES = np.vstack([random_graph(45, 0.25, seed=3), complete(8), two_hubs(30) + np.array([20, 20])])
 SIZES = (2, 3, 4, 5)

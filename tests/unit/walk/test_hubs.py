@@ -20,6 +20,8 @@ from kclique_db.methods.walk import evidence, hubs, walker
 from kclique_db.methods.walk.batch import BatchSpec
 from kclique_db.planner import counts
 
+pytestmark = pytest.mark.long
+
 PEOPLE = 200_000
 
 

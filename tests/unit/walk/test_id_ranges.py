@@ -14,6 +14,8 @@ from kclique_db.lookups.id_ranges import IdRanges, choose_cuts
 from kclique_db.methods.walk import candidates, walker
 from kclique_db.methods.walk.batch import BatchSpec
 
+pytestmark = pytest.mark.long
+
 SIZES = (3, 4, 5)
 DRAWS = 6000
 

@@ -38,6 +38,7 @@ def misses(k, hits, balance, kind=Population):
     return missed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("k", [3, 5])
 @pytest.mark.parametrize("balance", [0.3, 1, 3])
 @pytest.mark.parametrize("hits", [1, 2, 3, 4, 6])

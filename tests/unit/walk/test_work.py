@@ -19,6 +19,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_the_forecast_follows_the_cache(graph):
     """With nothing cached, the first graph's walks would cost over five times what they do."""

@@ -14,6 +14,8 @@ from support.small_graphs import cliques, random_graph
 
 import kclique_db as kc
 
+pytestmark = pytest.mark.long
+
 EDGES = random_graph(200, 0.2, seed=1)
 ROWS = messy(EDGES, 1, "v{}".format)
 
