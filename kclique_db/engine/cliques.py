@@ -11,15 +11,15 @@ import numpy as np
 
 from ..errors import KCliqueError, LimitError
 from ..inputs.plan import Plan, Route
-from ..lookups.base import Lookups, finish
+from ..lookups.base import Lookups
 from ..lookups.meter import BudgetReached
-from ..lookups.reading import despite_changes
+from ..lookups.reading import read_despite_changes
 from ..lookups.session import Opened
 from ..planner.others import plan_after_ers, plan_ers, queries_per_read
-from ..planner.reads import can_read, plan_zero
+from ..planner.reads import can_read
 from ..questions import Sample
 from ..structures.arrays import Ints
-from .remarks import two_sided_warning
+from .remarks import warn_if_two_sided
 from .runner import Run
 
 _FIRST_NAMED = 16
@@ -58,11 +58,9 @@ def _batches(
     from ..methods.ers.shadow import uniform_cliques
 
     lookups, meter, (k,) = opened.lookups, opened.lookups.meter, question.sizes
-    route = meter.follow(plan_zero(lookups, question) or plan_ers(lookups)).route
-    if route is Route.ZERO:
-        meter.load.warn(two_sided_warning(str(lookups.profile.two_sided)))
+    if warn_if_two_sided(lookups, question):
         return
-    if route is Route.ERS:
+    if meter.follow(plan_ers(lookups)).route is Route.ERS:
         oracle = Oracle(lookups, partial(can_read, lookups))
         oracle.cap = queries_per_read(lookups)
         try:
@@ -70,8 +68,7 @@ def _batches(
         except (CapReached, TooCostly):
             if not isinstance(limit := plan_after_ers(lookups), Plan):
                 raise BudgetReached(limit) from None
-    copy: Lookups = finish(despite_changes(lookups.read(), only_sure_edges=True))
-    memory = copy.resident or finish(copy.read())
+    memory = read_despite_changes(lookups, only_sure_edges=True)
     yield from _named(memory, uniform_cliques(memory, k, random))
 
 

@@ -22,12 +22,11 @@ from ..methods.groups.ranking import EFFORT, Found, Ranking
 from ..methods.groups.roots import Wanted, whole_region
 from ..planner.counts import is_hopeless
 from ..planner.others import plan_groups
-from ..planner.reads import plan_zero
 from ..questions import LeadingGroups
 from ..structures.arrays import Ints, chunks, contains
 from .counts import find_in_copy
 from .formed import where_cheapest
-from .remarks import two_sided_warning
+from .remarks import warn_if_two_sided
 
 _EFFORT_IN_STORE = 5e5
 """A search around new edges gets less effort in a store, where it is all load and a caller
@@ -53,7 +52,7 @@ def answer(
 ) -> Listing:
     """List the leading groups. One that is not ``wanted`` takes no place in the list."""
     meter, finder = opened.lookups.meter, _Finder(opened.lookups, question, wanted)
-    if is_two_sided(opened.lookups, question):
+    if warn_if_two_sided(opened.lookups, question):
         return Listing([], complete=True)
     try:
         with meter.reserving(_KEPT_FOR_CHECK):
@@ -78,14 +77,6 @@ def answer(
             f"first {PAIRS_ALWAYS_LISTED:,}. Its members and its count of new edges are complete."
         )
     return Listing(groups, complete and len(groups) == len(found))
-
-
-def is_two_sided(lookups: Lookups, question: LeadingGroups) -> bool:
-    """Return whether the graph's two sides rule out any such group, and if so warn of that."""
-    if zero := plan_zero(lookups, question):
-        lookups.meter.follow(zero)
-        lookups.meter.load.warn(two_sided_warning(str(lookups.profile.two_sided)))
-    return zero is not None
 
 
 def searchable(growth: Growth) -> tuple[Growth, str | None]:

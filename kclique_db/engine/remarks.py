@@ -10,6 +10,8 @@ from ..ends.spelling import quoted
 from ..lookups.base import Crowd, Lookups
 from ..lookups.session import Opened
 from ..methods.finding import Finding, Outcome
+from ..planner.reads import plan_zero
+from ..questions import Question
 from ..result import ZeroCause
 
 
@@ -19,6 +21,14 @@ def remarked(findings: list[Finding], opened: Opened, at_vertex: bool) -> list[F
         return _with_crowd(findings, opened.lookups.crowd, at_vertex)
     evidence = opened.lookups.profile.two_sided
     return two_sided(findings, evidence) if evidence else findings
+
+
+def warn_if_two_sided(lookups: Lookups, question: Question) -> bool:
+    """Return whether the graph's two sides rule out any such clique, and if so warn of that."""
+    if zero := plan_zero(lookups, question):
+        lookups.meter.follow(zero)
+        lookups.meter.load.warn(two_sided_warning(str(lookups.profile.two_sided)))
+    return zero is not None
 
 
 def two_sided(findings: list[Finding], evidence: str) -> list[Finding]:

@@ -15,7 +15,7 @@ from ..lookups.base import Lookups, Resident, finish
 from ..lookups.memory import MemoryLookups
 from ..lookups.meter import BudgetReached
 from ..lookups.neighborhood import EgoNetworks, Neighborhood
-from ..lookups.reading import Unsteady, despite_changes
+from ..lookups.reading import Unsteady, despite_changes, read_despite_changes
 from ..lookups.session import Opened
 from ..methods.finding import Finding, Outcome, changing, counted
 from ..methods.tallies import follow, tallies_of
@@ -55,7 +55,7 @@ def _at_all(opened: Opened, sizes: Sequence[int]) -> Counts:
     meter.follow(plan_every_vertex(lookups))
     try:
         with meter.progress.stage(0.6):
-            memory = _read(lookups)
+            memory = read_despite_changes(lookups)
     except BudgetReached as budget:
         raise refusal_of_every_vertex(lookups, budget.reason) from None
     with meter.progress.stage(0.9):
@@ -142,7 +142,7 @@ def _as_number(name: Any) -> Any:
 
 def _in_one_go(lookups: Lookups, keys: Ints) -> Iterator[tuple[Ints, Ints, Resident]]:
     """Yield a graph in memory without the edges that are too far from these vertices to matter."""
-    memory = _read(lookups)
+    memory = read_despite_changes(lookups)
     with lookups.meter.progress.stage(0.9):
         yield keys, keys, MemoryLookups(around(memory.graph, keys), lookups.meter)
 
@@ -154,7 +154,7 @@ def _in_batches(lookups: Lookups, keys: Ints) -> Iterator[tuple[Ints, Ints, Resi
         lookups.trim(lambda: keys)
         centers = left[:batch]
         try:
-            memory = _read(EgoNetworks(lookups, centers))
+            memory = read_despite_changes(EgoNetworks(lookups, centers))
         except BudgetReached as budget:
             if budget.reason != "max_memory" or len(centers) == 1:
                 raise
@@ -163,12 +163,6 @@ def _in_batches(lookups: Lookups, keys: Ints) -> Iterator[tuple[Ints, Ints, Resi
         yield centers, memory.graph.keys.searchsorted(centers), memory
         left = left[batch:]
         lookups.meter.progress.reach(1 - len(left) / len(keys))
-
-
-def _read(lookups: Lookups) -> Resident:
-    """Read a graph. A projection whose rows kept changing needs a second read, for its pairs."""
-    copy: Lookups = finish(despite_changes(lookups.read()))
-    return copy.resident or finish(copy.read())
 
 
 def _count(memory: Resident, sizes: Sequence[int]) -> Outcome:

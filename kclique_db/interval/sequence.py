@@ -103,7 +103,11 @@ def _reach(scale: float, variance: float, jump: float) -> float:
     return half_jump + math.sqrt(half_jump * half_jump + scale * variance)
 
 
+_LEAST_ERROR = 1e-100
+"""The square of a smaller error may round to 0."""
+
+
 def samples_per_unit_variance(error: float, confidence: float) -> float:
     """Return about how many samples reach ``error`` when their variance is their mean squared."""
     spent = -2 * math.log(1 - confidence)
-    return (spent + math.log1p(spent) + 1.25) / error**2
+    return (spent + math.log1p(spent) + 1.25) / max(error, _LEAST_ERROR) ** 2

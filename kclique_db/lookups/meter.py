@@ -11,14 +11,13 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
 from ..errors import CancelledError
-from ..inputs.allowance import allowance, allowing
+from ..inputs.allowance import LOOK_SECONDS, allowance, allowing
 from ..inputs.limits import Limits
 from ..inputs.plan import Plan
 from ..result import Reason
 from .progress import Progress
 
 _log = logging.getLogger("kclique_db")
-_SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_OF_RATE = 10
 _LISTS_OF_ROWS = 6
 _CAUTION = 2.0
@@ -183,6 +182,6 @@ class Meter:
     def sleep(self, seconds: float) -> None:
         """Wait, but not past the time budget or a cancel."""
         while seconds > 0:
-            time.sleep(max(0.0, min(seconds, self.seconds_left, _SECONDS_BETWEEN_LOOKS)))
-            seconds -= _SECONDS_BETWEEN_LOOKS
+            time.sleep(max(0.0, min(seconds, self.seconds_left, LOOK_SECONDS)))
+            seconds -= LOOK_SECONDS
             self.check()

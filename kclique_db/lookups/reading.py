@@ -11,7 +11,7 @@ import numpy as np
 from ..structures.arrays import Ints, chunks, contains
 from ..structures.comparison import shared_and_joined
 from ..structures.simple_graph import GraphBuilder, SimpleGraph, peak_bytes
-from .base import Lookups, Resident
+from .base import Lookups, Resident, finish
 from .memory import MemoryLookups
 from .meter import BudgetReached
 from .requests import MAX_ENTRIES, MAX_QUESTIONS
@@ -70,6 +70,12 @@ def despite_changes(
     seen.meter.is_steady = False
     seen.meter.load.warn(kept_changing("the answer is of no single moment"))
     return cast(_Copy, seen)
+
+
+def read_despite_changes(lookups: Lookups, only_sure_edges: bool = False) -> Resident:
+    """Read a graph in one go. A projection whose rows kept changing takes a second step."""
+    copy: Lookups = finish(despite_changes(lookups.read(), only_sure_edges))
+    return copy.resident or finish(copy.read())
 
 
 class _Read(NamedTuple):

@@ -7,6 +7,7 @@ from functools import partial
 
 from ..adapter import Time
 from ..engine import groups
+from ..engine.remarks import warn_if_two_sided
 from ..graph import Graph
 from ..group import Group
 from ..grouping import DEFAULT_COUNT
@@ -83,7 +84,7 @@ class NewGroupSearch:
 
     def _look(self, piece: Slice, opened: Opened, question: LeadingGroups) -> SliceOutcome:
         window = self._window
-        if groups.is_two_sided(opened.lookups, question):
+        if warn_if_two_sided(opened.lookups, question):
             self.is_complete = True
             return "done"
         assert opened.growth is not None

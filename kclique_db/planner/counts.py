@@ -38,8 +38,6 @@ _SPENT_ON_FORECAST = 1 / 6
 """The share of a read's cost that walks may take before they give way to it."""
 _MANY_READS, _MOST_READS = 8, 64
 """Walks that will cost the first number of reads get a warning. At the second they are given up."""
-_LEAST_ERROR = 1e-100
-"""The square of a smaller error may round to 0."""
 _SELECTIVE = 8
 """A filter is selective if it keeps one row in so many, or fewer."""
 _KEPT_FOR_TOP = 0.2
@@ -60,8 +58,7 @@ class CountPlanner:
     def __init__(self, question: Count) -> None:
         self._question, self._approach = question, question.approach
         self.method = question.approach.method
-        error = max(self._approach.error, _LEAST_ERROR)
-        self._draws = samples_per_unit_variance(error, self._approach.confidence)
+        self._draws = samples_per_unit_variance(self._approach.error, self._approach.confidence)
         self._has_walked = False
         self._failure: Unsteady | BudgetReached | None = None
         """Why an optional read failed. It is not tried again."""
@@ -76,9 +73,8 @@ class CountPlanner:
         if self.method == "exact":
             if not lookups.profile.indexed:
                 return forced_read(lookups)
-            if lookups.read_obstacle() == "max_memory":
+            if (limit := lookups.read_obstacle()) == "max_memory":
                 return self.after_failed_read(lookups, BudgetReached("max_memory"), False)
-            limit = lookups.read_obstacle()
             doubt = f" {limit} is likely to end the read first." if limit else ""
             return read(lookups, f"An exact count needs every edge.{doubt}")
         if not can_sample(lookups, self._approach.draw):

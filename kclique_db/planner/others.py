@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..errors import LimitError
 from ..inputs.plan import Plan, Route
 from ..lookups.base import Lookups
@@ -59,7 +57,7 @@ def refusal_of_every_vertex(lookups: Lookups, limit: Reason) -> LimitError:
 
 
 def plan_listed(lookups: Lookups, count: int, keys: Ints | None = None) -> Plan:
-    """Plan counts at ``count`` vertices. If their ``keys`` are given, weigh their degrees too."""
+    """Plan counts at ``count`` vertices. Given their sorted ``keys``, weigh their degrees too."""
     if not lookups.profile.indexed:
         return plan_vertex(lookups)
     costs = lookups.profile.costs
@@ -67,7 +65,7 @@ def plan_listed(lookups: Lookups, count: int, keys: Ints | None = None) -> Plan:
     if lookups.resident:  # There, a read stands for one pass over the edges.
         whole = lookups.expected_edges() * costs.pair
     if keys is not None and cost <= whole and can_read(lookups):
-        cost = EgoNetworks(lookups, np.sort(keys)).forecast_cost()
+        cost = EgoNetworks(lookups, keys).forecast_cost()
     if cost > whole and can_read(lookups):
         return read(lookups, "Lookups around so many vertices would cost more.", optional=True)
     return Plan(Route.AROUND, cost, _LOCAL)

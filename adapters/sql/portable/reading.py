@@ -53,7 +53,8 @@ class Reading:
     repeatable
         True if all its statements should see one moment.
     kill
-        The statement by which another connection can end this session, if the guard knows one.
+        The SQL that ends this connection's work on the server, if the guard knows any. It is sent
+        over another connection.
     """
 
     def __init__(

@@ -148,7 +148,7 @@ class PracticalCounter(SizeCounter):
 
     def __init__(self, k: int, approach: Approach) -> None:
         super().__init__(k, approach)
-        error = max(approach.error, 1e-100)
+        error = approach.error
         self._hits_needed = samples_per_unit_variance(error, approach.confidence)
         self._guess: float | None = None
         self._survivors_per_hit = self._questions_per_hit = 0.0

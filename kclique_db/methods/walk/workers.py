@@ -18,7 +18,7 @@ import numpy as np
 
 from ...adapter import Id
 from ...errors import CancelledError, InputError, KCliqueError
-from ...inputs.allowance import allowance
+from ...inputs.allowance import LOOK_SECONDS, allowance
 from ...inputs.limits import Limits
 from ...lookups.base import Lookups, Portable
 from ...lookups.meter import BudgetReached, Load, Meter
@@ -30,7 +30,6 @@ from .walker import walk
 
 _BATCHES_IN_FLIGHT = 4
 """This many batches run at once on an executor whose workers the caller did not count."""
-_SECONDS_BETWEEN_LOOKS = 0.05
 _parent_events: list[Any] = []
 """In a worker process of our own, the event by which its parent cancels it."""
 
@@ -142,7 +141,7 @@ class Workers:
         while not future.done():
             self._meter.check()
             with suppress(TimeoutError, futures.CancelledError):
-                future.exception(_SECONDS_BETWEEN_LOOKS)
+                future.exception(LOOK_SECONDS)
         try:
             reply = future.result()
         except Exception as error:
