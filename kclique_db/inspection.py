@@ -136,7 +136,8 @@ def _pilot(lookups: Lookups, question: Count, report: _Report) -> Route | None:
     report["sampling"] = f"walks from {source} draws"
     report["sampled run"] = f"{cost} ({goal}, from {sampler.draws} draws)"
     planner = CountPlanner(question)
-    planner.weigh_subgraph(lookups)
+    if (first := planner.weigh_subgraph(lookups)) and first.then:
+        return first.then.route
     if planner.expects_subgraph(sampler):
         return Route.SUBGRAPH
     return Route.READ if planner.expects_read(sampler) else None

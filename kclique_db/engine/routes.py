@@ -78,13 +78,14 @@ class _CountState:
             sampler.step()
             if sampler.finished:
                 return sampler.outcome("converged")
-            planner.warn_of_cost(sampler)
+            if not plan.then:
+                planner.warn_of_cost(sampler)
             self._sampled = sampler.findings()
             yield self._sampled
             if budget := planner.budget_for_top(lookups):
                 return sampler.outcome(budget)
             if not sampler.found_pocket():
-                step = planner.after_batch(sampler)
+                step = planner.after_batch(sampler, plan)
         return step if isinstance(step, Plan) else sampler.outcome(step)
 
     def sample_subgraph(self, plan: Plan) -> _Leg:

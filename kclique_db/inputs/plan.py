@@ -25,7 +25,8 @@ class Route(enum.Enum):
 class Plan:
     """A route, its modelled cost in microseconds, and a sentence that says why it was chosen.
 
-    A read that is ``optional`` may fail without ending the run, which then samples instead.
+    A read that is ``optional`` may fail without ending the run, which then samples instead. Walks
+    with a plan to follow them, ``then``, take only one batch, for a first estimate.
     """
 
     route: Route
@@ -33,6 +34,7 @@ class Plan:
     reason: str
     warnings: tuple[str, ...] = ()
     optional: bool = False
+    then: Plan | None = None
 
     def __str__(self) -> str:
         return f"Plan: {self.route.value}. {self.reason}"

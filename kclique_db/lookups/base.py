@@ -116,7 +116,7 @@ class Samples(ABC):
         return None
 
     def pair_rows(self, sources: Ints, targets: Ints) -> Ints:
-        """Return how many rows join each pair."""
+        """Return how many rows join each of some distinct pairs."""
         return np.ones(len(sources), np.int64)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..adapter import Adapter, Ids
-from ..structures.arrays import Ints, chunks, distinct_pairs, sorted_distinct
+from ..structures.arrays import Ints, chunks, sorted_distinct
 from .base import Lookups, Pages, Samples, chain_costs
 from .fetch import SCAN_PAGE_ROWS, offers
 from .keys import Keys
@@ -166,7 +166,6 @@ class StoreSamples(Samples):
 
     def pair_rows(self, sources: Ints, targets: Ints) -> Ints:
         lookups, costs = self._lookups, self._profile.costs
-        sources, targets, back = distinct_pairs(sources, targets)
         rows = np.zeros(len(sources), np.int64)
         can_ask, walked = offers(self._requests.adapter, "pair_rows"), None
         if self._profile.chained_lists or not can_ask:
@@ -177,7 +176,7 @@ class StoreSamples(Samples):
             near, far = np.where(bounds[0] <= bounds[1], [sources, targets], [targets, sources])
             for run in chunks(walked, MAX_ENTRIES):
                 rows[run] = lookups.edge_lists(near[run], far[run])[1]
-            return rows[back]
+            return rows
         ids = self._keys.decode(sources), self._keys.decode(targets)
         for part, counts in self._requests.batches(
             "pair rows",
@@ -191,7 +190,7 @@ class StoreSamples(Samples):
             self._meter.received(len(counts) if walked is None else int(walked[part].sum()))
         self._meter.load.cost += len(sources) * costs.pair
         self._meter.load.cost += 0 if walked is None else float(chain_costs(costs, walked).sum())
-        return rows[back]
+        return rows
 
 
 class NoRows(Exception):

@@ -67,8 +67,6 @@ class CountPlanner:
         """What an exact count in memory may cost before walks are tried."""
         self.subgraphs: SubgraphPlanner | None = None
         """This is set if the count may sample a subgraph of the graph that it is on."""
-        self._put_off: Plan | None = None
-        """The plan to follow after one batch of walks."""
         self._exact_cost: float | None = None
         """What is left of an exact count that was paused to try walks."""
 
@@ -113,11 +111,7 @@ class CountPlanner:
         if not is_subgraph_open(lookups, self._question):
             return None
         self.subgraphs = SubgraphPlanner(lookups, self._question)
-        plan = self.subgraphs.first(self._least_walk(lookups))
-        if not self.subgraphs.is_slow_to_start:
-            return plan
-        self._put_off = plan
-        return Plan(Route.WALK, 0, "A few walks give a first estimate.")
+        return self.subgraphs.first(self._least_walk(lookups))
 
     def draws_are_wasteful(self, lookups: Lookups) -> bool:
         """Behind a selective filter, draws can throw away more rows than a read examines."""
@@ -134,7 +128,7 @@ class CountPlanner:
         """A projection's first copy holds only its rows, so it may be sampled or read in turn."""
         warnings = copy.meter.load.warnings
         warnings[:] = [text for text in warnings if not text.startswith(FORECAST)]
-        self._forecast = self._failure = self.subgraphs = self._put_off = None
+        self._forecast = self._failure = self.subgraphs = None
         if not copy.resident or (self.method == "walk" and not self._has_walked):
             return self.first(copy)
         self._allowance = max(TRIFLE, plan.cost / 2)
@@ -178,13 +172,12 @@ class CountPlanner:
         is_needed = self._question.top and self._exact_cost is None
         return lookups.meter.nearly_spent(_KEPT_FOR_TOP) if is_needed else None
 
-    def after_batch(self, sampler: Sampling) -> Plan | Reason | None:
+    def after_batch(self, sampler: Sampling, plan: Plan) -> Plan | Reason | None:
         """Return another plan, a reason to stop, or ``None`` to go on walking."""
         lookups, hopeless = sampler.lookups, is_hopeless(sampler)
         self._has_walked = True
-        if plan := self._put_off:
-            self._put_off = None
-            return plan
+        if plan.then:
+            return plan.then
         if (exact := self._exact_cost) is not None:
             is_slower = (hopeless or sampler.work >= exact / 8) and sampler.work_left > exact
             return Plan(Route.EXACT, exact, "Walks would be slower.") if is_slower else None
@@ -213,22 +206,16 @@ class CountPlanner:
 
     def expects_subgraph(self, sampler: Sampling) -> bool:
         """Return whether the walks will give way to a subgraph, if their forecast holds."""
-        if self._put_off:
-            return self._put_off.route is Route.SUBGRAPH
         return self.subgraphs is not None and self.subgraphs.beats(sampler.work_left)
 
     def expects_read(self, sampler: Sampling) -> bool:
         """Return whether the walks will give way to a read, if their present forecast holds."""
-        if self._put_off:
-            return self._put_off.route is Route.READ
         cheaper = sampler.work_left > sampler.lookups.read_cost() and not sampler.in_crowd
         wanted = is_hopeless(sampler) or (self.method == "auto" and cheaper)
         return wanted and not self._failure and can_read(sampler.lookups)
 
     def warn_of_cost(self, sampler: Sampling) -> None:
-        """Warn once of walks that will cost many reads, unless they are about to give way."""
-        if self._put_off:
-            return
+        """Warn once of walks that will cost many reads."""
         lookups, hopeless = sampler.lookups, is_hopeless(sampler)
         cost, left = lookups.read_cost(), sampler.work_left
         is_sure = sampler.work >= cost * _SPENT_ON_FORECAST and (hopeless or not sampler.starved)

@@ -70,8 +70,6 @@ class SubgraphPlanner:
         What is left to pay on this route and on walks, as far as is known.
     may_read
         False once a read has failed.
-    is_slow_to_start
-        True if the first plan would give no estimate for several seconds, though walks could.
     """
 
     def __init__(self, lookups: Lookups, question: Count) -> None:
@@ -79,7 +77,7 @@ class SubgraphPlanner:
         self._sizes = SampleSizes(lookups, question)
         self._is_auto = question.approach.method == "auto"
         self.cost = self.walk_cost = math.inf
-        self.may_read, self.is_slow_to_start = True, False
+        self.may_read = True
         self._has_warned = False
 
     def first(self, least_walk: float) -> Plan | None:
@@ -91,29 +89,31 @@ class SubgraphPlanner:
         if step is None or (step.total > MOST_SHARE and (can_walk or can_read(lookups))):
             return None
         self.cost = step.cost
-        is_known = lookups.profile.edges is not None or not lookups.profile.filters_samples
-        is_read_cheaper = is_known and self._is_worth_reading()
-        if not can_walk:
-            reason = "Walks are not possible, and a read would cost more or not fit."
-            return None if is_read_cheaper else self.plan(reason)
-        size = min(self._question.sizes[-1], 5)
+        if can_walk:
+            return self._against_walks(step, least_walk)
+        reason = "Walks are not possible, and a read would cost more or not fit."
+        return None if self._is_read_cheaper() else self.plan(reason)
+
+    def _against_walks(self, step: Step, least_walk: float) -> Plan | None:
+        """Return a plan if the first sample, or a read among hubs, should beat the walks."""
+        lookups, size = self._lookups, min(self._question.sizes[-1], 5)
         self.walk_cost = least_walk * _USUAL_EXCESS[size]
         is_contest = TRIFLE < step.cost < _MOST_FOR_HUBS * self.walk_cost
         hubs = _cost_of_hubs(lookups) if is_contest else 1
         self.walk_cost *= hubs
         if hubs > _AMONG_HUBS and size > 4:
             self.cost *= _AMONG_HUBS
-            if is_known and self._is_worth_reading() and self._sizes.read_cost() < self.walk_cost:
-                self.is_slow_to_start = lookups.read_cost() > _PATIENCE
-                return read(lookups, "Among hubs, that should cost the least.", optional=True)
+            if self._is_read_cheaper() and self._sizes.read_cost() < self.walk_cost:
+                plan = read(lookups, "Among hubs, that should cost the least.", optional=True)
+                return _with_first_estimate(plan, lookups.read_cost())
         elif hubs <= _AMONG_HUBS and lookups.profile.chained_lists:
             return None  # A short chain costs no more than a few draws.
         # One pass meets each page once and in order, so it is the lighter load at a close time.
         most = self.walk_cost * (_CLOSE if step.passes == 1 else 1 / _CLOSE)
-        if is_read_cheaper or self.cost > most:
+        if self._is_read_cheaper() or self.cost > most:
             return None
-        self.is_slow_to_start = step.passes > 0 and step.cost > _PATIENCE
-        return self.plan("That should cost less than walks or a read.")
+        plan = self.plan("That should cost less than walks or a read.")
+        return _with_first_estimate(plan, step.cost if step.passes else 0)
 
     def plan(self, reason: str, cost: float | None = None) -> Plan:
         """Take this route. A store that an index would spare its passes is told so."""
@@ -160,6 +160,12 @@ class SubgraphPlanner:
             return obstacle
         return read(self._lookups, "The average clustering needs every edge.")
 
+    def _is_read_cheaper(self) -> bool:
+        """Before any sample, that can be told only of a store whose size is known."""
+        profile = self._lookups.profile
+        is_known = profile.edges is not None or not profile.filters_samples
+        return is_known and self._is_worth_reading()
+
     def _is_worth_reading(self) -> bool:
         most = max(TRIFLE, self.cost + min(self.cost, _FOR_EXACT))
         return self.may_read and can_read(self._lookups) and self._sizes.read_cost() <= most
@@ -174,6 +180,13 @@ class SubgraphPlanner:
             f"{MOST_PASSES} passes. Raise max_memory, or allow a larger error."
         )
         return "too_few_cliques" if sampler.starved else limit
+
+
+def _with_first_estimate(plan: Plan, silence: float) -> Plan:
+    """Put a batch of walks before a plan that would give no estimate for too many microseconds."""
+    if silence <= _PATIENCE:
+        return plan
+    return Plan(Route.WALK, 0, "A few walks give a first estimate.", then=plan)
 
 
 def _cost_of_hubs(lookups: Lookups) -> float:
