@@ -72,7 +72,9 @@ def in_postgres(edges: np.ndarray) -> Iterator[Store]:
 
 @contextlib.contextmanager
 def in_neo4j(edges: np.ndarray) -> Iterator[Store]:
-    with neo4j(full_jit=True) as server:
+    # By default Neo4j keeps two days of logs, and this writer would fill the disk with them.
+    logs = {"db.tx_log.rotation.retention_policy": "keep_none", "db.checkpoint.interval.time": "1m"}
+    with neo4j(settings=logs, full_jit=True) as server:
         space = Space(server)
         space.load(edges)
 
@@ -107,28 +109,31 @@ def soak(
                 start = len(writes) + 1  # The write under way may be nearly done.
                 return action(), sum(writes[start:]) / edges
 
-            _, per_second = share_during(lambda: time.sleep(5))
-            per_second /= 5
+            def rate_for(rows: int, share: float) -> float:
+                """Return the rate at which the writer has this share of a run of so many rows.
 
-            def slowly(rows: int, action: Callable[[float], Any]) -> tuple[Any, float]:
-                """Limit the rate, and lower it until the writer has had its share of a run."""
-                rate = rows * per_second / (2 * _LEAST_SHARE)
+                The writer speeds up as the server warms, so it is timed anew for each method.
+                """
+                return rows * share_during(lambda: time.sleep(5))[1] / 5 / share
+
+            def slowly(rate: float, action: Callable[[float], Any]) -> tuple[Any, float]:
+                """Lower the rate until the writer has had its share of a run."""
                 while (outcome := share_during(lambda: action(rate)))[1] < _LEAST_SHARE:  # noqa: B023
                     rate /= 2
                 return outcome
 
             for method in methods:
-                rows, shares, results = calm[method], [], []
+                rate, shares, results = rate_for(calm[method], 2 * _LEAST_SHARE), [], []
 
                 def count(seed: int, rate: float) -> None:
                     options = {**_WAYS[method], "seed": seed, "max_rate": rate}  # noqa: B023
                     results.append(kc.estimate(graph, 3, **options))  # noqa: B023
 
                 for seed in range(runs if method == "walk" else runs // 2):
-                    shares.append(slowly(rows, functools.partial(count, seed))[1])
+                    shares.append(slowly(rate, functools.partial(count, seed))[1])
                 yield _judge_counts(method, results, truth, min(shares))
 
-            rate = calm["walk"] * per_second / (3 * _LEAST_SHARE)
+            rate = rate_for(calm["walk"], 3 * _LEAST_SHARE)
             options = {"method": "walk", "seed": 1, "max_rate": rate}
             rounds = kc.watch(graph, 3, every=0.001, rounds=runs + 1, **options)
             watched = [share_during(lambda: next(rounds)) for _ in range(runs + 1)]
