@@ -2,6 +2,7 @@
 
 The other new rows are edges of the graph itself, held back when the store was built. So they fall
 in its dense places as often as the old ones do. Each try has its own ring and its own window.
+Tries take turns: a whole ring, and then one that lacks two pairs and is found with ``missing``.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import argparse
 import itertools
 import statistics
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,7 +27,7 @@ from . import graphs, neo4j_store, postgres_store, speed_graphs
 from .graphs import Known
 from .records import MEMORY, amount, figure, log, print_machine, print_table
 
-_RING, _NEW_ROWS, _K = 8, 10_000, 6
+_RING, _NEW_ROWS, _K, _GAPS = 8, 10_000, 6, 2
 _SIZES = {"postgres": [10**7, 10**8], "neo4j": [3 * 10**6, 3 * 10**7]}
 _ADD = """UNWIND $rows AS row MATCH (a) WHERE id(a) = row[0] MATCH (b) WHERE id(b) = row[1]
 CREATE (a)-[:EDGE {at: datetime()}]->(b)"""
@@ -56,27 +58,31 @@ def neo4j(graph: Known) -> Iterator[tuple]:
 def measure(kind: str, recipe: speed_graphs.Recipe, tries: int) -> list[object]:
     graph, random = graphs.shuffled(recipe.build()), np.random.default_rng(0)
     others = _NEW_ROWS - _RING * (_RING - 1) // 2
-    held_back, old = np.split(graph.edges, [(tries + 1) * others])
-    searches, counts, first, complete = [], [], 0, 0
+    windows = 2 * (tries + 1)
+    held_back, old = np.split(graph.edges, [windows * others])
+    searches: dict[int, list[float]] = {0: [], _GAPS: []}
+    counts, first = [], Counter[int]()
     with {"postgres": postgres, "neo4j": neo4j}[kind](replace(graph, edges=old)) as (url, add):
-        for rows in np.split(held_back, tries + 1):
+        for rows, missing in zip(np.split(held_back, windows), itertools.cycle(searches)):
             ring, since = random.choice(graph.vertices, _RING, replace=False), datetime.now(UTC)
-            add(random.permutation(np.vstack([rows, list(itertools.combinations(ring, 2))])))
+            pairs = random.permutation(list(itertools.combinations(ring, 2)))[missing:]
+            add(random.permutation(np.vstack([rows, pairs])))
             started = time.perf_counter()
-            found = kc.groups(url, _K, time="at", since=since)
-            searches.append(time.perf_counter() - started)
-            log(f"{searches[-1]:.2f} s, {found.rows_read:,} rows: {found[0]}")
-            if len(searches) > 1:  # The first try loads the libraries.
+            found = kc.groups(url, _K, time="at", since=since, missing=missing)
+            searches[missing].append(time.perf_counter() - started)
+            log(f"{searches[missing][-1]:.2f} s, {found.rows_read:,} rows: {found[0]}")
+            if len(searches[missing]) > 1:  # The first try loads the libraries.
                 named = {int(str(name).rpartition(":")[2]) for name in found[0].vertices}
-                first += named == set(ring.tolist())
-                complete += found.complete
+                first[missing] += named == set(ring.tolist())
             if len(counts) < 4:
                 counts.append(kc.estimate(url, 3, time="at", since=since).elapsed_seconds)
         read = kc.estimate(url, 2, method="exact", max_memory=MEMORY // 2)
     assert read.exact
-    seconds = statistics.median(searches[1:]), max(searches[1:]), statistics.median(counts[1:])
-    times = [f"{figure(each)} s" for each in (*seconds, read.elapsed_seconds)]
-    return [kind, recipe.name, f"{recipe.edges:,}", f"{first} of {tries}", complete, *times]
+    row: list[object] = [kind, recipe.name, f"{recipe.edges:,}"]
+    for missing, (_, *seconds) in searches.items():
+        times = f"{figure(statistics.median(seconds))} s, at most {figure(max(seconds))}"
+        row += [f"{first[missing]} of {tries}", times]
+    return [*row, f"{figure(statistics.median(counts[1:]))} s", f"{figure(read.elapsed_seconds)} s"]
 
 
 def main() -> None:
@@ -94,7 +100,7 @@ def main() -> None:
         for name in options.graphs or speed_graphs.default_names(kind)[-1:]
         for recipe in speed_graphs.recipes(name, options.edges or _SIZES[kind])
     ]
-    header = ["Store", "Graph", "Edges", "Ring first", "Lists complete", "`groups`", "Slowest"]
+    header = ["Store", "Graph", "Edges", "Ring first", "`groups`", "With two gaps", "`--missing 2`"]
     print_table("A ring among new rows", [*header, "`count`, k = 3", "Full read"], rows)
     print_machine()
 

@@ -4,7 +4,7 @@ from .adapter import Adapter, Costs, Fault, Profile, Timeline
 from .coefficients import clustering
 from .errors import CancelledError, InputError, KCliqueError, LimitError, StoreError
 from .graph import Graph, connect
-from .group import Group, Groups
+from .group import Group, Groups, Row
 from .grouping import groups
 from .monitor import Change, Round, read_history, watch
 from .random_cliques import sample_cliques
@@ -29,6 +29,7 @@ __all__ = [
     "Profile",
     "Queries",
     "Round",
+    "Row",
     "StoreError",
     "Timeline",
     "VertexCount",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import tzinfo
@@ -19,12 +20,16 @@ from .inputs.period import PERIOD_OPTIONS, make_period, make_zone
 from .inputs.redact import redact_url
 from .inputs.registry import OPENING_LIMITS, SHARED_OPTIONS, call_registered, flag_of, scheme_of
 from .inputs.selection import Selection, make_projecting
+from .inputs.split import make_columns
 from .inputs.usage import ActiveRuns
 from .lookups.fetch import offers
 from .lookups.session import check_projectable
+from .row_details import RowDetails
 
 _HEADERS = {"sqlite": (0, b"SQLite format 3\0"), "duckdb": (8, b"DUCK")}
 """Where a database's file says what it is, and how."""
+_COPIED = ("file", "memory", "relation", "spark")
+"""The kinds of store whose edges may be copied when they are opened."""
 _OTHER_SQL_SCHEMES = {"postgis", "mysql2", "sqlite3"}
 _SQL_PACKAGES = {"sqlalchemy", "psycopg", "psycopg2", "sqlite3", "pymysql", "duckdb", "_duckdb"}
 
@@ -38,6 +43,7 @@ class Graph:
         self._owned = owned
         self._selection = Selection()
         self._usage = ActiveRuns()
+        self._source: _Source | None = None
 
     @property
     def adapter(self) -> Adapter:
@@ -52,7 +58,7 @@ class Graph:
         A caller's engine, driver or adapter stays open.
         """
         self._usage.stop_runs()
-        adapter, self._adapter = self._adapter, None
+        adapter, self._adapter, self._source = self._adapter, None, None
         if adapter is not None and self._owned:
             adapter.close()
 
@@ -64,6 +70,31 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph {self._name}>"
+
+
+class _Source:
+    """A file or an object that a graph was copied from, for a question that needs more columns."""
+
+    def __init__(self, store: Any = None, options: Mapping[str, Any] | None = None) -> None:
+        is_pipe = isinstance(store, str) and os.path.exists(store)
+        is_pipe = is_pipe and not (os.path.isfile(store) or os.path.isdir(store))
+        self._store = None if is_pipe or isinstance(store, Iterator) else store
+        self._options = options or {}
+        self._copies: dict[tuple[str, ...], Adapter] = {}
+
+    def __reduce__(self) -> tuple[type[_Source], tuple[()]]:
+        return _Source, ()
+
+    def read(self, columns: tuple[str, ...]) -> Adapter:
+        if self._store is None:
+            raise InputError(
+                f"This graph cannot be read again for {', '.join(columns)}. Give connect the "
+                "option columns, so that it reads them at once."
+            )
+        if (adapter := self._copies.get(columns)) is None:
+            adapter = connect(self._store, **{**self._options, "columns": columns}).adapter
+            self._copies = {columns: adapter}
+        return adapter
 
 
 def connect(store: Any, /, **options: Any) -> Graph:
@@ -88,6 +119,9 @@ def connect(store: Any, /, **options: Any) -> Graph:
         "UTC" or "Europe/Berlin", is the zone of the times that are written without one.
         ``time_format``, such as "%d/%m/%Y %H:%M", says how a file or a frame writes them.
 
+        ``columns`` lists those that ``by`` or ``show`` will name. A file or a frame then holds them
+        from the start. Otherwise it is read again when a question first names one.
+
         Every store also takes ``max_seconds``, and a file ``max_memory``, to limit this call.
 
     Examples
@@ -97,7 +131,9 @@ def connect(store: Any, /, **options: Any) -> Graph:
     <Graph list>
     """
     options = {name: value for name, value in options.items() if value is not None}
-    given = dict(options)
+    if "columns" in options:
+        options["columns"] = make_columns("columns", options["columns"])
+    given, source = dict(options), None
     limits = {name: options[name] for name in OPENING_LIMITS if name in options}
     projecting = make_projecting(options.get("project"), options.pop("max_sharers", None))
     period = make_period({name: options.pop(name, None) for name in PERIOD_OPTIONS})
@@ -116,7 +152,8 @@ def connect(store: Any, /, **options: Any) -> Graph:
         name = _name(store)
         scheme, store = _route(store)
         notation = Notation(period.zone, make_format(options.pop("time_format", None)))
-        if notation.format and scheme not in ("file", "memory", "relation", "spark"):
+        source = _Source(store, given) if scheme in _COPIED else None
+        if notation.format and not source:
             raise InputError(
                 "time_format is for files and frames. In a database, leave it out and give --time "
                 "a column of timestamps, dates or numbers."
@@ -128,7 +165,7 @@ def connect(store: Any, /, **options: Any) -> Graph:
             check_projectable(undo.enter_context(graph).adapter)
             undo.pop_all()
     has_times = "time" in options or (store is graph.adapter and offers(store, "timeline"))
-    graph._selection = Selection(projecting, period, has_times, given)
+    graph._selection, graph._source = Selection(projecting, period, has_times, given), source
     return graph
 
 
@@ -142,18 +179,31 @@ def usage_of(graph: Graph) -> ActiveRuns:
     return graph._usage
 
 
-def reselected(graph: Graph, selection: Selection) -> Graph:
+def reselected(graph: Graph, selection: Selection, adapter: Adapter | None = None) -> Graph:
     """Return another handle on the same store. It needs no closing, and ends with the first."""
-    view = Graph(graph.adapter, graph._name, owned=False)
-    view._selection, view._usage = selection, graph._usage
+    view = Graph(adapter or graph.adapter, graph._name, owned=False)
+    view._selection, view._usage, view._source = selection, graph._usage, graph._source
     return view
+
+
+def with_columns(graph: Graph, names: tuple[str, ...]) -> Adapter:
+    """Return the graph's adapter, ready to give these columns of its rows."""
+    adapter = graph.adapter
+    if graph._source and not set(names) <= set(graph._selection.options.get("columns", ())):
+        adapter = graph._source.read(names)
+    if not isinstance(adapter, RowDetails):
+        raise InputError(
+            f"{type(adapter).__name__} gives only the two ends of each edge, so it cannot be used "
+            "with by or show."
+        )
+    return adapter.with_columns(names)
 
 
 def command_words(graph: Graph) -> list[str]:
     """Return the words that name this graph on a command line, without its period or password."""
     words = [graph._name]
     for name, value in graph._selection.options.items():
-        if name in (*PERIOD_OPTIONS, *OPENING_LIMITS):
+        if name in (*PERIOD_OPTIONS, *OPENING_LIMITS, "columns"):
             continue
         flag = flag_of(name)
         if isinstance(value, bool):

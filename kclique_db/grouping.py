@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from .engine.bar import Listener
@@ -9,7 +10,9 @@ from .engine.groups import Listing, answer
 from .engine.runner import prepare
 from .group import Groups
 from .inputs.limits import require_whole
+from .inputs.split import make_columns
 from .lookups.meter import BudgetReached
+from .planner.options import check_missing
 from .questions import LeadingGroups
 
 DEFAULT_COUNT = 10
@@ -21,6 +24,8 @@ def groups(
     *,
     n: int = DEFAULT_COUNT,
     all: bool = False,
+    missing: int = 0,
+    show: str | Sequence[str] | None = None,
     progress: Listener = None,
     **options: Any,
 ) -> Groups:
@@ -37,6 +42,10 @@ def groups(
         The most groups to list.
     all
         Keep a group even if it shares most of its members with an earlier one.
+    missing
+        Allow a group to lack up to so many of its pairs, from 0 to 3. k must be at least 3 more.
+    show
+        A column or a property, or several. Each group then lists the rows behind it, with those.
     method : {"auto", "exact", "walk"}
         ``auto`` bounds its effort, and ``exact`` searches until the list is complete. ``walk``
         grows sampled cliques, as ``auto`` does where the graph is too large to read.
@@ -53,7 +62,9 @@ def groups(
     3 vertices: 1, 2, 3 True
     """
     require_whole("n", n, 1)
-    run = prepare(LeadingGroups, graph, k, options, most=int(n), distinct=not all)
+    fields = {"most": int(n), "distinct": not all, "columns": make_columns("show", show)}
+    run = prepare(LeadingGroups, graph, k, options, missing=missing, **fields)
+    check_missing(missing, run.question.least)
     listing = Listing([], complete=False)
     with run.reporting(progress):
         try:

@@ -30,12 +30,16 @@ class Approach:
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """Something about the cliques of these sizes: all of them, or those that ``vertex`` is in."""
+    """Something about the cliques of these sizes: all of them, or those that ``vertex`` is in.
+
+    ``columns`` are those that it needs of each row, besides the two ends and the time.
+    """
 
     sizes: tuple[int, ...]
     approach: Approach
     vertex: Any = None
     period: Period = field(default_factory=Period)
+    columns: tuple[str, ...] = ()
 
     def by(self, **approach: Any) -> Self:
         """Return the same question with another approach, as in ``by(method="exact")``."""
@@ -92,15 +96,22 @@ class EachVertex(Question):
 class LeadingGroups(Question):
     """Which are the ``most`` largest maximal cliques, or those with the most new edges?
 
-    With ``distinct``, a group is left out if over half of its members are in one above it.
+    With ``distinct``, a group is left out if over half of its members are in one above it. A
+    group may lack up to ``missing`` of its pairs.
     """
 
     most: int
     distinct: bool = True
+    missing: int = 0
 
     @property
     def least(self) -> int:
         return self.sizes[0]
+
+    @property
+    def least_clique(self) -> int:
+        """Leaving out one end of each missing pair leaves a clique of at least this size."""
+        return self.least - self.missing
 
 
 class Sample(Question):

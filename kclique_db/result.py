@@ -7,6 +7,7 @@ import html
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Literal, TypeAlias
 
 Reason: TypeAlias = Literal[
@@ -92,6 +93,9 @@ class Estimate:
         The vertices in the most k-cliques, on the last update of a run that asked for them.
     zero_cause
         Why the count is 0, where the graph's shape tells. A warning then says so too.
+    by, since, until
+        Which section this is, in a run with ``by`` or ``step``: its value, or its step's bounds.
+        The load and the seconds are then those of the whole run so far.
     """
 
     k: int
@@ -119,14 +123,16 @@ class Estimate:
     has_estimate: bool = True
     graph: str = ""
     zero_cause: ZeroCause | None = None
+    by: Any = None
+    since: date | float | None = None
+    until: date | float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "has_estimate", bool(self.estimate or self.high is not None))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as ``json.dumps`` accepts them. Ids other than integers become text."""
-        fields = dataclasses.asdict(self)
-        fields["warnings"] = list(self.warnings)
+        fields = _as_dict(self)
         fields["top"] = [
             row if isinstance(row["vertex"], int) else {**row, "vertex": str(row["vertex"])}
             for row in fields["top"]
@@ -176,13 +182,16 @@ class Coefficient:
     has_estimate: bool = True
     graph: str = ""
     zero_cause: ZeroCause | None = None
+    by: Any = None
+    since: date | float | None = None
+    until: date | float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "has_estimate", bool(self.estimate or self.high < 1))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as ``json.dumps`` accepts them."""
-        return dataclasses.asdict(self) | {"warnings": list(self.warnings)}
+        return _as_dict(self)
 
     def __str__(self) -> str:
         return describe(self)
@@ -192,6 +201,33 @@ class Coefficient:
 
 
 Update: TypeAlias = Estimate | Coefficient
+
+
+def _as_dict(update: Update) -> dict[str, Any]:
+    """Only the updates of a section have the fields that name it."""
+    fields: dict[str, Any] = dataclasses.asdict(update) | {"warnings": list(update.warnings)}
+    by, since, until = map(fields.pop, ("by", "since", "until"))
+    if by is not None:
+        is_plain = isinstance(by, int | str) or (isinstance(by, float) and math.isfinite(by))
+        return {"by": by if is_plain else str(by), **fields}
+    return fields if until is None else {"since": stored(since), "until": stored(until), **fields}
+
+
+def written(time: date | float) -> str:
+    return time.isoformat().replace("+00:00", "Z") if isinstance(time, date) else str(time)
+
+
+def stored(time: date | float | None) -> str | float | None:
+    """Return a time as JSON can hold it, and ``as_time`` reads it back."""
+    return written(time) if isinstance(time, date) else time
+
+
+def section_of(update: Update) -> str:
+    """Name an update's section in a few words, or return nothing if it is of the whole graph."""
+    if update.until is None:
+        return "" if update.by is None else f"for {update.by}"
+    start = "" if update.since is None else f"from {written(update.since)} "
+    return f"{start}until {written(update.until)}"
 
 
 class BySize(dict[int, Estimate]):
@@ -231,7 +267,8 @@ def describe(update: Update, where: str = "") -> str:
     title = f"{subject}-cliques" if isinstance(subject, int) else _TITLES[subject]
     sampled = update.samples and update.has_estimate and not update.exact
     level = f" at {update.confidence * 100:g}% confidence" if sampled else ""
-    return f"{title}{where}: {describe_figure(update)}{level}"
+    section = f" {text}" if (text := section_of(update)) else ""
+    return f"{title}{where}{section}: {describe_figure(update)}{level}"
 
 
 def describe_figure(update: Update) -> str:

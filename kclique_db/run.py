@@ -7,12 +7,21 @@ from typing import Any, overload
 
 from .engine.bar import Listener
 from .engine.runner import prepare
+from .engine.sections import in_order, sections_of
 from .engine.updates import estimates, last_updates
+from .inputs.split import Step, make_split
 from .questions import Count
 from .result import BySize, Estimate
 
 
-def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Estimate, None, None]:
+def stream(
+    graph: Any,
+    k: int | Iterable[int],
+    *,
+    by: str | int | None = None,
+    step: Step | None = None,
+    **options: Any,
+) -> Generator[Estimate, None, None]:
     """Yield ever better estimates of the number of k-cliques. Stop whenever you like.
 
     All k-cliques count, not only maximal ones. Direction is ignored, parallel edges count once,
@@ -46,6 +55,12 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
         of that kind, or a span back from the store's clock: a ``timedelta``, or text such as
         "15m". With ``since`` the count is of the cliques formed in the window, and with ``within``
         too of those in its rows alone. ``until`` alone counts the graph as it then stood.
+    by
+        Count the rows of each value of this column or property apart, such as each tenant's.
+    step
+        Count the graph as it stood at the end of each "day", "week", "month" or span such as "6h".
+        With ``since`` the count is of the cliques that each step formed, and with ``within`` too of
+        those in its rows alone. With ``by`` or ``step``, only last updates are yielded.
     max_seconds, max_rows
         End the run, with its estimate so far, at this time or when the store has examined this
         many rows.
@@ -85,21 +100,49 @@ def stream(graph: Any, k: int | Iterable[int], **options: Any) -> Generator[Esti
     ...         print(update)
     3-cliques: 10 (exact)
     """
+    if split := make_split(by, step):
+        return sections_of(Count, graph, k, options, split, estimates).run()
     return estimates(prepare(Count, graph, k, options))
 
 
+@overload
+def estimate(
+    graph: Any, k: int | Iterable[int], *, by: str | int, **options: Any
+) -> list[Estimate]: ...
+@overload
+def estimate(
+    graph: Any, k: int | Iterable[int], *, step: Step, **options: Any
+) -> list[Estimate]: ...
 @overload
 def estimate(graph: Any, k: int, **options: Any) -> Estimate: ...
 @overload
 def estimate(graph: Any, k: Iterable[int], **options: Any) -> dict[int, Estimate]: ...
 def estimate(
-    graph: Any, k: int | Iterable[int], *, progress: Listener = None, **options: Any
-) -> Estimate | dict[int, Estimate]:
+    graph: Any,
+    k: int | Iterable[int],
+    *,
+    by: str | int | None = None,
+    step: Step | None = None,
+    progress: Listener = None,
+    **options: Any,
+) -> Estimate | dict[int, Estimate] | list[Estimate]:
     """Run ``stream`` to its end, and return the last estimate: by size, if given several.
+
+    With ``by`` or ``step`` the result is a list, in the order of the values or the steps, which
+    ``pandas.DataFrame`` takes as it is.
 
     ``progress`` is called now and then with the share that is done, from 0 to 1. With
     ``progress=True``, a bar is shown if standard error is a terminal.
+
+    Examples
+    --------
+    >>> rows = [{"src": u, "dst": v, "shop": "north"} for u, v in [(1, 2), (2, 3), (3, 1)]]
+    >>> print(*estimate([*rows, {"src": 1, "dst": 2, "shop": "south"}], 3, by="shop"), sep="\\n")
+    3-cliques for north: 1 (exact)
+    3-cliques for south: 0 (exact)
     """
+    if split := make_split(by, step):
+        return in_order(list(sections_of(Count, graph, k, options, split, estimates).run(progress)))
     run = prepare(Count, graph, k, options)
     with run.reporting(progress):
         last = BySize((update.k, update) for update in last_updates(estimates(run)))

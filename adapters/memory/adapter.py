@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -13,14 +13,17 @@ import numpy as np
 
 from kclique_db.adapter import Adapter, End, Profile, SurveyedTimeline, Time, Timeline
 from kclique_db.inputs.period import just_after
+from kclique_db.row_details import FoundRow, RowDetails, SplitPage
 from kclique_db.structures.arrays import Ints, contains
 from kclique_db.structures.simple_graph import SimpleGraph
+
+from .rows import NO_ROWS, Rows
 
 if TYPE_CHECKING:
     from kclique_db.files import EdgeList
 
 
-class MemoryAdapter(Adapter):
+class MemoryAdapter(Adapter, RowDetails):
     """Ids are the graph's row numbers. ``names`` gives the user's own.
 
     Attributes
@@ -43,8 +46,10 @@ class MemoryAdapter(Adapter):
             pages.append((every, every))  # A loop keeps a vertex that has no edge.
         self.simple_graph = SimpleGraph.from_pages(pages)
         self._keys = self.simple_graph.keys if self.first_side is None else np.append(near, far)
-        self._times = self._times_in_view = edges.times
-        self._ends = ends if edges.times else []
+        self._times = edges.times
+        has_details = bool(edges.times or edges.columns)
+        self._chosen = self._rows = Rows.of(edges, *ends) if has_details else NO_ROWS
+        """The rows that are selected, and those of them that are in this view's period."""
         self._labels, self._project = edges.names, project
         self._profile = Profile(
             edges=self.simple_graph.edge_count,
@@ -101,21 +106,43 @@ class MemoryAdapter(Adapter):
 
     def between(self, since: Time | None, until: Time | None) -> Self:
         assert self._times is not None
-        rows = np.ones(len(self._ends[0]), np.bool_)
+        kept = self._chosen.kept.copy()
         if since is not None:
-            rows &= self._times.at_or_after(since)
+            kept &= self._times.at_or_after(since)
         if until is not None:
-            rows &= ~self._times.at_or_after(until)
-        view, keys = copy.copy(self), self.simple_graph.keys
-        pages = [(self._ends[0][rows], self._ends[1][rows]), (keys, keys)]  # Loops keep the rows.
-        view.simple_graph = SimpleGraph.from_pages(pages)
-        view._profile = replace(self._profile, edges=view.simple_graph.edge_count)
-        view._times_in_view = self._times.take(rows)
-        return view
+            kept &= ~self._times.at_or_after(until)
+        return self._view(self._chosen.only(kept))
 
     def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
-        assert self._times_in_view is not None
-        return self._times_in_view.first(limit, newest_first)
+        assert self._times is not None
+        return self._times.take(self._rows.kept).first(limit, newest_first)
+
+    def with_columns(self, names: Sequence[str]) -> Self:
+        view = copy.copy(self)
+        view._chosen = view._rows = self._rows.showing(names)
+        return view
+
+    def having(self, value: Any) -> Self:
+        view = self._view(self._rows.having(value))
+        view._chosen = view._rows
+        return view
+
+    def scan_split(self, times: Sequence[Time], resume: Any, limit: int) -> Iterator[SplitPage]:
+        rows_of = self.simple_graph.keys.searchsorted
+        for sources, targets, steps, values, token in self._rows.pages(times, resume or 0, limit):
+            yield rows_of(sources), rows_of(targets), steps, values, token
+
+    def rows_of(self, sources: list[int], targets: list[int], limit: int) -> list[FoundRow]:
+        keys = self.simple_graph.keys
+        return self._rows.of_pairs(keys[sources], keys[targets], limit)
+
+    def _view(self, rows: Rows) -> Self:
+        view, keys = copy.copy(self), self.simple_graph.keys
+        pages = [(rows.sources[rows.kept], rows.targets[rows.kept]), (keys, keys)]
+        view.simple_graph = SimpleGraph.from_pages(pages)  # The loops keep every vertex's number.
+        view._profile = replace(self._profile, edges=view.simple_graph.edge_count)
+        view._rows = rows
+        return view
 
     def names(self, vertices: list[int]) -> list[Any]:
         keys: list[int] = self._keys[vertices].tolist()

@@ -25,7 +25,7 @@ def edges_of(held: Any, wanted: Wanted) -> EdgeList:
     if "igraph" in packages and hasattr(held, "get_edgelist"):
         return _from_igraph(held, wanted)
     if "scipy" in packages and hasattr(held, "tocoo"):
-        wanted.refuse("a matrix", "source", "time")
+        wanted.refuse("a matrix", "source", "time", "columns")
         return _from_sparse(held, wanted.projected)
     if hasattr(held, "__array__"):
         return _from_array(np.asarray(held), wanted)
@@ -70,7 +70,7 @@ def _from_igraph(graph: Any, wanted: Wanted) -> EdgeList:
     network = Network(wanted, graph.is_directed())
     for vertex in graph.vs:
         network.add_vertex(vertex.index, vertex.attributes())
-    if wanted.time is None:
+    if not wanted.others:
         network.ends.extend(itertools.chain.from_iterable(graph.get_edgelist()))
     else:
         for edge in graph.es:
@@ -88,7 +88,7 @@ def _from_sparse(matrix: Any, projected: bool) -> EdgeList:
 
 
 def _from_array(table: Any, wanted: Wanted) -> EdgeList:
-    if table.ndim == 2 and (wanted.ends or wanted.time is not None):
+    if table.ndim == 2 and (wanted.ends or wanted.others):
         names = range(table.shape[1])
         frame = Frame(names, len(table), lambda at, rows: as_values(table[:rows, at]))
         return read_frame(frame, wanted)
@@ -109,7 +109,7 @@ def _from_rows(rows: Sequence[Any], wanted: Wanted) -> EdgeList:
         frame = Frame(keys, len(rows), lambda at, n: as_values([r.get(keys[at]) for r in rows[:n]]))
         return read_frame(frame, wanted)
     if rows:
-        wanted.refuse("a list of pairs", "source", "time")
+        wanted.refuse("a list of pairs", "source", "time", "columns")
     positions: dict[Any, int] = {}
     ends = []
     for number, pair in enumerate(rows):

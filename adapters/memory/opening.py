@@ -22,6 +22,7 @@ def open_file(
     header: bool | None = None,
     project: End | None = None,
     time: str | int | None = None,
+    columns: tuple[str, ...] = (),
 ) -> Adapter:
     """Read a file, a folder or a glob of edges, unless it is too large and can be passed over."""
     from kclique_db.files.reader import open_table, read_edge_list
@@ -37,9 +38,9 @@ def open_file(
         "encoding": encoding,
         "header": header,
     }
-    if project is None and time is None and (found := open_table(path, **options)):
+    if project is None and time is None and not columns and (found := open_table(path, **options)):
         return open_adapter(found, redact_url(path))
-    edges = read_edge_list(path, projected=project is not None, time=time, **options)
+    edges = read_edge_list(path, projected=bool(project), time=time, columns=columns, **options)
     return MemoryAdapter(edges, project)
 
 
@@ -50,6 +51,7 @@ def open_edges(
     target: str | int | None = None,
     project: End | None = None,
     time: str | int | None = None,
+    columns: tuple[str, ...] = (),
 ) -> MemoryAdapter:
     """Copy a frame, a graph of NetworkX or igraph, a sparse matrix, an array, or a list of rows."""
     from kclique_db.files.edge_list import Wanted
@@ -57,7 +59,9 @@ def open_edges(
     from .objects import edges_of
 
     try:
-        wanted = Wanted(source=source, target=target, projected=project is not None, time=time)
+        wanted = Wanted(
+            source=source, target=target, projected=bool(project), time=time, columns=columns
+        )
         found = edges_of(edges, wanted)
     except InputError as error:
         raise InputError(f"{type(edges).__name__}: {error}") from None

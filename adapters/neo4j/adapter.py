@@ -4,47 +4,56 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from neo4j.exceptions import DriverError, Neo4jError
 
 from kclique_db.adapter import Adapter, Costs, End, Fault, Profile, Time, Timeline
 from kclique_db.errors import InputError
-from kclique_db.structures.arrays import Ints, Mask, chunks
+from kclique_db.row_details import FoundRow, RowDetails, SplitPage
+from kclique_db.structures.arrays import Ints, Mask
 
-from ..conditions import both
+from ..conditions import Condition, both
 from ..moving import Stale
 from . import cypher, faults
 from .connection import Connection
-from .survey import Kind, Slots, Survey
+from .scans import (
+    Ask,
+    as_array,
+    by_lists,
+    by_relationships,
+    by_sources,
+    distinct,
+    list_pages,
+    lists_of,
+    sizes_of,
+)
+from .survey import Kind, Slots, Survey, require_properties
 from .times import Times
 
-MAX_SLICE = 2**20
-"""The most neighbours that one statement collects for a hub."""
-_NODES_PER_BATCH = 20_000
 _MANY_SLOTS = 20_000
-_SLOTS_PER_PAGE = 100_000
-"""Longer lists are slow for the server's garbage collector."""
-_NO_IDS: Ints = np.empty(0, np.int64)
 
 
-class Neo4jAdapter(Adapter):
+class Neo4jAdapter(Adapter, RowDetails):
     def __init__(
         self,
         connection: Connection,
         selection: cypher.Statements,
         id_property: str | None,
         warnings: tuple[str, ...],
-        time: str | None = None,
+        times: Times | None = None,
     ) -> None:
         self._connection = connection
         self._selection = selection
         self._chosen = selection.where
-        self._times = Times(time) if time else None
+        self._times = times
+        self._columns: list[tuple[str, str]] = []
+        """The variable and the key of each property that a question splits by or shows."""
         self._period: tuple[Time, Time | None] | None = None
         self._warnings = warnings
         self._id_property = id_property
@@ -76,7 +85,7 @@ class Neo4jAdapter(Adapter):
     def timeline(self, thorough: bool) -> Timeline | None:
         if self._times is None:
             return None
-        return self._times.timeline(self._connection, self.timeout, self._selection.types, thorough)
+        return self._times.timeline(self._connection, self.timeout, thorough)
 
     def between(self, since: Time | None, until: Time | None) -> Self:
         assert self._times is not None
@@ -89,8 +98,25 @@ class Neo4jAdapter(Adapter):
     def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
         assert self._times is not None
         assert self._period is not None
-        place = self._connection, self.timeout, self._selection.types
-        return self._times.first(*place, self._period, limit, newest_first)
+        return self._times.first(self._connection, self.timeout, self._period, limit, newest_first)
+
+    def with_columns(self, names: Sequence[str]) -> Self:
+        view, connection = copy.copy(self), self._connection
+        try:
+            found = require_properties(
+                connection, self.timeout, self._selection, "by or show", names
+            )
+        except (Neo4jError, DriverError, OSError) as error:
+            raise connection.translate(error) from None
+        view._columns = found
+        return view
+
+    def having(self, value: Any) -> Self:
+        (variable, key), view = self._columns[0], copy.copy(self)
+        test = Condition(f"{variable}.{cypher.quote(key)} = $_value", "$", {"_value": value})
+        view._chosen = both(self._chosen, test)
+        view._selection = replace(self._selection, where=view._chosen)
+        return view
 
     def begin_moment(self) -> bool:
         self._row(cypher.PING)
@@ -189,7 +215,7 @@ class Neo4jAdapter(Adapter):
 
     def vertices(self, slots: list[int]) -> list[int | None]:
         ids = self._survey.vertex_slots(self.timeout).ids(slots).tolist()
-        found = set(self._row(self._statements.vertices(), ids=_distinct(ids))[0])
+        found = set(self._row(self._statements.vertices(), ids=distinct(ids))[0])
         return [i if i in found else None for i in ids]
 
     def degrees(self, vertices: list[int]) -> list[int]:
@@ -197,7 +223,7 @@ class Neo4jAdapter(Adapter):
         return [degrees.get(vertex, 0) for vertex in vertices]
 
     def neighbors(self, vertices: list[int], indexes: list[int]) -> list[int | None]:
-        ids = _distinct(vertices)
+        ids = distinct(vertices)
         stored = zip(ids, self.neighbor_lists(ids), strict=True)
         lists = {vertex: np.unique(others[others != vertex]) for vertex, others in stored}
         return [
@@ -213,15 +239,17 @@ class Neo4jAdapter(Adapter):
         return joined
 
     def list_sizes(self, vertices: list[int], cap: int) -> list[int]:
-        sizes = self._sizes(self._statements, vertices, cap)
+        sizes, examined = sizes_of(self._row, self._statements, vertices, cap)
+        self._examined += examined
         return [sizes.get(vertex, 0) for vertex in vertices]
 
     def neighbor_lists(self, vertices: list[int]) -> list[Ints]:
-        lists = self._lists(self._statements, vertices)
-        return [_array(lists.get(vertex, [])) for vertex in vertices]
+        lists, examined = lists_of(self._row, self._statements, vertices)
+        self._examined += examined
+        return [as_array(lists.get(vertex, [])) for vertex in vertices]
 
     def neighbor_pages(self, vertex: int, resume: Any, limit: int) -> Iterator[tuple[Ints, int]]:
-        return self._pages(self._statements, vertex, resume or 0, limit)
+        return list_pages(self._row, self._statements, vertex, resume or 0, limit)
 
     def edge_slots(self) -> int | None:
         return None if self._survey.edge_slots is None else self._survey.edge_slots.count
@@ -233,21 +261,47 @@ class Neo4jAdapter(Adapter):
         statement = statements.many_edges() if len(slots) > _MANY_SLOTS else statements.edges()
         ids, sources, targets = self._row(statement, ids=space.ids(slots).tolist())
         self._examined += self._relationships_in(len(slots))
-        return space.slots(ids), _array(sources), _array(targets)
+        return space.slots(ids), as_array(sources), as_array(targets)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ints, Ints, Any]]:
+        for (sources, targets), token in self._scan(self._statements, self._row, resume, limit):
+            yield as_array(sources), as_array(targets), token
+
+    def scan_split(self, times: Sequence[Time], resume: Any, limit: int) -> Iterator[SplitPage]:
+        statements, step, given = self._statements, "0", dict[str, Any]()
+        if self._times and times:
+            time = statements.value(self._times.variable, self._times.key)
+            step, given = self._times.step_number(time, times)
+        # The function collect would leave a null out. NaN is likewise taken for no value.
+        by = [f"coalesce({statements.value(*column)}, 0.0 / 0.0)" for column in self._columns[:1]]
+        statements, ask = replace(statements, others=(step, *by)), partial(self._row, **given)
+        for (sources, targets, steps, *values), token in self._scan(statements, ask, resume, limit):
+            yield as_array(sources), as_array(targets), steps, next(iter(values), None), token
+
+    def _scan(
+        self, statements: cypher.Statements, ask: Ask, resume: Any, limit: int
+    ) -> Iterator[Any]:
         if self._reads_by_time:
             assert self._times is not None
             assert self._period is not None
-            pages = self._times.scan(self._row, self._statements, self._period, resume, limit)
-            for sources, targets, met, token in pages:
-                self._examined += met
-                yield _array(sources), _array(targets), token
+            pages = self._times.scan(ask, statements, self._period, resume, limit)
         elif space := self._scans_edge_slots():
-            yield from self._scan_relationships(space, resume or 0, limit)
+            pages = by_relationships(ask, statements, space, self._relationships_in, resume, limit)
         else:
-            start, skip = resume or (0, 0)
-            yield from self._scan_nodes(self._survey.vertex_slots(self.timeout), start, skip, limit)
+            by_nodes = by_sources if statements.others else by_lists
+            pages = by_nodes(
+                ask, statements, self._survey.vertex_slots(self.timeout), resume, limit
+            )
+        for columns, examined, token in pages:
+            self._examined += examined
+            yield columns, token
+
+    def rows_of(self, sources: list[int], targets: list[int], limit: int) -> list[FoundRow]:
+        statements, times = self._statements, self._times
+        time = statements.value(times.variable, times.key) if times else "null"
+        statement = statements.rows_of(time, [statements.value(*each) for each in self._columns])
+        (rows,) = self._row(statement, sources=sources, targets=targets, limit=limit)
+        return list(map(tuple, rows))
 
     def scan_sample(
         self, seed: int, colors: int, resume: Any, limit: int
@@ -261,7 +315,7 @@ class Neo4jAdapter(Adapter):
             ids = {"first": space.first + first, "last": space.first + stop - 1}
             sources, targets = self._row(statement, **ids, salts=salts.tolist(), colors=colors)
             self._examined += self._relationships_in(stop - first)
-            yield _array(sources), _array(targets), stop
+            yield as_array(sources), as_array(targets), stop
 
     def pair_rows(self, sources: list[int], targets: list[int]) -> Ints:
         found, counts = self._row(self._statements.pair_rows(), sources=sources, targets=targets)
@@ -313,22 +367,8 @@ class Neo4jAdapter(Adapter):
         )[0]
 
     def _by_id(self, statement: str, vertices: list[int], **values: Any) -> dict[int, Any]:
-        ids, answers = self._row(statement, ids=_distinct(vertices), **values)
+        ids, answers = self._row(statement, ids=distinct(vertices), **values)
         return dict(zip(ids, answers, strict=True))
-
-    def _sizes(
-        self, statements: cypher.Statements, vertices: list[int], cap: int
-    ) -> dict[int, int]:
-        if not statements.pattern:
-            return self._by_id(statements.sizes(), vertices)
-        sizes = self._by_id(statements.sizes(), vertices, cap=cap)
-        self._examined += sum(sizes.values())
-        return sizes
-
-    def _lists(self, statements: cypher.Statements, vertices: list[int]) -> dict[int, list[int]]:
-        ids, lists, walked = self._row(statements.lists(), ids=_distinct(vertices))
-        self._examined += walked
-        return dict(zip(ids, lists, strict=True))
 
     def _relationships_in(self, slots: int) -> int:
         """Return about how many of so many edge slots hold a relationship, of whatever type."""
@@ -336,22 +376,6 @@ class Neo4jAdapter(Adapter):
         if space is None or sizes is None:
             return slots
         return min(slots, slots * sizes.all_relationships // max(space.count, 1))
-
-    def _pages(
-        self, statements: cypher.Statements, vertex: int, skip: int, limit: int
-    ) -> Iterator[tuple[Ints, int]]:
-        # SKIP walks all that it skips, so a statement fetches many pages. Streaming one result
-        # instead would take a row per neighbour, and hold a transaction open between pages.
-        statement = statements.slice()
-        size = max(limit, min(16 * limit, MAX_SLICE))
-        while True:
-            others = _array(self._row(statement, ids=[vertex], skip=skip, limit=size)[0])
-            for start in range(0, len(others), limit):
-                page = others[start : start + limit]
-                skip += len(page)
-                yield page, skip
-            if len(others) < size:
-                return
 
     @property
     def _reads_by_time(self) -> bool:
@@ -365,48 +389,6 @@ class Neo4jAdapter(Adapter):
             and (self._survey.edges or 0) * self._survey.drawn_rows * 4 >= space.count
         )
         return space if dense or not self._survey.cheap_vertices else None
-
-    def _scan_relationships(
-        self, space: Slots, start: int, limit: int
-    ) -> Iterator[tuple[Ints, Ints, int]]:
-        statement, limit = self._statements.edge_range(), min(limit, _SLOTS_PER_PAGE)
-        for first in range(start, space.count, limit):
-            stop = min(first + limit, space.count)
-            if space.listed is None:
-                self._examined += self._relationships_in(stop - first)
-                sources, targets = map(
-                    _array,
-                    self._row(statement, first=space.first + first, last=space.first + stop - 1),
-                )
-            else:
-                _, sources, targets = self.edges(list(range(first, stop)))
-            yield sources, targets, stop
-
-    def _scan_nodes(
-        self, space: Slots, start: int, skip: int, limit: int
-    ) -> Iterator[tuple[Ints, Ints, tuple[int, int]]]:
-        """Read outgoing lists. A page resumes at a slot, and after so many entries of its list."""
-        batch, forward = min(limit, _NODES_PER_BATCH), self._statements.forward
-        for first in range(start, space.count, batch):
-            ids = space.ids(np.arange(first, min(first + batch, space.count))).tolist()
-            found = self._sizes(forward, ids, limit + 1)
-            self._examined += len(found)
-            sizes = _array([found.get(i, 0) for i in ids])
-            for part in chunks(sizes, limit):
-                slot, after = first + part.start, (first + part.stop, 0)
-                if sizes[part.start] > limit:
-                    hub = ids[part.start]
-                    for page, done in self._pages(
-                        forward, hub, skip if slot == start else 0, limit
-                    ):
-                        yield np.full(len(page), hub, np.int64), page, (slot, done)
-                elif owners := list(itertools.compress(ids[part], sizes[part])):
-                    lists = self._lists(forward, owners)
-                    lengths = _array([len(others) for others in lists.values()])
-                    targets = np.fromiter(itertools.chain.from_iterable(lists.values()), np.int64)
-                    yield np.repeat(_array(list(lists)), lengths), targets, after
-                else:
-                    yield _NO_IDS, _NO_IDS, after
 
 
 def _in_words(selection: cypher.Statements) -> str:
@@ -422,14 +404,6 @@ def _in_words(selection: cypher.Statements) -> str:
         "vertex where": selection.vertex_where,
     }
     return ", ".join(f"{name} {part}" for name, part in parts.items() if part)
-
-
-def _array(values: list[int]) -> Ints:
-    return np.fromiter(values, np.int64, len(values))
-
-
-def _distinct(ids: list[int]) -> list[int]:
-    return list(dict.fromkeys(ids))
 
 
 def _spellings(name: Any) -> list[Any]:

@@ -7,7 +7,6 @@ Our variables begin with an underscore, so that a caller's text cannot capture o
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -24,12 +23,9 @@ PRIME = 2**31 - 1
 """Its square fits a 64-bit integer, with a salt to spare."""
 PING = "RETURN 1"
 PROPERTY_KEYS = "CALL db.propertyKeys() YIELD propertyKey RETURN collect(propertyKey)"
-_SEEK = "UNWIND $ids AS _i MATCH (_n) WHERE id(_n) = _i"
-NAMES = f"{_SEEK} RETURN collect(_i), collect(coalesce(_n[$key], elementId(_n)))"
-ELEMENT_IDS = f"{_SEEK} RETURN collect(_i), collect(elementId(_n))"
-_ENDS = {"source": ("a", "b"), "target": ("b", "a")}
-_LABELLED = r"\(\s*%s\s*:\s*(\w+|`[^`]+`)\s*(?:[:&][^|)]*\)|[){]|WHERE\b)"
-"""A node that must have this label, whatever else is asked of it."""
+SEEK = "UNWIND $ids AS _i MATCH (_n) WHERE id(_n) = _i"
+NAMES = f"{SEEK} RETURN collect(_i), collect(coalesce(_n[$key], elementId(_n)))"
+ELEMENT_IDS = f"{SEEK} RETURN collect(_i), collect(elementId(_n))"
 
 
 def quote(name: str) -> str:
@@ -94,6 +90,8 @@ class Statements:
         In a projection, the end that the labels and ``vertex_where`` apply to.
     start
         The one end that lookups start from, if they do not ignore direction.
+    others
+        Expressions whose values a pass gives after the two ends. None of them may be null.
     """
 
     labels: tuple[str, ...]
@@ -104,6 +102,7 @@ class Statements:
     kept: End | None = None
     start: End | None = None
     closed: bool = False
+    others: tuple[str, ...] = ()
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -127,10 +126,18 @@ class Statements:
         """Return a statement for each of the caller's texts, with only its variables in scope."""
         found = {}
         if self.where:
-            found["where"] = f"MATCH ()-[r]->() WHERE ({_text(self.where)}) RETURN 1"
+            found["where"] = f"MATCH ()-[r]->() WHERE ({text_of(self.where)}) RETURN 1"
         if self.vertex_where:
-            found["vertex_where"] = f"MATCH (n) WHERE ({_text(self.vertex_where)}) RETURN 1"
+            found["vertex_where"] = f"MATCH (n) WHERE ({text_of(self.vertex_where)}) RETURN 1"
         return found
+
+    def property_of(self, option: str, name: str) -> tuple[str, str]:
+        """Return the variable and the key of a property that a caller named."""
+        return "r", name
+
+    def value(self, variable: str, key: str) -> str:
+        """Return that property as a pass knows it."""
+        return f"_r.{quote(key)}"
 
     def vertices(self) -> str:
         return f"{self._seek} RETURN collect(_i)"
@@ -145,12 +152,12 @@ class Statements:
     def lists(self) -> str:
         """Ask for neighbours. A third column counts the relationships walked, if any are tested."""
         walked = f"sum({self._size if self._far_test else 0})"  # A bare 0 would group the rows.
-        far_ends = f"[{self._step}{_where(self._far_test)} | id(_m)]"
+        far_ends = f"[{self._step}{as_where(self._far_test)} | id(_m)]"
         return f"{self._seek} RETURN collect(_i), collect({far_ends}), {walked}"
 
     def slice(self) -> str:
         return (
-            f"{self._seek} MATCH {self._step}{_where(self._far_test)} "
+            f"{self._seek} MATCH {self._step}{as_where(self._far_test)} "
             "WITH id(_m) AS far SKIP $skip LIMIT $limit RETURN collect(far)"
         )
 
@@ -167,7 +174,7 @@ class Statements:
         return (
             "UNWIND range(0, size($sources) - 1) AS _i MATCH (_n) WHERE id(_n) = $sources[_i] "
             "MATCH (_m) WHERE id(_m) = $targets[_i] "
-            f"RETURN collect(_i), collect(COUNT {{ {self._step}{_where(self._edge_test)} }})"
+            f"RETURN collect(_i), collect(COUNT {{ {self._step}{as_where(self._edge_test)} }})"
         )
 
     def edges(self) -> str:
@@ -196,9 +203,33 @@ class Statements:
         same = f"(_x * _x % {PRIME} - _y * _y % {PRIME}) % $colors = 0"
         return f"{text} WHERE {same} RETURN collect(_a), collect(_b)"
 
-    def edges_of(self, match: str) -> str:
-        """``match`` binds ``(_n)-[_r]->(_m)``, and its last clause is a WHERE."""
+    def edges_of(self, match: str, variable: str) -> str:
+        """``match`` binds ``_r``, which stands for ``variable``. Its last clause is a WHERE.
+
+        If that is a relationship, its ends are ``_n`` and ``_m``.
+        """
         return f"{self._selected(match)} RETURN {self._ends}"
+
+    def edges_from(self) -> str:
+        """Ask for a stretch of the edges that some nodes are the source of, or the kept end."""
+        near = "_m" if self.kept == "target" else "_n"
+        seek = SEEK.replace("_n", near)
+        match = f"{seek} MATCH (_n)-[_r{any_of(self.types)}]->(_m) WHERE true"
+        return f"{self._selected(match)} WITH * SKIP $skip LIMIT $limit RETURN {self._ends}"
+
+    def rows_of(self, time: str, values: Sequence[str]) -> str:
+        """Ask for the ``limit`` newest rows from each source to its target, and the oldest."""
+        near, far = ("_m", "_n") if self.kept == "target" else ("_n", "_m")
+        rows = (
+            f"COLLECT {{ {self._between} WITH {time} AS _t, [{', '.join(values)}] AS _v "
+            "ORDER BY _t IS NULL, _t DESC RETURN [_i, _t, _v] }"
+        )
+        return (
+            f"UNWIND range(0, size($sources) - 1) AS _i "
+            f"MATCH ({near}) WHERE id({near}) = $sources[_i] "
+            f"MATCH ({far}) WHERE id({far}) = $targets[_i] WITH {rows} AS _rows "
+            "UNWIND _rows[..$limit] + _rows[$limit..][-1..] AS _row RETURN collect(_row)"
+        )
 
     def find(self, key: str | None) -> str:
         name = "elementId(_n)" if key is None else f"_n.{quote(key)}"
@@ -212,7 +243,7 @@ class Statements:
 
     @property
     def _seek(self) -> str:
-        return _SEEK + self._test("_n") * (self.kept in (None, self.start))
+        return SEEK + self._test("_n") * (self.kept in (None, self.start))
 
     @property
     def _arrow(self) -> tuple[str, str]:
@@ -231,7 +262,7 @@ class Statements:
 
     @property
     def _joined(self) -> str:
-        return f"EXISTS {{ {self._step}{_where(self._edge_test)} }}"
+        return f"EXISTS {{ {self._step}{as_where(self._edge_test)} }}"
 
     @property
     def _far_test(self) -> str:
@@ -245,7 +276,12 @@ class Statements:
     @property
     def _ends(self) -> str:
         near, far = ("_m", "_n") if self.kept == "target" else ("_n", "_m")
-        return f"collect(id({near})), collect(id({far}))"
+        return ", ".join(f"collect({each})" for each in (f"id({near})", f"id({far})", *self.others))
+
+    @property
+    def _between(self) -> str:
+        """The clauses that match each row from ``_n`` to ``_m``."""
+        return f"MATCH (_n)-[_r{any_of(self.types)}]->(_m){as_where(self._edge_test)}"
 
     def _edge(self, condition: str) -> str:
         return self._selected(f"MATCH (_n)-[_r{any_of(self.types)}]->(_m) WHERE id(_r) {condition}")
@@ -254,80 +290,22 @@ class Statements:
         source, target = self.kept != "target", self.kept != "source"
         return match + self._test("_n") * source + self._test("_m") * target + self._edge_test
 
+    def carriers(self, variable: str) -> tuple[bool, tuple[str, ...]]:
+        """Return whether a variable is a node, and its label or its types if it names any."""
+        return False, self.types
+
     def _test(self, node: str, trusted: bool = False) -> str:
         labelled = f" AND {node}{any_of(self.labels)}" if self.labels and not trusted else ""
         return labelled + _holds(self.vertex_where, "n", node)
 
 
-class PatternStatements(Statements):
-    """The same where ``a`` and ``b`` are joined by each match of a pattern. No edge has an id."""
-
-    def checks(self) -> dict[str, str]:
-        found = {"pattern": f"MATCH {_text(self.pattern)} RETURN labels(a), labels(b)"}
-        found |= super().checks()
-        if self.where:
-            found["where"] = f"{self._match} RETURN 1"
-        return found
-
-    def degrees(self) -> str:
-        others = f"UNWIND {self._list} AS _j WITH DISTINCT _j WHERE _j <> _i RETURN _j"
-        return f"{self._seek} RETURN collect(_i), collect(COUNT {{ {others} }})"
-
-    def lists(self) -> str:
-        return f"{self._seek} RETURN collect(_i), collect({self._list}), sum(0)"
-
-    def slice(self) -> str:
-        return (
-            f"{self._seek} UNWIND {self._list} AS _j "
-            "WITH _j SKIP $skip LIMIT $limit RETURN collect(_j)"
-        )
-
-    @property
-    def node_labels(self) -> tuple[str, ...]:
-        ends = [_ENDS[self.kept][0]] if self.kept else ["a", "b"]
-        found = [re.search(_LABELLED % end, _text(self.pattern)) for end in ends]
-        return self.labels or (tuple(sorted({m[1].strip("`") for m in found if m})) * all(found))
-
-    @property
-    def _match(self) -> str:
-        where = f" WITH * WHERE ({_text(self.where)})" if self.where else ""
-        return f"MATCH {_text(self.pattern)}{where}"
-
-    @property
-    def _directions(self) -> list[tuple[str, str]]:
-        return [_ENDS[self.start]] if self.start else list(_ENDS.values())
-
-    @property
-    def _list(self) -> str:
-        is_vertex = self.kept is None or self.kept != self.start
-        test = _where(self._test("_m")) * is_vertex
-        return " + ".join(
-            f"COLLECT {{ WITH _n AS {near} {self._match} WITH {far} AS _m{test} RETURN id(_m) }}"
-            for near, far in self._directions
-        )
-
-    @property
-    def _size(self) -> str:
-        return " + ".join(
-            f"COUNT {{ WITH _n AS {near} {self._match} RETURN 1 LIMIT $cap }}"
-            for near, _ in self._directions
-        )
-
-    @property
-    def _joined(self) -> str:
-        return " OR ".join(
-            f"EXISTS {{ WITH _n AS {near}, _m AS {far} {self._match} RETURN 1 }}"
-            for near, far in self._directions
-        )
-
-
-def _text(condition: Condition | None) -> str:
+def text_of(condition: Condition | None) -> str:
     return condition.written(lambda name: f"$given_{name}") if condition else ""
 
 
 def _holds(condition: Condition | None, name: str, variable: str) -> str:
-    return f" AND any({name} IN [{variable}] WHERE ({_text(condition)}))" if condition else ""
+    return f" AND any({name} IN [{variable}] WHERE ({text_of(condition)}))" if condition else ""
 
 
-def _where(tests: str) -> str:
+def as_where(tests: str) -> str:
     return tests.replace(" AND ", " WHERE ", 1)

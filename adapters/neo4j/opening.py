@@ -15,7 +15,9 @@ from ..conditions import conditions
 from . import cypher, faults
 from .adapter import Neo4jAdapter
 from .connection import Connection
-from .survey import read_catalog, require_names
+from .patterns import PatternStatements
+from .survey import read_catalog, require_keys, require_properties
+from .times import Times
 
 _SCOPES = {
     "pattern": "It must name two nodes a and b.",
@@ -57,7 +59,8 @@ def open_neo4j(
     project
         The side that a projection keeps. Labels and ``vertex_where`` then apply to that side alone.
     time
-        The property that says when each relationship was made.
+        The property that says when each relationship was made. With a pattern, it is a property of
+        one of the pattern's variables, such as ``p.at``.
     database
         By default the URL's path, ``NEO4J_DATABASE``, or the user's home database.
     id_property
@@ -70,13 +73,11 @@ def open_neo4j(
     on_edges, on_vertices, joining = conditions(texts, parameters, "$")
     if joining and types:
         raise InputError("A pattern names its own relationship types: leave out --type (types=).")
-    kind = cypher.PatternStatements if joining else cypher.Statements
+    kind = PatternStatements if joining else cypher.Statements
     selection = kind(*names, on_edges, on_vertices, joining, kept=project, start=project)
     checked_names("database", database if database is None else [database])
     keys = checked_names("id_property", id_property if id_property is None else [id_property])
-    keys += checked_names("time", time if time is None else [time])
-    if joining and time:
-        raise InputError("A pattern's edges have no time. Compare its relationships' in where.")
+    times = None if time is None else Times(selection, checked_names("time", [time])[0])
     connection = Connection(url_or_driver, database, password_file)
     with connection.opening():
         connection.identify(Adapter.timeout)
@@ -86,10 +87,11 @@ def open_neo4j(
             for check in selection.checks().items()
             for line in _check(connection, *check, selection.parameters)
         ]
+        if times:
+            require_properties(connection, Adapter.timeout, selection, "time", [times.name])
         if keys:
-            (known,) = connection.rows(cypher.PROPERTY_KEYS, Adapter.timeout)[0]
-            require_names("property", keys, known, connection.database)
-    return Neo4jAdapter(connection, selection, id_property, tuple(warnings), time)
+            require_keys(connection, Adapter.timeout, keys)
+    return Neo4jAdapter(connection, selection, id_property, tuple(warnings), times)
 
 
 def _check(

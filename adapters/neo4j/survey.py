@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
+from neo4j.exceptions import Neo4jError
 
 from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
 from kclique_db.structures.arrays import Ints
 
 from ..moving import Stale, around
-from . import cypher
+from . import cypher, faults
 from .connection import SORTS, Connection
 from .sizes import read_sizes
 
@@ -63,6 +64,36 @@ def read_catalog(
     require_names("label", labels, all_labels, connection.database)
     require_names("relationship type", types, all_types, connection.database)
     return sorted(all_labels), sorted(all_types)
+
+
+def require_keys(connection: Connection, timeout: float, keys: Sequence[str]) -> None:
+    (known,) = connection.rows(cypher.PROPERTY_KEYS, timeout)[0]
+    require_names("property", keys, known, connection.database)
+
+
+def require_properties(
+    connection: Connection,
+    timeout: float,
+    selection: cypher.Statements,
+    option: str,
+    names: Sequence[str],
+) -> list[tuple[str, str]]:
+    """Return the variable and the key of each property that a caller named, if all exist."""
+    found = [selection.property_of(option, name) for name in names]
+    require_keys(connection, timeout, [key for _, key in found])
+    if selection.pattern:
+        values = ", ".join(selection.value(*each) for each in found)
+        statement = f"MATCH {cypher.text_of(selection.pattern)} RETURN [{values}]"
+        try:
+            connection.unknown_names(statement, timeout, selection.parameters)
+        except Neo4jError as error:
+            if not faults.is_wrong_text(error):
+                raise
+            raise InputError(
+                f"{option} must name a property of one node or relationship of the pattern. "
+                + connection.explain(error)
+            ) from None
+    return found
 
 
 def require_names(

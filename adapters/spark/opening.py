@@ -24,13 +24,16 @@ def open_spark(
     target: str | int | None = None,
     project: End | None = None,
     time: str | int | None = None,
+    columns: tuple[str, ...] = (),
 ) -> Adapter:
     """Open a DataFrame with a row for each edge. Its session is left as it is."""
     from kclique_db.files.edge_list import Wanted
 
     _check(frame)
     try:
-        wanted = Wanted(source=source, target=target, projected=project is not None, time=time)
+        wanted = Wanted(
+            source=source, target=target, projected=bool(project), time=time, columns=columns
+        )
         if adapter := _in_place(frame, wanted):
             return adapter
         table = _copy(frame)
@@ -42,7 +45,13 @@ def open_spark(
         if allowance().is_cancelled:
             raise CancelledError("The run was cancelled.") from None
         raise StoreError(cause_of(error)) from None
-    options = {"source": source, "target": target, "project": project, "time": time}
+    options = {
+        "source": source,
+        "target": target,
+        "project": project,
+        "time": time,
+        "columns": columns,
+    }
     copied: Adapter = call_registered("adapters", "memory", table, **options)
     return copied
 
@@ -69,7 +78,7 @@ def _in_place(frame: DataFrame, wanted: Wanted) -> Adapter | None:
     from .ends import find_ends
     from .ids import Edges, common_type
 
-    if wanted.projected or wanted.time is not None:
+    if wanted.projected or wanted.others:
         return None
     names, types = frame.columns, [field.dataType for field in frame.schema]
     # Spark reads dots and backticks in a name as syntax, and lets two columns share a name.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
@@ -14,11 +15,13 @@ from kclique_db.adapter import Adapter, Costs, End, Id, Ids, Profile, Time
 from kclique_db.ends.kinds import PROJECT
 from kclique_db.errors import InputError
 from kclique_db.inputs.allowance import allowance
+from kclique_db.row_details import RowDetails
 from kclique_db.structures.arrays import Ints
 
 from ..conditions import Condition, both
 from ..moving import around
-from .schema import Comparisons, Layout
+from .layout import find_column
+from .schema import Column, Comparisons, Layout, comparisons
 
 PAGE = 100_000
 MOMENT_SECONDS = 60
@@ -31,6 +34,8 @@ COUNTED_ROWS = 50_000
 """A filter's rows are counted up to here, where an index serves it."""
 _INDEX_SHARE = 4
 """Reading through an index beats a scan if it skips all but one row in so many."""
+_BRANCHES = 13
+"""With so many branches, three levels of CASE tell 2,000 steps apart. SQLite nests few more."""
 
 
 class Slots(Protocol):
@@ -97,7 +102,7 @@ class Survey(Generic[S]):
         return max((self.stored or 0) / max(self.edges or 0, 1), 1.0)
 
 
-class SqlAdapter(Adapter, Generic[S]):
+class SqlAdapter(Adapter, RowDetails, Generic[S]):
     layout: Layout
     costs: Costs
     store: str
@@ -120,8 +125,12 @@ class SqlAdapter(Adapter, Generic[S]):
         """Make this the filter of every statement."""
 
     @abstractmethod
+    def _quoted(self, column: Column) -> str:
+        """Return a column's name as this database's SQL spells it."""
+
     def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
-        """Compare a column with a bound, which the SQL knows by this name."""
+        """Compare a quoted column with a bound, which the SQL knows by this name."""
+        return comparisons(column, name, bound)
 
     @functools.cached_property
     def survey(self) -> Survey[S]:
@@ -140,7 +149,7 @@ class SqlAdapter(Adapter, Generic[S]):
 
     def between(self, since: Time | None, until: Time | None) -> Self:
         assert self.layout.time is not None
-        column, view = self.layout.time.name, copy.copy(self)
+        column, view = self._quoted(self.layout.time), copy.copy(self)
         tests: list[str] = []
         values: dict[str, Any] = {}
         if since is not None:
@@ -156,6 +165,31 @@ class SqlAdapter(Adapter, Generic[S]):
         view.layout = replace(self.layout, where=where)
         view._filter(where)
         return view
+
+    def with_columns(self, names: Sequence[str]) -> Self:
+        view = copy.copy(self)
+        others = tuple(find_column(self.layout.edges, name) for name in names)
+        view.layout = replace(self.layout, others=others)
+        return view
+
+    def having(self, value: Any) -> Self:
+        test = f"{self._quoted(self.layout.others[0])} = :kclique_value"
+        view = copy.copy(self)
+        where = both(self.layout.chosen, Condition(test, ":", {"kclique_value": value}))
+        view.layout = replace(self.layout, where=where, chosen=where)
+        view._filter(where)
+        vars(view).pop("survey", None)
+        return view
+
+    def _step_number(self, times: Sequence[Time]) -> Condition:
+        """Return SQL for a row's step. It compares times just as ``between`` does."""
+        tests, values = [], dict[str, Any]()
+        for number, time in enumerate(times):
+            assert self.layout.time is not None
+            later, _, named = self._compared(self._quoted(self.layout.time), f"cut{number}", time)
+            tests.append(later)
+            values |= named
+        return Condition(_last_that_holds(tests, 0), ":", values)
 
     def profile(self) -> Profile:
         survey = self.survey
@@ -230,6 +264,22 @@ class SqlAdapter(Adapter, Generic[S]):
         for sources, targets, _ in self.scan(None, PAGE):
             found.update(as_list(sources), as_list(targets))
         return sorted(found, key=repr)
+
+
+def _last_that_holds(tests: Sequence[str], passed: int) -> str:
+    """Return SQL for how many tests hold, where those that do come first.
+
+    >>> _last_that_holds(["a", "b"], 0)
+    'CASE WHEN b THEN 2 WHEN a THEN 1 ELSE 0 END'
+    """
+    if not tests:
+        return str(passed)
+    stride = len(tests) // _BRANCHES + 1
+    cases = (
+        f"WHEN {tests[at]} THEN {_last_that_holds(tests[at + 1 : at + stride], passed + at + 1)}"
+        for at in reversed(range(stride - 1, len(tests), stride))
+    )
+    return f"CASE {' '.join(cases)} ELSE {_last_that_holds(tests[: stride - 1], passed)} END"
 
 
 def different_types(layout: Layout) -> InputError:

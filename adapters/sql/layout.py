@@ -63,7 +63,7 @@ def find_layout(catalog: Catalog, names: Names) -> Layout:
     """Check what the caller named, and fill in the rest where only one choice makes sense."""
     table = names.table
     edges = _only_table(catalog, names) if table is None else _relation(catalog, table)
-    time = _column(edges, names.time) if names.time else None
+    time = find_column(edges, names.time) if names.time else None
     source, target, warnings = _ends(catalog, edges, names, time)
     layout = Layout(edges, source, target, names.where, time=time, chosen=names.where)
     kinds = kinds_of(catalog, layout)
@@ -96,7 +96,7 @@ def _referenced(catalog: Catalog, layout: Layout) -> tuple[Relation, Column]:
     for schema, table, column in layout.source.references:
         if (schema, table, column) in other.references:
             vertices = _relation(catalog, sa.table(table, schema=schema))
-            return vertices, _column(vertices, column)
+            return vertices, find_column(vertices, column)
     raise InputError(
         "vertex_where is a condition on the vertex table, and no foreign key leads to one. "
         "Name it with --vertex-table (vertex_table=)."
@@ -174,7 +174,7 @@ def _has_usual_ends(relation: Relation) -> bool:
 def _ends(
     catalog: Catalog, relation: Relation, names: Names, time: Column | None
 ) -> tuple[Column, Column, tuple[str, ...]]:
-    first, second = (_column(relation, n) if n else None for n in (names.source, names.target))
+    first, second = (find_column(relation, n) if n else None for n in (names.source, names.target))
     if first and second:
         if first == second:
             raise InputError(f"The source and the target are both {first.name}: name two columns.")
@@ -213,7 +213,7 @@ def _sample(catalog: Catalog, relation: Relation, choices: list[Column], apart: 
 
 def _vertex_column(relation: Relation, name: str | None) -> Column:
     if name is not None:
-        return _column(relation, name)
+        return find_column(relation, name)
     columns = relation.columns
     named_id = [column for column in columns if column.name.lower() == "id"]
     for choice in (columns, named_id, [column for column in columns if column.key]):
@@ -225,7 +225,7 @@ def _vertex_column(relation: Relation, name: str | None) -> Column:
     )
 
 
-def _column(relation: Relation, name: str) -> Column:
+def find_column(relation: Relation, name: str) -> Column:
     for fold, spelling in itertools.product(_EXACT_THEN_CASELESS, (name, unquote(name))):
         matches = [column for column in relation.columns if fold(column.name) == fold(spelling)]
         if len(matches) == 1:

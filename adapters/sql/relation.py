@@ -58,7 +58,7 @@ def _open_lazily(relation: Any, **options: Any) -> Adapter | None:
     head = functools.cache(lambda: pa.table(relation.limit(JUDGED_ROWS)))
     names = relation.columns
     frame = Frame(names, rows, lambda at, height: head().column(at)[:height])
-    ends, warnings = find_ends(frame, Wanted(**options), None)
+    ends, warnings = find_ends(frame, Wanted(**options))
     source, target = (names[at] for at in ends)
     if by_names(source, target) or any(type_column(names, at) is not None for at in ends):
         return None

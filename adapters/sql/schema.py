@@ -60,7 +60,8 @@ class Relation:
 class Layout:
     """Where the graph is. In a projection, ``source`` is the side that is kept.
 
-    ``chosen`` is the caller's filter, and ``where`` is that with any period.
+    ``chosen`` is the caller's filter, and ``where`` is that with any period. ``others`` are the
+    columns that a question splits by or shows.
     """
 
     edges: Relation
@@ -75,6 +76,7 @@ class Layout:
     warnings: tuple[str, ...] = ()
     time: Column | None = None
     chosen: Condition | None = None
+    others: tuple[Column, ...] = ()
 
     @property
     def is_apart(self) -> bool:

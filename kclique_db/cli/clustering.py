@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 
 from ..engine.runner import prepare
+from ..engine.sections import sections_of
 from ..engine.updates import clustering_updates, measures_of
+from ..errors import InputError
 from ..questions import Clustering
-from . import options
+from . import options, sections
 from .displays import JsonDisplay
 from .terminal import text_display
 
@@ -23,11 +25,22 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
     parser.add_argument("--vertex", metavar="ID", help="give this vertex's coefficient instead")
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        help="with --by or --step: draw the results to a .png or .svg file",
+    )
+    sections.add_flags(parser)
     options.add_groups(parser, options.RUN | options.STORE, without=("vertex", "top"))
 
 
 def run(arguments: argparse.Namespace) -> int:
     store, keywords = options.store_and_keywords(arguments)
+    if split := sections.split_of(arguments):
+        counts = sections_of(Clustering, store, 3, keywords, split, clustering_updates)
+        return sections.run(counts, arguments)
+    if arguments.plot is not None:
+        raise InputError("--plot draws the clustering of values or steps: give --by or --step.")
     clustering = prepare(Clustering, store, 3, keywords)
     measures, error = measures_of(clustering.question), clustering.question.approach.error
     with (

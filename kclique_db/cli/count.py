@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 
 from ..engine.runner import prepare
+from ..engine.sections import sections_of
 from ..engine.updates import estimates
+from ..errors import InputError
 from ..questions import Count
 from ..result import Estimate
-from . import options, per_vertex
+from . import options, per_vertex, sections
 from .displays import Display, JsonDisplay
 from .terminal import text_display
 from .text import tell
@@ -23,14 +25,21 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_sizes(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
     parser.add_argument("--plot", metavar="FILE", help="draw the run to a .png or .svg file")
+    sections.add_flags(parser)
     per_vertex.add_flags(parser)
     options.add_groups(parser, options.RUN | options.STORE)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    split = sections.split_of(arguments)
     if arguments.per_vertex is not None or arguments.vertices is not None:
+        if split:
+            raise InputError("Counts at each vertex are of one graph: leave out --by and --step.")
         return per_vertex.run(arguments)
     store, keywords = options.store_and_keywords(arguments)
+    if split:
+        counts = sections_of(Count, store, arguments.k, keywords, split, estimates)
+        return sections.run(counts, arguments)
     count = prepare(Count, store, arguments.k, keywords)
     question = count.question
     history: list[Estimate] | None = None

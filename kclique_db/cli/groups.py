@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
-from ..group import Groups
+from ..group import Groups, detail_lines
 from ..grouping import DEFAULT_COUNT, groups
 from . import options, values
 from .text import printable, tell
@@ -38,6 +38,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="exact searches until the list is complete; walk grows sampled cliques",
     )
     parser.add_argument("--vertex", metavar="ID", help="list only the groups of this vertex")
+    options.add_groups(parser, {"what a group is, and what is shown of it": options.GROUP_FLAGS})
     shared = {"seed", "connections", *options.LIMITS}
     options.add_groups(
         parser, options.RUN | options.STORE, without=options.RUN_FLAGS.keys() - shared
@@ -46,10 +47,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     store, keywords = options.store_and_keywords(arguments)
+    keywords |= options.given(vars(arguments), options.GROUP_FLAGS)
     found = groups(store, arguments.k, n=arguments.n, all=arguments.all, progress=True, **keywords)
     for group in found:
-        line = json.dumps(group.to_dict() | {"complete": found.complete})
-        print(line if arguments.json else printable(group))
+        if arguments.json:
+            print(json.dumps(group.to_dict() | {"complete": found.complete}))
+        else:
+            print(*map(printable, [group, *detail_lines(group)]), sep="\n  ")
     if not arguments.json:
         print(*_summary(found, arguments.k, arguments.n), sep="\n", flush=True)
     for warning in found.warnings:

@@ -128,6 +128,13 @@ RUN: dict[str, Flags] = {
     },
 }
 
+GROUP_FLAGS: Flags = {
+    "missing": flag("N", "let a group lack up to N of its pairs, from 1 to 3", type=int),
+    "show": flag(
+        "COLUMN", "list the rows behind each group, with this column; repeatable", action="append"
+    ),
+}
+"""The keywords that ``groups`` and ``watch`` share."""
 STORE_FLAGS: Flags = {
     name: settings for group in STORE.values() for name, settings in group.items()
 }

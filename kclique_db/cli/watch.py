@@ -60,6 +60,7 @@ _RING_KEYS: Flags = {
         f"the share of a ring's pairs that must be new (default: {DEFAULT_MIN_NEW})",
         type=values.share,
     ),
+    **options.GROUP_FLAGS,
     "notify": flag(
         "URL",
         "send each ring to this webhook or Apprise URL; repeatable "
@@ -213,7 +214,9 @@ def _watcher(name: str, graph: Mapping[str, Any], process: Mapping[str, Any]) ->
     if os.path.exists(url) and not os.path.isfile(url) and process.get("rounds") != 1:
         raise InputError(f"{url} cannot be read again each round. Name a file or a URL.")
     return Watcher(
-        functools.partial(connect, url, **given(graph, options.STORE_FLAGS)),
+        functools.partial(
+            connect, url, columns=graph.get("show"), **given(graph, options.STORE_FLAGS)
+        ),
         graph.get("k", 3),
         every=graph.get("every", _DEFAULT_EVERY),
         name=name,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..group import Groups
+from ..inputs.registry import flag_of
 from ..result import Update, describe, describe_figure, subject_of, top_of
 from ..vertex_counts import VertexTable
 from .text import printable
@@ -20,6 +21,12 @@ _ENDINGS = {
     "interrupted": "Interrupted after",
     None: "Failed after",
 }
+_UNFINISHED = {"too_few_cliques": "met too few cliques", "changing": "was still changing"}
+
+
+def unfinished(reason: str) -> str:
+    """Say in a few words why a section has no final figure."""
+    return f"stopped by {flag_of(reason)}" if "max_" in reason else _UNFINISHED.get(reason, reason)
 
 
 def counted(number: int, noun: str) -> str:
@@ -59,7 +66,7 @@ def load_text(update: Update) -> str:
     return ", ".join(parts)
 
 
-def took(verb: str, run: Groups | VertexTable) -> str:
+def took(verb: str, run: Groups | VertexTable | Update) -> str:
     load = f": {counted(run.rows_read, 'row')} read in {counted(run.round_trips, 'round trip')}"
     return f"{verb} in {clock(run.elapsed_seconds)}{load * bool(run.round_trips)}."
 

@@ -17,6 +17,7 @@ from ..lookups.patch import Patch, pairs_in
 from ..lookups.reading import despite_changes
 from ..lookups.session import Opened
 from ..methods.groups import sources
+from ..methods.groups.details import Detailer
 from ..methods.groups.naming import PAIRS_ALWAYS_LISTED, Namer
 from ..methods.groups.ranking import EFFORT, Found, Ranking
 from ..methods.groups.roots import Wanted, whole_region
@@ -63,9 +64,11 @@ def answer(
         complete = False
     found = finder.ranking.result() if finder.ranking else []
     groups: list[Group] = []
+    cliques: list[Ints] = []
     try:
         for run in chunks(np.array([len(f.members) ** 2 for f in found], np.int64), _PAIRS_AT_ONCE):
-            groups += finder.namer.groups([f.members for f in finder.checked(found[run])])
+            cliques += (kept := [f.members for f in finder.checked(found[run])])
+            groups += finder.namer.groups(kept)
     except BudgetReached as budget:
         meter.load.warn(f"{budget.reason} was reached before every group was checked. Raise it.")
         return Listing(groups, complete=False)
@@ -76,6 +79,8 @@ def answer(
             f"A group has more new pairs than max_memory can hold, so new_pairs lists only its "
             f"first {PAIRS_ALWAYS_LISTED:,}. Its members and its count of new edges are complete."
         )
+    if groups and opened.rows:
+        groups = Detailer(finder.namer, opened.rows, question.columns).detailed(groups, cliques)
     return Listing(groups, complete and len(groups) == len(found))
 
 
@@ -97,7 +102,7 @@ class _Finder:
         self._route = Route.AROUND
 
     def search(self, growth: Growth | None, effort_in_store: float) -> None:
-        question, least, effort, new = self._question, self._question.least, EFFORT, None
+        question, missing, effort, new = self._question, self._question.missing, EFFORT, None
         if growth:
             growth, warning = searchable(growth)
             growth.meter.load.warn(*filter(None, [warning]))
@@ -108,23 +113,23 @@ class _Finder:
             self._route = self._follow_reads()
         effort += _EFFORT_PER_GROUP * question.most
         effort = math.inf if question.approach.method == "exact" else effort
-        lookups, self.namer = self._lookups, Namer(self._lookups, new)
+        lookups, self.namer = self._lookups, Namer(self._lookups, new, bool(missing))
         self.ranking = ranking = Ranking(lookups, new, question, effort, self._is_known)
         if question.vertex is not None:
             if (key := find_in_copy(lookups, self._store, question.vertex)) is not None:
                 center = np.array([key])
                 if new is not None and any(contains(crowd, center) for crowd in new.crowds):
-                    sources.add_crowds(ranking, new, least, center)
-                ranking.add(iter([sources.around(lookups, center, new is not None)]))
+                    sources.add_crowds(ranking, new, question, center)
+                ranking.add(iter([sources.around(lookups, center, new is not None, missing)]))
         elif new is not None:
-            sources.add_crowds(ranking, new, least)
+            sources.add_crowds(ranking, new, question)
             sources.add_wholly_new(ranking, lookups, new, question)
-            sources.add_new_edges(ranking, lookups, new, least)
+            sources.add_new_edges(ranking, lookups, new, question)
         elif self._route is Route.WALK:
             sources.add_sampled(ranking, lookups, question, is_hopeless)
         else:
             assert lookups.resident is not None
-            ranking.add(whole_region(lookups.resident).roots(least, timed=False))
+            ranking.add(whole_region(lookups.resident).roots(question, timed=False))
         with lookups.meter.progress.stage(0.9):
             ranking.run()
 
@@ -162,8 +167,8 @@ class _Finder:
         return plan.route
 
     def checked(self, found: list[Found]) -> list[Found]:
-        """Keep the groups whose pairs are all still in the store. One just read needs no check."""
-        store = self._store
+        """Keep the groups whose pairs are still in the store. One just read needs no check."""
+        store, missing = self._store, self._question.missing
         if not (store.profile.indexed and store.live):
             return found
         with store.moment():
@@ -173,5 +178,5 @@ class _Finder:
         return [
             each
             for each, patch, pairs in zip(found, patches, joined, strict=True)
-            if patch.count(pairs, patch.everyone) == math.comb(len(each.members), 2)
+            if patch.count(pairs, patch.everyone) >= math.comb(len(each.members), 2) - missing
         ]

@@ -7,11 +7,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 from ..adapter import Adapter
 from ..errors import KCliqueError, StoreError
-from ..graph import Graph, connect, describe, selection_of, usage_of
+from ..graph import Graph, connect, describe, selection_of, usage_of, with_columns
 from ..inputs.limits import Limits, make_limits, memory_for_files
 from ..lookups.meter import BudgetReached, Meter
 from ..lookups.progress import Progress
@@ -36,6 +36,8 @@ class Run(Generic[Q]):
         The load so far. It exists once the run has begun.
     description
         What is counted, in one line.
+    listener
+        The function that is told how far the run is, if any.
     """
 
     meter: Meter
@@ -49,12 +51,12 @@ class Run(Generic[Q]):
     ) -> None:
         self.question, self.description = question, ""
         self._graph, self._limits, self._make_meter = graph, limits, make_meter
-        self._listener: Callable[[float], object] | None = None
+        self.listener: Callable[[float], object] | None = None
 
     def steps(self, answer: Callable[[Opened, Q], Iterable[_Step]]) -> Generator[_Step, None, None]:
         """Open the graph, and yield what ``answer`` does. A limit raises ``BudgetReached``."""
         self.meter = meter = self._make_meter(limits_for(self.question, self._limits))
-        meter.progress = Progress(self._listener)
+        meter.progress = Progress(self.listener)
         with ExitStack() as stack:
             try:
                 meter.check_cancelled()
@@ -76,7 +78,7 @@ class Run(Generic[Q]):
     @contextmanager
     def reporting(self, progress: Listener) -> Iterator[None]:
         """Tell ``progress`` how far the run is, during the block that makes it."""
-        with listening(progress) as self._listener:
+        with listening(progress) as self.listener:
             yield
 
     def load_fields(self) -> dict[str, Any]:
@@ -124,6 +126,9 @@ def _adapter_for(graph: Graph, question: Question, meter: Meter) -> Adapter:
     A file is bound only by a ``max_memory`` that the caller gave. Without one, it is loaded for a
     question that no sample can answer, and a count may use half of the machine's memory.
     """
+    if question.columns:
+        with meter.allowing():
+            return with_columns(graph, question.columns)
     load = getattr(graph.adapter, "loaded", None)
     if not callable(load) or meter.limits.file_memory:
         return graph.adapter
@@ -141,10 +146,20 @@ def connected(opener: Callable[[], Graph], limits: Limits) -> Graph:
         return opener()
 
 
-def prepare(kind: type[Q], store: Any, k: Any, options: Mapping[str, Any], **fields: Any) -> Run[Q]:
-    """Check a verb's arguments. A store that is not a graph yet is opened for this run alone."""
+Asked: TypeAlias = tuple[Graph | Callable[[], Graph], Q, Limits]
+
+
+def checked(
+    kind: type[Q], store: Any, k: Any, options: Mapping[str, Any], **fields: Any
+) -> Asked[Q]:
+    """Check a verb's arguments. A store that is not a graph yet becomes a function to open it."""
     if not isinstance(store, Graph):
         for_store = {n: v for n, v in options.items() if n not in Options.__annotations__}
         options = {n: v for n, v in options.items() if n not in for_store}
-        store = partial(connect, store, **for_store)
-    return Run(store, make_question(kind, k, options, **fields), make_limits(options))
+        store = partial(connect, store, **{"columns": fields.get("columns") or None} | for_store)
+    return store, make_question(kind, k, options, **fields), make_limits(options)
+
+
+def prepare(kind: type[Q], store: Any, k: Any, options: Mapping[str, Any], **fields: Any) -> Run[Q]:
+    """Return a verb's run. A store that is not a graph yet is opened for this run alone."""
+    return Run(*checked(kind, store, k, options, **fields))

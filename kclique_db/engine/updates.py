@@ -5,27 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from ..errors import CancelledError, KCliqueError
 from ..lookups.meter import BudgetReached
+from ..lookups.session import Opened
 from ..methods.clustering import coefficients
-from ..methods.finding import Finding, nothing_yet
+from ..methods.finding import Finding, Updates, nothing_yet
 from ..questions import Count, Question
 from ..result import Coefficient, Estimate, Measure, Queries, caveats, subject_of
 from . import counts
 from .runner import Run
 
-_Update = TypeVar("_Update", Estimate, Coefficient)
+_Update = TypeVar("_Update", bound=Estimate | Coefficient)
 _Count = TypeVar("_Count", bound=Count)
+Answer: TypeAlias = Callable[[Opened, Count], Updates] | None
+"""How to answer a count on an open graph. ``None`` stands for the planner's way."""
 
 
-def estimates(run: Run[_Count]) -> Generator[Estimate, None, None]:
-    return _updates(run, as_estimates)
+def estimates(run: Run[_Count], answer: Answer = None) -> Generator[Estimate, None, None]:
+    return _updates(run, as_estimates, answer or counts.answer)
 
 
-def clustering_updates(run: Run[_Count]) -> Generator[Coefficient, None, None]:
-    return _updates(run, _as_coefficients)
+def clustering_updates(
+    run: Run[_Count], answer: Answer = None
+) -> Generator[Coefficient, None, None]:
+    return _updates(run, _as_coefficients, answer or counts.answer)
 
 
 def last_updates(updates: Generator[_Update, None, None]) -> tuple[_Update, ...]:
@@ -35,14 +40,16 @@ def last_updates(updates: Generator[_Update, None, None]) -> tuple[_Update, ...]
 
 
 def _updates(
-    run: Run[_Count], restate: Callable[[list[Finding], Run[Any]], Sequence[_Update]]
+    run: Run[_Count],
+    restate: Callable[[list[Finding], Run[Any]], Sequence[_Update]],
+    answer: Callable[[Opened, Count], Updates],
 ) -> Generator[_Update, None, None]:
     """Yield a run's updates. A limit or a cancel ends the run with its estimate so far."""
     question, method = run.question, run.question.approach.method
     findings = nothing_yet(question.sizes, "walk" if method == "auto" else method)
     latest: tuple[Any, ...] = ()
     try:
-        with closing(run.steps(counts.answer)) as steps:
+        with closing(run.steps(answer)) as steps:
             for findings in steps:
                 if findings[0].reason:
                     break

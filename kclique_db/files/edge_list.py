@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 
 from ..ends.kinds import Kinds, Typed, by_types, settle
 from ..errors import InputError
 from ..structures.arrays import Ints
 from .times import TimeColumn
+
+Values: TypeAlias = "pa.ChunkedArray | list[Any]"
+"""The values of a column. They are a list if no single Arrow type can hold them."""
 
 PEAK_BYTES_PER_ROW = 48
 """The most memory that a row takes while its graph is built.
@@ -40,6 +44,8 @@ class Wanted:
     """Whether the two ends are meant to be two kinds of vertex."""
     time: str | int | None = None
     """The column that says when each edge was made."""
+    columns: tuple[str, ...] = ()
+    """The other columns to keep, for ``by`` or ``show``."""
     is_preview: bool = False
     """Whether only the first rows are wanted, to learn what the others are like."""
 
@@ -52,6 +58,11 @@ class Wanted:
     @property
     def ends(self) -> list[str | int]:
         return [column for column in (self.source, self.target) if column is not None]
+
+    @property
+    def others(self) -> list[str | int]:
+        """The columns that were named for something other than an end."""
+        return [*([] if self.time is None else [self.time]), *self.columns]
 
     def places(self, names: list[str], find: Callable[[str | int], int]) -> tuple[int, int]:
         """Return the indexes of the ends. If both have one name, take the two columns so named."""
@@ -69,8 +80,9 @@ class Wanted:
     def refuse(self, what: str, *options: str) -> None:
         """Stop if any of these options was given, since this input has no use for it."""
         for option in options:
-            if getattr(self, option) is not None:
-                raise InputError(f"this is {what}, so leave out --{option}.")
+            if getattr(self, option) not in (None, ()):
+                flags = "--by and --show" if option == "columns" else f"--{option}"
+                raise InputError(f"this is {what}, so leave out {flags}.")
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,8 @@ class EdgeList:
     times: TimeColumn | None = None
     declares_vertices: bool = False
     """Whether each of ``names`` is a vertex, even if no edge has it."""
+    columns: Mapping[str, Values] = field(default_factory=dict)
+    """The other columns that were wanted, by the names that the caller gave."""
 
     def warned(self, *warnings: str) -> EdgeList:
         return replace(self, warnings=(*self.warnings, *warnings))

@@ -219,7 +219,7 @@ def read_gml(stream: Stream, wanted: Wanted) -> EdgeList:
 
 def read_pajek(stream: Stream, wanted: Wanted) -> EdgeList:
     """Read all relations of a Pajek network as one graph, and skip a project's other objects."""
-    wanted.refuse("a Pajek file", "source", "table", "time", "delimiter", "header")
+    wanted.refuse("a Pajek file", "source", "table", "time", "columns", "delimiter", "header")
     network, notes = Network(wanted, directed=True), list[str]()
     text = read_whole(stream, wanted.encoding, notes)
     vertices, first_mode, is_network = 0, 0, True

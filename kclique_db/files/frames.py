@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..ends.choice import Sample
+from ..ends.choice import Choice, Sample
 from ..ends.columns import Column
 from ..ends.kinds import Kinds, Typed, by_names
 from ..ends.names import locate, type_column
@@ -20,12 +21,9 @@ from ..errors import InputError
 from ..structures.arrays import Ints, Mask
 from . import shapes
 from .codes import as_integers
-from .edge_list import PEAK_BYTES_PER_ROW, EdgeList, Wanted
+from .edge_list import PEAK_BYTES_PER_ROW, EdgeList, Values, Wanted
 from .streams import check_limits
 from .times import read_times
-
-Values: TypeAlias = "pa.ChunkedArray | list[Any]"
-"""The values of a column. They are a list if no single Arrow type can hold them."""
 
 JUDGED_ROWS = 20_000
 
@@ -59,7 +57,7 @@ def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
     check_limits(0 if wanted.is_preview else frame.height * PEAK_BYTES_PER_ROW)
     names = list(map(str, frame.names))
     time = None if wanted.time is None else _place(frame, wanted.time)
-    ends, warnings = find_ends(frame, wanted, time)
+    ends, warnings = find_ends(frame, wanted)
     columns = [_plain(frame.column(at, frame.height), names[at]) for at in ends]
     kept = _present(columns[0]) & _present(columns[1])
     if skipped := int((~kept).sum()):
@@ -73,6 +71,8 @@ def read_frame(frame: Frame, wanted: Wanted) -> EdgeList:
     selection = f"columns {names[ends[0]]} and {names[ends[1]]}"
     times = None if time is None else read_times(names[time], frame.column(time, frame.height))
     edges = EdgeList(sources, targets, ids, warnings, selection, times=times and times.take(kept))
+    others = {name: frame.column(_place(frame, name), frame.height) for name in wanted.columns}
+    edges = replace(edges, columns={name: _take(column, kept) for name, column in others.items()})
     return edges.of_kinds(_kinds(frame, ends, edges, kept, wanted), wanted)
 
 
@@ -98,9 +98,7 @@ def number(columns: Sequence[Values]) -> tuple[list[Ints], list[Any] | None]:
     return [column.copy() for column in table.T], list(places)
 
 
-def find_ends(
-    frame: Frame, wanted: Wanted, time: int | None
-) -> tuple[tuple[int, int], tuple[str, ...]]:
+def find_ends(frame: Frame, wanted: Wanted) -> tuple[tuple[int, int], tuple[str, ...]]:
     names = list(map(str, frame.names))
     if wanted.ends:
         return wanted.places(names, partial(_place, frame)), ()
@@ -114,11 +112,35 @@ def find_ends(
         if shapes.is_matrix(list(zip(*corner, strict=True)), square):
             raise InputError("this looks like an adjacency matrix. Give a row to each edge.")
     columns = [Column(at, name, partial(texts, at, JUDGED_ROWS)) for at, name in enumerate(names)]
-    columns = [column for column in columns if column.index != time]
-    sample = Sample(columns, lambda: frame.height <= JUDGED_ROWS, True, wanted.projected)
-    sample.is_partial = time is not None
-    source, target, warnings = sample.choose()
+    others = [_place(frame, column) for column in wanted.others]
+    source, target, warnings = choose_ends(
+        columns, others, wanted, lambda: frame.height <= JUDGED_ROWS
+    )
     return (source, target), warnings
+
+
+def choose_ends(
+    columns: list[Column], others: Sequence[int], wanted: Wanted, is_whole: Callable[[], bool]
+) -> Choice:
+    """Choose the ends among the columns. ``others`` has the places of ``wanted.others``.
+
+    The time is never an end. A column to split by or to show may be one, so it is ruled out only
+    where the choice would otherwise be a guess.
+    """
+
+    def without(places: Sequence[int]) -> Choice:
+        rest = [column for column in columns if column.index not in places]
+        sample = Sample(rest, is_whole, in_order=True, apart=wanted.projected)
+        sample.is_partial = bool(places)
+        return sample.choose()
+
+    time = others[: wanted.time is not None]
+    if len(columns) - len(set(others)) < 2 or not wanted.columns:
+        return without(time)
+    with contextlib.suppress(InputError):
+        if not (choice := without(time)).warnings:
+            return choice
+    return without(others)
 
 
 def _place(frame: Frame, column: str | int) -> int:

@@ -7,7 +7,6 @@ import re
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from ..ends.choice import Sample
 from ..ends.columns import Column
 from ..ends.kinds import PROJECT, Kinds, by_names
 from ..ends.names import locate, position_of
@@ -16,6 +15,7 @@ from ..errors import InputError
 from . import shapes
 from .delimiters import check_delimiter, find_delimiter
 from .edge_list import Wanted
+from .frames import choose_ends
 from .header import Row, after_units, find_header, find_named_header, has_end_names, usual_width
 from .rows import COMMENT_MARKS, SPACE, RowReader, is_border, split
 
@@ -32,7 +32,8 @@ class Layout:
     """No edge stands above this line."""
     width: int = 2
     ends: tuple[int, int] = (0, 1)
-    time: int | None = None
+    others: tuple[int, ...] = ()
+    """The places of the time, if there is one, and then of the other columns that are wanted."""
     margin: int = 0
     """How many columns at the left hold no ends: a sheet's empty ones, or R's row names."""
     names: list[str] | None = None
@@ -63,7 +64,7 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
     content = ((n, line) for n, line in filled if line.lstrip()[0] not in COMMENT_MARKS)
     sample = list(itertools.islice(content, SAMPLE_ROWS))
     if re.match(r"\s*%+\s*MatrixMarket", head, re.IGNORECASE):
-        wanted.refuse("a Matrix Market file", "time")
+        wanted.refuse("a Matrix Market file", "time", "columns")
         return _matrix_market(head.lstrip().partition("\n")[0], sample, wanted.projected)
     first_line = 1
     if sample and (match := re.fullmatch(r'"?sep=(.)"?\W*', sample[0][1], re.IGNORECASE)):
@@ -95,7 +96,9 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
     edges = [row for row in edges if row.fields != layout.names]
     if edges and not has_end_names(layout.titles):
         inner = [row.after(layout.margin) for row in edges]
-        layout.warnings += shapes.refuse_by_rows(inner, is_whole, bool(wanted.ends or wanted.time))
+        layout.warnings += shapes.refuse_by_rows(
+            inner, is_whole, bool(wanted.ends or wanted.others)
+        )
     _find_ends(layout, edges, is_whole, wanted)
     if re.match(r"\s*%\s*bip\b", head):
         layout.kinds = Kinds("its first line says '% bip'", two_sided=True)
@@ -106,10 +109,10 @@ def find_layout(head: str, is_whole: bool, wanted: Wanted) -> Layout:
 
 def _read_top(layout: Layout, rows: list[Row], remark: Row | None, wanted: Wanted) -> list[Row]:
     """Note the header and the titles, and return the rows below them."""
-    given = [*wanted.ends, *([] if wanted.time is None else [wanted.time])]
+    given = [*wanted.ends, *wanted.others]
     by_name = [column for column in given if position_of(column) is None]
     if by_name and wanted.header is False:
-        raise InputError("with --no-header, give --source, --target and --time as column numbers.")
+        raise InputError("with --no-header, give every column by its number, counted from 1.")
     at: int | None
     if by_name and remark and all(locate(name, remark.fields) is not None for name in by_name):
         at, start = None, 0
@@ -131,10 +134,12 @@ def _read_top(layout: Layout, rows: list[Row], remark: Row | None, wanted: Wante
 
 
 def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) -> None:
-    if wanted.time is not None:
-        layout.time = locate(wanted.time, layout.titles)
-        if layout.time is None or layout.time >= max(layout.width, len(layout.titles)):
-            raise InputError(f"there is no column {wanted.time}. Give --time one that there is.")
+    for column in wanted.others:
+        at = locate(column, layout.titles)
+        if at is None or at >= max(layout.width, len(layout.titles)):
+            flag = "--time" if column is wanted.time else "--by or --show"
+            raise InputError(f"there is no column {column}. Give {flag} one that there is.")
+        layout.others += (at,)
     if wanted.ends:
         layout.ends = wanted.places(layout.titles, lambda end: locate(end, layout.titles) or 0)
         return
@@ -149,12 +154,10 @@ def _find_ends(layout: Layout, rows: list[Row], is_whole: bool, wanted: Wanted) 
     columns = [
         Column(at, titles[at] if titles else None, partial(values, at))
         for at in range(width)
-        if at != layout.time and (at >= layout.margin or (not titles and any(values(at))))
+        if at >= layout.margin or (not titles and any(values(at)))
     ]
-    sample = Sample(columns, lambda: is_whole, in_order=True, apart=wanted.projected)
-    sample.is_partial = layout.time is not None
     try:
-        source, target, warnings = sample.choose()
+        source, target, warnings = choose_ends(columns, layout.others, wanted, lambda: is_whole)
     except InputError as error:
         spaced = layout.delimiter == SPACE and not any(column.is_integer for column in columns)
         raise InputError(f"{error}{' Ids that hold spaces need quotes.' * spaced}") from None

@@ -24,7 +24,8 @@ class Network:
         self.wanted, self.directed = wanted, directed
         self.places: dict[Any, int] = {}
         self.declared: dict[Any, dict[str, Any]] = {}
-        self.ends, self._times, self._edge_keys = array("q"), list[Any](), set[Any]()
+        self.ends, self._edge_keys = array("q"), set[Any]()
+        self._others: dict[Any, list[Any]] = {key: [] for key in wanted.others}
 
     def add_vertex(self, vertex: Any, attributes: dict[str, Any]) -> None:
         self._place(vertex)
@@ -32,8 +33,8 @@ class Network:
 
     def add_edge(self, source: Any, target: Any, attributes: dict[Any, Any]) -> None:
         self.ends.extend((self._place(source), self._place(target)))
-        if self.wanted.time is not None:
-            self._times.append(attributes.get(self.wanted.time))
+        for key, values in self._others.items():
+            values.append(attributes.get(key))
             self._edge_keys.update(attributes)
 
     def _place(self, vertex: Any) -> int:
@@ -43,13 +44,16 @@ class Network:
 
     def finish(self) -> EdgeList:
         ends, time = np.array(self.ends, np.int64).reshape(-1, 2), self.wanted.time
-        if self._times and time not in self._edge_keys:
+        for key in self._others.keys() - self._edge_keys if len(ends) else ():
             known = listed(sorted(map(str, self._edge_keys))) or "none"
-            raise InputError(f"no edge has the attribute {quoted(str(time))}. They have {known}.")
-        times = None if time is None else read_times(str(time), as_values(self._times))
+            raise InputError(f"no edge has the attribute {quoted(str(key))}. They have {known}.")
+        times = None if time is None else read_times(str(time), as_values(self._others[time]))
+        columns = {name: as_values(self._others[name]) for name in self.wanted.columns}
         is_turned = self.wanted.projected and not self.directed
         sources, targets = (self._by_sides(ends) if is_turned else ends).T.copy()
-        return EdgeList(sources, targets, self._names(), (), "its edges", None, times, True)
+        return EdgeList(
+            sources, targets, self._names(), (), "its edges", None, times, True, columns
+        )
 
     def _values(self, *keys: str) -> Iterator[list[Any]]:
         """Yield every vertex's value for each key in use. A vertex without one gives its id."""

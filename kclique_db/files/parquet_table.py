@@ -10,9 +10,9 @@ import pyarrow as pa
 from ..ends.spelling import quoted
 from ..errors import InputError
 from .codes import as_integers
-from .edge_list import EdgeList, Wanted
+from .edge_list import EdgeList, Values, Wanted
 from .formats import open_parquet
-from .frames import JUDGED_ROWS, Frame, Values, as_list, find_ends, read_frame, widened
+from .frames import JUDGED_ROWS, Frame, as_list, find_ends, read_frame, widened
 from .parts import LEAVE_OUT, Part
 from .streams import check_limits
 from .table import Batches, Table
@@ -58,7 +58,7 @@ class ParquetTable(Table):
 
     @cached_property
     def _ends(self) -> tuple[int, int]:
-        return find_ends(Frame(self._names, self.rows, self._column), self.wanted, None)[0]
+        return find_ends(Frame(self._names, self.rows, self._column), self.wanted)[0]
 
     def _column(self, at: int, rows: int) -> Values:
         self._check_types(at)

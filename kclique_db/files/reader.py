@@ -128,7 +128,7 @@ def _reader_of(stream: Stream, wanted: Wanted) -> Callable[[Stream, Wanted], Edg
         if re.match(magic, stream.head, re.DOTALL):
             raise InputError(f"this is {what}.")
     wanted.refuse("one table", "table")
-    is_table = wanted.ends or wanted.delimiter or wanted.time
+    is_table = wanted.ends or wanted.delimiter or wanted.others
     return formats.read_sif if stream.name.lower().endswith(".sif") and not is_table else read_text
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..ends.kinds import Kinds, Typed
 from ..ends.names import type_column
@@ -16,7 +17,7 @@ from ..ends.spelling import is_number, listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Mask
 from .blocks import MAX_LINE, read_blocks
-from .codes import CodedColumns
+from .codes import CodedColumns, as_integers
 from .collector import IdCollector
 from .edge_list import EdgeList, Wanted
 from .layout import SAMPLE_ROWS, Layout, find_layout
@@ -58,6 +59,14 @@ def body_of(head: str, layout: Layout) -> tuple[int, str]:
     return layout.first_line, "".join(head.split("\n", above)[above:])
 
 
+def _as_column(blocks: list[pa.Array], kept: Mask | slice) -> pa.ChunkedArray:
+    """An empty field has no value. A word such as NA may be a real one, so it stays."""
+    texts = pa.chunked_array(blocks, pa.string())
+    texts = texts if isinstance(kept, slice) else texts.filter(pa.array(kept))
+    texts = pc.if_else(pc.is_in(texts, pa.array(["", r"\N"])), None, texts)
+    return texts if (numbers := as_integers(texts)) is None else numbers
+
+
 class BodyReader:
     """Reads the rows below the header, and checks each against the layout."""
 
@@ -70,6 +79,7 @@ class BodyReader:
         self._types = CodedColumns(sum(at is not None for at in self._type_columns))
         self._times: list[TimeColumn] = []
         self._time_name = str(wanted.time)
+        self._others: dict[str, list[pa.Array]] = {name: [] for name in wanted.columns}
 
     def begin(self, layout: Layout, part: str) -> None:
         """Go on to another part, which may have the same columns in another order."""
@@ -77,7 +87,7 @@ class BodyReader:
         self._too_wide = layout.names is not None and layout.width > len(layout.names)
         titled = len(layout.titles) > max(layout.ends)
         self._type_columns = [type_column(layout.titles, at) for at in layout.ends if titled]
-        others = (*self._type_columns, layout.time)
+        others = (*self._type_columns, *layout.others)
         self._columns = [*layout.ends, *(at for at in others if at is not None)]
 
     def end(self) -> None:
@@ -91,7 +101,9 @@ class BodyReader:
     def read(self, first_line: int, text: str) -> None:
         lines, columns = self.cut(first_line, text)
         if lines:
-            if self._layout.time is not None:
+            for blocks in reversed(self._others.values()):
+                blocks.append(columns.pop())
+            if self._wanted.time is not None:
                 self._times.append(read_times(self._time_name, columns.pop()))
             self.edges.add(lines, columns[:2], self._part)
             self._types.add(columns[2:])
@@ -137,7 +149,7 @@ class BodyReader:
                 f"{f' and {more} more' if more else ''} above the edges. "
                 "If no such line is a title, give --no-header."
             )
-        named = self._wanted.ends or self._wanted.time
+        named = self._wanted.ends or self._wanted.others
         stated = self._wanted.header is not None or (named and layout.names)
         if edges.names is not None and not stated:
             notes += self._doubts_about_header(edges)
@@ -148,6 +160,8 @@ class BodyReader:
         edges = replace(edges, warnings=tuple(notes), selection=layout.selection)
         if self._wanted.time is not None:
             edges = replace(edges, times=joined(self._time_name, self._times).take(kept))
+        others = {name: _as_column(blocks, kept) for name, blocks in self._others.items()}
+        edges = replace(edges, columns=others)
         return edges.of_kinds(self._kinds(edges, kept), self._wanted)
 
     def _kinds(self, edges: EdgeList, kept: Mask | slice) -> Kinds | None:

@@ -160,8 +160,8 @@ class TextTable(Table):
             )
         places = dict(enumerate(map(top.index, names)))
         source, target = (places.get(end, end) for end in layout.ends)
-        time = None if layout.time is None else places[layout.time]
-        return replace(layout, names=top, titles=top, ends=(source, target), time=time)
+        others = tuple(places[at] for at in layout.others)
+        return replace(layout, names=top, titles=top, ends=(source, target), others=others)
 
 
 def _repeated_lines(head: str, text: str) -> list[tuple[str, str]]:

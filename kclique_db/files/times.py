@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -19,7 +20,7 @@ from ..ends.spelling import is_missing, quoted
 from ..errors import InputError
 from ..inputs.notation import ORDERS, TimeReader, notation
 from ..inputs.period import in_zone, kind_of, microseconds
-from ..structures.arrays import Mask
+from ..structures.arrays import Ints, Mask
 from .codes import TRIED_FIRST
 
 _PARSED_AS = (pa.int64(), pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.float64())
@@ -52,14 +53,25 @@ class TimeColumn:
                 "'%d.%m.%Y %H:%M' for 31.03.2026 09:30."
             )
 
-    def take(self, rows: Mask | slice) -> TimeColumn:
+    def take(self, rows: Ints | Mask | slice) -> TimeColumn:
         return replace(self, values=self.values[rows], known=self.known[rows])
 
     def at_or_after(self, bound: Time) -> Mask:
-        least = microseconds(bound) if isinstance(bound, date) else bound
-        whole = self.values.dtype.kind == "i"
-        later: Mask = self.known & (self.values >= (math.ceil(least) if whole else least))
+        later: Mask = self.known & (self.values >= self._least(bound))
         return later
+
+    def steps(self, bounds: Sequence[Time]) -> Ints:
+        """Return how many of some rising bounds lie at or before each row's time."""
+        least = np.array([self._least(bound) for bound in bounds], self.values.dtype)
+        return np.where(self.known, least.searchsorted(self.values, "right"), 0)
+
+    def _least(self, bound: Time) -> float:
+        least = microseconds(bound) if isinstance(bound, date) else bound
+        return math.ceil(least) if self.values.dtype.kind == "i" else least
+
+    def listed(self) -> list[Time | None]:
+        times = iter(self._as_times(self.values[self.known]))
+        return [next(times, None) if is_known else None for is_known in self.known.tolist()]
 
     def first(self, limit: int, newest_first: bool) -> list[Time]:
         return self._as_times(

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 class Route(enum.Enum):
     """A way to work on a graph. Its value is how ``inspect`` names it.
 
-    ``AROUND`` reads only the surroundings of some new rows, or of some named vertices.
+    ``AROUND`` reads only the surroundings of some new rows, or of some named vertices. ``ALONE``
+    gives each section of a graph a run of its own.
     """
 
     ZERO = "answer 0"
@@ -19,6 +20,7 @@ class Route(enum.Enum):
     READ = "read the graph once"
     AROUND = "read the new rows, and look around them"
     EXACT = "count in memory"
+    ALONE = "count each section by itself"
 
 
 @dataclass(frozen=True)

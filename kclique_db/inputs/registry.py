@@ -11,7 +11,7 @@ from typing import Any, Literal
 from ..errors import InputError
 
 OPENING_LIMITS = ("max_seconds", "max_memory")
-SHARED_OPTIONS = (*OPENING_LIMITS, "project")
+SHARED_OPTIONS = (*OPENING_LIMITS, "project", "columns")
 """Every store accepts these options, but its function gets only those that it declares."""
 _NOT_SCHEMES = {"memory", "sqlalchemy", "file", "spark", "relation"}
 _DATABASE_OPTIONS = {"where", "vertex_where", "pattern"}

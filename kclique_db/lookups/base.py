@@ -232,6 +232,10 @@ class Lookups(ABC):
         """Return the sorted vertices of the largest clique that is known without a search."""
         return np.empty(0, np.int64)
 
+    def values_of(self, vertices: Ints) -> Values | None:
+        """In a projection, return each vertex's values, except those that are ignored."""
+        return None
+
     def note_crowd_at(self, vertices: Ints) -> None:  # noqa: B027
         """Set ``crowd`` to the most widely shared of these vertices' values."""
 
@@ -329,6 +333,8 @@ class Lookups(ABC):
         """Learn the ids behind the keys that a worker has found."""
 
 
+Values: TypeAlias = tuple[Ragged, Lookups]
+"""The keys of some vertices' values, and the lookups that know those keys."""
 Portable: TypeAlias = Callable[[Meter], contextlib.AbstractContextManager[Lookups]]
 """A function that can be pickled, and opens the lookups anew."""
 

@@ -3,31 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
-from ..adapter import Adapter, Time, Timeline
+from ..adapter import Adapter, Time
 from ..errors import InputError
 from ..inputs.period import Period
+from ..result import written
 from .epochs import epoch_of
 from .meter import Meter
-from .timescale import NoTimes, TimeScale, is_before, is_sentinel, written
+from .timescale import NoTimes, TimeScale, is_before, is_sentinel
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """A window in the store's own kind of time: ``since`` is included, and ``until`` is not."""
+    """A window in the store's own kind of time: ``since`` is included, and ``until`` is not.
 
-    timeline: Timeline
+    ``is_up_to_now`` says that the caller gave the start as a span back from the present.
+    """
+
+    scale: TimeScale
     since: Time | None
     until: Time | None
     within: bool
     warnings: tuple[str, ...]
+    is_up_to_now: bool
 
     def __str__(self) -> str:
         times = {"from": self.since, "until": self.until}
         span = " ".join(f"{word} {written(at)}" for word, at in times.items() if at is not None)
         what = "rows" if self.within or self.since is None else "formed"
-        return f"{what} {span} by {self.timeline.name}" if span else ""
+        return f"{what} {span} by {self.scale.timeline.name}" if span else ""
 
 
 def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds | None:
@@ -59,7 +64,8 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds | None
             f"No index serves {timeline.name}, so the new rows are found by a scan. "
             + " ".join(timeline.advice)
         )
-    return Bounds(timeline, since, until, bool(period.within), tuple(warnings))
+    is_up_to_now = isinstance(period.since, timedelta)
+    return Bounds(scale, since, until, bool(period.within), tuple(warnings), is_up_to_now)
 
 
 def unit_warning(scale: TimeScale, period: Period) -> str | None:

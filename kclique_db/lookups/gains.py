@@ -6,6 +6,7 @@ such as the sharers of one value, or a large new clique.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -82,6 +83,14 @@ class Gains:
         inside = [int(contains(crowd, ordered).sum()) for crowd in self._unlisted]
         listed = int(self._listed.degrees_among(ordered).sum())
         return (listed + sum(count * (count - 1) for count in inside)) // 2
+
+    def most_beside(self, ordered: Ints, others: int) -> int:
+        """Return a bound on the new pairs that so many other vertices could add to sorted ones."""
+        if self._unlisted:
+            return others * len(ordered) + math.comb(others, 2)
+        partners = self._listed.partners(ordered)[1]
+        counts = np.unique(partners[~contains(ordered, partners)], return_counts=True)[1]
+        return int(np.sort(counts)[::-1][:others].sum()) + math.comb(others, 2)
 
     def pairs_since(
         self, time: Time, patches: Sequence[Patch], joined: Sequence[Pairs] | None = None

@@ -14,7 +14,7 @@ from ..adapter import Costs, Profile
 from ..result import Reason
 from ..structures.arrays import Ints, Mask, Ragged
 from ..structures.simple_graph import SimpleGraph
-from .base import Lookups, Pages, Portable, Resident, Samples
+from .base import Lookups, Pages, Portable, Resident, Samples, Values
 from .meter import Meter
 
 MEMORY_COSTS = Costs(
@@ -28,7 +28,8 @@ class MemoryLookups(Resident):
 
     With ``metered``, memory is the user's store, and lookups count as its load. Otherwise the graph
     is a copy, whose reading has been counted already. ``names_of`` turns rows into the user's ids,
-    ``rows_of`` turns those ids into rows, and ``origin`` turns rows into the store's keys.
+    ``rows_of`` turns those ids into rows, and ``origin`` turns rows into the store's keys. In a
+    copy of a projection, ``values_at`` gives the rows' values.
     """
 
     graph: SimpleGraph
@@ -37,6 +38,7 @@ class MemoryLookups(Resident):
     names_of: Callable[[Ints], list[Any]] | None = None
     rows_of: Callable[[list[Any]], list[int | None]] | None = None
     origin: Callable[[Ints], Ints] | None = None
+    values_at: Callable[[Ints], Values | None] | None = None
     metered: bool = False
     profile: Profile = field(default_factory=Profile)
 
@@ -136,6 +138,9 @@ class MemoryLookups(Resident):
 
     def store_keys(self, vertices: Ints) -> Ints:
         return self.origin(vertices) if self.origin else vertices
+
+    def values_of(self, vertices: Ints) -> Values | None:
+        return self.values_at(vertices) if self.values_at else None
 
     def find_all(self, names: list[Any]) -> list[int | None]:
         return self.rows_of(names) if self.rows_of else [None] * len(names)

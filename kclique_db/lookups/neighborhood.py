@@ -16,6 +16,8 @@ from .requests import MAX_ENTRIES
 from .view import View
 
 _PILOT_CENTERS, _PILOT_NEIGHBORS = 16, 4
+_MERGE_COST = 0.05
+"""Modelled microseconds to sort one entry in among those of other lists."""
 
 
 def member_bounds(lookups: Lookups, cliques: Ints) -> Ints:
@@ -49,6 +51,31 @@ def common_neighbors(lookups: Lookups, cliques: Ints) -> Ragged:
         data.append(lists.flatten()[1])
         lengths[rows] = lists.lengths
     return Ragged.packed(np.concatenate(data), lengths)
+
+
+def joined_to(lookups: Lookups, vertices: Ints, least: int) -> Ints:
+    """Return the other vertices that are joined to ``least`` or more of these sorted ones.
+
+    The longest ``least - 1`` lists are not read, since such a vertex is in one of the others too.
+    """
+    bounds = lookups.degree_bounds(vertices, deep=True)
+    order, count = np.argsort(bounds, kind="stable"), max(len(vertices) - least + 1, 0)
+    met = links = vertices[:0]
+    for run in chunks(bounds[order[:count]], MAX_ENTRIES):
+        found = lookups.lists(vertices[order[run]]).flatten()[1]
+        lookups.meter.load.cost += len(found) * _MERGE_COST
+        found = found[~contains(vertices, found)]
+        weights = np.append(links, np.ones_like(found))
+        met, back = np.unique(np.append(met, found), return_inverse=True)
+        links = np.bincount(back, weights, len(met)).astype(np.int64)
+    for place in range(count, len(vertices)):
+        is_possible = links + len(vertices) - place >= least
+        met, links = met[is_possible], links[is_possible]
+        if not len(met):
+            break
+        joined = lookups.keep_neighbors(Ragged.of([met]), vertices[order[place : place + 1]])
+        links = links + contains(joined.row(0), met)
+    return met[links >= least]
 
 
 class InducedSubgraph(View):

@@ -21,7 +21,7 @@ from ..adapter import Costs
 from ..inputs.selection import Projecting
 from ..structures.arrays import Ints, Mask, Ragged, chunks, contains, grouped, pairs_among, spread
 from ..structures.bit_rows import rows_of
-from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Pages, Resident
+from .base import SHALLOW_CAP, Crowd, Lookups, Moment, Pages, Resident, Values
 from .fetch import HUB_LENGTH, clean
 from .meter import BudgetReached
 from .reading import read_pages, viewed
@@ -146,6 +146,9 @@ class Projection(View):
             values.append(found[kept])
             counts.append(np.bincount(owners[kept], minlength=part.stop - part.start))
         return Ragged.packed(np.concatenate(values), np.concatenate(counts))
+
+    def values_of(self, vertices: Ints) -> Values:
+        return self._value_lists(vertices), self.sides.back
 
     def known_clique(self) -> Ints:
         return self._clique

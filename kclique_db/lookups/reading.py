@@ -146,6 +146,7 @@ def _resident(lookups: Lookups, graph: SimpleGraph) -> Resident:
         names_of=lambda rows: lookups.names(graph.keys[rows]),
         rows_of=lambda names: graph.rows_of(lookups.find_all(names)),
         origin=lambda rows: lookups.store_keys(graph.keys[rows]),
+        values_at=lambda rows: lookups.values_of(graph.keys[rows]),
     )
 
 

@@ -25,13 +25,18 @@ from .projection import MemoryProjection, StoreProjection
 from .requests import Requests
 from .sides import MemorySides, StoreSides, Unprojected
 from .store import StoreLookups
+from .stored_rows import StoredRows
 
 
 class Opened(NamedTuple):
-    """The graph of one run. ``growth`` is set only if the run asks what a window added."""
+    """The graph of one run. ``growth`` is set only if the run asks what a window added.
+
+    ``rows`` reaches the store's own rows. It is ``None`` for a graph that a run has built itself.
+    """
 
     lookups: Lookups
     growth: Growth | None
+    rows: StoredRows | None = None
 
 
 @contextmanager
@@ -47,15 +52,15 @@ def open_graph(
     bounds = find_bounds(adapter, selection.period, meter) if selection.has_times else None
     since, until = (bounds.since, bounds.until) if bounds else (None, None)
     if bounds and is_formed and until is None and fixes_end:
-        until = bounds.timeline.end
+        until = bounds.scale.timeline.end
     if (kept := (None if is_formed else since, until)) != (None, None):
         adapter = adapter.between(*kept)
     with _started(adapter, meter) as running:
-        keys, project = Keys(), partial(_projected, projecting, Crowd())
+        keys, project = Keys(), partial(projected, projecting, Crowd())
         stored, growth = _stored(running, meter, projecting, keys), None
+        # A moment is begun on the lookups' own adapter, and only its views share that.
+        rows = running if stored.resident else cast(StoreLookups, stored).adapter
         if is_formed:
-            # A moment is begun on the lookups' own adapter, and only its views share that.
-            rows = running if stored.resident else cast(StoreLookups, stored).adapter
 
             def view(start: Time | None, end: Time | None) -> Lookups:
                 like = stored if start is None else None
@@ -66,7 +71,7 @@ def open_graph(
         lookups = growth.now if growth else project(stored)
         if bounds:
             lookups.profile = _with_bounds(lookups.profile, bounds)
-        yield Opened(lookups, growth)
+        yield Opened(lookups, growth, StoredRows(rows, stored, keys, projecting, bounds))
 
 
 @contextmanager
@@ -122,7 +127,7 @@ def _stored(
     return StoreLookups(requests, profile, keys)
 
 
-def _projected(projecting: Projecting | None, crowd: Crowd, stored: Lookups) -> Lookups:
+def projected(projecting: Projecting | None, crowd: Crowd, stored: Lookups) -> Lookups:
     if projecting is None:
         return stored
     if stored.resident:
@@ -131,7 +136,7 @@ def _projected(projecting: Projecting | None, crowd: Crowd, stored: Lookups) -> 
 
 
 def _with_bounds(profile: Profile, bounds: Bounds) -> Profile:
-    timeline = bounds.timeline
+    timeline = bounds.scale.timeline
     index = "; no index serves it, so new rows are found by a scan" * bool(timeline.advice)
     return replace(
         profile,

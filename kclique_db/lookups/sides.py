@@ -19,6 +19,7 @@ from ..structures.simple_graph import SimpleGraph
 from .base import SHALLOW_CAP, Moment, Pages, Resident
 from .keys import Keys
 from .memory import MemoryLookups
+from .meter import Meter
 from .reading import viewed
 from .requests import Requests
 from .store import StoreLookups
@@ -116,7 +117,7 @@ class StoreSides(_OneWay):
         with contextlib.closing(super()._pages()) as pages:
             for page in pages:
                 if page is not None:
-                    page = _scattered(page[0]), ~_scattered(page[1]), page[2]
+                    page = *apart(page[0], page[1]), page[2]
                     self._note_kept(page[0])
                 yield page
 
@@ -130,25 +131,39 @@ class StoreSides(_OneWay):
             self._seen.append(merged[np.append(True, merged[1:] != merged[:-1])])
 
     def _sides(self, copy: Resident) -> MemorySides:
-        keys = copy.graph.keys
-        kept = contains(np.sort(np.concatenate([keys[:0], *self._seen])), keys)
-
-        def names(rows: Ints) -> list[Any]:
-            near = iter(self.names(_scattered(keys[rows[kept[rows]]])))
-            far = iter(self.back.names(_scattered(~keys[rows[~kept[rows]]])))
-            return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
-
-        def origin(rows: Ints) -> Ints:
-            return _scattered(keys[rows])
-
+        kept = np.sort(np.concatenate([copy.graph.keys[:0], *self._seen]))
         find = partial(self._find_rows, copy.graph)
-        return MemorySides(
-            copy.graph, self.meter, names_of=names, rows_of=find, origin=origin, kept=kept
-        )
+        return sides_in_memory(copy.graph, kept, self, self.meter, find)
 
     def _find_rows(self, graph: SimpleGraph, names: list[Any]) -> list[int | None]:
         keys = self.find_all(names)
         return graph.rows_of([None if key is None else int(_scattered(key)) for key in keys])
+
+
+def apart(kept: Ints, shared: Ints) -> tuple[Ints, Ints]:
+    """Return keys for the two sides that can stand together in one graph."""
+    return _scattered(kept), ~_scattered(shared)
+
+
+def sides_in_memory(
+    graph: SimpleGraph,
+    kept_keys: Ints,
+    store: MemorySides | StoreSides,
+    meter: Meter,
+    rows_of: Callable[[list[Any]], list[int | None]],
+) -> MemorySides:
+    """Return lookups on a copy whose keys came from ``apart``. ``kept_keys`` must be sorted."""
+    kept = contains(kept_keys, graph.keys)
+
+    def origin(rows: Ints) -> Ints:
+        return _scattered(np.where(kept[rows], graph.keys[rows], ~graph.keys[rows]))
+
+    def names(rows: Ints) -> list[Any]:
+        near = iter(store.names(origin(rows[kept[rows]])))
+        far = iter(store.back.names(origin(rows[~kept[rows]])))
+        return [next(near if is_kept else far) for is_kept in kept[rows].tolist()]
+
+    return MemorySides(graph, meter, names_of=names, rows_of=rows_of, origin=origin, kept=kept)
 
 
 def _scattered(keys: Ints | int) -> Ints:

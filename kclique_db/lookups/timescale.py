@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from ..adapter import Adapter, SurveyedTimeline, Time
 from ..errors import InputError
 from ..inputs.period import Bound, as_moment, in_zone, just_after
+from ..result import written
 from .epochs import UNIX, Epoch, epoch_of
 from .fetch import offers
 from .meter import Meter
@@ -17,6 +18,12 @@ from .requests import Requests
 BEFORE_ANY = -(2**63) + 1
 """A number below every time that is stored as a number."""
 
+_BEFORE_ALL: dict[str, Time] = {
+    "instant": datetime(1, 1, 3, tzinfo=UTC),
+    "local": datetime(1, 1, 3),
+    "date": date(1, 1, 3),
+    "number": BEFORE_ANY,
+}
 _KINDS = {"instant": "timestamps", "local": "timestamps", "date": "dates", "number": "numbers"}
 _OLDEST_EPOCH = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _YEAR = 366 * 86400
@@ -24,15 +31,6 @@ _JUDGED_NUMBERS = 1001
 _SENTINELS = {2**bits - 1 for bits in (31, 32, 53, 63)} | {10**n - 1 for n in range(8, 19)}
 _SENTINELS |= {253_402_300_799, 253_402_300_799_000, 253_402_300_799_999}
 """Numbers that stand for "never": the largest of a type, all nines, and the end of 9999."""
-
-
-def written(value: Time) -> str:
-    return value.isoformat().replace("+00:00", "Z") if isinstance(value, date) else str(value)
-
-
-def stored(value: Time) -> str | float:
-    """Return a time as JSON can hold it, and ``as_time`` reads it back."""
-    return written(value) if isinstance(value, date) else value
 
 
 def is_before(first: Time, second: Time) -> bool:
@@ -70,8 +68,8 @@ class TimeScale:
         timeline = Requests(self._adapter, self.meter).send(request)
         if timeline is None:
             raise NoTimes(
-                "since, until and within need to know when each edge was made. Name that column or "
-                "property with --time (time= of connect)."
+                "since, until, within and step need to know when each edge was made. Name that "
+                "column or property with --time (time= of connect)."
             )
         timeline = SurveyedTimeline(**vars(timeline))
         if self.zone is None:
@@ -88,7 +86,7 @@ class TimeScale:
         """The lowest and the highest time that the store saw without a scan."""
         if self.timeline.extremes is None:
             return None
-        low, high = map(self._as_stored, self.timeline.extremes)
+        low, high = map(self.as_stored, self.timeline.extremes)
         return low, high
 
     @property
@@ -102,15 +100,31 @@ class TimeScale:
         view = self._adapter.between(since, until)
         found = Requests(view, self.meter).send(partial(view.edge_times, limit, newest_first))
         self.meter.received(len(found))
-        return [self._as_stored(each) for each in found]
+        return [self.as_stored(each) for each in found]
 
-    def _as_stored(self, value: Time) -> Time:
+    def as_stored(self, value: Time) -> Time:
         """SQLite and files may hold dates among timestamps, and timestamps without a zone."""
         if self.timeline.kind not in ("instant", "local") or not isinstance(value, date):
             return value
         if self.timeline.kind == "instant":
             return in_zone(value, UTC, self.zone)
         return _on_the_wall(value, self.zone)
+
+    def oldest(self) -> Time | None:
+        """Ask for the oldest time, which without an index takes a scan."""
+        return self._outermost(newest=False)
+
+    def newest(self) -> Time | None:
+        """Ask for the newest time, which without an index takes a scan."""
+        if self.lists_times:
+            return self._outermost(newest=True)
+        end = self._highest_end
+        return end - 1 if isinstance(end, int) else end
+
+    def _outermost(self, newest: bool) -> Time | None:
+        if not (self.lists_times and self.timeline.kind):
+            return None
+        return next(iter(self.times(_BEFORE_ALL[self.timeline.kind], None, 1, newest)), None)
 
     def end_of_numbers(self, below: Time | None = None) -> Time | None:
         """Return a number just above the highest that is no sentinel, and is ``below`` a limit."""

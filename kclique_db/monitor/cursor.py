@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 from ..adapter import Time
 from ..inputs.period import Bound, Period, as_time, just_after, microseconds
 from ..lookups.bounds import unit_warning
-from ..lookups.timescale import BEFORE_ANY, TimeScale, earliest, is_before, latest, stored, written
+from ..lookups.timescale import BEFORE_ANY, TimeScale, earliest, is_before, latest
+from ..result import stored, written
 
 _TIMES = ("next", "searched", "start", "end")
 _MOST_STRAYS = 3

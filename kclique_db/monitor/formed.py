@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..adapter import Time
+from ..engine.budget import Budget
 from ..engine.updates import estimates, last_updates
 from ..graph import Graph
 from ..inputs.period import Period
-from ..lookups.timescale import written
 from ..questions import Count
-from ..result import Estimate, Queries
-from .budget import Budget
+from ..result import Estimate, Queries, written
 from .cursor import Window
 from .slices import Slice, SliceOutcome, Slicer
 

@@ -33,6 +33,8 @@ def watch(
     min_new: float = DEFAULT_MIN_NEW,
     notify: Target | Iterable[Target] | None = None,
     total: bool = True,
+    missing: int = 0,
+    show: str | Sequence[str] | None = None,
     **options: Unpack[Options],
 ) -> Generator[Round, None, None]:
     """Estimate again and again, and yield each round with how it compares with the one before.
@@ -66,6 +68,8 @@ def watch(
     look_back, min_new
         A ring has at least the share ``min_new`` of its pairs from within ``look_back``, which by
         default is the round's window.
+    missing, show
+        As for ``groups``. With ``top=0``, nothing is shown of any row.
     notify
         A URL, a function, or several. Each is sent every ring, as a dict in the case of a function.
         That happens on another thread, and again if the function raises.
@@ -99,6 +103,8 @@ def watch(
         min_new=min_new,
         notify=notify,
         total=total,
+        missing=missing,
+        show=show,
         options=options,
     )
     return schedule([watcher], rounds)

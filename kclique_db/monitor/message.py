@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from ..group import Group, legible
+from ..result import written
 from .known import digest_of
-from .round import group_to_dict
+from .round import group_from_dict, group_to_dict
 
 _NAMED = 50
+_NAMED_VALUES = 10
+_NAMED_ROWS = 10
 _LONGEST_NAME = 60
 _MENTION = re.compile(r"(?<![A-Za-z0-9])@")
 
@@ -44,12 +48,29 @@ def _text(fields: Mapping[str, Any], escape: Callable[[str], str]) -> str:
         text = text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
         return "`" + escape(_MENTION.sub("@\u200b", text or "''")) + "`"
 
-    size, vertices = fields["size"], fields["vertices"]
+    def listed(names: Sequence[Any], most: int) -> str:
+        more = f" and {len(names) - most:,} more" * (len(names) > most)
+        return ", ".join(map(as_code, names[:most])) + more
+
+    ring = group_from_dict(fields)
+    vertices, gaps = ring.vertices, len(ring.missing_pairs)
     text = (
-        f"New ring in {as_code(fields['graph'])}: {size:,} vertices, and "
-        f"{fields['recent_edges']:,} of their {size * (size - 1) // 2:,} pairs are new."
+        f"New ring in {as_code(fields['graph'])}: {ring.size:,} vertices, and "
+        f"{ring.recent_edges:,} of their {math.comb(ring.size, 2):,} pairs are new."
     )
     if vertices:
-        more = f" and {size - _NAMED:,} more" * (size > _NAMED)
-        text += f" Members: {', '.join(map(as_code, vertices[:_NAMED]))}{more}."
-    return text
+        text += f" Members: {listed(vertices, _NAMED)}."
+    if gaps:
+        pairs = (
+            f"{as_code(vertices[u])} and {as_code(vertices[v])}" for u, v in ring.missing_pairs
+        )
+        text += f" Not joined: {'; '.join(pairs)}." if vertices else f" Pairs not joined: {gaps}."
+    if ring.shared:
+        text += f" Shared: {listed(ring.shared, _NAMED_VALUES)}."
+    if ring.last_time is not None:
+        first = "has no time" if ring.first_time is None else written(ring.first_time)
+        text += f" First edge {first}, last edge {written(ring.last_time)}."
+    for row in ring.rows[-_NAMED_ROWS:]:
+        values = (f"{as_code(name)} {as_code(value or '')}" for name, value in row.columns.items())
+        text += f"\n{as_code(row.source)} to {as_code(row.target)}: {', '.join(values)}"
+    return text + "\nand more rows" * (ring.more_rows or len(ring.rows) > _NAMED_ROWS)

@@ -10,27 +10,26 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
 
 from ..adapter import Time
+from ..engine.budget import Budget
 from ..errors import LimitError
 from ..graph import Graph, command_words, selection_of
-from ..group import Group
+from ..group import Group, without_details
 from ..inputs.period import Bound
 from ..lookups.meter import BudgetReached
-from ..lookups.timescale import BEFORE_ANY, TimeScale, is_before, written
-from ..methods.groups.enumeration import Rule
+from ..lookups.timescale import BEFORE_ANY, TimeScale, is_before
 from ..questions import Count
-from ..result import Estimate
-from .budget import Budget
+from ..result import Estimate, written
 from .cursor import Cursor, Timing, Window
 from .formed import FormedCount
 from .history import HistoryEntry
 from .known import KnownGroups, digest_of
 from .round import group_from_dict, group_to_dict
-from .search import MOST_RINGS, NewGroupSearch
+from .search import MOST_RINGS, NewGroupSearch, RingSettings
 from .slices import Slicer
 from .strays import check_strays
 from .totals import TotalBounds, count_after
@@ -60,8 +59,8 @@ class NewRowTracker:
     one fails. It then calls ``finish_round`` in any case.
     """
 
-    def __init__(self, timing: Timing, rule: Rule, shows_ids: bool) -> None:
-        self._timing, self._rule, self._shows_ids = timing, rule, shows_ids
+    def __init__(self, timing: Timing, settings: RingSettings) -> None:
+        self._timing, self._settings = timing, settings
         self._cursor: Cursor | None = None
         self._searching, self._counting, self._bounds = Slicer(), Slicer(), TotalBounds()
         self._known = KnownGroups()
@@ -71,6 +70,8 @@ class NewRowTracker:
         """The digests of the last round's groups, which may be shown without their ids."""
         self._job: tuple[int, str | None] = 0, None
         """The last round's k, and the path of its store if that was a file."""
+        self._missing = settings.rule.missing
+        """How many pairs a ring could lack in the last round."""
         self._missed: datetime | None = None
         self._backlog: tuple[float, float] | None = None
         """The Unix time at which the backlog was last measured, and its seconds then."""
@@ -109,6 +110,7 @@ class NewRowTracker:
         self._counting = Slicer.from_dict(state.get("counting", {}))
         self._bounds, self._backlog = TotalBounds(*state.get("ledger", ())), state.get("backlog")
         self._job = state.get("job", self._job)
+        self._missing = state.get("missing", 0)
 
     def search(
         self, graph: Graph, start: Bound | None, budget: Budget, progress: RoundProgress
@@ -138,7 +140,9 @@ class NewRowTracker:
                     "since then with groups --since."
                 )
         self._cursor = window.cursor
-        progress.search = NewGroupSearch(graph, progress.question, window, self._rule, self._known)
+        progress.search = NewGroupSearch(
+            graph, progress.question, window, self._settings, self._known
+        )
         with contextlib.suppress(BudgetReached):
             check_strays(window)
         self._check_same_job(graph, progress)
@@ -149,11 +153,13 @@ class NewRowTracker:
     def _check_same_job(self, graph: Graph, progress: RoundProgress) -> None:
         """Warn if two jobs take turns under one name, since each would skip the other's rings."""
         [name, *_] = command_words(graph)
-        (k, file), self._job = self._job, (self._rule.least, _file_at(name))
-        if k > self._rule.least or file not in (None, self._job[1]):
+        rule = self._settings.rule
+        (k, file), self._job = self._job, (rule.least, _file_at(name))
+        missing, self._missing = self._missing, rule.missing
+        if k > rule.least or missing < rule.missing or file not in (None, self._job[1]):
             progress.doubts.append(
-                "The last round of this name was on another file or had a higher -k, and its "
-                "window is not searched again. Give each job its own --name."
+                "The last round of this name was on another file, or had a higher -k or a lower "
+                "--missing, and its window is not searched again. Give each job its own --name."
             )
 
     def count(self, graph: Graph, budget: Budget, progress: RoundProgress) -> None:
@@ -255,7 +261,7 @@ class NewRowTracker:
         }
 
     def shown(self, group: Group) -> Group:
-        return group if self._shows_ids else replace(group, vertices=())
+        return group if self._settings.shows_ids else without_details(group)
 
     def _measure_backlog(self, window: Window | None, now: float, is_good: bool) -> float | None:
         """Return the backlog. If the store cannot tell it, let it grow with the clock."""
@@ -277,13 +283,14 @@ class NewRowTracker:
             "ledger": list(vars(self._bounds).values()),
             "backlog": self._backlog,
             "job": self._job,
+            "missing": self._missing,
             "announced": self._announced,
         }
 
     def memory(self) -> dict[str, Any]:
         """Return the state that is too long for every line, and goes into the state file."""
         owed = list(map(group_to_dict, self._owed))
-        return {"known": self._known.to_list(self._shows_ids), "owed": owed}
+        return {"known": self._known.to_list(self._settings.shows_ids), "owed": owed}
 
 
 def _file_at(name: str) -> str | None:

@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 24
 _WIDTH = 8.0
-_LINE, _GREY = "#1f5fa8", "#666666"
+LINE, _GREY = "#1f5fa8", "#666666"
 _MARKS = {"rose": ("^", "#c8401e"), "fell": ("v", "#7b3fa0")}
 _LABELLED_CHANGES = 12
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """Holds only what is drawn of one estimate, since a history can be long."""
 
     time: Any
@@ -63,25 +63,25 @@ def plot_run(estimates: Iterable[Estimate], path: str | Path) -> None:
         e.path in ("edge_draws", "vertex_draws") for run in by_size.values() for e in run
     )
     position = attrgetter("samples" if sampling else "elapsed_seconds")
-    figure, panels = _panels(len(by_size))
-    for axes, (k, updates) in zip(panels, sorted(by_size.items()), strict=True):
+    figure, every = panels(len(by_size))
+    for axes, (k, updates) in zip(every, sorted(by_size.items()), strict=True):
         last = updates[-1]
-        points = [_Point(position(e), e.estimate, e.low, e.high) for e in updates]
+        points = [Point(position(e), e.estimate, e.low, e.high) for e in updates]
         # The first intervals can be vast, and would flatten the rest.
         ceiling = min(_ceiling(points), max(2.0 * last.estimate, _ceiling(points[-1:])))
-        _draw_band(axes, points, ceiling, f"{last.confidence * 100:g}% interval")
-        axes.plot([position(last)], [float(last.estimate)], "o", color=_LINE, markersize=5)
+        draw_band(axes, points, ceiling, f"{last.confidence * 100:g}% interval")
+        axes.plot([position(last)], [float(last.estimate)], "o", color=LINE, markersize=5)
         axes.set_title(str(last), loc="left", fontsize=10)
         axes.set_ylabel(f"{k}-cliques")
     end = max(position(updates[-1]) for updates in by_size.values())
     if sampling and end:
         # Batches grow geometrically, so this spreads the updates evenly.
-        panels[-1].set_xscale("log")
-        panels[-1].xaxis.set_major_formatter("{x:,.0f}")
+        every[-1].set_xscale("log")
+        every[-1].xaxis.set_major_formatter("{x:,.0f}")
     else:
-        panels[-1].set_xlim(0, 1.04 * end or 1)
-    panels[-1].set_xlabel("samples" if sampling else "seconds")
-    write_picture(_rendered(figure, _format_of(path)), path)
+        every[-1].set_xlim(0, 1.04 * end or 1)
+    every[-1].set_xlabel("samples" if sampling else "seconds")
+    save_figure(figure, path)
 
 
 def plot_history(rounds: Iterable[Round], path: str | Path) -> None:
@@ -96,42 +96,42 @@ def history_picture(rounds: Iterable[Round], kind: str, width: float = _WIDTH) -
     series, failures = _series(rounds)
     if not series:
         raise InputError("The history has no good round yet, so there is nothing to draw.")
-    figure, panels = _panels(len(series), width)
-    for axes, ((graph, k, what), good) in zip(panels, sorted(series.items()), strict=True):
+    figure, every = panels(len(series), width)
+    for axes, ((graph, k, what), good) in zip(every, sorted(series.items()), strict=True):
         points = sorted(good + failures[graph], key=lambda point: point.time)
-        _draw_band(axes, points, 1.1 * _ceiling(good), "interval", marker=".")
+        draw_band(axes, points, 1.1 * _ceiling(good), "interval", marker=".")
         _mark_changes(axes, good)
         if times := [point.time for point in failures[graph]]:
             zeros = [0] * len(times)
             axes.plot(times, zeros, "x", color=_GREY, clip_on=False, label="failed round")
         axes.set_title(f"{graph}: {k}-cliques{what}", loc="left", fontsize=10, parse_math=False)
     locator = AutoDateLocator(tz=UTC)  # type: ignore[no-untyped-call]
-    panels[-1].xaxis.set_major_locator(locator)
-    panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))  # type: ignore[no-untyped-call]
-    panels[-1].set_xlabel("time (UTC)")
+    every[-1].xaxis.set_major_locator(locator)
+    every[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))  # type: ignore[no-untyped-call]
+    every[-1].set_xlabel("time (UTC)")
     return _rendered(figure, kind)
 
 
 def _series(
     rounds: Iterable[Round],
-) -> tuple[dict[tuple[str, int, str], list[_Point]], dict[str, list[_Point]]]:
+) -> tuple[dict[tuple[str, int, str], list[Point]], dict[str, list[Point]]]:
     series, failures = defaultdict(list), defaultdict(list)
     for past in rounds:
         known = [estimate for estimate in past.estimates if estimate.has_estimate]
         if past.error is not None or (past.estimates and not (known or past.formed)):
-            failures[past.graph].append(_Point(past.time))
+            failures[past.graph].append(Point(past.time))
         changes = {c.k: (c.direction, c.ratio) for c in (*past.changes, *past.drifts)}
         for e in known:
-            point = _Point(past.time, e.estimate, e.low, e.high, *changes.get(e.k, (None, None)))
+            point = Point(past.time, e.estimate, e.low, e.high, *changes.get(e.k, (None, None)))
             series[past.graph, e.k, ""].append(point)
         for e in past.formed:
             if e.has_estimate:
-                point = _Point(past.time, e.estimate, e.low, e.high)
+                point = Point(past.time, e.estimate, e.low, e.high)
                 series[past.graph, e.k, " formed in each round"].append(point)
     return series, failures
 
 
-def _panels(count: int, width: float = _WIDTH) -> tuple[Figure, list[Axes]]:
+def panels(count: int, width: float = _WIDTH, height: float = 2) -> tuple[Figure, list[Axes]]:
     # A bare Figure needs no display, and leaves a caller's pyplot state alone.
     from matplotlib.figure import Figure
 
@@ -140,31 +140,35 @@ def _panels(count: int, width: float = _WIDTH) -> tuple[Figure, list[Axes]]:
             f"That takes {count} panels, and a picture holds {_MOST_PANELS}. "
             "Choose fewer sizes or graphs."
         )
-    figure = Figure(figsize=(width, 1.2 + 2 * count), dpi=100, layout="constrained")
+    figure = Figure(figsize=(width, 1.2 + height * count), dpi=100, layout="constrained")
     return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
-def _ceiling(points: Sequence[_Point]) -> float:
+def _ceiling(points: Sequence[Point]) -> float:
     return 1.1 * float(max(max(point.high or 0, point.estimate, 1) for point in points))
 
 
-def _draw_band(
-    axes: Axes, points: Sequence[_Point], ceiling: float, label: str, marker: str = ""
+def draw_band(
+    axes: Axes, points: Sequence[Point], ceiling: float, label: str, marker: str = ""
 ) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
     times = [point.time for point in points]
     lows = [float(point.low) for point in points]
     # An interval with no upper bound runs off the top.
     highs = [2 * ceiling if point.high is None else float(point.high) for point in points]
     axes.plot(
-        times, [float(p.estimate) for p in points], color=_LINE, marker=marker, label="estimate"
+        times, [float(p.estimate) for p in points], color=LINE, marker=marker, label="estimate"
     )
-    axes.fill_between(times, lows, highs, color=_LINE, alpha=0.2, linewidth=0, label=label)
+    axes.fill_between(times, lows, highs, color=LINE, alpha=0.2, linewidth=0, label=label)
     for index, point in enumerate(points):
         around = [*points[max(index - 1, 0) : index], *points[index + 1 : index + 2]]
         if all(math.isnan(other.estimate) for other in around):  # a lone point spans no band
-            axes.vlines(point.time, lows[index], highs[index], _LINE, alpha=0.2, linewidth=6)
+            axes.vlines(point.time, lows[index], highs[index], LINE, alpha=0.2, linewidth=6)
+    format_counts(axes, ceiling)
+
+
+def format_counts(axes: Axes, ceiling: float) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
     axes.set_ylim(0, ceiling)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(
@@ -174,7 +178,7 @@ def _draw_band(
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _mark_changes(axes: Axes, points: Sequence[_Point]) -> None:
+def _mark_changes(axes: Axes, points: Sequence[Point]) -> None:
     few = sum(point.direction in _MARKS for point in points) <= _LABELLED_CHANGES
     for direction, (marker, color) in _MARKS.items():
         moved = [point for point in points if point.direction == direction]
@@ -208,6 +212,10 @@ def _rendered(figure: Figure, kind: str) -> bytes:
     picture = io.BytesIO()
     figure.savefig(picture, format=kind)
     return picture.getvalue()
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    write_picture(_rendered(figure, _format_of(path)), path)
 
 
 def write_picture(picture: bytes, path: str | Path) -> None:

@@ -13,7 +13,7 @@ from html import escape
 from pathlib import Path
 
 from ..errors import InputError
-from ..group import Group, legible
+from ..group import Group, detail_lines, legible
 from .plots import history_picture, require_plotting, write_picture
 from .round import Round
 
@@ -39,6 +39,9 @@ p { margin: .2rem 0 .6rem; color: #555 } img { max-width: 100% }
 figure { margin: 0; padding: .7rem; border: 1px solid #ddd; border-radius: 6px }
 figure p { font-size: .85rem; margin: 0; max-height: 7rem; overflow-y: auto }
 line { stroke: #b5b5b5 } line.new { stroke: #c8401e; stroke-width: 2 } b.new { color: #c8401e }
+line.missing { stroke: #1c1c1c; stroke-width: 1.5; stroke-dasharray: 5 4 }
+figure ul { font-size: .8rem; margin: .4rem 0 0; padding: 0; list-style: none; max-height: 11rem;
+  overflow-y: auto; border-top: 1px solid #eee }
 circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 </style>
 """
@@ -99,6 +102,7 @@ def _section(name: str, rounds: list[Round], groups: _LatestGroups) -> str:
         for title, latest in groups.latest.items():
             total = groups.totals[title]
             notes = 'The latest come first, and new edges are <b class="new">red</b>.' * bool(total)
+            notes += " A dashed line is a missing pair." * any(g.missing_pairs for _, g in latest)
             notes += f" These are the last {len(latest)}." * (total > len(latest))
             figures = "".join(_figure(time, group) for time, group in reversed(latest))
             parts.append(f"<h2>{title}: {total:,}</h2><p>{notes}</p>")
@@ -109,10 +113,11 @@ def _section(name: str, rounds: list[Round], groups: _LatestGroups) -> str:
 def _figure(time: datetime, group: Group) -> str:
     title = escape(str(replace(group, vertices=())))
     ids = ", ".join(f"<bdi>{escape(legible(vertex))}</bdi>" for vertex in group.vertices)
+    lines = "".join(f"<li><bdi>{escape(line)}</bdi></li>" for line in detail_lines(group))
     return (
         f"<figure><figcaption><b>{title}</b><p>{_when(time)}</p></figcaption>"
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{title}">'
-        f"{_drawing(group)}</svg><p>{ids}</p></figure>\n"
+        f"{_drawing(group)}</svg><p>{ids}</p>{lines and f'<ul>{lines}</ul>'}</figure>\n"
     )
 
 
@@ -126,10 +131,11 @@ def _drawing(group: Group) -> str:
         (x1, y1), (x2, y2) = map(place, pair)
         return f'<line class="{kind}" x1="{x1}" y1="{y1}" x2="{x2}" y2="{y2}"/>'
 
-    is_small, new = group.size <= _MOST_DRAWN, set(group.new_pairs)
+    is_small, marked = group.size <= _MOST_DRAWN, {*group.new_pairs, *group.missing_pairs}
     pairs = itertools.combinations(range(group.size * is_small), 2)
-    parts = [line(pair, "old") for pair in pairs if pair not in new]
+    parts = [line(pair, "old") for pair in pairs if pair not in marked]
     parts += [line(pair, "new") for pair in group.new_pairs]
+    parts += [line(pair, "missing") for pair in group.missing_pairs]
     for vertex in range(0, group.size, group.size // 500 + 1):
         x, y = place(vertex)
         parts.append(f'<circle cx="{x}" cy="{y}" r="{4.5 if is_small else 2}"/>')

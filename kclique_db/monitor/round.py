@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from ..adapter import Time
-from ..group import Group, legible
+from ..group import Group, Row, detail_lines, legible
 from ..inputs.period import as_time
-from ..lookups.timescale import BEFORE_ANY, stored, written
-from ..result import Coefficient, Estimate, Queries, Update, VertexCount
+from ..lookups.timescale import BEFORE_ANY
+from ..result import Coefficient, Estimate, Queries, Update, VertexCount, stored, written
 from .change import Change
 
 FORMAT = "kclique-db-history"
@@ -126,16 +126,16 @@ class Round:
             "estimates": [_estimate_to_dict(estimate) for estimate in self.estimates],
             "changes": [_change_to_dict(change) for change in self.changes],
             "drifts": [_change_to_dict(change) for change in self.drifts],
-            "since": _stored(self.since),
-            "until": _stored(self.until),
+            "since": stored(self.since),
+            "until": stored(self.until),
             "formed": [_estimate_to_dict(estimate) for estimate in self.formed],
             "groups": list(map(group_to_dict, self.groups)),
             "groups_complete": self.groups_complete,
             "warnings": list(self.warnings),
             "clustering": [coefficient.to_dict() for coefficient in self.clustering],
             "more_groups": self.more_groups,
-            "unsearched_since": _stored(self.unsearched_since),
-            "skipped": [list(map(_stored, span)) for span in self.skipped],
+            "unsearched_since": stored(self.unsearched_since),
+            "skipped": [list(map(stored, span)) for span in self.skipped],
             "backlog_seconds": self.backlog_seconds,
             "doubts": list(self.doubts),
             "undelivered": self.undelivered,
@@ -199,11 +199,8 @@ class Round:
             for group in groups:
                 names = f": {_listed(group.vertices, _NAMED_MEMBERS)}" * bool(group.vertices)
                 lines.append(f"    new group: {replace(group, vertices=())}{names}")
+                lines += [f"      {line}" for line in detail_lines(group)]
         return lines
-
-
-def _stored(time: Time | None) -> str | float | None:
-    return None if time is None else stored(time)
 
 
 def round_from_dict(fields: Mapping[str, Any]) -> Round:
@@ -250,9 +247,21 @@ def group_to_dict(group: Group) -> dict[str, Any]:
 
 
 def group_from_dict(fields: Mapping[str, Any]) -> Group:
-    pairs = tuple((int(u), int(v)) for u, v in fields["new_pairs"])
-    size, vertices = int(fields["size"]), tuple(fields["vertices"])
-    return _build(Group, fields, size=size, vertices=vertices, new_pairs=pairs)
+    pairs = {
+        name: tuple((int(u), int(v)) for u, v in fields.get(name, ()))
+        for name in ("new_pairs", "missing_pairs")
+    }
+    return _build(
+        Group,
+        fields,
+        size=int(fields["size"]),
+        vertices=tuple(fields["vertices"]),
+        shared=tuple(fields.get("shared", ())),
+        first_time=as_time(fields.get("first_time")),
+        last_time=as_time(fields.get("last_time")),
+        rows=tuple(_build(Row, row, time=as_time(row["time"])) for row in fields.get("rows", ())),
+        **pairs,
+    )
 
 
 def _build(kind: type[_Record], fields: Mapping[str, Any], **converted: Any) -> _Record:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from ..adapter import Time
 from ..engine import groups
+from ..engine.budget import Budget
 from ..engine.remarks import warn_if_two_sided
 from ..graph import Graph
 from ..group import Group
@@ -14,12 +16,12 @@ from ..grouping import DEFAULT_COUNT
 from ..inputs.period import Period
 from ..lookups.meter import BudgetReached
 from ..lookups.session import Opened
-from ..lookups.timescale import is_before, written
+from ..lookups.timescale import is_before
 from ..methods.groups.enumeration import MOST_PER_VERTEX, Rule
 from ..methods.groups.ranking import EFFORT
 from ..methods.groups.rings import RingQuestion, RingSearch, RoundIsFull
 from ..questions import Count, LeadingGroups
-from .budget import Budget
+from ..result import written
 from .cursor import Window
 from .known import KnownGroups, digest_of
 from .slices import Slice, SliceOutcome, Slicer
@@ -29,11 +31,19 @@ MOST_RINGS = 10_000
 _LISTED = 1000
 
 
+class RingSettings(NamedTuple):
+    """What makes a ring, and what is told of it. Without ``shows_ids``, only its shape is."""
+
+    rule: Rule
+    shows_ids: bool
+    columns: tuple[str, ...] = ()
+
+
 class NewGroupSearch:
     """Searches one window. It keeps groups as it finds them, so a store's failure loses none."""
 
     def __init__(
-        self, graph: Graph, count: Count, window: Window, rule: Rule, known: KnownGroups
+        self, graph: Graph, count: Count, window: Window, settings: RingSettings, known: KnownGroups
     ) -> None:
         self.rings: list[Group] = []
         self.context: list[Group] = []
@@ -46,10 +56,13 @@ class NewGroupSearch:
         """Whether more old groups gained an edge than ``context`` lists."""
         self.is_complete = False
         """Whether no limit stopped the search, either for rings or for context."""
-        self._graph, self._window, self._rule, self._known = graph, window, rule, known
+        self._graph, self._window, self._known = graph, window, known
+        self._rule, self._shows_ids = settings.rule, settings.shows_ids
         self._limit = "max_seconds"
         self._question = LeadingGroups(
-            sizes=(rule.least,),
+            sizes=(self._rule.least,),
+            missing=self._rule.missing,
+            columns=settings.columns,
             approach=count.approach,
             vertex=count.vertex,
             most=DEFAULT_COUNT + 1,
@@ -87,6 +100,7 @@ class NewGroupSearch:
         if warn_if_two_sided(opened.lookups, question):
             self.is_complete = True
             return "done"
+        opened = opened if self._shows_ids else opened._replace(rows=None)
         assert opened.growth is not None
         opened.growth.look_only_at(piece.since, piece.until)
         growth, doubt = groups.searchable(opened.growth)
@@ -99,9 +113,13 @@ class NewGroupSearch:
         except RoundIsFull:
             return "later"
         finally:
-            self.rings += search.rings
-            for ring in search.rings:
-                self._known.add(digest_of(ring.vertices), ring.vertices, is_ring=True)
+            self._take(search, opened, question)
+        if not search.allowed_gaps:
+            self._skip(
+                piece,
+                "have a place that is too large or too dense to search for rings with missing "
+                "pairs. There, only the rings that lack no pair were found",
+            )
         if search.listed.tangled:
             self._skip(
                 piece,
@@ -110,8 +128,18 @@ class NewGroupSearch:
             )
         reaches_end = piece.until is None or not is_before(piece.until, window.until)
         if piece.since == window.cursor.start and reaches_end and not search.listed.tangled:
-            self._add_context(Opened(opened.lookups, growth), question)
+            self._add_context(opened._replace(growth=growth), question)
         return "done"
+
+    def _take(self, search: RingSearch, opened: Opened, question: LeadingGroups) -> None:
+        """Keep the rings, even if a cancel or a change of layout ends the look at their rows."""
+        try:
+            if opened.rows:
+                search.add_details(opened.rows, question.columns)
+        finally:
+            self.rings += search.rings
+            for ring in search.rings:
+                self._known.add(digest_of(ring.vertices), ring.vertices, is_ring=True)
 
     def _add_context(self, opened: Opened, question: LeadingGroups) -> None:
         """List the leading old groups. Reword any warning, which would suggest missing rings."""
@@ -129,7 +157,8 @@ class NewGroupSearch:
 
     def _skip(self, piece: Slice, reason: str) -> None:
         self.skipped.append((piece.since, piece.until))
-        flags = "-k", self._rule.least, "-n", _LISTED, "--all", "--method=exact"
+        flags = ["-k", self._rule.least, "-n", _LISTED, "--all", "--method=exact"]
+        flags += [f"--missing={self._rule.missing}"] * bool(self._rule.missing)
         until = "" if piece.until is None else f" until {written(piece.until)}"
         self.doubts.append(
             f"The rows from {written(piece.since)}{until} {reason}. To see their groups, run this "

@@ -15,11 +15,12 @@ from datetime import date
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ..adapter import Time
+from ..engine.budget import Budget
 from ..graph import Graph, command_words
 from ..inputs.period import as_time, just_after
 from ..lookups.meter import BudgetReached
-from ..lookups.timescale import earliest, is_before, latest, stored, written
-from .budget import Budget
+from ..lookups.timescale import earliest, is_before, latest
+from ..result import stored, written
 from .cursor import Window
 
 _FIRST_ROWS = 64

@@ -7,7 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 
 from ..adapter import Time
 from ..inputs.period import as_time
-from ..lookups.timescale import BEFORE_ANY, is_before, stored, written
+from ..lookups.timescale import BEFORE_ANY, is_before
+from ..result import stored, written
 from .cursor import Window
 
 _LAST_ROWS = 8

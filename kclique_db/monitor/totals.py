@@ -10,13 +10,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..engine.budget import Budget
 from ..engine.updates import estimates, last_updates
 from ..graph import Graph
 from ..inputs.period import Period
 from ..lookups.meter import BudgetReached
 from ..questions import Count
 from ..result import Estimate
-from .budget import Budget
 from .cursor import Window
 
 _SHARE = 1 / 8

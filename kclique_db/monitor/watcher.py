@@ -9,13 +9,14 @@ import math
 import os
 import shlex
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
 from ..engine import updates
+from ..engine.budget import Budget
 from ..engine.runner import connected
 from ..engine.updates import clustering_updates, last_updates, measures_of
 from ..errors import InputError, KCliqueError, LimitError
@@ -24,13 +25,13 @@ from ..inputs.limits import is_real, make_limits
 from ..inputs.period import Period
 from ..inputs.registry import flag_of
 from ..inputs.selection import Selection
+from ..inputs.split import make_columns
 from ..lookups.meter import Meter
 from ..methods.groups.enumeration import Rule
-from ..planner.options import MAX_TOP, for_new_rows, make_question
+from ..planner.options import MAX_TOP, check_missing, for_new_rows, make_question
 from ..questions import Clustering, Count, Monitored
 from ..result import Coefficient, Estimate
 from .baseline import Baseline
-from .budget import Budget
 from .cursor import Timing
 from .history import HistoryEntry
 from .journal import Journal
@@ -40,6 +41,7 @@ from .new_rows import NewRowTracker, RoundProgress
 from .outbox import Outbox
 from .receivers import Target, make_receivers
 from .round import Round
+from .search import RingSettings
 
 logger = logging.getLogger(__name__)
 
@@ -68,6 +70,8 @@ class Watcher:
         min_new: float = DEFAULT_MIN_NEW,
         notify: Target | Iterable[Target] | None = None,
         total: bool = True,
+        missing: int = 0,
+        show: str | Sequence[str] | None = None,
         warn: Callable[[str], object] = logger.warning,
     ) -> None:
         if not (isinstance(graph, Graph) or callable(graph)):
@@ -89,9 +93,13 @@ class Watcher:
         self._question = replace(question, top=MAX_TOP if question.top else 0, period=Period())
         span = None if look_back is None else _seconds("look_back", look_back, years=100)
         timing = Timing(self.every, _seconds("lag", lag, least=0.0), span)
-        self._tracker = NewRowTracker(timing, Rule(self.sizes[0], _share(min_new)), self._shows_ids)
+        check_missing(missing, self.sizes[0])
+        rule, columns = Rule(self.sizes[0], _share(min_new), missing), make_columns("show", show)
+        settings = RingSettings(rule, self._shows_ids, columns if self._shows_ids else ())
+        self._tracker = NewRowTracker(timing, settings)
         receivers = make_receivers(notify)
-        asked = {"notify": receivers, "look_back": span, "no_total": not total}
+        asked: dict[str, Any] = {"notify": receivers, "look_back": span, "no_total": not total}
+        asked |= {"missing": missing, "show": columns}
         self._needs_time = [option for option, value in asked.items() if value]
         self._warn = warn
         self.has_succeeded = self._is_closed = False

@@ -27,6 +27,7 @@ Q = TypeVar("Q", bound=Question)
 
 MAX_K = 100
 MAX_TOP = 1000
+MAX_MISSING = 3
 CHOICES = {
     "method": ("auto", "walk", "subgraph", "exact", "ers"),
     "draw": ("auto", "edges", "vertices"),
@@ -141,6 +142,16 @@ def _check_together(kind: type[Question], approach: Approach, vertex: Any, top: 
         raise InputError("top ranks all vertices and vertex looks at one: give only one.")
     if approach.constants == "paper" and method != "ers":
         raise InputError("The paper's constants belong to the method ers: ask for that too.")
+
+
+def check_missing(missing: Any, least: int) -> None:
+    """In a group of k with at most k - 3 gaps, every member has two neighbours or more."""
+    require_whole("missing", missing, 0, MAX_MISSING)
+    if missing and least < missing + 3:
+        raise InputError(
+            f"With {missing} missing, k must be at least {missing + 3}, since a smaller group need "
+            "not hold even a triangle. Raise k, or lower missing."
+        )
 
 
 def _no_subgraph(option: str) -> InputError:

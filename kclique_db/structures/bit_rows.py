@@ -55,3 +55,20 @@ def members(bits: int) -> list[int]:
         places.append(v := bits.bit_length() - 1)
         bits ^= 1 << v
     return places
+
+
+def colour_count(links: list[int], bits: int) -> int:
+    """Colour some vertices greedily. No clique among them has more vertices than that takes.
+
+    >>> colour_count([0b110, 0b001, 0b001], 0b111)
+    2
+    """
+    colours = 0
+    while bits:
+        colours += 1
+        free = bits
+        while free:
+            v = free.bit_length() - 1
+            bits ^= 1 << v
+            free = (free ^ 1 << v) & ~links[v]
+    return colours

@@ -28,6 +28,8 @@ CLUB = nx.karate_club_graph()
 EDGES = [list(edge) for edge in CLUB.edges]
 NOT_TYPED = ("pip install ", "docker ")
 """The tests run on an install already, and need no Docker."""
+FILES = {"toml": "kclique.toml", "csv": "payments.csv"}
+"""What the pages call a block in each of these languages."""
 
 
 def blocks_of(page):
@@ -110,8 +112,8 @@ def test_the_examples(page, postgres, postgres_url, neo4j, neo4j_url, hook, tmp_
         elif language == "sql":
             for statement in lines:
                 postgres.execute(statement)
-        elif language == "toml":
-            Path("kclique.toml").write_text(code)
+        elif language in FILES:
+            Path(FILES[language]).write_text(code)
         elif language == "cypher":
             if docker_answers() or "KCLIQUE_TEST_NEO4J_URL" in os.environ:
                 pytest.skip("LOAD CSV needs a server that can see this folder.")

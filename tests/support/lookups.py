@@ -28,5 +28,5 @@ def opened(store, **options):
 
 @contextlib.contextmanager
 def lookups_on(store, **options):
-    with opened(store, **options) as (lookups, _):
+    with opened(store, **options) as (lookups, *_):
         yield lookups

@@ -3,181 +3,33 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import itertools
-import math
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from kclique_db.adapter import Counts, Fault, Id, Ids, Profile, Time, Timeline
+from kclique_db.adapter import Counts, Id, Ids
+from kclique_db.row_details import FoundRow
 from kclique_db.structures.arrays import Mask, chunks
 
-from ...conditions import Condition
-from ...moving import Stale
-from .. import errors
-from ..address import Address
-from ..base import PAGE, KeyRange, SqlAdapter, Survey, as_integer, as_list
-from ..layout import Names, find_layout
-from ..schema import Comparisons
-from .catalog import PortableCatalog
-from .dialect import Dialect, Expression
-from .link import Link
-from .moment import Moment
+from ..base import PAGE, KeyRange, as_integer, as_list
+from .details import rows_of_pairs
+from .dialect import Expression
+from .passes import Passes
 from .queries import Queries, among, given, spelling
-from .reading import Reading, quote
-from .samples import Pass, every_edge, sample
-from .survey import key_range, missing_indexes, prepare, take_survey
-from .times import find_timeline, first_times
 
 _PAIRS = 100
-_INDEX_CHECK_SECONDS = 1.0
-_DENSE = 4
-"""With a row in every so many keys, a page is a fixed range of them."""
-_OTHER_HASH = 3
-"""Any other id takes about so many times as long to hash as an integer."""
 
 
-class PortableAdapter(SqlAdapter[KeyRange]):
+class PortableAdapter(Passes):
     """Looks rows up with ``IN`` lists, which every planner serves from an index."""
-
-    def __init__(self, address: Address, dialect: Dialect, names: Names) -> None:
-        self._link = Link(address, dialect)
-        self._moment: Moment | None = None
-        self._checked_at = 0.0
-        # Rows examined, by the server's count and by our own.
-        self._measured = self._modelled = 0
-        try:
-            self.layout = find_layout(PortableCatalog(self._link, self.timeout), names)
-            with self._link.read(self.timeout) as reading:
-                self._queries = prepare(dialect, reading, self.layout)
-        except BaseException:
-            self._link.close()
-            raise
-        self.costs = dialect.costs
-        self.store = f"{address.backend} through {self._link.engine.driver}"
 
     @property
     def _directions(self) -> list[tuple[Expression, Expression]]:
         return [self._queries.directions[side] for side in self.sides]
-
-    def _take_survey(self) -> Survey[KeyRange]:
-        survey, self._modelled = take_survey(self._link, self.timeout, self._queries)
-        self._checked_at = time.monotonic()
-        return survey
-
-    def start_run(self) -> Self:
-        with contextlib.ExitStack() as undo:
-            self._link.start_run()
-            undo.callback(self._link.finish_run)
-            run = super().start_run()
-            undo.pop_all()
-        return run
-
-    def finish_run(self) -> None:
-        self._link.finish_run()
-
-    def profile(self) -> Profile:
-        profile, survey = super().profile(), self.survey
-        if sample(self._link.dialect, self._queries, 0, 2):
-            costs = profile.costs
-            if not survey.integer_ids:
-                costs = replace(costs, hashed_row=_OTHER_HASH * costs.hashed_row)
-            profile = replace(profile, filters_samples=True, costs=costs)
-        if self._streams or self._is_dense:
-            return profile
-        return replace(profile, scanned_rows=2 * (survey.stored or survey.edges or 0))
-
-    def timeline(self, thorough: bool) -> Timeline | None:
-        if self.layout.time is None:
-            return None
-        with self._link.read(self.timeout) as reading:
-            return find_timeline(
-                self._link.dialect, reading, self.layout, self._queries.key, thorough
-            )
-
-    def edge_times(self, limit: int, newest_first: bool) -> list[Time]:
-        with self._link.read(self.timeout) as reading:
-            return first_times(self._link.dialect, reading, self.layout, limit, newest_first)
-
-    def _filter(self, where: Condition) -> None:
-        q = self._queries
-        self._queries = Queries(replace(q.layout, where=where), q.key, q.vertex_key, q.folds)
-
-    def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
-        quoted = quote(self._link.engine.dialect, sa.quoted_name(column, quote=True))
-        return self._link.dialect.compared(quoted, name, bound)
-
-    def begin_moment(self) -> bool:
-        self._moment = Moment(self._link, self._queries, self.timeout)
-        return self._moment.holds
-
-    def end_moment(self) -> bool:
-        moment, self._moment = self._moment, None
-        assert moment is not None
-        moment.close()
-        return moment.steady
-
-    def renumber_slots(self, kind: Literal["edges", "vertices"]) -> bool:
-        self._checked_at = -math.inf  # Each batch of draws comes by here before its lookups.
-        return super().renumber_slots(kind)
-
-    def _widened(self, kind: Literal["edges", "vertices"], numbering: KeyRange) -> KeyRange:
-        q = self._queries
-        column = q.table.c[numbering.column] if kind == "edges" else q.members.c.place
-        with self._read() as reading:
-            now = key_range(reading, numbering.column, column)
-        if now is None:
-            raise Stale(f"The key {numbering.column} no longer holds only integers.")
-        return numbering.around(now.low, now.low + now.count - 1) if now.count else numbering
-
-    def twin(self) -> Self | None:
-        if self._moment or not self._link.owned:
-            return None
-        twin = copy.copy(self)
-        twin._measured = twin._modelled = 0
-        return twin
-
-    def take_examined(self) -> int:
-        rows = max(self._measured, self._modelled)
-        self._measured = self._modelled = 0
-        return rows
-
-    def close(self) -> None:
-        self._link.close()
-
-    def classify(self, error: Exception) -> Fault:
-        return self._link.dialect.classify(error)
-
-    def explain(self, error: Exception) -> str:
-        return errors.explain(error, self._link.address.passwords)
-
-    @contextlib.contextmanager
-    def _read(self) -> Iterator[Reading]:
-        """Begin a request. If a filter hides rows, ask the server how many it examined."""
-        dialect = self._link.dialect
-        with (self._moment or self._link).read(self.timeout) as reading:
-            self._check_indexes(reading)
-            before = dialect.rows_met(reading) if self.layout.where else None
-            yield reading
-            if before is not None:
-                self._measured += (dialect.rows_met(reading) or before) - before
-
-    def _check_indexes(self, reading: Reading) -> None:
-        relied_on = "survey" in vars(self) and not self.survey.missing_indexes
-        if relied_on and time.monotonic() > self._checked_at + _INDEX_CHECK_SECONDS:
-            if missing_indexes(self._link.dialect, reading, self._queries):
-                raise Stale("An index that lookups need is gone.")
-            self._checked_at = time.monotonic()
-
-    def _ask(self, query: sa.Executable, **parameters: Any) -> Sequence[Any]:
-        with self._read() as reading:
-            return reading.rows(query, **parameters)
 
     def _ask_among(self, queries: Sequence[sa.Select[Any]], ids: Sequence[Id]) -> list[Any]:
         """Return the rows of each query for all the ids.
@@ -274,12 +126,6 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         self._note_skipped(len(slots))
         return self._edge_rows(slots)
 
-    def _note_skipped(self, keys: int, is_sample: bool = False) -> None:
-        """Count the rows that so many keys hold, if a filter or a sample hides some of them."""
-        survey = self.survey
-        if (self.layout.where or is_sample) and survey.edge_slots:
-            self._modelled += keys * (survey.stored or 0) // max(survey.edge_slots.count, 1)
-
     def _edge_rows(self, slots: list[int]) -> tuple[Counts, Ids, Ids]:
         assert self.survey.edge_slots is not None
         row = self._queries.rows.c
@@ -298,106 +144,10 @@ class PortableAdapter(SqlAdapter[KeyRange]):
         places, *columns = self._queries.columns(rows, len(ids), 1)
         return [[key - keys.low for key in places], *columns]
 
-    @property
-    def _streams(self) -> bool:
-        keyless = self._queries.key is None or self._link.dialect.prefers_stream
-        return keyless or self.survey.narrowed is not None
-
-    @property
-    def _is_dense(self) -> bool:
-        keys = self.survey.edge_slots
-        return keys is not None and keys.count <= _DENSE * (self.survey.stored or 0)
-
-    def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
-        whole = every_edge(self._queries)
-        return self._stream(whole, limit) if self._streams else self._paged(whole, resume, limit)
-
-    def scan_sample(
-        self, seed: int, colors: int, resume: Any, limit: int
-    ) -> Iterator[tuple[Ids, Ids, Any]]:
-        kept = sample(self._link.dialect, self._queries, seed, colors)
-        if kept is None:
-            raise NotImplementedError
-        if resume is None and not self._pages_samples():
-            return self._stream(kept, limit)
-        return self._paged(kept, resume, limit)
-
-    def _pages_samples(self) -> bool:
-        """Return whether an index can cut the table into pages, by its key or else its sources."""
-        dialect, layout = self._link.dialect, self.layout
-        if dialect.prefers_stream or dialect.scans_always or self.survey.narrowed is not None:
-            return False
-        if self._queries.key:
-            return True
-        if not (layout.edges.is_table and layout.source.kind in ("integer", "unsigned bigint")):
-            return False
+    def rows_of(self, sources: list[Id], targets: list[Id], limit: int) -> list[FoundRow]:
+        queries = Queries(self.layout, folds=self._queries.folds)
         with self._read() as reading:
-            source = self._queries.unfiltered.stored.c.s
-            return dialect.seeks(reading, layout.edges, layout.source, source)
-
-    def _stream(self, wanted: Pass, limit: int) -> Iterator[tuple[Ids, Ids, None]]:
-        survey, moment = self.survey, self._moment
-        if moment and self._link.dialect.atomic:  # One statement is a moment of its own.
-            moment.close()
-            moment = None
-        overhead = survey.rows_per_edge if survey.narrowed is None else 1
-        unreported = int((survey.edges or 0) * overhead)
-        with (moment or self._link).read(self.timeout, repeatable=True) as reading:
-            # A cursor's snapshot must not be older than its locks.
-            reading.rows(wanted.query.limit(0))
-            for sources, targets in self._pages(reading, wanted, max(limit // wanted.colors, 1)):
-                examined = int(len(sources) * wanted.colors * overhead)
-                self._modelled += examined
-                unreported -= examined
-                yield sources, targets, None
-        if wanted.is_sample and unreported > 0:  # Rows were passed over, though none was kept.
-            self._modelled += unreported
-            yield *self._ends(wanted, []), None
-
-    def _pages(self, reading: Reading, wanted: Pass, limit: int) -> Iterator[Sequence[Ids]]:
-        """Yield the sources and the targets of a pass, ``limit`` edges at a time."""
-        for rows in reading.stream(wanted.query, limit):
-            yield self._ends(wanted, rows)
-
-    def _ends(self, wanted: Pass, rows: Sequence[Any]) -> tuple[Ids, Ids]:
-        if wanted.is_sample:
-            ids = np.fromiter(itertools.chain.from_iterable(rows), np.int64, 2 * len(rows))
-            return ids[::2], ids[1::2]
-        sources, targets = self._queries.columns(rows, 2)
-        return sources, targets
-
-    def _paged(
-        self, wanted: Pass, resume: int | None, limit: int
-    ) -> Iterator[tuple[Ids, Ids, int]]:
-        """A page is a range of keys, found without the filters, so that they cannot prolong it.
-
-        In a table without a key, it is a range of sources.
-        """
-        q, known = self._queries, self.survey.edge_slots
-        key = q.table.c[q.key or self.layout.source.name]
-        place = q.rows.c.place if q.key else q.rows.c.s
-        while True:
-            keys = sa.select(key.label("place")).order_by(key).limit(1 if self._is_dense else limit)
-            if resume is not None:
-                keys = keys.where(key > given(resume))
-            elif not q.key:
-                keys = keys.where(key.is_not(None))
-            page = keys.subquery().c.place
-            extent = sa.select(sa.func.min(page), sa.func.max(page), sa.func.count())
-            [(low, high, rows)] = self._ask(extent)
-            if high is None:
-                return
-            if known and self._is_dense:
-                high = min(low + limit, 2**63) - 1
-                covered = max(min(high + 1, known.low + known.count) - low, 0)
-                self._note_skipped(covered, wanted.is_sample)
-            else:
-                self._modelled += 2 * rows
-            resume = high
-            yield *self._page(wanted.where(place.between(given(low), given(high)))), high
-
-    def _page(self, wanted: Pass) -> tuple[Ids, Ids]:
-        return self._ends(wanted, self._ask(wanted.query))
+            return rows_of_pairs(self._link.dialect, reading, queries, (sources, targets), limit)
 
     def names(self, vertices: list[Id]) -> Ids:
         return list(map(spelling, vertices))

@@ -189,7 +189,15 @@ class Dialect(Guard):
 
     def read_times(self, reading: Reading, column: Column, query: sa.Select[Any]) -> list[Any]:
         """Run a query whose only column has the values of a column of times."""
-        return [value for (value,) in reading.rows(query)]
+        query = query.with_only_columns(self.selected_time(column, query.selected_columns[0]))
+        return [self.fetched_time(column, value) for (value,) in reading.rows(query)]
+
+    def selected_time(self, column: Column, value: Expression) -> Expression:
+        """Return what to select for a column's time, which ``fetched_time`` then reads."""
+        return value
+
+    def fetched_time(self, column: Column, value: Any) -> Any:
+        return value
 
     def kind_of_times(self, column: Column, values: Sequence[Any]) -> TimeKind | None:
         return kind_of_times(column.name, values)

@@ -147,33 +147,29 @@ class DuckDb(Dialect):
 class DuckDbAdapter(PortableAdapter):
     """Reads edges as Arrow batches, which spares a Python object for each row."""
 
-    @property
-    def _reads_arrow(self) -> bool:
-        layout = self.layout
+    def _kinds(self, wanted: Pass) -> tuple[str, ...]:
+        return self.layout.source.kind, self.layout.target.kind, *wanted.others
+
+    def _reads_arrow(self, wanted: Pass) -> bool:
         # A selectable's columns may be declared with other types than they have.
-        has_known_types = layout.edges.selectable is None
-        kinds = {layout.source.kind, layout.target.kind}
-        return has_known_types and kinds <= _ARROW_KINDS and not self._queries.folds
+        is_plain = self.layout.edges.selectable is None and not self._queries.folds
+        return wanted.is_sample or (is_plain and _ARROW_KINDS.issuperset(self._kinds(wanted)))
 
     def _pages(self, reading: Reading, wanted: Pass, limit: int) -> Iterator[Sequence[Ids]]:
-        if not (wanted.is_sample or self._reads_arrow):
+        if not self._reads_arrow(wanted):
             yield from super()._pages(reading, wanted, limit)
             return
-        kinds = self.layout.source.kind, self.layout.target.kind
         reader = reading.step(lambda: _arrow_reader(reading, wanted.query, limit))
         with reader:
             while (batch := reading.step(lambda: next(reader, None))) is not None:
-                yield list(map(ids_of, batch.columns, kinds))
+                yield list(map(ids_of, batch.columns, self._kinds(wanted)))
 
-    def _page(self, wanted: Pass) -> tuple[Ids, Ids]:
-        if not (wanted.is_sample or self._reads_arrow):
+    def _page(self, wanted: Pass) -> Sequence[Ids]:
+        if not self._reads_arrow(wanted):
             return super()._page(wanted)
         with self._read() as reading:
             pages = list(self._pages(reading, wanted, _BATCH_ROWS))
-        if not pages:
-            return self._ends(wanted, [])
-        sources, targets = map(np.concatenate, zip(*pages, strict=True))
-        return sources, targets
+        return list(map(np.concatenate, zip(*pages, strict=True))) or self._ends(wanted, [])
 
 
 def is_duckdb_2() -> bool:

@@ -50,11 +50,13 @@ class MariaDbTimes(Dialect):
     def is_shown_local(self, column: Column) -> bool:
         return column.kind == "timestamp"
 
-    def read_times(self, reading: Reading, column: Column, query: sa.Select[Any]) -> list[Any]:
+    def selected_time(self, column: Column, value: Expression) -> Expression:
+        return sa.func.unix_timestamp(value) if self.is_shown_local(column) else value
+
+    def fetched_time(self, column: Column, value: Any) -> Any:
         if not self.is_shown_local(column):
-            return super().read_times(reading, column, query)
-        query = query.with_only_columns(sa.func.unix_timestamp(query.selected_columns[0]))
-        return [EPOCH + timedelta(microseconds=int(at * 10**6)) for (at,) in reading.rows(query)]
+            return value
+        return EPOCH + timedelta(microseconds=int(value * 10**6)) if value else None
 
     def compared(self, column: str, name: str, bound: Time) -> Comparisons:
         if not (isinstance(bound, datetime) and bound.tzinfo):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -46,7 +47,10 @@ class Queries:
         key: str | None = None,
         vertex_key: str | None = None,
         folds: Mapping[str, Fold] | None = None,
+        extra: Mapping[str, Column | Condition] | None = None,
     ) -> None:
+        self._extra = extra or {}
+        """Further columns of ``stored`` and ``rows``: the table's own, or SQL to work one out."""
         self.layout, self.key, self.vertex_key = layout, key, vertex_key
         self.folds = folds or {}
         """The fold of each of the columns ``s``, ``t`` and ``id`` whose ids have many spellings."""
@@ -58,6 +62,9 @@ class Queries:
     def unfiltered(self) -> Queries:
         return Queries(replace(self.layout, where=None), self.key, self.vertex_key, self.folds)
 
+    def with_extra(self, extra: Mapping[str, Column | Condition]) -> Queries:
+        return Queries(self.layout, self.key, self.vertex_key, self.folds, extra)
+
     @functools.cached_property
     def table(self) -> sa.FromClause:
         return _from(self.layout.edges, self.key)
@@ -67,6 +74,9 @@ class Queries:
         """``s``, ``t`` and, if there is a key, ``place``, for the rows that pass ``where``."""
         names = {"s": self.layout.source.name, "t": self.layout.target.name, "place": self.key}
         query = sa.select(*(_untyped(self.table.c[n]).label(as_) for as_, n in names.items() if n))
+        for name, extra in self._extra.items():
+            value = self.table.c[extra.name] if isinstance(extra, Column) else bound(extra)
+            query = query.add_columns(_untyped(value).label(name))
         if self.layout.where:
             query = query.where(bound(self.layout.where))
         return query.correlate(None).subquery("stored")
@@ -111,13 +121,13 @@ class Queries:
         return sa.select(*others, *ids, *folded)
 
     def columns(self, rows: Sequence[Any], ids: int, others: int = 0) -> list[list[Any]]:
-        """Return the columns of such a result: the others, and then the ids."""
+        """Return the columns of such a result: the others, the ids, and any added after them."""
         if not rows:
             return [[] for _ in range(others + ids)]
         columns = list(zip(*rows, strict=True))
         found = [_canonical(column) for column in columns[others:]]
         if self.folds:
-            found = [list(map(Collated, found[i], found[i + ids])) for i in range(ids)]
+            found[: 2 * ids] = [list(map(Collated, found[i], found[i + ids])) for i in range(ids)]
         return [*map(list, columns[:others]), *found]
 
 
@@ -134,11 +144,12 @@ def bound(condition: Condition) -> Any:
     if not condition.values:
         return sa.literal_column(f"({condition.written(str)})")
     text = condition.written(lambda name: f" :given_{name} ", lambda sql: sql.replace(":", r"\:"))
+    named = set(re.findall(r" :given_(\w+) ", text))
     return sa.text(f"({text})").bindparams(
         *(
             sa.bindparam(f"given_{name}", value, expanding=isinstance(value, list | tuple))
             for name, value in condition.values.items()
-            if f" :given_{name} " in text
+            if name in named
         )
     )
 

@@ -1,4 +1,4 @@
-"""The statements of a pass over the edges: all of them, or those within one colour."""
+"""The statements of a pass over the edges: all of them, those within a colour, or by step."""
 
 from __future__ import annotations
 
@@ -7,26 +7,44 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from .dialect import Dialect, Expression, constant
+from ...conditions import Condition
+from ..schema import Column
+from .dialect import Dialect, Expression, Fold, constant
 from .queries import Queries
 
 
 class Pass(NamedTuple):
-    """A query for the ends of one edge in every ``colors``. A sample's ids are 64-bit integers."""
+    """A query, made from ``queries``, for the ends of one edge in every ``colors``.
 
+    A sample's ids are 64-bit integers. ``others`` has the kind of each column after the ends.
+    """
+
+    queries: Queries
     query: sa.Select[Any]
     colors: int = 1
+    others: tuple[str, ...] = ()
 
     @property
     def is_sample(self) -> bool:
         return self.colors > 1
 
     def where(self, condition: Expression) -> Pass:
-        return Pass(self.query.where(condition), self.colors)
+        return self._replace(query=self.query.where(condition))
 
 
 def every_edge(queries: Queries) -> Pass:
-    return Pass(queries.select(queries.directions[0]))
+    return Pass(queries, queries.select(queries.directions[0]))
+
+
+def split(queries: Queries, step: Condition, by: Column | None, fold: Fold | None) -> Pass:
+    """Select each row's step, its value, and any form of that in which its spellings are equal."""
+    queries = queries.with_extra({"step": step, **({"value": by} if by else {})})
+    row, query = queries.rows.c, every_edge(queries).query
+    if by is None:
+        return Pass(queries, query.add_columns(row.step), others=("integer",))
+    query = query.add_columns(row.step, row.value, *([fold(row.value)] if fold else []))
+    kinds = ("integer", by.kind, *["folded"] * bool(fold))
+    return Pass(queries, query.where(row.value.is_not(None)), others=kinds)
 
 
 def sample(dialect: Dialect, queries: Queries, seed: int, colors: int) -> Pass | None:
@@ -42,7 +60,7 @@ def sample(dialect: Dialect, queries: Queries, seed: int, colors: int) -> Pass |
     if {kind for kind, _ in ends} == {"integer", "unsigned bigint"}:
         ends = [("decimal", end) for _, end in ends]  # Together they need more than 64 bits.
     query = within_colours(dialect, ends, seed, colors)
-    return None if query is None else Pass(query, colors)
+    return None if query is None else Pass(queries, query, colors)
 
 
 def within_colours(

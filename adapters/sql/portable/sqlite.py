@@ -326,8 +326,8 @@ class SqliteAdapter(PortableAdapter):
         places, sources, targets = map(_integers, texts)
         return places - low, sources, targets
 
-    def _page(self, wanted: Pass) -> tuple[Ids, Ids]:
-        if not self.survey.integer_ids:
+    def _page(self, wanted: Pass) -> Sequence[Ids]:
+        if wanted.others or not self.survey.integer_ids:
             return super()._page(wanted)
         query = wanted.query.with_only_columns(*map(_joined, self._queries.directions[0]))
         sources, targets = map(_integers, self._ask(query)[0])

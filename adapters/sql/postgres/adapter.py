@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from kclique_db.adapter import Costs, Counts, Fault, Id, Ids, Profile, Time, Timeline
+from kclique_db.row_details import FoundRow, SplitPage
 from kclique_db.structures.arrays import Ints, Mask
 
 from ...conditions import Condition
@@ -20,16 +21,18 @@ from .. import errors
 from ..address import Address
 from ..base import KeyRange, SqlAdapter, as_integer, as_list
 from ..layout import Names, find_layout
-from ..schema import Comparisons, comparisons
+from ..schema import Column
 from . import ranges
 from .catalog import PostgresCatalog, as_sql, check_ids, quote, tables_of
 from .connection import LentLink, alone
+from .details import rows_of_pairs
 from .ends import Ends
 from .heap import PLACE, Heap, measure
 from .ids import IntegerIds, TextIds, pack_integers, pack_oids, pack_tids, unpack_integers
 from .link import Answer, PostgresLink, Statement
 from .plans import lost_index
 from .reader import Reader
+from .scans import Scan, by_colour, by_ctid, split
 from .snapshots import MomentReader, SnapshotReader, state_of
 from .survey import Numbering, PostgresSurvey, key_range, take_survey
 from .times import find_timeline, first_times
@@ -48,7 +51,6 @@ _TEXT_COSTS = replace(
     _COSTS, draw=6, size=40, entry=1.3, pair=22, scanned_edge=1.6, hashed_row=0.12
 )
 """About half of each lookup's price is the client's, which must turn each id into a key."""
-_NO_CTID = ("0A000", "42P10", "XX000")
 
 
 class PostgresAdapter(SqlAdapter[Numbering]):
@@ -141,8 +143,13 @@ class PostgresAdapter(SqlAdapter[Numbering]):
     def _filter(self, where: Condition) -> None:
         self._tables = replace(self._tables, where=as_sql(where))
 
-    def _compared(self, column: str, name: str, bound: Time) -> Comparisons:
-        return comparisons(quote(column), name, bound)
+    def _quoted(self, column: Column) -> str:
+        return quote(column.name)
+
+    def having(self, value: Any) -> Self:
+        view = super().having(value)
+        view._chosen = view._sized = view._tables
+        return view
 
     def finish_run(self) -> None:
         self._reader.close()
@@ -346,7 +353,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
                 match += "part = q.part AND "
                 parameters.append(pack_oids(parts))
         # OFFSET forces one lookup for each slot, where a join could scan.
-        with _by_ctid() if isinstance(numbering, Heap) else contextlib.nullcontext():
+        with by_ctid() if isinstance(numbering, Heap) else contextlib.nullcontext():
             answer = self._look_up(
                 f"SELECT array_agg(q.n), {self._arrays(columns)} "
                 f"FROM unnest({arrays}) WITH ORDINALITY q({names}, n), "
@@ -372,54 +379,40 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         return ", ".join(ids.array(f"array_agg({ids.value(column)})") for ids, column in typed)
 
     def scan(self, resume: Any, limit: int) -> Iterator[tuple[Ids, Ids, Any]]:
-        return self._scan(Ends((self._ids, self._far)), "true", resume, limit, limit)
+        return self._scan(Scan(self._tables, Ends((self._ids, self._far))), resume, limit)
 
     def scan_sample(
         self, seed: int, colors: int, resume: Any, limit: int
     ) -> Iterator[tuple[Ids, Ids, Any]]:
-        source, target = (self._ids.hashed(end, int(seed)) for end in "st")
-        ends = Ends((self._ids, self._far))
-        if not isinstance(self._ids, IntegerIds):
-            ends = Ends((IntegerIds("bigint"), IntegerIds("bigint")), (source, target))
-        is_kept = f"({source} # {target}) & {int(colors) - 1} = 0"
-        return self._scan(ends, is_kept, resume, limit, max(limit // colors, 1))
+        return self._scan(
+            by_colour(self._tables, self._ids, self._far, seed, colors), resume, limit
+        )
+
+    def scan_split(self, times: Sequence[Time], resume: Any, limit: int) -> Iterator[SplitPage]:
+        by = next(iter(self.layout.others), None)
+        scan = split(self._tables, (self._ids, self._far), self._step_number(times), by)
+        for sources, targets, steps, *values, token in self._scan(scan, resume, limit):
+            yield sources, targets, steps, next(iter(values), None), token
+
+    def _scan(self, scan: Scan, resume: Any, limit: int) -> Iterator[Any]:
+        if heap := self.survey.heap:
+            return scan.by_pages(heap, self._ask, resume, limit)
+        reader = self._moment or self._reader
+        return scan.by_cursor(reader, self.timeout, self.survey.cursor_plans, limit)
 
     def sample_rows(self, seed: int, share: float) -> tuple[Ids, Ids]:
         table, ends = self._tables.edges, Ends((self._ids, self._far))
         clause = f"TABLESAMPLE BERNOULLI ({100 * float(share)!r}) REPEATABLE ({int(seed)})"
         sampled = replace(self._tables, edges=replace(table, sql=f"{table.sql} {clause}"))
-        return ends.unpack(self._ask(f"SELECT {ends.aggregate} FROM {sampled.rows()}"))
+        sources, targets = ends.unpack(self._ask(f"SELECT {ends.aggregate} FROM {sampled.rows()}"))
+        return sources, targets
 
-    def _scan(
-        self, ends: Ends, condition: str, resume: Any, limit: int, kept: int
-    ) -> Iterator[tuple[Ids, Ids, Any]]:
-        """Yield pages that cover about ``limit`` rows, of which ``kept`` meet the condition."""
-        if heap := self.survey.heap:
-            yield from self._scan_heap(heap, ends, condition, resume, limit)
-            return
-        query = f"SELECT {', '.join(ends.values)} FROM {self._tables.rows()} WHERE {condition}"
-        reader = self._moment or self._reader
-        for answer in reader.stream(self.timeout, query, kept, self.survey.cursor_plans):
-            yield *ends.unpack_rows(answer), None
-
-    def _scan_heap(
-        self, heap: Heap, ends: Ends, condition: str, resume: Any, limit: int
-    ) -> Iterator[tuple[Ids, Ids, Any]]:
-        """Read ranges of ctids, the same in every partition at once, until no row lies beyond."""
-        beyond = f"$3::bool AND EXISTS (SELECT FROM {self._tables.edges.sql} WHERE ctid >= $2::tid)"
-        query = (
-            f"SELECT {ends.aggregate}, to_json({beyond}) FROM {self._tables.rows(PLACE)} "
-            f"WHERE place >= $1::tid AND place < $2::tid AND {condition}"
-        )
-        start, end = resume or (0, heap.longest * heap.per_page)
-        while end is not None:
-            parts = sum(pages * heap.per_page > start for pages in heap.pages) or len(heap.pages)
-            stop = start + max(1, limit // max(parts, 1))
-            bounds = (divmod(slot, heap.per_page) for slot in (start, stop))
-            with _by_ctid():
-                answer = self._ask(query, *(f"({p},{i + 1})" for p, i in bounds), str(stop >= end))
-            start, end = stop, end if stop < end or answer.json(2) else None
-            yield *ends.unpack(answer), (start, end)
+    def rows_of(self, sources: list[Id], targets: list[Id], limit: int) -> list[FoundRow]:
+        seeks = not self.survey.missing_indexes
+        query = rows_of_pairs(self._tables, self.layout, (self._ids, self._far), limit, seeks)
+        asked = query, self._ids.pack(sources), self._far.pack(targets)
+        [answer] = self._reader.run(self.timeout, asked, plans="index" if seeks else "any")
+        return list(map(tuple, answer.json() or ()))
 
     def find(self, name: Any) -> Id | None:
         return self.find_all([name])[0]
@@ -444,14 +437,3 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         # One of the names is no value of that type.
         half = len(names) // 2
         return self.find_all(names[:half]) + self.find_all(names[half:]) if half else [None]
-
-
-@contextlib.contextmanager
-def _by_ctid() -> Iterator[None]:
-    """An extension may take ctids away during a run, as by compressing a partition."""
-    try:
-        yield
-    except Exception as error:
-        if errors.sqlstate(error) in _NO_CTID:
-            raise Stale(f"The server no longer finds rows by ctid ({error}).") from None
-        raise

@@ -18,20 +18,26 @@ from ...lookups.gains import Gains
 from ...lookups.patch import Pairs, Patch, pairs_in, patch_around
 from ...structures.arrays import Ints
 from ...structures.bit_rows import members
+from .gaps import GapStep, gaps_among
 
 MOST_PER_VERTEX = 100
 """A clique is passed over once each of its vertices is in this many listed ones."""
 
 
 class Rule(NamedTuple):
-    """A clique of ``least`` or more vertices passes if this ``share`` of its pairs is recent."""
+    """A group of ``least`` or more vertices passes if this ``share`` of its edges is recent.
+
+    It may lack up to ``missing`` of its pairs.
+    """
 
     least: int
     share: Fraction
+    missing: int = 0
 
-    def needed(self, size: int) -> int:
-        """Return how many pairs must be recent."""
-        return -(-size * (size - 1) * self.share.numerator // (2 * self.share.denominator))
+    def needed(self, size: int, gaps: int | None = None) -> int:
+        """Return how many edges must be recent. If the gaps are not known, that is the fewest."""
+        edges = size * (size - 1) // 2 - (self.missing if gaps is None else gaps)
+        return -(-edges * self.share.numerator // self.share.denominator)
 
     @property
     def core_degree(self) -> int:
@@ -56,8 +62,8 @@ class ListedCliques:
 class Site(NamedTuple):
     """A patch to list cliques in, with its ``joined`` and its ``recent`` pairs.
 
-    A listed clique has all of ``held``, and one of the pairs ``own`` if those are given. The patch
-    must have every vertex that could join such a clique.
+    A listed clique has all of ``held``, and one of the pairs ``own`` if those are given. They are
+    the new pairs of a ``crowd``. The patch must have every vertex that could join such a clique.
     """
 
     patch: Patch
@@ -65,13 +71,14 @@ class Site(NamedTuple):
     recent: Pairs
     held: int = 0
     own: Pairs | None = None
+    crowd: Ints | None = None
 
 
 def site_of_crowd(gains: Gains, crowd: Ints, recent_from: Time) -> Site:
     patch = patch_around(gains.growth, [crowd], recent_from)
     [joined] = pairs_in(gains.growth.now, [patch])
     [recent] = gains.pairs_since(recent_from, [patch], [joined])
-    return Site(patch, joined, recent, own=gains.pairs_of(crowd, patch, joined))
+    return Site(patch, joined, recent, own=gains.pairs_of(crowd, patch, joined), crowd=crowd)
 
 
 class TooSlow(Exception):
@@ -99,7 +106,7 @@ class Enumeration:
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
         """Yield the bits of each clique that was not listed before, and its recent pairs."""
-        (patch, _, recent, held, _), listed = self.site, self.listed
+        (patch, _, recent, held, *_), listed = self.site, self.listed
         keys = patch.keys.tolist()
         self._spare = patch.everyone
         if listed.at_vertices:
@@ -125,7 +132,8 @@ class Enumeration:
     def _passing(self, clique: int) -> int | None:
         patch = self.site.patch
         size, count = patch.vertex_count(clique), patch.count(self.site.recent, clique)
-        passes = size >= self.rule.least and count >= self.rule.needed(size)
+        gaps = gaps_among(self.site.joined.rows, clique) if self.rule.missing else 0
+        passes = size >= self.rule.least and count >= self.rule.needed(size, gaps)
         return count if passes and self._has_own_pair(clique) else None
 
     def _has_own_pair(self, bits: int) -> bool:
@@ -167,6 +175,26 @@ class Enumeration:
             gained = (recent[v] & chosen).bit_count()
             yield _State(chosen | 1 << v, left & links[v], done & links[v], count + gained)
             left, done = left ^ 1 << v, done | 1 << v
+
+
+class GapEnumeration(Enumeration):
+    """The same for groups that may lack some pairs. Its patch must have no twins."""
+
+    def _branches(self, state: _State) -> Iterator[_State]:
+        (patch, joined, recent, *_), rule = self.site, self.rule
+        self.spend(3 * (state.chosen | state.left | state.done).bit_count())
+        step = GapStep(joined.rows, rule.missing, rule.least, *state[:3])
+        chosen, left = step.chosen, step.left
+        if step.is_dead or not self._has_own_pair(chosen | left):
+            return
+        count = patch.count(recent, chosen)
+        if not left:
+            yield _State(chosen, 0, 0, count)
+        elif may_pass(rule, recent.rows, chosen, left, count, range(1, step.most_added() + 1)):
+            for branch in step.branches():
+                if self._is_tangled(chosen | left):
+                    return
+                yield _State(*branch, 0)
 
 
 def may_pass(

@@ -9,8 +9,10 @@ from __future__ import annotations
 import bisect
 import heapq
 import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +25,9 @@ from ...lookups.patch import Patch
 from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Ragged, contains
 from ...structures.bit_rows import bits_of, members
+from .gaps import MOST_WIDENED, around_cliques, could_grow, gaps_among, widened
 from .roots import Region, Root, Score, best_case, links_of
-from .search import RootSearch
+from .search import GapSearch, RootSearch
 
 EFFORT = 5e6
 """Modelled microseconds that ``auto`` spends on a search, beyond reading what it searches."""
@@ -190,16 +193,18 @@ class Ranking:
             if 2 * len(self._visited.intersection(vertices)) > len(vertices):
                 self.complete = False
                 return None
-        (new, size), held = root.bound, self._overlaps(root.held)
+        (new, size), held, missing = root.bound, self._overlaps(root.held), self._wanted.missing
         for place, inside in self._overlaps(everyone).items():
-            if held[place] > len(everyone) - inside:
+            outside = len(everyone) - inside + missing
+            if held[place] > outside:
                 return None
-            size = min(size, 2 * (len(everyone) - inside))
+            size = min(size, 2 * outside)
         if self._new is not None:
             new = min(new, best_case(size, timed=True)[0])
             if not looked_at:
                 self._load.cost += _PAIR_COST * float(self._new.degrees(everyone).sum())
-                new = min(new, self._new.most_among(everyone))
+                beside = self._new.most_beside(everyone, missing) if missing else 0
+                new = min(new, self._new.most_among(everyone) + beside)
         return (new, size) if size >= self._wanted.least and (new or self._new is None) else None
 
     def _search(self, roots: list[Root]) -> None:
@@ -209,7 +214,10 @@ class Ranking:
                 small.append(root)
             else:
                 self._expand(root)
-        if small:
+        if self._wanted.missing:
+            for root in small:
+                self._search_with_gaps(root)
+        elif small:
             for root, links in zip(small, links_of(self._lookups, small), strict=True):
                 self._search_one(root, links)
 
@@ -222,7 +230,7 @@ class Ranking:
         copy = finish(among.read())
         self._load.cost += _PAIR_COST * 20 * copy.graph.edge_count
         region = Region(root.held, copy, copy.graph.keys)
-        parts = region.roots(self._wanted.least, self._new is not None)
+        parts = region.roots(self._wanted, self._new is not None)
         most = root.bound[0]
         self.add(part._replace(bound=(min(part.bound[0], most), part.bound[1])) for part in parts)
 
@@ -238,19 +246,54 @@ class Ranking:
             self._search([root._replace(held=held, candidates=left)])
 
     def _search_one(self, root: Root, links: list[int]) -> None:
-        held, candidates, region = root.held, root.candidates, root.region
+        def can_grow(clique: Ints, bits: int) -> bool:
+            region = root.region
+            return region is not None and region.can_grow(clique[len(region.held) :])
+
+        self._run_search(root, root, links, RootSearch, can_grow)
+
+    def _search_with_gaps(self, root: Root) -> None:
+        """Search a root together with the vertices around it, all as candidates."""
+        lookups, missing = self._lookups, self._wanted.missing
+        core, around = np.sort(np.append(root.held, root.candidates)), root.held[:0]
+        most = MOST_WIDENED if math.isfinite(self._effort) else math.inf
+        if fits := len(core) <= most:
+            least = max(self._wanted.least, self._floor[1] + 1 if self._new is None else 0)
+            around = around_cliques(lookups, core, len(root.held), least, missing)
+        if not (fits := fits and len(core) + len(around) <= most):
+            self.complete, around = False, around[:0]
+        keys = widened(root.held, core, around)
+        [links] = lookups.links(Ragged.of([keys]))
+        held = (1 << len(root.held)) - 1
+        if gaps_among(links, held) > missing:  # The store has changed.
+            return
+
+        def can_grow(group: Ints, bits: int) -> bool:
+            return fits and could_grow(lookups, np.sort(group), missing - gaps_among(links, bits))
+
+        search = partial(GapSearch, missing=missing, held=held)
+        self._run_search(root, Root(root.bound, keys[:0], keys), links, search, can_grow)
+
+    def _run_search(
+        self,
+        root: Root,
+        searched: Root,
+        links: list[int],
+        make_search: Callable[..., RootSearch],
+        can_grow: Callable[[Ints, int], bool],
+    ) -> None:
+        """Search for a root's groups. The bits of ``links`` are the candidates of ``searched``."""
+        held, candidates = searched.held, searched.candidates
 
         def chosen(bits: int) -> Ints:
             return np.append(held, candidates[list(members(bits))])
 
         def is_ruled_out(bits: int) -> bool:
-            clique = chosen(bits)
-            can_grow = region is not None and region.can_grow(clique[len(region.held) :])
-            return can_grow or self._is_known(clique)
+            return can_grow(clique := chosen(bits), bits) or self._is_known(clique)
 
-        new_links, gains, new = self._new_links(root)
+        new_links, gains, new = self._new_links(searched)
         floor, inside = self._floor, self._overlaps(held)
-        search = RootSearch(
+        search = make_search(
             links=links,
             new_links=new_links,
             gains=gains,

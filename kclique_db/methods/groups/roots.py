@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...lookups.base import Lookups, Resident
+from ...questions import LeadingGroups
 from ...structures.arrays import Ints, Mask, Ragged, shared
 
 Score: TypeAlias = tuple[int, int]
@@ -24,7 +25,8 @@ class Root(NamedTuple):
     """A clique (``held``), sorted ``candidates`` to add to it, and a ``bound`` on their score.
 
     Both are keys of the whole graph. If the candidates are only some of the clique's common
-    neighbours, the root is part of a ``region``.
+    neighbours, the root is part of a ``region``. Where groups may lack some pairs, a root stands
+    for each group that has such a clique, and no other member that is joined to all of it.
     """
 
     bound: Score
@@ -51,9 +53,9 @@ class Region(NamedTuple):
                 break
         return bool(len(common))
 
-    def roots(self, least: int, timed: bool) -> Iterator[Root]:
+    def roots(self, wanted: LeadingGroups, timed: bool) -> Iterator[Root]:
         """Yield a root for each vertex, with its neighbours of higher degree, the best first."""
-        graph = self.lookups.graph
+        graph, least = self.lookups.graph, wanted.least_clique
         degrees = np.diff(graph.offsets)
         if graph.edge_count > MOST_WITHOUT_NUMBA:
             from .colouring import clique_bounds  # Imports Numba.
@@ -69,7 +71,7 @@ class Region(NamedTuple):
             others = graph.adjacent[graph.offsets[row] : graph.offsets[row + 1]]
             candidates = self.keys[others[_is_later(degrees, row, others)]]
             held = np.append(self.held, self.keys[row])
-            yield Root(best_case(int(sizes[row]), timed), held, candidates, self)
+            yield Root(best_case(int(sizes[row]) + wanted.missing, timed), held, candidates, self)
 
 
 def best_case(size: int, timed: bool) -> Score:

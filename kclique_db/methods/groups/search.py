@@ -9,9 +9,14 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
-from ...structures.bit_rows import members
+from ...structures.bit_rows import colour_count, members
+from .gaps import GapStep
 from .roots import Score
+
+_State: TypeAlias = tuple[int, int, int, Score]
+"""The chosen candidates, those left to try, those that are done, and the score so far."""
 
 _STEP_COST = 4.0
 _MEMBER_COST = 0.7
@@ -52,7 +57,7 @@ class RootSearch:
 
     def run(self, count: int, allowance: float, check: Callable[[], object]) -> bool:
         """Find the ``count`` best cliques above the floor. Return False if work ran out first."""
-        stack, steps = [(0, (1 << len(self.links)) - 1, 0, self.start)], 0
+        stack, steps = [self._first_state()], 0
         price = _MEMBER_COST * (1 + len(self.links) / _BITS_PER_COST)
         while stack:
             # The first descent is always made, so that even a costly root gives some group.
@@ -71,6 +76,9 @@ class RootSearch:
                     self._keep(score, chosen, count)
         return True
 
+    def _first_state(self) -> _State:
+        return 0, (1 << len(self.links)) - 1, 0, self.start
+
     def _keep(self, score: Score, chosen: int, count: int) -> None:
         heapq.heappush(self.found, (score, chosen))
         if len(self.found) > count:
@@ -78,9 +86,7 @@ class RootSearch:
         if len(self.found) == count:
             self.floor = self.found[0][0]
 
-    def _branches(
-        self, chosen: int, left: int, done: int, score: Score
-    ) -> list[tuple[int, int, int, Score]]:
+    def _branches(self, chosen: int, left: int, done: int, score: Score) -> list[_State]:
         """Return the next states, with the most promising last."""
         links, count = self.links, left.bit_count()
         if not self._may_rank(chosen, left, score, count):
@@ -94,7 +100,7 @@ class RootSearch:
                 score = self._with(v, chosen, score)
                 chosen, left, done = chosen | 1 << v, left ^ 1 << v, done & links[v]
             return [(chosen, left, done, score)]
-        if not self._may_rank(chosen, left, score, self._colours(left)):
+        if not self._may_rank(chosen, left, score, colour_count(links, left)):
             return []
         states = []
         options = {v: self._with(v, chosen, score) for v in members(left & ~links[pivot])}
@@ -126,13 +132,34 @@ class RootSearch:
                 return False
         return size + most >= self.least and (new, size + most) > self.floor
 
-    def _colours(self, left: int) -> int:
-        colours = 0
-        while left:
-            colours += 1
-            free = left
-            while free:
-                v = free.bit_length() - 1
-                left ^= 1 << v
-                free = (free ^ 1 << v) & ~self.links[v]
-        return colours
+
+@dataclass(kw_only=True)
+class GapSearch(RootSearch):
+    """The same for groups that may lack ``missing`` pairs. The ``held`` vertices are bits too."""
+
+    missing: int
+    held: int
+
+    def _first_state(self) -> _State:
+        everyone = (1 << len(self.links)) - 1
+        return self.held, everyone ^ self.held, 0, self._score(self.held)
+
+    def _branches(self, chosen: int, left: int, done: int, score: Score) -> list[_State]:
+        least = max(self.least, self.floor[1] + 1 if self.new_links is None else 0)
+        self.work += 3 * _MEMBER_COST * (chosen | left | done).bit_count()
+        step = GapStep(self.links, self.missing, least, chosen, left, done)
+        chosen, left, score = step.chosen, step.left, self._score(step.chosen)
+        if step.is_dead or not self._may_rank(chosen, left, score, step.most_added()):
+            return []
+        if not left:
+            return [(chosen, 0, 0, score)]
+        states = [
+            (*state, self._with((state[0] ^ chosen).bit_length() - 1, chosen, score))
+            for state in step.branches()
+        ]
+        return states[::-1]
+
+    def _score(self, bits: int) -> Score:
+        rows = self.new_links
+        ends = sum((rows[v] & bits).bit_count() for v in members(bits)) if rows else 0
+        return ends // 2, bits.bit_count()

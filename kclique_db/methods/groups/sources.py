@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -34,8 +35,8 @@ _TRIED_MEMBERS = 16
 """The common neighbours of a clique are first narrowed down by this many of its members."""
 
 
-def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
-    """Return the root that holds one clique, which may be very large."""
+def around(lookups: Lookups, clique: Ints, timed: bool, missing: int) -> Root:
+    """Return the root that holds one group, which may be very large."""
     first = common_neighbors(lookups, clique[None, :_TRIED_MEMBERS]).row(0)
     left = np.setdiff1d(first, clique)
     for start in range(_TRIED_MEMBERS, len(clique), _EDGES_AT_ONCE):
@@ -44,12 +45,18 @@ def around(lookups: Lookups, clique: Ints, timed: bool) -> Root:
         some = clique[start : start + _EDGES_AT_ONCE]
         joined = lookups.keep_neighbors(Ragged.of([some]).take(np.zeros_like(left)), left)
         left = left[joined.lengths == len(some)]
-    return Root(best_case(len(clique) + len(left), timed), clique, left)
+    return Root(best_case(len(clique) + len(left) + missing, timed), clique, left)
 
 
-def add_crowds(ranking: Ranking, new: Gains, least: int, center: Ints | None = None) -> None:
-    """List the cliques of each crowd, or those that have a ``center``, and offer them all."""
-    meter, rule, listed = new.growth.meter, Rule(least, Fraction(0)), ListedCliques()
+def add_crowds(
+    ranking: Ranking, new: Gains, question: LeadingGroups, center: Ints | None = None
+) -> None:
+    """List the cliques of each crowd, or those that have a ``center``, and offer them all.
+
+    A crowd is too large to be searched for groups with gaps.
+    """
+    meter, rule, listed = new.growth.meter, Rule(question.least, Fraction(0)), ListedCliques()
+    ranking.complete &= not (question.missing and new.crowds)
 
     def spend(vertices: int) -> None:
         meter.check()
@@ -76,18 +83,18 @@ def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, question: Lea
     graph = SimpleGraph.from_pages([tuple(new.loose.T)], lookups.meter.check)
     alone = MemoryLookups(graph, lookups.meter)
     among_new = Ranking(alone, None, question, max(ranking.effort_left, EFFORT))
-    among_new.add(whole_region(alone).roots(question.least, timed=False))
+    among_new.add(whole_region(alone).roots(question, timed=False))
     among_new.run()
     ranking.complete &= among_new.complete
     for found in among_new.result():
         ranking.renew_effort()
-        ranking.search_now(around(lookups, graph.keys[found.members], timed=True))
+        ranking.search_now(around(lookups, graph.keys[found.members], True, question.missing))
     ranking.renew_effort()
 
 
-def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, least: int) -> None:
+def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, question: LeadingGroups) -> None:
     """Make a root of each new edge: first those whose ends have other new ones, and cheap ones."""
-    ends, costs = new.loose, lookups.profile.costs
+    ends, costs, least = new.loose, lookups.profile.costs, question.least_clique
     busy = new.degrees(ends.ravel()).reshape(-1, 2).clip(max=least).prod(axis=1)
     ends = ends[np.argsort(-busy, kind="stable")]
     reserve = _KEPT_FOR_SEARCH * ranking.effort_left if np.isfinite(ranking.effort_left) else 0
@@ -102,7 +109,7 @@ def add_new_edges(ranking: Ranking, lookups: Lookups, new: Gains, least: int) ->
             if ranking.effort_left - 2 * costs.entry * bounds[order[run]].sum() < reserve:
                 ranking.complete = False
                 break
-            if not _add_roots(ranking, lookups, some[order[run]], least, new):
+            if not _add_roots(ranking, lookups, some[order[run]], question, new):
                 return
 
 
@@ -114,7 +121,7 @@ def add_sampled(
 ) -> None:
     """Make roots of the cliques that walks value most, since those lie in the densest places."""
     ranking.complete = False
-    k, wanted = question.least, max(_SEEDS_PER_GROUP * question.most, _LEAST_SEEDS)
+    k, wanted = question.least_clique, max(_SEEDS_PER_GROUP * question.most, _LEAST_SEEDS)
     allowance = ranking.effort_left * _KEPT_FOR_SEARCH
     # With top, the sampler keeps the ids of all the cliques that it has met.
     with closing(Sampler(lookups, replace(question.count_of([k]), top=1))) as sampler:
@@ -127,28 +134,31 @@ def add_sampled(
     firsts = np.sort(np.unique(leaves.draws[best], return_index=True)[1])
     cliques = leaves.members[best[firsts]]
     if len(crowd := lookups.known_clique()) >= k:
-        ranking.search_now(around(lookups, crowd, timed=False))
+        ranking.search_now(around(lookups, crowd, False, question.missing))
         cliques = cliques[2 * contains(crowd, cliques).sum(axis=1) <= k]
     cliques = np.unique(np.sort(cliques[:wanted], axis=1), axis=0)
-    _add_roots(ranking, lookups, cliques, k, None)
+    _add_roots(ranking, lookups, cliques, question, None)
 
 
 def _add_roots(
-    ranking: Ranking, lookups: Lookups, cliques: Ints, least: int, new: Gains | None
+    ranking: Ranking, lookups: Lookups, cliques: Ints, question: LeadingGroups, new: Gains | None
 ) -> bool:
     """Make a root of each clique. Return False if the roots would not fit in memory."""
     common = common_neighbors(lookups, cliques)
     if not ranking.reserve_bytes(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
         return False
-    sizes, gains = common.lengths + cliques.shape[1], np.zeros(len(cliques), np.int64)
+    missing = question.missing
+    sizes, gains = common.lengths + cliques.shape[1] + missing, np.zeros(len(cliques), np.int64)
     if new is not None:
         owners, others = common.flatten()
         ends = np.bincount(owners, new.degrees(others), len(cliques)).astype(np.int64)
         ends += new.degrees(cliques.ravel()).reshape(cliques.shape).sum(axis=1)
-        gains = np.minimum(ends // 2, sizes * (sizes - 1) // 2)
+        # The new edges of a member outside the clique are counted at only one of their ends.
+        most = ends + math.comb(missing, 2) if missing else ends // 2
+        gains = np.minimum(most, sizes * (sizes - 1) // 2)
     rows = np.lexsort((-sizes, -gains))
     ranking.add(
         Root((int(gains[row]), int(sizes[row])), cliques[row], common.row(row))
-        for row in rows[sizes[rows] >= least]
+        for row in rows[sizes[rows] >= question.least]
     )
     return True

@@ -104,15 +104,20 @@ class SubgraphSampler:
 
     def take(self, step: Step) -> Generator[float, None, None]:
         """Take a sample, and yield the share that is done whenever it is safe to pause."""
-        kept, spreads, way = self._by_row, self.spreads, step.way
-        if not (kept and way == "by_row" and step.share == kept.share):
-            if (kept := (yield from self._keep(step))) is None:
-                self.spoilt.append(way)
-                return
-            spreads = yield from self._count(kept, way)
+        kept = self._by_row
+        if not (kept and step.way == "by_row" and step.share == kept.share):
+            kept = yield from self._keep(step)
+        if kept is None:
+            self.spoilt.append(step.way)
+        else:
+            yield from self.add(kept, step.way, step.asked)
+
+    def add(self, kept: Kept, way: Way, asked: int = 0) -> Generator[float, None, None]:
+        """Count a sample that has been fetched, and bring the findings up to date."""
+        spreads = self.spreads if kept is self._by_row else (yield from self._count(kept, way))
         if way == "by_row":
             pairs = zip(spreads, self._censuses, strict=True)
-            spreads = [self.checker.corrected(*pair, kept, step.asked) for pair in pairs]
+            spreads = [self.checker.corrected(*pair, kept, asked) for pair in pairs]
         edges = kept.graph.edge_count + self._findings[0].samples * (way == self.way == "by_color")
         self._looks += 1
         self.way, self.share, self.spreads = way, kept.share, spreads

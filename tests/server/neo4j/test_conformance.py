@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from kclique_db.adapters.neo4j import adapter, survey
+from kclique_db.adapters.neo4j import scans, survey
 
 from kclique_db.testing import conformance
 
@@ -71,7 +71,7 @@ class TestAmongOtherData(conformance.AdapterSuite):
     @pytest.fixture(params=["ranges", "lists", "sparse relationship ids"])
     def make_graph(self, request, space, monkeypatch):
         monkeypatch.setattr(survey, "SCATTERED", 2 if request.param == "lists" else 1 / 8)
-        monkeypatch.setattr(adapter, "MAX_SLICE", 10)
+        monkeypatch.setattr(scans, "MAX_SLICE", 10)
         if request.param == "sparse relationship ids":
             monkeypatch.setattr(survey, "DENSE", 2)
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from kclique_db.adapters.neo4j import adapter, survey
+from kclique_db.adapters.neo4j import scans, survey
 from support import real_graphs
 from support.neo4j_graphs import through
 from support.small_graphs import cliques, complete, random_graph, two_hubs
@@ -77,7 +77,7 @@ def test_two_hubs_are_read_in_bounded_statements(space, sent, monkeypatch):
     graph = space.graph(two_hubs(100_000))
     check(graph, 3, 100_000, draws=["edges"])
     monkeypatch.setattr(survey, "DENSE", 2)
-    monkeypatch.setattr(adapter, "MAX_SLICE", 40_000)
+    monkeypatch.setattr(scans, "MAX_SLICE", 40_000)
     run = graph.adapter.start_run()
     pages = [len(sources) for sources, _, _ in run.scan(None, 10_000)]
     assert (sum(pages), max(pages)) == (200_001, 10_000)

@@ -19,7 +19,7 @@ from kclique_db.cli import count, demo
 
 PRECISE = ("--method", "walk", "--error", "0.00001", "--seed", 1)
 ENDLESS = ("-k", "20", "--method", "exact")
-FIELDS = [field.name for field in dataclasses.fields(kc.Estimate)]
+FIELDS = [f.name for f in dataclasses.fields(kc.Estimate) if f.name not in ("by", "since", "until")]
 HOSTILE = "[red]x[/]:smile:\x1b[2J"
 ESCAPED = r"[red]x[/]:smile:\x1b[2J"
 

@@ -62,7 +62,7 @@ def selection(projected, max_sharers):
 
 
 def find_rings(graph, rule, since, recent_from, part=None):
-    with opened(graph, since=since) as (_, growth):
+    with opened(graph, since=since) as (_, growth, _):
         if part:
             growth.look_only_at(*part)
         question = rings.RingQuestion(rule, recent_from, lambda names: True, 10**6)

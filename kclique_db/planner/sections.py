@@ -1,0 +1,73 @@
+"""Plans a count of several sections: they share passes over the rows, or each runs alone."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
+
+from ..inputs.plan import Plan, Route
+from ..lookups.session import Opened
+from ..lookups.split_rows import most_whole_rows
+from ..questions import Count
+from .others import plan_new_rows
+from .reads import can_sample, read
+from .subgraphs import suits_subgraph
+
+_Value = TypeVar("_Value", bound=Hashable)
+
+_USUAL_RUN = 1e7
+"""Modelled microseconds for one section's own run on a graph that is too large to read."""
+_FULLEST_PASS = 0.9
+
+
+def may_thin(opened: Opened, question: Count) -> bool:
+    """Return whether a sample of a section's rows could answer the question."""
+    is_plain = type(question) is Count and not question.top and suits_subgraph(question)
+    profile = opened.lookups.profile
+    return is_plain and not (opened.lookups.crowd or profile.two_sided)
+
+
+def can_pass(opened: Opened) -> bool:
+    """Return whether the limits on rows and time allow a pass over all rows."""
+    assert opened.rows is not None
+    stored = opened.rows.lookups
+    rows = stored.read_rows()
+    return opened.rows.has_details and not stored.meter.obstacle(0, rows, stored.read_cost())
+
+
+def plan_steps(opened: Opened, question: Count, steps: int | None) -> Plan:
+    """Plan the steps of a trend. Their number is ``None`` if only a scan could tell it."""
+    assert opened.rows is not None
+    stored, approach = opened.rows.lookups, question.approach
+    alone = Plan(Route.ALONE, 0, "A pass over all rows would cost more, or is not possible.")
+    if not can_pass(opened):
+        return alone
+    if not stored.resident and stored.profile.indexed and steps is not None:
+        if opened.growth and plan_new_rows(opened.growth).route is Route.AROUND:
+            return alone
+        fits = stored.expected_edges() <= most_whole_rows(stored.meter.limits.max_memory)
+        is_slow = not fits and steps * _USUAL_RUN < stored.read_cost()
+        wants_walks = approach.method in ("walk", "ers")
+        if can_sample(opened.lookups, approach.draw) and (wants_walks or is_slow):
+            return alone
+        if not (fits or may_thin(opened, question)):
+            return alone
+    return read(stored, "One pass serves every step.")
+
+
+def further_passes(opened: Opened, rows: Mapping[_Value, int]) -> list[list[_Value]]:
+    """Group the values that a first pass left open, so that each group's rows fit in memory.
+
+    ``rows`` has each value's number of rows. A value that is in no group gets a run of its own.
+    """
+    assert opened.rows is not None
+    stored = opened.rows.lookups
+    if opened.growth and stored.profile.indexed:
+        return []  # A run of its own looks only around the new rows.
+    most = _FULLEST_PASS * most_whole_rows(stored.meter.limits.max_memory)
+    groups: list[list[_Value]] = [[]]
+    for value in sorted(rows, key=rows.__getitem__):
+        if sum(map(rows.__getitem__, groups[-1])) + rows[value] > most:
+            groups.append([])
+        groups[-1].append(value)
+    return [group for group in groups if len(group) > 1]
