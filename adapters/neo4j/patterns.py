@@ -91,7 +91,12 @@ class PatternStatements(Statements):
 
     @property
     def _match(self) -> str:
-        where = f" WITH * WHERE ({text_of(self.where)})" if self.where else ""
+        """Each match starts from a node that is known.
+
+        Given a bare condition, the planner might instead scan an index that serves it, once for
+        each such node.
+        """
+        where = f" WITH * WHERE any(_o IN [1] WHERE ({text_of(self.where)}))" if self.where else ""
         return f"MATCH {text_of(self.pattern)}{where}"
 
     @property

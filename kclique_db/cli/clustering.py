@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     store, keywords = options.store_and_keywords(arguments)
     if split := sections.split_of(arguments):
         counts = sections_of(Clustering, store, 3, keywords, split, clustering_updates)
-        return sections.run(counts, arguments)
+        return sections.run(counts, split, arguments)
     if arguments.plot is not None:
         raise InputError("--plot draws the clustering of values or steps: give --by or --step.")
     clustering = prepare(Clustering, store, 3, keywords)

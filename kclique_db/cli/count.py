@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     store, keywords = options.store_and_keywords(arguments)
     if split:
         counts = sections_of(Count, store, arguments.k, keywords, split, estimates)
-        return sections.run(counts, arguments)
+        return sections.run(counts, split, arguments)
     count = prepare(Count, store, arguments.k, keywords)
     question = count.question
     history: list[Estimate] | None = None

@@ -7,10 +7,12 @@ import contextlib
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from ..engine.sections import SectionCounts, in_order
 from ..inputs.split import Split, make_split
+from ..lookups.epochs import epoch_of
 from ..result import FORECAST, Update, describe_figure, section_of, subject_of, top_of, written
 from . import wording
 from .text import printable, tell
@@ -32,7 +34,7 @@ def split_of(arguments: argparse.Namespace) -> Split | None:
     return make_split(arguments.by, arguments.step)
 
 
-def run(counts: SectionCounts[Any], arguments: argparse.Namespace) -> int:
+def run(counts: SectionCounts[Any], split: Split, arguments: argparse.Namespace) -> int:
     """After Ctrl-C or an error, the sections that were counted are still shown."""
     if arguments.plot is not None:
         from ..monitor.plots import require_plotting
@@ -50,9 +52,9 @@ def run(counts: SectionCounts[Any], arguments: argparse.Namespace) -> int:
                     told.add(text)
                     tell("warning", text)
     finally:
-        if finals := in_order(finals):
+        if finals := [_with_dates(final, split) for final in in_order(finals)]:
             if not arguments.json:
-                sys.stdout.write("".join(f"{line}\n" for line in _summary(finals, arguments.by)))
+                sys.stdout.write("".join(f"{line}\n" for line in _summary(finals, split.by)))
                 sys.stdout.flush()
             for text in _warnings(finals):
                 if text not in told:
@@ -60,8 +62,18 @@ def run(counts: SectionCounts[Any], arguments: argparse.Namespace) -> int:
     if arguments.plot is not None:
         from .section_plots import plot_sections
 
-        plot_sections(finals, arguments.by, arguments.plot)
+        plot_sections(finals, split.by, arguments.plot)
     return 0
+
+
+def _with_dates(final: Update, split: Split) -> Update:
+    """Show the months of a column of Unix times, say, as dates and not as numbers."""
+    if isinstance(split.step, int | float) or not (epoch := epoch_of(final.until)):
+        return final
+    since, until = (
+        None if at is None else epoch.moment(cast(float, at)) for at in (final.since, final.until)
+    )
+    return replace(final, since=since, until=until)
 
 
 def _summary(finals: Sequence[Update], by: str | None) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,8 +114,20 @@ class _Finder:
             self._route = self._follow_reads()
         effort += _EFFORT_PER_GROUP * question.most
         effort = math.inf if question.approach.method == "exact" else effort
-        lookups, self.namer = self._lookups, Namer(self._lookups, new, bool(missing))
-        self.ranking = ranking = Ranking(lookups, new, question, effort, self._is_known)
+        self.namer = Namer(self._lookups, new, bool(missing))
+        # A search with gaps is slower, and might run out before it met even the plain groups.
+        plain = self._rank(replace(question, missing=0), new, effort, []) if missing else None
+        self._rank(question, new, effort, plain.result() if plain else [])
+
+    def _rank(
+        self, question: LeadingGroups, new: Gains | None, effort: float, known: list[Found]
+    ) -> Ranking:
+        """Search for the leading groups, and first around those that are ``known``."""
+        lookups, missing = self._lookups, question.missing
+        ranking = Ranking(lookups, new, question, effort, self._is_known)
+        self.ranking = self.ranking or ranking
+        sources.add_around(ranking, lookups, (each.members for each in known), new, missing)
+        self.ranking = ranking
         if question.vertex is not None:
             if (key := find_in_copy(lookups, self._store, question.vertex)) is not None:
                 center = np.array([key])
@@ -130,8 +143,9 @@ class _Finder:
         else:
             assert lookups.resident is not None
             ranking.add(whole_region(lookups.resident).roots(question, timed=False))
-        with lookups.meter.progress.stage(0.9):
+        with lookups.meter.progress.stage(0.5 if missing < self._question.missing else 0.9):
             ranking.run()
+        return ranking
 
     def _is_known(self, clique: Ints) -> bool:
         return self._wanted is not None and not self._wanted(self.namer.names([clique])[0])

@@ -38,8 +38,13 @@ class Epoch(NamedTuple):
     def seconds(self, number: float) -> float:
         return float((number - self.at_1970) / self.per_second)
 
+    def moment(self, number: float) -> datetime:
+        """Return the time that a number stands for, or the nearest that Python can hold."""
+        seconds = min(max(self.seconds(number), -6e10), 2.5e11)
+        return datetime(1970, 1, 1, tzinfo=None if self.is_local else UTC) + timedelta(0, seconds)
+
     def day(self, number: float) -> date:
-        return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=self.seconds(number))).date()
+        return self.moment(number).date()
 
 
 UNIX = {

@@ -166,6 +166,10 @@ class _ClockGrid(_Grid):
                 f"{timeline.name} holds numbers such as {example}, whose size does not show them "
                 "to be Unix times or Excel day numbers. Give step as so many of those numbers."
             )
+        if self._epoch and not scale.warnings:
+            scale.meter.load.warn(
+                f"{timeline.name} holds numbers, which were read as {self._epoch.name}."
+            )
         if self._kind == "date" and not is_days:
             raise InputError(f"{timeline.name} holds dates, so step must be whole days.")
         self._origin = _A_MONDAY if step == "week" else _ORIGIN
@@ -196,8 +200,6 @@ class _ClockGrid(_Grid):
     def _on_the_wall(self, time: Time) -> datetime:
         if not isinstance(time, date):
             assert self._epoch is not None
-            seconds = min(max(self._epoch.seconds(time), -6e10), 2.5e11)
-            wall = _ORIGIN + timedelta(seconds=seconds)
-            time = wall if self._epoch.is_local else wall.replace(tzinfo=UTC)
+            time = self._epoch.moment(time)
         moment = as_moment(time)
         return in_zone(moment, self._zone).replace(tzinfo=None) if moment.tzinfo else moment

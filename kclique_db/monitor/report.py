@@ -41,7 +41,7 @@ figure p { font-size: .85rem; margin: 0; max-height: 7rem; overflow-y: auto }
 line { stroke: #b5b5b5 } line.new { stroke: #c8401e; stroke-width: 2 } b.new { color: #c8401e }
 line.missing { stroke: #1c1c1c; stroke-width: 1.5; stroke-dasharray: 5 4 }
 figure ul { font-size: .8rem; margin: .4rem 0 0; padding: 0; list-style: none; max-height: 11rem;
-  overflow-y: auto; border-top: 1px solid #eee }
+  overflow: auto; white-space: nowrap; border-top: 1px solid #eee }
 circle { fill: #1f5fa8 } text { font-size: 12px; dominant-baseline: middle }
 </style>
 """

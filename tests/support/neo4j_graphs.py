@@ -48,6 +48,13 @@ class Space:
         with self.driver.session() as session:
             return session.run("EXPLAIN RETURN 1").consume().plan["args"]["version"]
 
+    def database_hits(self, text, values):
+        with self.driver.session() as session:
+            plans = [session.run(f"CYPHER replan=force PROFILE {text}", values).consume().profile]
+        for plan in plans:
+            plans.extend(plan.get("children", ()))
+        return sum(plan.get("dbHits", 0) for plan in plans)
+
     def load(self, edges, names=None, **options):
         options = {"label": self.label, "type": self.type} | options
         return load_neo4j(self.url, edge_list(edges, names), **options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
@@ -86,9 +86,17 @@ def add_wholly_new(ranking: Ranking, lookups: Lookups, new: Gains, question: Lea
     among_new.add(whole_region(alone).roots(question, timed=False))
     among_new.run()
     ranking.complete &= among_new.complete
-    for found in among_new.result():
+    groups = (graph.keys[found.members] for found in among_new.result())
+    add_around(ranking, lookups, groups, new, question.missing)
+
+
+def add_around(
+    ranking: Ranking, lookups: Lookups, groups: Iterable[Ints], new: Gains | None, missing: int
+) -> None:
+    """Grow each of some groups at once, with an effort of its own."""
+    for members in groups:
         ranking.renew_effort()
-        ranking.search_now(around(lookups, graph.keys[found.members], True, question.missing))
+        ranking.search_now(around(lookups, members, new is not None, missing))
     ranking.renew_effort()
 
 

@@ -149,12 +149,16 @@ def test_windows_and_groups_of_a_pattern(store, model):
     timed.check_groups(listed, gaps.scores(now, 5, 2, before), 999, distinct=False)
 
 
-def test_a_pattern_finds_its_new_rows_through_the_index(store):
+def test_a_pattern_finds_its_new_rows_through_the_index(store, sent):
     old = [(n, n + 1, 0) for n in range(100, 3000)]
     graph = store.open([*old, *details.PAYMENTS], "node")
     found = kc.groups(graph, 4, since=52)
     assert (found[0].vertices, found.warnings) == (details.RING, ())
     assert found.rows_read < len(old)
+    sent.clear()
+    assert kc.estimate(graph, 3, since=50, within=True, vertex=1).estimate == 3
+    lookups = [statement for statement in sent if "COLLECT { WITH _n" in statement[0]]
+    assert 0 < max(store.space.database_hits(*statement) for statement in lookups) < 1000
     store.space.run("DROP INDEX properties_at")
     assert (
         f"FOR (r:`{store.space.names['W']}`) ON (r.`at`)" in kc.groups(graph, since=52).warnings[0]

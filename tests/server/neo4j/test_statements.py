@@ -48,14 +48,6 @@ def some_ids(space):
     return [i for (i,) in space.run("MATCH (n:{V}) WHERE n.id < 10 RETURN id(n)")]
 
 
-def database_hits(space, text, values):
-    with space.driver.session() as session:
-        plans = [session.run(f"CYPHER replan=force PROFILE {text}", values).consume().profile]
-    for plan in plans:
-        plans.extend(plan.get("children", ()))
-    return sum(plan.get("dbHits", 0) for plan in plans)
-
-
 @pytest.fixture
 def ranges_only(monkeypatch):
     monkeypatch.setattr(survey, "SMALL_STORE", 0)
@@ -75,9 +67,9 @@ def test_database_hits_do_not_grow_with_the_graph(each_space, sent):
     assert len(statements) >= 16
     statements["MATCH (n:" + cypher.quote(space.label) + ") RETURN max(n.id)"] = {}
 
-    before = [database_hits(space, *statement) for statement in statements.items()]
+    before = [space.database_hits(*statement) for statement in statements.items()]
     space.load(np.vstack([EDGES + 100 * copy for copy in range(1, 31)]), if_exists="append")
-    after = [database_hits(space, *statement) for statement in statements.items()]
+    after = [space.database_hits(*statement) for statement in statements.items()]
     # A hole that is filled meanwhile adds a few hits. The scan added above shows that growth tells.
     grown = [text for text, a, b in zip(statements, before, after, strict=True) if b > a + 50]
     assert grown == list(statements)[-1:]
@@ -89,9 +81,9 @@ def test_a_pair_query_walks_the_shorter_list(each_space, sent):
     hub, leaf, other = (run.find(name) for name in (0, 1500, 3000))
     joined = run.pairs([hub, leaf, hub, other], [leaf, hub, other, hub])
     assert joined.tolist() == [True, True, False, False]
-    assert database_hits(each_space, *sent[-1]) < 100
+    assert each_space.database_hits(*sent[-1]) < 100
     run.list_sizes([hub], 2048)
-    assert database_hits(each_space, *sent[-1]) < 10
+    assert each_space.database_hits(*sent[-1]) < 10
 
 
 def test_rows_read_covers_what_pairs_of_hubs_walk(each_space, sent):
@@ -101,7 +93,7 @@ def test_rows_read_covers_what_pairs_of_hubs_walk(each_space, sent):
         assert not lookups.pairs(hubs[:2], hubs[2:]).any()
         counted = lookups.meter.load.rows - before
     assert "EXISTS" in sent[-1][0]
-    assert 0.9 < database_hits(each_space, *sent[-1]) / counted < 1.1
+    assert 0.9 < each_space.database_hits(*sent[-1]) / counted < 1.1
 
 
 @pytest.mark.usefixtures("ranges_only")

@@ -37,6 +37,15 @@ def test_a_table_of_steps(path):
     ]
 
 
+def test_the_table_shows_unix_times_as_dates_and_json_keeps_them(path):
+    path.write_text("src,dst,at\n1,2,1767225600\n")
+    words = "count", path, "--time", "at", "--step", "month"
+    outcome = run(*words)
+    assert outcome.out.splitlines()[1].startswith("2026-02-01T00:00:00Z")
+    assert "read as Unix seconds" in outcome.err
+    assert run(*words, "--json").records[0]["until"] == 1769904000
+
+
 def test_json_lines_name_their_section(path):
     [plain] = run("count", path, "--json").records[-1:]
     by = run("count", path, "--by", "shop", "--json").records[-1]
