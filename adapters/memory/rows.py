@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kclique_db.adapter import Ids, Time
+from kclique_db.errors import InputError
 from kclique_db.row_details import FoundRow, SplitPage
 from kclique_db.structures.arrays import Ints, Mask, contains, sorted_distinct
 
@@ -87,7 +89,8 @@ class Rows:
         column = _taken(self.columns[self.shown[0]], rows)
         if isinstance(column, list):
             return column
-        column = widened(column, self.shown[0])
+        with contextlib.suppress(InputError):  # A float too large to be an id is still a value.
+            column = widened(column, self.shown[0])
         is_array = str(column.type) == "int64" and not column.null_count
         return np.asarray(column) if is_array else _listed(column)
 

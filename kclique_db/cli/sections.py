@@ -113,14 +113,14 @@ def _remark(own: Sequence[Update]) -> str:
 def _warnings(finals: Sequence[Update]) -> list[str]:
     """Give each warning once, and name its first section unless it is about all of them.
 
-    It is no news that some sections have no edge or no triangle, so that is left out.
+    It is no news that some sections count 0, so the warnings that explain a 0 are left out.
     """
     sections: dict[str, dict[str, None]] = {}
     for final in finals:
         for text in final.warnings:
             sections.setdefault(text, {})[section_of(final)] = None
     count = len({section_of(final) for final in finals})
-    plain = {text for final in finals if not final.zero_cause for text in final.warnings}
+    plain = {text for final in finals if final.high != 0 for text in final.warnings}
     lines = []
     for text, (first, *others) in sections.items():
         if len(others) + 1 == count:

@@ -22,7 +22,7 @@ from ..lookups.meter import BudgetReached
 from ..lookups.session import Opened
 from ..lookups.split_rows import Holding
 from ..lookups.steps import Steps
-from ..planner.sections import can_pass, further_passes, may_thin, plan_steps
+from ..planner.sections import can_pass, check_range_is_cheap, further_passes, may_thin, plan_steps
 from ..questions import Count
 from ..result import Coefficient, Estimate, Queries, written
 from ..row_details import RowDetails
@@ -162,7 +162,8 @@ class SectionCounts(Generic[_Update]):
                 for number in numbers
             )
 
-        steps = Steps(bounds, step, may_guess=can_pass(opened))
+        check_range_is_cheap(opened)
+        steps = Steps(bounds, step)
         count = None if steps.is_guess else len(steps.chosen())
         if meter.follow(plan_steps(opened, question, count)).route is Route.ALONE:
             note(steps.cuts, steps.chosen())

@@ -17,7 +17,7 @@ import numpy as np
 from ..adapter import Ids, Time
 from ..errors import InputError
 from ..inputs.split import MOST_SECTIONS
-from ..structures.arrays import Ints, Mask, sorted_distinct
+from ..structures.arrays import Ints, Mask, scrambled, sorted_distinct
 from .fetch import SCAN_PAGE_ROWS
 from .stored_rows import StoredRows
 
@@ -32,7 +32,6 @@ _LEAST_PAGE_ROWS = 2000
 _SHARE_FOR_IDS = 0.4
 _MOST_COLOURS = 2**20
 _MOST_PAGES = 64
-_ODD = 0x1E3779B97F4A7C15
 
 
 class Holding(NamedTuple):
@@ -153,8 +152,8 @@ class SplitRows:
 
     def _keep(self, cell: Cell, sources: Ints, targets: Ints) -> None:
         if self._rows.lookups.live:
-            mixed = (sources * _ODD + targets) * _ODD
-            cell.digest = (cell.digest + int(((mixed ^ mixed >> 29) * _ODD).sum())) % 2**64
+            hashes = scrambled(scrambled(sources) + targets)
+            cell.digest = (cell.digest + int(hashes.sum())) % 2**64
         cell.pages.append(self._thinned(sources, targets, cell.colors))
         cell.held += len(cell.pages[-1][0])
         if len(cell.pages) > _MOST_PAGES:  # Many small arrays would take more than their rows.

@@ -6,6 +6,7 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from datetime import UTC, date, datetime, timedelta
+from fractions import Fraction
 from typing import Any
 
 from ..adapter import Time
@@ -25,16 +26,17 @@ _A_MONDAY = datetime(1970, 1, 5)
 class Steps:
     """The steps of a window. Step ``n`` runs from ``cuts[n - 1]`` up to ``cuts[n]``.
 
-    Without an index, the oldest and the newest time would each take a scan to find. With
-    ``may_guess``, the cuts instead reach far to each side of the few times that were seen, and
-    ``chosen`` later drops the steps that turn out to lie outside the rows.
+    Without an index, the oldest and the newest time would each take a scan to find. The cuts
+    are then a guess, which reaches far to each side of the few times that were seen. After the
+    pass, ``chosen`` drops the steps that turned out to lie outside the rows.
     """
 
-    def __init__(self, bounds: Bounds, step: Step, may_guess: bool) -> None:
+    def __init__(self, bounds: Bounds, step: Step) -> None:
         scale, self._bounds = bounds.scale, bounds
         since, until = bounds.since, bounds.until
-        self.is_guess = may_guess and scale.timeline.is_sample and scale.extremes is not None
-        low, high = _extremes(bounds, self.is_guess)
+        is_seen = scale.extremes is not None
+        self.is_guess = scale.timeline.is_sample and is_seen and None in (since, until)
+        low, high = _extremes(bounds)
         grid = _grid(scale, step, since, high)
         first, last, present = grid.number_of(low), grid.number_of(high), grid.present()
         is_open = until is None and present is not None and first <= present
@@ -77,10 +79,12 @@ class Steps:
         )
 
 
-def _extremes(bounds: Bounds, is_guess: bool) -> tuple[Time, Time]:
+def _extremes(bounds: Bounds) -> tuple[Time, Time]:
     """Return the first and the last time that the steps must hold."""
     scale, low, high = bounds.scale, bounds.since, bounds.until
-    seen = scale.extremes if is_guess or not scale.timeline.is_sample else None
+    seen = scale.extremes
+    if seen and seen[0] == seen[1] and not scale.timeline.is_sample:
+        seen = None  # The other end may be an infinity, which the store leaves out.
     if low is None:
         low = seen[0] if seen else scale.oldest()
     if high is None:
@@ -134,18 +138,19 @@ def _grid(scale: TimeScale, step: Step, since: Time | None, example: Time) -> _G
 
 
 class _NumberGrid(_Grid):
+    """It reckons in the decimals that the caller wrote, so that three steps of 0.1 end at 0.3."""
+
     def __init__(self, length: float, origin: float) -> None:
-        self._length, self._origin = length, origin
+        self._length, self._origin = Fraction(str(length)), Fraction(str(origin))
 
     def number_of(self, time: Any) -> int:
-        number = int((time - self._origin) // self._length)
-        return number + bool(self._origin + (number + 1) * self._length <= time)  # Floats round.
+        return (Fraction(str(time)) - self._origin) // self._length
 
     def start_of(self, number: int) -> Time:
         start = self._origin + number * self._length
         if abs(start) >= 2**63:
             raise OverflowError
-        return start
+        return int(start) if start.denominator == 1 else float(start)
 
 
 class _ClockGrid(_Grid):

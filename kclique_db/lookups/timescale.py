@@ -18,12 +18,13 @@ from .requests import Requests
 BEFORE_ANY = -(2**63) + 1
 """A number below every time that is stored as a number."""
 
-_BEFORE_ALL: dict[str, Time] = {
-    "instant": datetime(1, 1, 3, tzinfo=UTC),
-    "local": datetime(1, 1, 3),
-    "date": date(1, 1, 3),
-    "number": BEFORE_ANY,
+_FINITE: dict[str, tuple[Time, Time]] = {
+    "instant": (datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 1, tzinfo=UTC)),
+    "local": (datetime(1, 1, 3), datetime(9999, 12, 1)),
+    "date": (date(1, 1, 3), date(9999, 12, 1)),
+    "number": (BEFORE_ANY, -BEFORE_ANY),
 }
+"""For each kind of time, a window that holds every usual value, and no infinity."""
 _KINDS = {"instant": "timestamps", "local": "timestamps", "date": "dates", "number": "numbers"}
 _OLDEST_EPOCH = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _YEAR = 366 * 86400
@@ -124,7 +125,7 @@ class TimeScale:
     def _outermost(self, newest: bool) -> Time | None:
         if not (self.lists_times and self.timeline.kind):
             return None
-        return next(iter(self.times(_BEFORE_ALL[self.timeline.kind], None, 1, newest)), None)
+        return next(iter(self.times(*_FINITE[self.timeline.kind], 1, newest)), None)
 
     def end_of_numbers(self, below: Time | None = None) -> Time | None:
         """Return a number just above the highest that is no sentinel, and is ``below`` a limit."""

@@ -133,10 +133,13 @@ class NewGroupSearch:
 
     def _take(self, search: RingSearch, opened: Opened, question: LeadingGroups) -> None:
         """Keep the rings, even if a cancel or a change of layout ends the look at their rows."""
+        warnings = opened.lookups.meter.load.warnings
+        earlier = len(warnings)
         try:
             if opened.rows:
                 search.add_details(opened.rows, question.columns)
         finally:
+            self.warnings += warnings[earlier:]  # A slice that fails keeps no other warning.
             self.rings += search.rings
             for ring in search.rings:
                 self._known.add(digest_of(ring.vertices), ring.vertices, is_ring=True)

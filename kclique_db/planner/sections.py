@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TypeVar
 
+from ..errors import LimitError
 from ..inputs.plan import Plan, Route
 from ..lookups.session import Opened
 from ..lookups.split_rows import most_whole_rows
@@ -33,6 +34,19 @@ def can_pass(opened: Opened) -> bool:
     stored = opened.rows.lookups
     rows = stored.read_rows()
     return opened.rows.has_details and not stored.meter.obstacle(0, rows, stored.read_cost())
+
+
+def check_range_is_cheap(opened: Opened) -> None:
+    """Refuse steps whose first or last time only a scan could find, if the limits allow none."""
+    assert opened.rows is not None
+    bounds = opened.rows.bounds
+    is_open = bounds and bounds.scale.timeline.is_sample and None in (bounds.since, bounds.until)
+    if bounds and is_open and not can_pass(opened):
+        raise LimitError(
+            f"No index serves {bounds.scale.timeline.name}, so it takes a pass over all rows to "
+            "find the first and the last step, and max_rows or max_seconds does not allow one. "
+            "Raise that limit, or index the times."
+        )
 
 
 def plan_steps(opened: Opened, question: Count, steps: int | None) -> Plan:

@@ -113,6 +113,15 @@ def sorted_distinct(values: Ints) -> Ints:
     return ordered[_differs(ordered)]
 
 
+def scrambled(values: Ints) -> Ints:
+    """Hash each integer as SplitMix does, so that a sum of hashes stands for a set."""
+    bits = values.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    hashes: Ints = (bits ^ bits >> np.uint64(31)).view(np.int64)
+    return hashes
+
+
 def grouped(values: Ints) -> tuple[Ints, Ragged]:
     """Return the distinct values, and the positions at which each one stands."""
     order = np.argsort(values)

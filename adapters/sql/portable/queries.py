@@ -173,7 +173,7 @@ class _AsGiven(sa.types.UserDefinedType[Any]):
 
 def _canonical(values: Sequence[Any]) -> list[Any]:
     """Make ids hashable, and give equal numbers one ``repr``."""
-    if set(map(type, values)) <= {int, str, bytes}:
+    if set(map(type, values)) <= {int, str, bytes, bool}:
         return list(values)
     return [_canonical_value(value) for value in values]
 

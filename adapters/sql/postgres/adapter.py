@@ -389,9 +389,15 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         )
 
     def scan_split(self, times: Sequence[Time], resume: Any, limit: int) -> Iterator[SplitPage]:
-        by = next(iter(self.layout.others), None)
+        by = None
+        for column in map(self._quoted, self.layout.others[:1]):
+            as_ends = replace(self._tables, source=column, target=column, vertices=None)
+            reader = self._moment or self._reader
+            by = column, check_ids(reader, self.timeout, as_ends, self.layout)[0][0]
         scan = split(self._tables, (self._ids, self._far), self._step_number(times), by)
         for sources, targets, steps, *values, token in self._scan(scan, resume, limit):
+            if by and by[1].type == "boolean":
+                values = [[text == "true" for text in values[0]]]
             yield sources, targets, steps, next(iter(values), None), token
 
     def _scan(self, scan: Scan, resume: Any, limit: int) -> Iterator[Any]:

@@ -10,8 +10,7 @@ from typing import Any
 from ...conditions import Condition
 from ...moving import Stale
 from ..errors import sqlstate
-from ..schema import Column
-from .catalog import Tables, as_sql, quote
+from .catalog import Tables, as_sql
 from .ends import Ends
 from .heap import PLACE, Heap
 from .ids import IntegerIds, TextIds, ids_of_type
@@ -19,6 +18,12 @@ from .link import Answer, Plans
 from .reader import Reader
 
 _NO_CTID = ("0A000", "42P10", "XX000")
+_ONE_SPELLING = {
+    "real": "{} + 0::real",
+    "double precision": "{} + 0",
+    "interval": "justify_interval({})",
+}
+"""The server finds -0 equal to 0, and 24 hours equal to a day."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +78,14 @@ def by_colour(tables: Tables, near: TextIds, far: TextIds, seed: int, colors: in
 
 
 def split(
-    tables: Tables, types: tuple[TextIds, TextIds], step: Condition, by: Column | None
+    tables: Tables, types: tuple[TextIds, TextIds], step: Condition, by: tuple[str, TextIds] | None
 ) -> Scan:
-    """A value travels as an id does, so its text is equal just where the server's value is."""
+    """``by`` is a column and its type. Values that the server finds equal travel as one text."""
     extra, others = f", {as_sql(step)} AS step", [(ids_of_type("smallint"), "step")]
     if by is not None:
-        extra += f", {quote(by.name)} AS value"
-        others.append((ids_of_type("bigint" if by.kind == "integer" else by.kind), "value"))
+        column, values = by
+        extra += f", {_ONE_SPELLING.get(values.type, '{}').format(column)} AS value"
+        others.append((values, "value"))
     condition = "true" if by is None else "value IS NOT NULL"
     return Scan(tables, Ends(types, others=tuple(others)), condition, extra=extra)
 

@@ -23,7 +23,7 @@ from ...lookups.meter import BudgetReached
 from ...lookups.neighborhood import InducedSubgraph
 from ...lookups.patch import Patch
 from ...questions import LeadingGroups
-from ...structures.arrays import Ints, Ragged, contains
+from ...structures.arrays import Ints, Mask, Ragged, contains
 from ...structures.bit_rows import bits_of, members
 from .gaps import MOST_WIDENED, around_cliques, could_grow, gaps_among, widened
 from .roots import Region, Root, Score, best_case, links_of
@@ -76,6 +76,7 @@ class Ranking:
         self._found: list[Found] = []
         """Those that wait to be listed, the best last."""
         self._seen: set[bytes] = set()
+        self._marks = np.empty(0, np.int64)
         self._visited: set[int] = set()
         """The vertices of the roots whose search was cut short."""
         self._listed: list[Found] = []
@@ -100,6 +101,14 @@ class Ranking:
         self._bytes -= nbytes * (not fits)
         self.complete &= fits
         return fits
+
+    def first_met(self, marks: Ints) -> Mask:
+        """Return whether each mark of a root is new, and remember them all."""
+        is_first = np.zeros(len(marks), np.bool_)
+        is_first[np.unique(marks, return_index=True)[1]] = True
+        is_first &= ~contains(self._marks, marks)
+        self._marks = np.sort(np.append(self._marks, marks[is_first]), kind="stable")
+        return is_first
 
     def offer(self, found: Found) -> None:
         """Take a maximal clique that was found elsewhere."""

@@ -15,7 +15,7 @@ from ...lookups.gains import Gains
 from ...lookups.memory import MemoryLookups
 from ...lookups.neighborhood import common_neighbor_bounds, common_neighbors
 from ...questions import LeadingGroups
-from ...structures.arrays import Ints, Ragged, chunks, contains
+from ...structures.arrays import Ints, Ragged, chunks, contains, scrambled
 from ...structures.simple_graph import SimpleGraph
 from ..walk.sampler import Sampler
 from .enumeration import Enumeration, ListedCliques, Rule, TooSlow, site_of_crowd
@@ -153,6 +153,9 @@ def _add_roots(
 ) -> bool:
     """Make a root of each clique. Return False if the roots would not fit in memory."""
     common = common_neighbors(lookups, cliques)
+    if not question.missing:
+        is_first = ranking.first_met(_marks(cliques, common))
+        cliques, common = cliques[is_first], common.take(is_first)
     if not ranking.reserve_bytes(common.data.nbytes + _BYTES_PER_ROOT * len(cliques)):
         return False
     missing = question.missing
@@ -170,3 +173,11 @@ def _add_roots(
         for row in rows[sizes[rows] >= question.least]
     )
     return True
+
+
+def _marks(cliques: Ints, common: Ragged) -> Ints:
+    """Hash each root's vertices. Roots with the same vertices have the same maximal cliques."""
+    owners, others = common.flatten()
+    marks: Ints = scrambled(cliques).sum(axis=1)
+    np.add.at(marks, owners, scrambled(others))
+    return marks

@@ -76,6 +76,8 @@ def test_a_filter_a_view_and_uuids(postgres):
         ("sqlite", "TEXT COLLATE NOCASE", ("Acme", "ACME")),
         ("duckdb", "TEXT COLLATE NOCASE", ("Acme", "ACME")),
         ("postgres", "NUMERIC", ("1.5", "1.50")),
+        ("postgres", "REAL", ("0", "-0")),
+        ("postgres", "INTERVAL", ("1 day", "24 hours")),
     ],
     indirect=["db"],
 )
@@ -83,6 +85,21 @@ def test_values_that_the_server_finds_equal_are_one(db, kind, values):
     store(db, [(1, 2, 0, values[0]), (2, 3, 0, values[1]), (3, 1, 0, values[0])], tenant=kind)
     with connect(db) as graph:
         assert [each.estimate for each in kc.estimate(graph, 3, by="tenant")] == [1]
+
+
+@only("postgres", "duckdb")
+def test_true_and_false_stay_booleans(db):
+    store(db, [(1, 2, 0, "true"), (2, 3, 0, "false")], tenant="BOOLEAN")
+    with connect(db) as graph:
+        assert [repr(each.by) for each in kc.estimate(graph, 3, by="tenant")] == ["False", "True"]
+
+
+@pytest.mark.parametrize("ends", [["-infinity"], ["-infinity", "infinity"]])
+def test_steps_run_between_the_finite_times(postgres, ends):
+    times = ["2026-01-05", "2026-02-05", *ends]
+    store(postgres, [(0, v, at, 1) for v, at in enumerate(times, 1)], time="DATE")
+    with connect(postgres) as graph:
+        assert [each.estimate for each in kc.estimate(graph, 2, step="month")] == [2, 3]
 
 
 @only("postgres", "sqlite")
@@ -118,6 +135,8 @@ def test_a_store_too_large_for_the_budget_gives_each_section_a_reason(postgres):
         found = kc.estimate(graph, 3, by="tenant", max_rows=20_000)
     assert {(each.reason, each.has_estimate) for each in found} == {("max_rows", False)}
     assert found[-1].rows_read <= 20_000
+    with connect(postgres) as graph, pytest.raises(kc.LimitError, match="index the times"):
+        kc.estimate(graph, 3, step=10, max_rows=20_000)
 
 
 def test_a_missing_column_is_named(db):

@@ -87,6 +87,16 @@ def test_a_projection_has_gaps_too():
     assert (group.vertices, gaps.named_gaps(group)) == ((1, 2, 3, 4), [(1, 4)])
 
 
+@pytest.mark.long
+def test_two_overlapping_crowds_do_not_use_up_the_effort():
+    crowds = [(user, value, 1) for value in (0, 1) for user in range(value, 100 + value)]
+    pairs = itertools.combinations([0, 1, 901, 902, 903, 904], 2)
+    small = [(user, value, 1) for value, pair in enumerate(pairs, 2) for user in pair]
+    graph = connect([*crowds, *small], project="source")
+    found = kc.groups(graph, 6, since=1)
+    assert ([group.size for group in found], found.complete) == ([100, 6], True)
+
+
 def test_sampled_seeds_grow_into_a_group_with_gaps():
     edges = [row[:2] for row in gaps.ring_with_gaps(range(8), 0, [(0, 1), (2, 3)])]
     found = kc.groups([*edges, *nx.path_graph(range(7, 60)).edges], 6, missing=2, method="walk")

@@ -69,6 +69,11 @@ def test_a_column_without_a_header_is_no_end(tmp_path):
     ]
 
 
+def test_floats_are_values_but_for_nan():
+    rows = pd.DataFrame({"src": 1, "dst": 2, "weight": [1.5, np.inf, np.nan]})
+    assert [each.by for each in kc.estimate(rows, 2, by="weight")] == [1.5, np.inf]
+
+
 def test_clustering_takes_both():
     def measures(graph):
         return [pytest.approx(nx.transitivity(graph)), pytest.approx(nx.average_clustering(graph))]

@@ -57,6 +57,10 @@ def test_unix_times_follow_the_calendar(unit):
     assert cuts([march - 1, march], "month") == [str(march), str(march + 31 * 86400 * unit)]
 
 
+def test_steps_of_a_tenth_do_not_drift():
+    assert cuts([0.3], 0.1, since=0.1) == ["0.1", "0.2", "0.3", "0.4"]
+
+
 def test_a_time_that_means_never_is_in_no_step():
     rows = [{"src": 1, "dst": v, "at": at} for v, at in enumerate([date(2026, 5, 3), date.max], 2)]
     with time_machine.travel(NOW, tick=False):
