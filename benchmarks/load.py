@@ -15,8 +15,8 @@ from . import graphs
 from .postgres_store import scan, serve
 from .records import amount, print_table
 
-_TOTALS = """SELECT heap_blks_read + heap_blks_hit + idx_blks_read + idx_blks_hit, seq_tup_read,
-    (SELECT sum(idx_tup_read)::bigint FROM pg_stat_user_indexes)
+_TOTALS = """SELECT heap_blks_read + heap_blks_hit + coalesce(idx_blks_read + idx_blks_hit, 0),
+    seq_tup_read, (SELECT coalesce(sum(idx_tup_read), 0)::bigint FROM pg_stat_user_indexes)
 FROM pg_statio_user_tables JOIN pg_stat_user_tables USING (relid)"""
 
 

@@ -107,13 +107,12 @@ class SectionCounts(Generic[_Update]):
         if shared is None:
             return
         yield from self._count_held(shared, list(self._open))
-        if not self._split.by:
-            return
         rows, times = {section: shared.rows_in(section) for section in self._open}, shared.times
         del shared
         for group in further_passes(opened, rows):
             if can_pass(opened):
-                only = holding._replace(seed=None, values={section.by for section in group})
+                places = {place for section in group for place in rows[section]}
+                only = holding._replace(seed=None, places=places)
                 yield from self._count_held(SharedPass(opened, question, times, only).read(), group)
 
     def _find_values(self, opened: Opened, question: Count, holding: Holding) -> SharedPass | None:

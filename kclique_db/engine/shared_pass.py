@@ -7,28 +7,31 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from ..adapter import Time
 from ..errors import LimitError
 from ..inputs.limits import Limits
-from ..lookups.base import finish
+from ..lookups.base import Resident, finish
 from ..lookups.held import open_held
 from ..lookups.meter import BudgetReached, Meter
 from ..lookups.reading import kept_changing
 from ..lookups.session import Opened
 from ..lookups.split_rows import Cell, Holding, Place, SplitRows
-from ..methods.finding import Updates, changing
+from ..methods.finding import Outcome, Updates, changing
 from ..methods.subgraph.keeping import Kept
 from ..methods.subgraph.sampler import SubgraphSampler
+from ..methods.tallies import count_added, follow
 from ..planner.reads import prepare_draws
-from ..planner.sections import can_pass
+from ..planner.sections import allowance_for_difference, can_pass
 from ..questions import Count
 from . import counts
 from .runner import Run
 from .updates import Answer
 
 _Step = TypeVar("_Step")
+_LEAST_COST = 0.2
+"""Modelled microseconds for each edge, to build the earlier graph and to count both."""
 
 
 class Section(NamedTuple):
@@ -110,8 +113,8 @@ class SharedPass:
     def steps(self) -> set[int]:
         return {step for _, step in self._rows.cells}
 
-    def rows_in(self, section: Section) -> int:
-        return sum(cell.rows for cell in self._cells(section).values())
+    def rows_in(self, section: Section) -> dict[Place, int]:
+        return {(section.by, step): cell.rows for step, cell in self._cells(section).items()}
 
     def run(self, section: Section, limits: Limits) -> tuple[HeldRun, Answer] | None:
         """Return a run for a section and its way to answer, unless rows of it were dropped."""
@@ -128,6 +131,8 @@ class SharedPass:
             vertex=self._vertex,
         )
         answer = counts.answer if colors == 1 else partial(_from_sample, colors)
+        if new and not self._store.projecting:
+            answer = partial(_by_difference, allowance_for_difference(self._question, new[0].rows))
         if not self._is_steady(section):
             answer = partial(_despite_changes, answer)
         spare = max(limits.max_memory - self._rows.nbytes, limits.max_memory // 4)
@@ -162,6 +167,23 @@ def _from_sample(colors: int, opened: Opened, question: Count) -> Updates:
     graph, sampler = opened.lookups.resident.graph, SubgraphSampler(opened.lookups, question)
     finish(sampler.add(Kept(graph, 1 / colors, graph.edge_count, 1 / colors), "by_color"))
     yield sampler.findings("max_memory")
+
+
+def _by_difference(allowance: float, opened: Opened, question: Count) -> Updates:
+    """Count the graph before and after its last step, unless that costs more than ``allowance``."""
+    now, growth = opened.lookups.resident, opened.growth
+    assert now is not None
+    assert growth is not None
+    if allowance > _LEAST_COST * now.graph.edge_count and not now.profile.two_sided:
+        before = cast(Resident, growth.graph_before(growth.since)).graph
+        tallies = count_added(before, now.graph, {k: k for k in question.sizes})
+        outcome = yield from follow(
+            now, tallies, revise=lambda tally: tally.work > allowance * tally.progress or None
+        )
+        if isinstance(outcome, Outcome):
+            yield outcome.findings
+            return
+    yield from counts.answer(opened, question)
 
 
 def _despite_changes(

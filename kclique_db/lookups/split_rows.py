@@ -38,12 +38,12 @@ class Holding(NamedTuple):
     """How a pass may save memory.
 
     With a ``seed`` it may thin cells. Unless it ``needs_names``, it may forget ids that are text
-    and keep only their 64-bit hashes. With ``values``, it holds only the rows that have those.
+    and keep only their 64-bit hashes. With ``places``, it holds only those cells.
     """
 
     seed: int | None
     needs_names: bool
-    values: Collection[Any] | None = None
+    places: Collection[Place] | None = None
 
 
 @dataclass
@@ -146,8 +146,8 @@ class SplitRows:
 
     def _cell(self, value: Any, step: int) -> Cell:
         if (value, step) not in self.cells:
-            wanted = self._holding.values
-            self.cells[value, step] = Cell(colors=int(wanted is None or value in wanted))
+            wanted = self._holding.places
+            self.cells[value, step] = Cell(colors=int(wanted is None or (value, step) in wanted))
         return self.cells[value, step]
 
     def _keep(self, cell: Cell, sources: Ints, targets: Ints) -> None:

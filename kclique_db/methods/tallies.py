@@ -35,9 +35,17 @@ def count_gained(
     graph: SimpleGraph, is_new: Callable[[Ints, Ints], Mask], sizes: Mapping[int, int]
 ) -> Iterator[Tally]:
     """Count the cliques with a new edge. Each size is reported under the number that it maps to."""
-    for old in count_cliques(without(graph, is_new), list(sizes)):
+    yield from count_added(without(graph, is_new), graph, sizes)
+
+
+def count_added(
+    before: SimpleGraph, graph: SimpleGraph, sizes: Mapping[int, int]
+) -> Iterator[Tally]:
+    """Count the cliques that a graph has, and that its part ``before`` has not."""
+    for old in count_cliques(before, list(sizes)):
         if not old.done:
             yield Tally(dict.fromkeys(sizes.values(), 0), False, old.progress / 2, old.work)
+    del before
     for now in count_cliques(graph, list(sizes)):
         counts = {shown: max(now.counts[k] - old.counts[k], 0) for k, shown in sizes.items()}
         yield Tally(counts, now.done, (1 + now.progress) / 2, old.work + now.work)

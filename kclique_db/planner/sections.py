@@ -8,17 +8,19 @@ from typing import TypeVar
 from ..errors import LimitError
 from ..inputs.plan import Plan, Route
 from ..lookups.session import Opened
-from ..lookups.split_rows import most_whole_rows
+from ..lookups.split_rows import Place, most_whole_rows
 from ..questions import Count
 from .others import plan_new_rows
 from .reads import can_sample, read
 from .subgraphs import suits_subgraph
 
-_Value = TypeVar("_Value", bound=Hashable)
+_Section = TypeVar("_Section", bound=Hashable)
 
 _USUAL_RUN = 1e7
 """Modelled microseconds for one section's own run on a graph that is too large to read."""
 _FULLEST_PASS = 0.9
+_COST_AROUND_NEW_ROW = 8.0
+"""Modelled microseconds, with the graph in memory."""
 
 
 def may_thin(opened: Opened, question: Count) -> bool:
@@ -69,19 +71,35 @@ def plan_steps(opened: Opened, question: Count, steps: int | None) -> Plan:
     return read(stored, "One pass serves every step.")
 
 
-def further_passes(opened: Opened, rows: Mapping[_Value, int]) -> list[list[_Value]]:
-    """Group the values that a first pass left open, so that each group's rows fit in memory.
+def allowance_for_difference(question: Count, new_rows: int) -> float:
+    """Return what two exact counts may cost, to give a step's formed cliques as their difference.
 
-    ``rows`` has each value's number of rows. A value that is in no group gets a run of its own.
+    Otherwise those are counted around the new edges, which takes some work for every new row.
+    """
+    method = question.approach.method
+    if question.vertex is not None or method not in ("auto", "exact"):
+        return 0.0
+    return new_rows * _COST_AROUND_NEW_ROW
+
+
+def further_passes(
+    opened: Opened, cells: Mapping[_Section, Mapping[Place, int]]
+) -> list[list[_Section]]:
+    """Group the sections that a first pass left open, so that each group's rows fit in memory.
+
+    ``cells`` has the number of rows in each section's cells. A section that is in no group gets a
+    run of its own.
     """
     assert opened.rows is not None
     stored = opened.rows.lookups
     if opened.growth and stored.profile.indexed:
         return []  # A run of its own looks only around the new rows.
     most = _FULLEST_PASS * most_whole_rows(stored.meter.limits.max_memory)
-    groups: list[list[_Value]] = [[]]
-    for value in sorted(rows, key=rows.__getitem__):
-        if sum(map(rows.__getitem__, groups[-1])) + rows[value] > most:
-            groups.append([])
-        groups[-1].append(value)
+    groups: list[list[_Section]] = [[]]
+    held: dict[Place, int] = {}
+    for section in sorted(cells, key=lambda section: sum(cells[section].values())):
+        held |= cells[section]
+        if sum(held.values()) > most:
+            groups, held = [*groups, []], dict(cells[section])
+        groups[-1].append(section)
     return [group for group in groups if len(group) > 1]

@@ -136,6 +136,13 @@ def test_exact_counts_take_further_passes_and_not_one_each():
     assert 2 * len(rows) < max(each.rows_read for each in found) <= 4 * len(rows)
 
 
+def test_steps_that_did_not_fit_share_a_further_pass():
+    found = kc.estimate(connect(LARGE), 3, step=5, until=25, method="exact", max_memory=200_000)
+    rows = [row[:3] for row in LARGE]
+    assert [e.estimate for e in found] == [sections.triangles(rows, until=e.until) for e in found]
+    assert found[-1].rows_read < 3 * sum(row[2] < 25 for row in rows)
+
+
 @pytest.mark.long
 def test_sections_share_a_budget_and_each_says_how_far_it_got():
     found = kc.estimate(connect(LARGE), 3, by="tenant", max_rows=20_000, error=0.001, seed=1)
