@@ -21,7 +21,7 @@ def measure(name: str, seeds: int) -> list[Counter[str]]:
     cells = []
     with kc.connect(calibrate.build(name, 3, 10**6).edges) as graph:
         truth = {each.measure: each.estimate for each in kc.clustering(graph, method="exact")}
-        for draw in calibrate.DRAWS:
+        for draw in calibrate.WAYS["walk"].values():
             cells.append(cell := Counter())
             for seed in range(seeds):
                 updates = list(kc.clustering(graph, method="walk", draw=draw, seed=seed))

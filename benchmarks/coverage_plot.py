@@ -18,7 +18,8 @@ def draw(
     """Write a panel for each field in ``titles``, with a row for each graph and a mark a cell."""
     names = list(dict.fromkeys(cell["graph"] for cell in cells))
     sizes = sorted({cell["k"] for cell in cells})
-    series = list(itertools.product(sizes, _MARKERS))
+    ways = [way for way in _MARKERS if any(cell["draw"] == way for cell in cells)]
+    series = list(itertools.product(sizes, ways))
     offsets = np.linspace(-0.5, 0.5, len(series) + 2)[1:-1]
     lowest = min(confidence - margin, *(cell[field] for cell in cells for field in titles))
     figure = Figure(figsize=(9, 1.7 + 0.36 * len(names)), layout="constrained")

@@ -61,9 +61,8 @@ class PatternStatements(Statements):
     @property
     def _matches(self) -> str:
         """The clauses that match the selected rows, and call their ends ``_n`` and ``_m``."""
-        tests = self._test("_n") * (self.kept != "target") + self._test("_m") * (
-            self.kept != "source"
-        )
+        ends = {"source": ["_n"], "target": ["_m"]}.get(self.kept or "", ["_n", "_m"])
+        tests = "".join(map(self._test, ends))
         return f"{self._match} WITH *, a AS _n, b AS _m{as_where(tests)}"
 
     @property

@@ -98,9 +98,8 @@ class SectionCounts(Generic[_Update]):
                 yield from self._settle(section, known if has_sample and not is_better else own)
 
     def _share_passes(self, opened: Opened, question: Count) -> Iterator[_Update]:
-        assert opened.rows is not None
         seed = question.approach.seed % 2**31 if may_thin(opened, question) else None
-        holding = Holding(seed, needs_names=bool(question.top or opened.rows.projecting))
+        holding = Holding(seed, needs_names=bool(question.top or opened.stored.projecting))
         find = self._find_values if self._split.by else self._find_steps
         with opened.lookups.meter.progress.stage(_SHARE_OF_PROGRESS):
             shared = find(opened, question, holding)
@@ -117,8 +116,7 @@ class SectionCounts(Generic[_Update]):
 
     def _find_values(self, opened: Opened, question: Count, holding: Holding) -> SharedPass | None:
         """Make a section of each value. Return the pass, unless a limit ended it."""
-        assert opened.rows is not None
-        meter, bounds = opened.lookups.meter, opened.rows.bounds
+        meter, bounds = opened.lookups.meter, opened.stored.bounds
         times = [bounds.since] if opened.growth and bounds and bounds.since is not None else []
         shared, is_whole = SharedPass(opened, question, times, holding), True
         try:
@@ -140,9 +138,8 @@ class SectionCounts(Generic[_Update]):
 
     def _find_steps(self, opened: Opened, question: Count, holding: Holding) -> SharedPass | None:
         """Make a section of each step. Return the pass, if the planner asks for one."""
-        assert opened.rows is not None
         assert self._split.step is not None
-        if (bounds := opened.rows.bounds) is None:
+        if (bounds := opened.stored.bounds) is None:
             raise InputError(
                 "step needs to know when each edge was made. Name that column or property with "
                 "--time (time= of connect)."

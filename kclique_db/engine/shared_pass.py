@@ -81,10 +81,9 @@ class SharedPass:
     def __init__(
         self, opened: Opened, question: Count, times: Sequence[Time], holding: Holding
     ) -> None:
-        assert opened.rows is not None
         self.times = times
-        self._opened, self._store, self._question = opened, opened.rows, question
-        self._new_pass = partial(SplitRows, opened.rows, times, holding)
+        self._opened, self._store, self._question = opened, opened.stored, question
+        self._new_pass = partial(SplitRows, opened.stored, times, holding)
         self._rows = self._new_pass()
         self._earlier: dict[Place, tuple[int, int]] | None = None
         """Each cell's rows and digest in the pass before, if that can confirm this one."""

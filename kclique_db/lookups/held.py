@@ -9,7 +9,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from ..adapter import Profile, Time
+from ..adapter import Time
 from ..structures.arrays import Ints, sorted_distinct
 from ..structures.comparison import renumbered
 from ..structures.simple_graph import GraphBuilder, SimpleGraph, peak_bytes
@@ -53,19 +53,13 @@ def open_held(
     def find(names: list[object]) -> list[int | None]:
         return graph.rows_of(center.tolist())
 
-    now = MemoryLookups(
-        graph,
-        meter,
-        names_of=lambda rows: stored.names(graph.keys[rows]),
-        rows_of=find,
-        profile=Profile(two_sided=stored.profile.two_sided),
-    )
+    def names(rows: Ints) -> list[object]:
+        return stored.names(graph.keys[rows])
+
+    now = MemoryLookups(graph, meter, names_of=names, rows_of=find)
     if has_sides:
-        profile, now = (
-            now.profile,
-            sides_in_memory(graph, kept, cast(StoreSides, stored), meter, find),
-        )
-        now.profile = profile
+        now = sides_in_memory(graph, kept, cast(StoreSides, stored), meter, find)
+    now.profile = replace(now.profile, two_sided=stored.profile.two_sided)
     project = partial(projected, store.projecting, Crowd())
     if new is None:
         return Opened(project(now), None)

@@ -18,6 +18,7 @@ from .keys import Keys
 from .reading import pages_from_lists
 from .requests import MAX_ENTRIES, Requests, TooBig, check_length
 
+MOST_COLOURS = 2**20
 _FILTERED_PAGE_ROWS = 2**21
 """A store that filters may pass over this many rows for one page, which takes it under a second."""
 _SLOTS_AT_ONCE = 100_000

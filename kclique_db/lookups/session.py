@@ -38,6 +38,12 @@ class Opened(NamedTuple):
     growth: Growth | None
     rows: StoredRows | None = None
 
+    @property
+    def stored(self) -> StoredRows:
+        """``rows``, for a caller that has opened a store's own graph."""
+        assert self.rows is not None
+        return self.rows
+
 
 @contextmanager
 def open_graph(

@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..inputs.split import MOST_SECTIONS
 from ..structures.arrays import Ints, Mask, scrambled, sorted_distinct
 from .fetch import SCAN_PAGE_ROWS
+from .samples import MOST_COLOURS
 from .stored_rows import StoredRows
 
 Place: TypeAlias = tuple[Any, int]
@@ -30,7 +31,6 @@ _BYTES_PER_SAMPLED_ROW = 80
 _BYTES_PER_FETCHED_ROW = 1000
 _LEAST_PAGE_ROWS = 2000
 _SHARE_FOR_IDS = 0.4
-_MOST_COLOURS = 2**20
 _MOST_PAGES = 64
 
 
@@ -185,7 +185,7 @@ class SplitRows:
         while held > most:
             cell = max(self.cells.values(), key=lambda cell: cell.held)
             held -= cell.held
-            if self._holding.seed is None or cell.colors == _MOST_COLOURS:
+            if self._holding.seed is None or cell.colors == MOST_COLOURS:
                 cell.colors, cell.pages = 0, []
             else:
                 cell.colors *= 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -41,7 +41,9 @@ class StoredRows:
         """Whether the store can answer the two methods below."""
         return isinstance(self.adapter, RowDetails)
 
-    def pages(self, times: Sequence[Time], limit: int = SCAN_PAGE_ROWS) -> Any:
+    def pages(
+        self, times: Sequence[Time], limit: int = SCAN_PAGE_ROWS
+    ) -> Generator[tuple[Any, ...] | None, None, None]:
         """Yield the pages of ``scan_split``, or ``None`` when the pass starts over."""
         scan = partial(cast(RowDetails, self.adapter).scan_split, times)
         return Requests(self.adapter, self.lookups.meter).pages("scan split", limit, scan)

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from ..lookups.base import BUILD_COST, Lookups
-from ..methods.subgraph.keeping import MOST_COLOURS, USUAL_VERTICES, Way, added_share
+from ..lookups.samples import MOST_COLOURS
+from ..methods.subgraph.keeping import USUAL_VERTICES, Way, added_share
 from ..methods.subgraph.sampler import Step, SubgraphSampler, goal_of
 from ..methods.subgraph.spread import Spread, chances_by_colour, chances_by_row
 from ..questions import Clustering, Count

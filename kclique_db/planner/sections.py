@@ -32,16 +32,14 @@ def may_thin(opened: Opened, question: Count) -> bool:
 
 def can_pass(opened: Opened) -> bool:
     """Return whether the limits on rows and time allow a pass over all rows."""
-    assert opened.rows is not None
-    stored = opened.rows.lookups
+    stored = opened.stored.lookups
     rows = stored.read_rows()
-    return opened.rows.has_details and not stored.meter.obstacle(0, rows, stored.read_cost())
+    return opened.stored.has_details and not stored.meter.obstacle(0, rows, stored.read_cost())
 
 
 def check_range_is_cheap(opened: Opened) -> None:
     """Refuse steps whose first or last time only a scan could find, if the limits allow none."""
-    assert opened.rows is not None
-    bounds = opened.rows.bounds
+    bounds = opened.stored.bounds
     is_open = bounds and bounds.scale.timeline.is_sample and None in (bounds.since, bounds.until)
     if bounds and is_open and not can_pass(opened):
         raise LimitError(
@@ -53,8 +51,7 @@ def check_range_is_cheap(opened: Opened) -> None:
 
 def plan_steps(opened: Opened, question: Count, steps: int | None) -> Plan:
     """Plan the steps of a trend. Their number is ``None`` if only a scan could tell it."""
-    assert opened.rows is not None
-    stored, approach = opened.rows.lookups, question.approach
+    stored, approach = opened.stored.lookups, question.approach
     alone = Plan(Route.ALONE, 0, "A pass over all rows would cost more, or is not possible.")
     if not can_pass(opened):
         return alone
@@ -90,8 +87,7 @@ def further_passes(
     ``cells`` has the number of rows in each section's cells. A section that is in no group gets a
     run of its own.
     """
-    assert opened.rows is not None
-    stored = opened.rows.lookups
+    stored = opened.stored.lookups
     if opened.growth and stored.profile.indexed:
         return []  # A run of its own looks only around the new rows.
     most = _FULLEST_PASS * most_whole_rows(stored.meter.limits.max_memory)

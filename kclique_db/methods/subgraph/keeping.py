@@ -10,12 +10,12 @@ import numpy as np
 
 from ...lookups.base import Lookups
 from ...lookups.meter import BudgetReached
+from ...lookups.samples import MOST_COLOURS
 from ...structures.arrays import Ints
 from ...structures.simple_graph import GraphBuilder, SimpleGraph, peak_bytes
 
 Way: TypeAlias = Literal["by_row", "by_color"]
 
-MOST_COLOURS = 2**20
 USUAL_VERTICES = 1.25
 """A small sample has about this many vertices for each edge, since few of its edges meet."""
 
