@@ -1,6 +1,7 @@
 """Runs that are cancelled or closed from another thread, or from `asyncio`."""
 
 import asyncio
+import contextlib
 import os
 import pickle
 import pty
@@ -162,5 +163,9 @@ def test_a_terminal_shows_a_bar_and_a_pipe_does_not(tmp_path, words):
     screen, terminal = pty.openpty()
     subprocess.run(line, stdout=subprocess.DEVNULL, stderr=terminal, **settings)
     os.close(terminal)
-    assert b"100%" in os.read(screen, 2**16)
+    shown = b""
+    with contextlib.suppress(OSError):  # One read gives 4 KB at most, and the last one fails.
+        while part := os.read(screen, 2**16):
+            shown += part
     os.close(screen)
+    assert b"100%" in shown
