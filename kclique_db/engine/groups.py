@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,10 @@ def searchable(growth: Growth) -> tuple[Growth, str | None]:
     return growth, growth.sharing.warning() if growth.is_projected else None
 
 
+def _is_known(wanted: Wanted | None, namer: Namer, clique: Ints) -> bool:
+    return wanted is not None and not wanted(namer.names([clique])[0])
+
+
 class _Finder:
     """One search for groups. ``_lookups`` is the store, until a read replaces it with a copy."""
 
@@ -124,7 +129,8 @@ class _Finder:
     ) -> Ranking:
         """Search for the leading groups, and first around those that are ``known``."""
         lookups, missing = self._lookups, question.missing
-        ranking = Ranking(lookups, new, question, effort, self._is_known)
+        is_known = partial(_is_known, self._wanted, self.namer)
+        ranking = Ranking(lookups, new, question, effort, is_known)
         self.ranking = self.ranking or ranking
         sources.add_around(ranking, lookups, (each.members for each in known), new, missing)
         self.ranking = ranking
@@ -146,9 +152,6 @@ class _Finder:
         with lookups.meter.progress.stage(0.5 if missing < self._question.missing else 0.9):
             ranking.run()
         return ranking
-
-    def _is_known(self, clique: Ints) -> bool:
-        return self._wanted is not None and not self._wanted(self.namer.names([clique])[0])
 
     def is_complete(self) -> bool:
         assert self.ranking is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -160,7 +161,8 @@ class MemoryLookups(Resident):
 
 class _MemorySamples(Samples):
     def __init__(self, memory: MemoryLookups) -> None:
-        self._memory = memory
+        # The lookups own this object. A cycle would keep their graph long after the run.
+        self._memory: MemoryLookups = weakref.proxy(memory)
 
     def by_colour(self, seed: int, colors: int) -> Pages:
         from ..structures.colours import same_colour

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -38,7 +39,9 @@ class StoreSamples(Samples):
     has_repeats = True
 
     def __init__(self, lookups: Lookups, requests: Requests, keys: Keys) -> None:
-        self._lookups, self._requests, self._keys = lookups, requests, keys
+        # The lookups own this object. A cycle would keep their cache long after the run.
+        self._lookups: Lookups = weakref.proxy(lookups)
+        self._requests, self._keys = requests, keys
         self._profile, self._meter = lookups.profile, lookups.meter
         self._found: list[Ints] | None = [] if self._profile.chained_lists else None
         """The slots that held an edge. They are kept only where ``pair_rows`` is dear."""
