@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..monitor.plots import LINE, Point, draw_band, format_counts, panels, save_figure
 from ..result import Coefficient, Update, subject_of
 from .text import printable
+from .wording import heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +21,8 @@ _LONGEST_LABEL = 24
 
 def plot_sections(finals: Sequence[Update], by: str | None, path: str) -> None:
     """Draw a panel for each size or measure."""
+    from matplotlib.ticker import MaxNLocator
+
     series: dict[Any, list[Update]] = defaultdict(list)
     for final in finals:
         series[subject_of(final)].append(final)
@@ -27,8 +30,8 @@ def plot_sections(finals: Sequence[Update], by: str | None, path: str) -> None:
     # The bars are in one order in every panel, which is that of the first.
     first = next(iter(series.values()))
     order = sorted(range(len(first)), key=lambda at: -first[at].estimate)[:_MOST_BARS]
-    for axes, (subject, own) in zip(every, series.items(), strict=True):
-        title = f"{subject}-cliques" if isinstance(subject, int) else subject
+    for axes, own in zip(every, series.values(), strict=True):
+        title = heading(own[0])
         if by:
             _draw_bars(axes, [own[at] for at in order])
             shown = f" (the highest {len(order)} of {len(own):,})" * (len(order) < len(own))
@@ -37,16 +40,10 @@ def plot_sections(finals: Sequence[Update], by: str | None, path: str) -> None:
             _draw_trend(axes, own)
             title += " at the end of each step" if own[0].since is None else " in each step"
         if isinstance(own[0], Coefficient):
-            axes.yaxis.set_major_locator(_shares())
+            axes.yaxis.set_major_locator(MaxNLocator(5))
             axes.yaxis.set_major_formatter("{x:.2g}")
         axes.set_title(title, loc="left", fontsize=10, parse_math=False)
     save_figure(figure, path)
-
-
-def _shares() -> Any:
-    from matplotlib.ticker import MaxNLocator
-
-    return MaxNLocator(5)
 
 
 def _ceiling(updates: Sequence[Update]) -> float:

@@ -13,7 +13,7 @@ from typing import Any, cast
 from ..engine.sections import SectionCounts, in_order
 from ..inputs.split import Split, make_split
 from ..lookups.epochs import epoch_of
-from ..result import FORECAST, Update, describe_figure, section_of, subject_of, top_of, written
+from ..result import FORECAST, Update, describe_figure, section_of, top_of, written
 from . import wording
 from .text import printable, tell
 
@@ -83,7 +83,7 @@ def _summary(finals: Sequence[Update], by: str | None) -> list[str]:
         sections.setdefault((repr(final.by), *bounds), []).append(final)
     first = next(iter(sections.values()))
     labels = [by] if by else ["since", "until"][first[0].since is None :]
-    rows = [[*labels, *map(_title, first), ""]]
+    rows = [[*labels, *map(wording.heading, first), ""]]
     for (_, *bounds), own in sections.items():
         rows.append([*(bounds or [str(own[0].by)]), *map(describe_figure, own), _remark(own)])
     cells = [list(map(printable, row)) for row in rows]
@@ -95,11 +95,6 @@ def _summary(finals: Sequence[Update], by: str | None) -> list[str]:
     if any(not final.exact for final in finals):
         ending += f" Each interval is at {last.confidence * 100:g}% confidence. Seed {last.seed}."
     return [*lines, f"Graph: {printable(last.graph)}", ending]
-
-
-def _title(update: Update) -> str:
-    subject = subject_of(update)
-    return f"{subject}-cliques" if isinstance(subject, int) else subject
 
 
 def _remark(own: Sequence[Update]) -> str:

@@ -24,6 +24,12 @@ _ENDINGS = {
 _UNFINISHED = {"too_few_cliques": "met too few cliques", "changing": "was still changing"}
 
 
+def heading(update: Update) -> str:
+    """Name what an update measures, for the top of a column or a panel."""
+    subject = subject_of(update)
+    return f"{subject}-cliques" if isinstance(subject, int) else subject
+
+
 def unfinished(reason: str) -> str:
     """Say in a few words why a section has no final figure."""
     return f"stopped by {flag_of(reason)}" if "max_" in reason else _UNFINISHED.get(reason, reason)

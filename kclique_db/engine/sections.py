@@ -6,7 +6,6 @@ others gets a run of its own, and all of them share the caller's limits.
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -22,6 +21,7 @@ from ..lookups.meter import BudgetReached
 from ..lookups.session import Opened
 from ..lookups.split_rows import Holding
 from ..lookups.steps import Steps
+from ..methods.groups.naming import sort_key
 from ..planner.sections import can_pass, check_range_is_cheap, further_passes, may_thin, plan_steps
 from ..questions import Count
 from ..result import Coefficient, Estimate, Queries, written
@@ -183,7 +183,7 @@ class SectionCounts(Generic[_Update]):
     def _note(self, sections: Iterator[Section]) -> None:
         """A run that starts over keeps the sections that it has settled."""
         done = {section[:3] for section in self._settled}
-        ordered = sorted(sections, key=lambda section: _rank(section.by))
+        ordered = sorted(sections, key=lambda section: sort_key(section.by))
         self._open = {section: () for section in ordered if section[:3] not in done}
 
     def _count_held(self, shared: SharedPass, sections: list[Section]) -> Iterator[_Update]:
@@ -249,8 +249,4 @@ def sections_of(
 
 def in_order(updates: Sequence[_Update]) -> list[_Update]:
     """Sort the updates of sections by their value or their step."""
-    return sorted(updates, key=lambda update: (_rank(update.by), update.until or 0))
-
-
-def _rank(value: Any) -> tuple[int, Any]:
-    return (0, value) if isinstance(value, numbers.Real) else (1, str(value))
+    return sorted(updates, key=lambda update: (sort_key(update.by), update.until or 0))

@@ -14,7 +14,6 @@ from ..row_details import FoundRow, RowDetails
 from ..structures.arrays import Ints
 from .base import Lookups
 from .bounds import Bounds
-from .fetch import SCAN_PAGE_ROWS
 from .keys import Keys
 from .requests import Requests
 
@@ -42,7 +41,7 @@ class StoredRows:
         return isinstance(self.adapter, RowDetails)
 
     def pages(
-        self, times: Sequence[Time], limit: int = SCAN_PAGE_ROWS
+        self, times: Sequence[Time], limit: int
     ) -> Generator[tuple[Any, ...] | None, None, None]:
         """Yield the pages of ``scan_split``, or ``None`` when the pass starts over."""
         scan = partial(cast(RowDetails, self.adapter).scan_split, times)
