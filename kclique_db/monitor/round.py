@@ -247,10 +247,9 @@ def group_to_dict(group: Group) -> dict[str, Any]:
 
 
 def group_from_dict(fields: Mapping[str, Any]) -> Group:
-    pairs = {
-        name: tuple((int(u), int(v)) for u, v in fields.get(name, ()))
-        for name in ("new_pairs", "missing_pairs")
-    }
+    def pairs(listed: Any) -> tuple[tuple[int, int], ...]:
+        return tuple((int(u), int(v)) for u, v in listed)
+
     return _build(
         Group,
         fields,
@@ -260,7 +259,8 @@ def group_from_dict(fields: Mapping[str, Any]) -> Group:
         first_time=as_time(fields.get("first_time")),
         last_time=as_time(fields.get("last_time")),
         rows=tuple(_build(Row, row, time=as_time(row["time"])) for row in fields.get("rows", ())),
-        **pairs,
+        new_pairs=pairs(fields["new_pairs"]),
+        missing_pairs=pairs(fields.get("missing_pairs", ())),
     )
 
 
