@@ -5,7 +5,7 @@ MYSQL ?= 9.6
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo quick test test-install test-floors test-python test-postgres test-mysql test-spark test-versions soak lint format surface acceptance calibrate bench bench-spark clean
+.PHONY: install demo quick test test-install test-floors test-python test-postgres test-mysql test-spark test-containers test-versions soak lint format surface acceptance calibrate bench bench-spark clean
 
 install: $(VENV)/installed
 
@@ -75,6 +75,13 @@ test-mysql: $(VENV)/developing
 # Real Spark in local mode, which needs Java 17 or later.
 test-spark: $(VENV)/spark
 	$(BIN)/pytest tests/spark $(ARGS)
+
+# The fixtures, the image and the compose stack. micromamba fetches Compose if Docker lacks it.
+test-containers: $(VENV)/developing
+	docker compose version >/dev/null 2>&1 || test -x build/compose/bin/docker-compose || \
+		micromamba create -q -y -p "$(CURDIR)/build/compose" -c conda-forge docker-compose
+	PATH="$(CURDIR)/build/compose/bin:$$PATH" PYTHONPATH=tests \
+		$(BIN)/python -m support.container_engine $(ARGS)
 
 lint: $(VENV)/linting
 	$(BIN)/ruff check .

@@ -6,15 +6,14 @@ COPY adapters /source/adapters
 RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir "/source[notify,plot]"
 
 FROM python:3.12.11-slim-bookworm
-RUN useradd --uid 10001 --create-home monitor && install -d -o monitor -g monitor /data
+RUN useradd --uid 10001 --user-group --create-home monitor && install -d -o monitor -g monitor /data
 COPY --from=build /opt/venv /opt/venv
-# The packages are read-only to this user, so compiled code is cached in its home.
+# The packages are read-only to this user, so compiled code is kept in its home.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CACHE_DIR=/home/monitor/.cache/numba
 USER 10001
 # Compile now, so that a new container need not. Another kind of processor compiles again.
-RUN kclique-db demo >/dev/null && python -c "import kclique_db as kc, numpy as np; \
-edges = np.random.default_rng(0).integers(2000, size=(140_000, 2)); \
-[kc.estimate(edges * step, k, method='exact', top=1) for step in (1, 2**40) for k in (3, 4)]"
+COPY docker/warm_up.py /opt/warm_up.py
+RUN python /opt/warm_up.py
 WORKDIR /data
 EXPOSE 9478
 ENTRYPOINT ["kclique-db"]

@@ -48,6 +48,7 @@ services:
       - --history=/data/history.jsonl
     environment:
       PGPASSWORD: ${KCLIQUE_PASSWORD:-kclique-demo}
+    read_only: true
     volumes: ["history:/data"]
     restart: unless-stopped
     depends_on:

@@ -197,8 +197,9 @@ class SqlAdapter(Adapter, RowDetails, Generic[S]):
         advice = survey.missing_indexes
         if not (advice or vertex_slots or survey.edge_slots):
             advice = (
-                "Neither rows nor vertices can be drawn here. Count the table itself, with a where "
-                "filter if need be; or name a vertex table; or add a dense integer primary key.",
+                "This table or view offers no way to pick a row or a vertex at random. Count "
+                "the underlying table with --where, name a table of vertices with "
+                "--vertex-table, or add an integer primary key that has few gaps.",
             )
         return Profile(
             edges=survey.edges,

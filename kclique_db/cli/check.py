@@ -20,23 +20,27 @@ from .watch import add_config, configuration
 
 _DEFAULT_SECONDS = 30.0
 
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [-w RANGE] [-c RANGE] [flags]"
 SUMMARY = "compare a count with thresholds, as a monitoring plug-in"
 DESCRIPTION = (
-    "Sample until the interval lies on one side of each threshold. "
-    "Exit 0 for OK, 1 for WARNING, 2 for CRITICAL, and 3 if undecided or on any error."
+    "Compare a count with thresholds, and print one status line for Nagios or Icinga. Sampling "
+    "stops as soon as the status is clear. The exit code is 0 for OK, 1 for WARNING and 2 for "
+    "CRITICAL. It is 3 if the status is still unclear, or on any error."
 )
 EPILOG = (
-    "A RANGE of 100 alerts above 100, 100: below it, 100:200 outside those, and "
-    f"@100:200 between them. --max-seconds defaults to {_DEFAULT_SECONDS:g}, and "
-    f"--method to walk on a graph of over {FEW_EDGES:,} edges."
+    "A RANGE says when to alert. '100' alerts above 100, and '100:' alerts below it. '100:200' "
+    "alerts outside that range, and '@100:200' alerts inside it. Here --max-seconds defaults to "
+    f"{_DEFAULT_SECONDS:g}, and --method defaults to walk on a graph of over {FEW_EDGES:,} edges."
 )
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("-k", type=values.clique_sizes, help="the clique size (default: 3)")
-    parser.add_argument("-w", "--warn", "--warning", metavar="RANGE", help="when to warn")
-    parser.add_argument("-c", "--critical", metavar="RANGE", help="when it is critical")
+    parser.add_argument(
+        "-w", "--warn", "--warning", metavar="RANGE", help="the counts that give WARNING"
+    )
+    parser.add_argument("-c", "--critical", metavar="RANGE", help="the counts that give CRITICAL")
     parser.add_argument(
         "-t",
         "--timeout",
@@ -46,7 +50,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="the same as --max-seconds",
     )
     add_version(parser, "-V", "--version")
-    add_config(parser, "the graph of that file to check")
+    add_config(parser, "with --config, the graph to check")
     options.add_groups(parser, options.STORE | options.RUN, without=("top",))
     parser.set_defaults(on_error=_unknown)
 

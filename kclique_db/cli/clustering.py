@@ -16,15 +16,18 @@ from .terminal import text_display
 SUMMARY = "estimate the transitivity and the average clustering"
 USAGE = "%(prog)s [URL_OR_FILE] [flags]"
 DESCRIPTION = (
-    "Estimate the transitivity and the average clustering coefficient. "
-    "Ctrl-C prints the estimates so far."
+    "Estimate how often two neighbours of a vertex are joined to each other. The transitivity "
+    "gives each such pair the same weight, and the average clustering gives each vertex the "
+    "same weight. Ctrl-C prints the estimates so far."
 )
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
     parser.add_argument("--json", action="store_true", help="write a JSON line for each update")
-    parser.add_argument("--vertex", metavar="ID", help="give this vertex's coefficient instead")
+    parser.add_argument(
+        "--vertex", metavar="ID", help="estimate the clustering of this one vertex instead"
+    )
     parser.add_argument(
         "--plot",
         metavar="FILE",

@@ -17,7 +17,11 @@ from .text import tell
 
 SUMMARY = "estimate the number of k-cliques"
 USAGE = "%(prog)s [URL_OR_FILE] [-k K] [flags]"
-DESCRIPTION = "Estimate the number of k-cliques. Ctrl-C prints the estimate so far."
+DESCRIPTION = (
+    "Estimate the number of k-cliques, which are sets of k vertices that are all joined to one "
+    "another. A small graph is counted exactly. Ctrl-C stops the run, and prints the estimate "
+    "so far."
+)
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

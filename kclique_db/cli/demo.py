@@ -89,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         ring = plant_ring(path, np.random.default_rng(seed))
         print(f"Adding {_NEW_ROWS:,} rows. Among them is a ring: {', '.join(map(str, ring))}.")
         found = groups(url, _RING - 2, n=1, time="created_at", since="15m")
-    print(f"groups --time created_at --since 15m -k {_RING - 2} -n 1 names:", *found, sep="\n  ")
+    print("The top group among the rows of the last 15 minutes is:", *found, sep="\n  ")
     return 0
 
 

@@ -11,17 +11,20 @@ from . import options, values
 from .text import printable, tell
 from .wording import counted, took
 
-SUMMARY = "list the largest cliques, or the newest"
+SUMMARY = "list the largest or the newest groups, with their members"
 USAGE = "%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]"
 DESCRIPTION = (
-    "List maximal cliques, the largest first. With --since, list those that have "
-    "new edges, the one with the most first."
+    "List groups, the largest first. A group is a set of vertices that are all joined to one "
+    "another, and that no further vertex could join. With --since, list only the groups that "
+    "gained edges, starting with the one that gained the most."
 )
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     options.add_graph(parser)
-    parser.add_argument("-k", type=int, default=3, help="the least size (default: 3)")
+    parser.add_argument(
+        "-k", type=int, default=3, help="the smallest size of group to list (default: 3)"
+    )
     parser.add_argument(
         "-n",
         type=values.whole_count,
@@ -29,13 +32,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help=f"the most groups to list (default: {DEFAULT_COUNT})",
     )
     parser.add_argument(
-        "--all", action="store_true", help="keep one that shares most members with an earlier one"
+        "--all",
+        action="store_true",
+        help="also list a group that shares over half of its members with one above it",
     )
     parser.add_argument("--json", action="store_true", help="write a JSON line for each group")
     parser.add_argument(
         "--method",
         choices=("auto", "exact", "walk"),
-        help="exact searches until the list is complete; walk grows sampled cliques",
+        help=(
+            "auto limits its effort, exact searches until the list is complete, and walk only "
+            "grows groups from random cliques (default: auto)"
+        ),
     )
     parser.add_argument("--vertex", metavar="ID", help="list only the groups of this vertex")
     options.add_groups(parser, {"what a group is, and what is shown of it": options.GROUP_FLAGS})
@@ -68,7 +76,9 @@ def _summary(found: Groups, least: int, wanted: int) -> list[str]:
     elif len(found) < wanted:
         completeness = "The list is complete."
     else:
-        completeness = "The list is complete as far as it goes: raise -n for more."
+        completeness = (
+            "These are the top groups. There may be more below them: raise -n to see those."
+        )
     return [
         f"{listed}. {completeness}",
         f"Graph: {printable(found.graph)}",

@@ -30,33 +30,65 @@ STORE: dict[str, Flags] = {
         "source": flag("COLUMN", "the column with one end of each edge"),
         "target": flag("COLUMN", "the column with the other end"),
     },
-    "filters, for SQL and Neo4j (sent as they are)": {
-        "where": flag("CONDITION", "keep the rows, or the relationships r, that meet this"),
-        "vertex_where": flag("CONDITION", "keep the edges whose two ends n each meet this"),
+    "filters for SQL and Neo4j, which are sent to the server as they are": {
+        "where": flag(
+            "CONDITION",
+            "keep only the rows that meet this condition; in Neo4j, call the relationship r",
+        ),
+        "vertex_where": flag(
+            "CONDITION", "keep an edge only if both of its ends meet this condition; call the end n"
+        ),
     },
     "time": {
         "time": flag("NAME", "the column or property that says when each edge was made"),
-        "time_zone": flag("ZONE", "the zone of times that have none: UTC, Europe/Berlin"),
-        "time_format": flag("FORMAT", "how a file writes its times: '%%d/%%m/%%Y %%H:%%M'"),
-        "since": flag("WHEN", "only what was formed from then on: 15m, 2026-03-01T09:30Z, 5000"),
-        "until": flag("WHEN", "the graph as it stood just before then"),
-        "within": flag(None, "with --since: only the window's own rows", action="store_true"),
+        "time_zone": flag(
+            "ZONE",
+            "the time zone of times that are stored without one, such as UTC or Europe/Berlin",
+        ),
+        "time_format": flag("FORMAT", "how a file writes its times, such as '%%d/%%m/%%Y %%H:%%M'"),
+        "since": flag(
+            "WHEN",
+            "take only the cliques that were formed from this time on, such as 15m (ago), "
+            "2026-03-01T09:30Z, or a number on a column of numbers",
+        ),
+        "until": flag("WHEN", "take the graph as it stood just before this time"),
+        "within": flag(None, "with --since, ignore all older rows", action="store_true"),
     },
-    "projection": {
-        "project": flag(None, "keep this side, and join two that share a neighbour", choices=ENDS),
+    "shared values": {
+        "project": flag(
+            None,
+            "keep only the vertices at this end, and join two if they share a value at the "
+            "other, as users may share a phone",
+            choices=ENDS,
+        ),
         "max_sharers": flag(
-            "N", "ignore a neighbour that more than N share", type=values.whole_count
+            "N",
+            "with --project, ignore a value that more than N vertices share",
+            type=values.whole_count,
         ),
     },
     "SQL": {
-        "table": flag("NAME", "the table or view of edges; or a sheet, or a file in a zip"),
-        "vertex_table": flag("NAME", "a table with one row for each vertex"),
+        "table": flag(
+            "NAME",
+            "the table or view of edges; in a workbook the sheet, and in a zip archive the file",
+        ),
+        "vertex_table": flag(
+            "NAME", "a table with one row for each vertex; edges to other ids are left out"
+        ),
         "vertex_column": flag("COLUMN", "the id column of that table"),
-        "snapshot": flag(None, "read one consistent view (Postgres)", action="store_true"),
+        "snapshot": flag(
+            None,
+            "on Postgres, let the whole run see the table as it was at the start",
+            action="store_true",
+        ),
     },
     "Neo4j": {
-        "labels": flag("LABEL", "keep nodes with this label; repeatable", action="append"),
-        "types": flag("TYPE", "keep relationships of this type; repeatable", action="append"),
+        "labels": flag(
+            "LABEL", "keep nodes with this label; repeat it for several", action="append"
+        ),
+        "types": flag(
+            "TYPE", "keep relationships of this type; repeat it for several", action="append"
+        ),
         "pattern": flag("CYPHER", "join the nodes a and b wherever this pattern matches"),
         "database": flag("NAME", "the database, if not the user's default"),
         "id_property": flag("NAME", "the property that names a vertex (default: element ids)"),
@@ -66,7 +98,10 @@ STORE: dict[str, Flags] = {
     },
     "files": {
         "delimiter": flag("CHAR", "what separates fields: a character, 'tab' or 'space'"),
-        "encoding": flag("NAME", "such as cp1252 (default: UTF-8, or by byte-order mark)"),
+        "encoding": flag(
+            "NAME",
+            "the file's encoding, such as cp1252 (default: UTF-8, or what a byte-order mark says)",
+        ),
         "header": flag(
             None, "whether the first row names the columns", action=argparse.BooleanOptionalAction
         ),
@@ -76,12 +111,12 @@ RUN: dict[str, Flags] = {
     "precision and method": {
         "error": flag(
             "FRACTION",
-            f"the relative error to stop at (default: {Approach.error})",
+            f"stop when the estimate is this close, such as 2%% (default: {Approach.error})",
             type=values.fraction,
         ),
         "confidence": flag(
             "FRACTION",
-            f"how often the interval should hold (default: {Approach.confidence})",
+            f"how often the interval should hold the true value (default: {Approach.confidence})",
             type=values.fraction,
         ),
         "method": flag(
@@ -92,31 +127,42 @@ RUN: dict[str, Flags] = {
         ),
         "constants": flag(
             None,
-            f"sample sizes for ers (default: {Approach.constants})",
+            f"with --method ers, which sample sizes to use (default: {Approach.constants})",
             choices=CHOICES["constants"],
         ),
-        "seed": flag("N", "repeat an earlier run (default: a random seed)", type=int),
+        "seed": flag(
+            "N", "give an earlier run's seed to repeat it (default: a random seed)", type=int
+        ),
         "workers": flag("N", "sample in this many processes", type=int),
-        "connections": flag("N", "keep this many lookups in flight (default: 1)", type=int),
+        "connections": flag(
+            "N", "send lookups over this many connections at once (default: 1)", type=int
+        ),
     },
     "vertices": {
         "vertex": flag("ID", "count only the cliques that this vertex is in"),
-        "top": flag("N", "also list the N vertices in the most cliques", type=int),
+        "top": flag("N", "also list the N vertices that are in the most cliques", type=int),
     },
     "limits": {
-        "max_seconds": flag("TIME", "stop after this long: 30, 90s, 15m", type=values.duration),
-        "max_rows": flag(
-            "N", "stop when this many rows were examined: 5M", type=values.whole_count
+        "max_seconds": flag(
+            "TIME", "stop after this long, such as 90s or 15m", type=values.duration
         ),
-        "max_rate": flag("N", "examine at most so many rows a second", type=values.whole_count),
+        "max_rows": flag(
+            "N",
+            "stop when the server has examined this many rows, such as 5M",
+            type=values.whole_count,
+        ),
+        "max_rate": flag(
+            "N", "have the server examine at most this many rows a second", type=values.whole_count
+        ),
         "max_memory": flag(
             "SIZE",
-            f"the most that a full read may hold (default: {Limits.max_memory >> 20}MB)",
+            "the memory that a copy or a sample of the graph may take (default: "
+            f"{Limits.max_memory >> 20}MB)",
             type=values.byte_count,
         ),
         "cache_size": flag(
             "SIZE",
-            f"the cache of neighbour lists (default: {Limits.cache_size >> 20}MB)",
+            f"the memory for caching lists of neighbours (default: {Limits.cache_size >> 20}MB)",
             type=values.byte_count,
         ),
         "statement_timeout": flag(
@@ -124,14 +170,18 @@ RUN: dict[str, Flags] = {
             f"the longest that one statement may run (default: {Limits.statement_timeout:g}s)",
             type=values.duration,
         ),
-        "retries": flag("N", f"retries of a failed request (default: {Limits.retries})", type=int),
+        "retries": flag(
+            "N", f"how often to retry a failed request (default: {Limits.retries})", type=int
+        ),
     },
 }
 
 GROUP_FLAGS: Flags = {
     "missing": flag("N", "let a group lack up to N of its pairs, from 1 to 3", type=int),
     "show": flag(
-        "COLUMN", "list the rows behind each group, with this column; repeatable", action="append"
+        "COLUMN",
+        "list the rows behind each group, with this column; repeat it for several",
+        action="append",
     ),
 }
 """The keywords that ``groups`` and ``watch`` share."""
@@ -161,7 +211,7 @@ def add_sizes(parser: argparse.ArgumentParser, default: tuple[int, ...] | None =
         "-k",
         type=values.clique_sizes,
         default=default,
-        help="the clique size, or several: 4, 3-6 or 3,5 (default: 3)",
+        help="the clique size, such as 4, or several, such as 3-6 or 3,5 (default: 3)",
     )
 
 

@@ -22,9 +22,17 @@ from .wording import took
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("exact counts at each vertex")
     group.add_argument(
-        "--per-vertex", metavar="FILE", help="write them to a .csv or .parquet file, or - for CSV"
+        "--per-vertex",
+        metavar="FILE",
+        help=(
+            "write each vertex's counts to this .csv or .parquet file, or with - to standard output"
+        ),
     )
-    group.add_argument("--vertices", metavar="FILE", help="only at these, one id a line")
+    group.add_argument(
+        "--vertices",
+        metavar="FILE",
+        help="count only at the vertices in this file, which has one id on each line",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -55,7 +63,10 @@ def _check(arguments: argparse.Namespace, path: Path | None, suffixes: tuple[str
         raise InputError("Standard input can give the edges or the vertices. Name a file for one.")
     if path is None:
         if arguments.json:
-            raise InputError("--json and the CSV would share the output. Add --per-vertex FILE.")
+            raise InputError(
+                "--json and the CSV would both go to standard output. Give the CSV a file with "
+                "--per-vertex FILE."
+            )
         return
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--per-vertex must end in {' or '.join(suffixes)}, and {path} does not.")

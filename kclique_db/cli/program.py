@@ -28,7 +28,10 @@ _FAILED, _BAD_INPUT, _CLOSED_PIPE = 1, 2, 141
 def build_parser() -> Parser:
     parser = Parser(
         prog="kclique-db",
-        description="Count the k-cliques of a graph in a database by sampling.",
+        description=(
+            "Count the k-cliques of a graph in a database, by sampling. A k-clique is a set of "
+            "k vertices that are all joined to one another, so a 3-clique is a triangle."
+        ),
         epilog="Try `kclique-db demo` first. `kclique-db COMMAND --help` lists a command's flags.",
     )
     add_version(parser, "--version")

@@ -17,7 +17,10 @@ from .text import printable, tell
 
 SUMMARY = "print random k-cliques"
 USAGE = "%(prog)s [URL_OR_FILE] [-k K] [-n N] [flags]"
-DESCRIPTION = "Print near-uniform random k-cliques, one a line. A clique can come up twice."
+DESCRIPTION = (
+    "Print random k-cliques, one on each line. All are about equally likely, and one can come "
+    "up twice."
+)
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -32,14 +32,16 @@ _DEFAULT_EVERY = 15 * 60
 _NOTIFY_VARIABLE = "KCLIQUE_NOTIFY"
 _PROCESS_KEYS: Flags = {
     "rounds": flag("N", "stop after N rounds of each graph", type=int),
-    "history": flag("FILE", "append each round to this file, and carry on from it"),
+    "history": flag(
+        "FILE", "record each round in this file, so that a restart carries on from there"
+    ),
     "listen": flag("[HOST:]PORT", "serve Prometheus metrics at /metrics (default host: 127.0.0.1)"),
     "textfile": flag("FILE", "write the metrics to this file after each round"),
 }
 _ROUND_KEYS: Flags = {
     "every": flag(
         "TIME",
-        "the time between the starts of rounds: 30s, 15m, 1d (default: 15m)",
+        "how often a round starts, such as 30s, 15m or 1d (default: 15m)",
         type=values.duration,
     ),
     "clustering": flag(
@@ -48,11 +50,13 @@ _ROUND_KEYS: Flags = {
 }
 _RING_KEYS: Flags = {
     "lag": flag(
-        "TIME", f"how late a row may commit (default: {DEFAULT_LAG:g}s)", type=values.duration
+        "TIME",
+        f"the longest delay between a row's time and its commit (default: {DEFAULT_LAG:g}s)",
+        type=values.duration,
     ),
     "look_back": flag(
         "TIME",
-        "how old a pair may be and still count as new: 30d (default: the round's window)",
+        "how long a ring may take to form, such as 30d (default: one round)",
         type=values.duration,
     ),
     "min_new": flag(
@@ -84,15 +88,16 @@ _GRAPH_KEYS: Flags = {
     **options.RUN_FLAGS,
 }
 
-SUMMARY = "count on a schedule, and report real changes"
+USAGE = "%(prog)s [URL_OR_FILE] [-k K] [--every TIME] [flags]"
+SUMMARY = "count on a schedule, report changes, and announce new rings"
 DESCRIPTION = (
     "Count on a schedule, and say whether each count rose or fell. With --time, "
     "also announce every new ring: a group of -k or more vertices, all joined to one another, "
     "in which enough of the pairs are new."
 )
 EPILOG = (
-    "Limits are for each round. --max-seconds defaults to half of --every, but at "
-    f"least 30s and at most 5m. --top defaults to {DEFAULT_TOP}."
+    "A round is one scheduled run, and the limits apply to each round. --max-seconds defaults "
+    f"to half of --every, but to at least 30s and at most 5m. --top defaults to {DEFAULT_TOP}."
 )
 
 
@@ -110,7 +115,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_config(parser: argparse.ArgumentParser, name_help: str) -> None:
     parser.add_argument(
-        "--config", metavar="FILE", type=Path, help="a TOML file of graphs; flags override it"
+        "--config",
+        metavar="FILE",
+        type=Path,
+        help="read the graphs and their settings from this TOML file; flags override it",
     )
     parser.add_argument("--name", help=name_help)
 

@@ -6,7 +6,7 @@ import math
 import time
 from dataclasses import replace
 
-from ..engine.runner import Run
+from ..engine.runner import Run, StoreRun
 from ..graph import Graph
 from ..inputs.limits import Limits
 from ..lookups.meter import Load, Meter
@@ -50,7 +50,7 @@ class Budget:
 
     def run(self, graph: Graph, question: Q) -> Run[Q]:
         """Return a run that may spend all that is left."""
-        return Run(graph, question, self.part(1).limits, self.meter)
+        return StoreRun(graph, question, self.part(1).limits, self.meter)
 
     def meter(self, limits: Limits | None = None) -> Meter:
         """Return a meter whose load counts as spent. By default it allows all that is left."""

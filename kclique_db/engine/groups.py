@@ -62,7 +62,9 @@ def answer(
             finder.search(opened.growth, effort_in_store)
         complete = finder.is_complete()
     except BudgetReached as budget:
-        meter.load.warn(f"{budget.reason} ended the search, so groups may be missing. Raise it.")
+        meter.load.warn(
+            f"The limit {budget.reason} ended the search, so groups may be missing. Raise it."
+        )
         complete = False
     found = finder.ranking.result() if finder.ranking else []
     groups: list[Group] = []
@@ -75,7 +77,9 @@ def answer(
         meter.load.warn(f"{budget.reason} was reached before every group was checked. Raise it.")
         return Listing(groups, complete=False)
     if len(groups) < len(found):
-        meter.load.warn("The graph changed during the search, and a group that broke is left out.")
+        meter.load.warn(
+            "The graph changed during the search. A group that had lost an edge was left out."
+        )
     if groups and finder.namer.cut_pairs:
         meter.load.warn(
             f"A group has more new pairs than max_memory can hold, so new_pairs lists only its "
@@ -163,7 +167,7 @@ class _Finder:
         elif not self.ranking.complete:
             warn(
                 "The search reached the limit of its effort or of max_memory, so groups may be "
-                "missing. The method exact lifts the limit on effort."
+                "missing. Use the method exact to search without a limit on effort."
             )
         return self.ranking.complete and self._store.meter.is_steady
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -27,8 +28,8 @@ _MOST_RESTARTS = 3
 _Step = TypeVar("_Step")
 
 
-class Run(Generic[Q]):
-    """A question, its limits, and a graph or a function that connects to one.
+class Run(ABC, Generic[Q]):
+    """The work of answering one question.
 
     Attributes
     ----------
@@ -42,32 +43,13 @@ class Run(Generic[Q]):
 
     meter: Meter
 
-    def __init__(
-        self,
-        graph: Graph | Callable[[], Graph],
-        question: Q,
-        limits: Limits,
-        make_meter: Callable[[Limits], Meter] = Meter,
-    ) -> None:
+    def __init__(self, question: Q) -> None:
         self.question, self.description = question, ""
-        self._graph, self._limits, self._make_meter = graph, limits, make_meter
         self.listener: Callable[[float], object] | None = None
 
+    @abstractmethod
     def steps(self, answer: Callable[[Opened, Q], Iterable[_Step]]) -> Generator[_Step, None, None]:
         """Open the graph, and yield what ``answer`` does. A limit raises ``BudgetReached``."""
-        self.meter = meter = self._make_meter(limits_for(self.question, self._limits))
-        meter.progress = Progress(self.listener)
-        with ExitStack() as stack:
-            try:
-                meter.check_cancelled()
-                if not isinstance(graph := self._graph, Graph):
-                    graph = stack.enter_context(connected(graph, meter.limits))
-                usage = usage_of(graph)
-                meter.limits = replace(meter.limits, events=(*meter.limits.events, usage.closing))
-                yield from usage.working(self._attempts(graph, answer))
-            except (KCliqueError, BudgetReached):
-                meter.check_cancelled()  # Each store has its own error for a stopped statement.
-                raise
 
     def result(self, answer: Callable[[Opened, Q], _Step]) -> _Step:
         """Return what ``answer`` does, for a question that has no updates."""
@@ -92,6 +74,35 @@ class Run(Generic[Q]):
             "retries": load.retries,
             "elapsed_seconds": self.meter.elapsed,
         }
+
+
+class StoreRun(Run[Q]):
+    """A run within some limits on a graph, or on the one that a function connects to."""
+
+    def __init__(
+        self,
+        graph: Graph | Callable[[], Graph],
+        question: Q,
+        limits: Limits,
+        make_meter: Callable[[Limits], Meter] = Meter,
+    ) -> None:
+        super().__init__(question)
+        self._graph, self._limits, self._make_meter = graph, limits, make_meter
+
+    def steps(self, answer: Callable[[Opened, Q], Iterable[_Step]]) -> Generator[_Step, None, None]:
+        self.meter = meter = self._make_meter(limits_for(self.question, self._limits))
+        meter.progress = Progress(self.listener)
+        with ExitStack() as stack:
+            try:
+                meter.check_cancelled()
+                if not isinstance(graph := self._graph, Graph):
+                    graph = stack.enter_context(connected(graph, meter.limits))
+                usage = usage_of(graph)
+                meter.limits = replace(meter.limits, events=(*meter.limits.events, usage.closing))
+                yield from usage.working(self._attempts(graph, answer))
+            except (KCliqueError, BudgetReached):
+                meter.check_cancelled()  # Each store has its own error for a stopped statement.
+                raise
 
     def _attempts(
         self, graph: Graph, answer: Callable[[Opened, Q], Iterable[_Step]]
@@ -162,4 +173,4 @@ def checked(
 
 def prepare(kind: type[Q], store: Any, k: Any, options: Mapping[str, Any], **fields: Any) -> Run[Q]:
     """Return a verb's run. A store that is not a graph yet is opened for this run alone."""
-    return Run(*checked(kind, store, k, options, **fields))
+    return StoreRun(*checked(kind, store, k, options, **fields))

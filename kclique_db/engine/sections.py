@@ -22,6 +22,7 @@ from ..lookups.session import Opened
 from ..lookups.split_rows import Holding
 from ..lookups.steps import Steps
 from ..methods.groups.naming import sort_key
+from ..planner.reads import ReadRefused
 from ..planner.sections import can_pass, check_range_is_cheap, further_passes, may_thin, plan_steps
 from ..questions import Count
 from ..result import Coefficient, Estimate, Queries, written
@@ -207,7 +208,7 @@ class SectionCounts(Generic[_Update]):
         run = budget.run(graph, replace(question, columns=()))
         try:
             return last_updates(self._updates(run, None))
-        except LimitError as error:
+        except ReadRefused as error:
             return last_updates(self._updates(*HeldRun.refused(run, error)))
 
     def _settle(self, section: Section, finals: Sequence[_Update]) -> Iterator[_Update]:

@@ -10,7 +10,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from ..adapter import Time
-from ..errors import LimitError
 from ..inputs.limits import Limits
 from ..lookups.base import Resident, finish
 from ..lookups.held import open_held
@@ -22,7 +21,7 @@ from ..methods.finding import Outcome, Updates, changing
 from ..methods.subgraph.keeping import Kept
 from ..methods.subgraph.sampler import SubgraphSampler
 from ..methods.tallies import count_added, follow
-from ..planner.reads import prepare_draws
+from ..planner.reads import ReadRefused, prepare_draws
 from ..planner.sections import allowance_for_difference, can_pass
 from ..questions import Count
 from . import counts
@@ -53,7 +52,7 @@ class HeldRun(Run[Count]):
     def __init__(
         self, open_graph: Callable[[Meter], Opened], question: Count, limits: Limits
     ) -> None:
-        self.question, self.description = question, ""
+        super().__init__(question)
         self._open, self.meter = open_graph, Meter(limits)
 
     def steps(
@@ -65,12 +64,12 @@ class HeldRun(Run[Count]):
         yield from answer(opened, self.question)
 
     @classmethod
-    def refused(cls, run: Run[Count], error: LimitError) -> tuple[Self, Answer]:
+    def refused(cls, run: Run[Count], error: ReadRefused) -> tuple[Self, Answer]:
         """Return a run that ends at once for the reason in a refusal, with no estimate."""
 
         def refuse(meter: Meter) -> Opened:
             meter.load.warn(str(error))
-            raise BudgetReached("max_rows" if "max_rows" in str(error) else "max_memory")
+            raise BudgetReached(error.limit)
 
         return cls(refuse, run.question, Limits()), None
 

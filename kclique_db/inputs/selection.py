@@ -45,7 +45,9 @@ class Selection:
 def make_projecting(project: Any, max_sharers: Any) -> Projecting | None:
     if project is None:
         if max_sharers is not None:
-            raise InputError("max_sharers belongs to a projection: give project too.")
+            raise InputError(
+                "The option max_sharers only applies to a projection. Give project too."
+            )
         return None
     if project not in ENDS:
         raise InputError(f"project must be source or target, the side to keep, not {project!r}.")

@@ -35,7 +35,9 @@ def make_split(by: Any, step: Any) -> Split | None:
     if by is None:
         return None if step is None else Split(step=_step(step))
     if isinstance(by, list | tuple):
-        raise InputError("by takes one column. To split by several, join them in a view.")
+        raise InputError(
+            "The option by takes one column. To split by several, join them in a view."
+        )
     return Split(by=make_columns("by", by)[0])
 
 

@@ -37,7 +37,9 @@ class Bounds:
 
 def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds | None:
     if period.within and period.since is None:
-        raise InputError("within counts the rows of a window. Give its start with --since.")
+        raise InputError(
+            "--within counts only the rows of a window, so it needs a start. Give one with --since."
+        )
     try:
         scale = TimeScale(adapter, meter, period.zone)
     except NoTimes:
@@ -58,7 +60,7 @@ def find_bounds(adapter: Adapter, period: Period, meter: Meter) -> Bounds | None
         doubt = unit_warning(scale, period) or _outside(scale, since, until)
         warnings += filter(None, [doubt])
     if timeline.kind is None and (since, until) != (None, None):
-        warnings.append(f"No edge has a time in {timeline.name}, so all count as old.")
+        warnings.append(f"No edge has a time in {timeline.name}, so every edge is taken to be old.")
     elif since is not None and timeline.advice:
         warnings.append(
             f"No index serves {timeline.name}, so the new rows are found by a scan. "

@@ -123,8 +123,8 @@ class NewGroupSearch:
         if search.listed.tangled:
             self._skip(
                 piece,
-                "hold rings that overlap in too many ways to list. Those were left out in which "
-                f"every member is in {MOST_PER_VERTEX} other rings",
+                "hold rings that overlap in too many ways to list. A ring was left out if each "
+                f"of its members is already in {MOST_PER_VERTEX} other rings",
             )
         reaches_end = piece.until is None or not is_before(piece.until, window.until)
         if piece.since == window.cursor.start and reaches_end and not search.listed.tangled:

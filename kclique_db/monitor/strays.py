@@ -36,9 +36,9 @@ def _check_behind(window: Window) -> None:
         oldest = then[-1] if len(then) == _LAST_ROWS else None
         if any(oldest is None or is_before(oldest, at) for at in Counter(now) - Counter(then)):  # type: ignore[arg-type]
             window.doubts.append(
-                f"Rows have arrived with times before {written(end)}, which had already been "
-                "searched, so rings in them are missed. Raise --lag, or check --time-zone. On a "
-                "key, look for a stray high value."
+                f"Rows have arrived with times before {written(end)}. That span had already been "
+                "searched, so rings in them are missed. Raise --lag, or check --time-zone. If "
+                "--time names a rising key, look for a row whose key is far too high."
             )
     end = window.search_until
     cursor.last_rows = tuple(map(stored, [end, *_last_rows(window, end)]))

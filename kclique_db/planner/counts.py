@@ -91,13 +91,17 @@ class CountPlanner:
             return replace(plan, optional=self.subgraphs is not None)
         least = self._least_walk(lookups)
         if self.draws_are_wasteful(lookups):
-            reason = "Most draws would miss the filter."
+            reason = "Most rows that are picked at random would not pass the filter."
         elif self.method != "auto":
             return Plan(Route.WALK, least, f"The method {self.method} was asked for.")
         elif lookups.read_cost() <= max(TRIFLE, least):
-            reason = "That costs little, or less than walks would."
+            reason = "Reading the graph costs little, or less than sampling it would."
         else:
-            return Plan(Route.WALK, least, "Walks may cost less than a read.")
+            return Plan(
+                Route.WALK,
+                least,
+                "Sampling through the indexes may cost less than reading the graph.",
+            )
         if obstacle := lookups.read_obstacle():
             return Plan(Route.WALK, least, f"{obstacle} does not allow a read.")
         return read(lookups, reason, optional=True)

@@ -127,7 +127,10 @@ def _sizes(given: Iterable[Any]) -> tuple[int, ...]:
 def _check_together(kind: type[Question], approach: Approach, vertex: Any, top: int) -> None:
     method = approach.method
     if kind is Clustering and top:
-        raise InputError("top ranks by cliques. For each vertex's clustering, use per_vertex.")
+        raise InputError(
+            "The option top ranks vertices by their cliques, and not by their clustering. For "
+            "each vertex's clustering, use per_vertex."
+        )
     if kind is EachVertex and (top or vertex is not None):
         raise InputError("Counts at each vertex take no top or vertex. Give a list as vertices.")
     if kind is EachVertex and method not in ("auto", "exact"):
@@ -137,9 +140,14 @@ def _check_together(kind: type[Question], approach: Approach, vertex: Any, top: 
     if method == "subgraph" and (vertex is not None or (top and kind is not Monitored)):
         raise _no_subgraph("top" if top else "vertex")
     if method == "subgraph" and kind is Clustering and approach.draw == "edges":
-        raise InputError("For the clustering, a subgraph is kept by colour: leave out draw.")
+        raise InputError(
+            "The clustering of a subgraph cannot be sampled by drawing edges. Leave out draw."
+        )
     if top and vertex is not None:
-        raise InputError("top ranks all vertices and vertex looks at one: give only one.")
+        raise InputError(
+            "The option top ranks all vertices, and the option vertex looks at one. Give only "
+            "one of them."
+        )
     if approach.constants == "paper" and method != "ers":
         raise InputError("The paper's constants belong to the method ers: ask for that too.")
 
@@ -169,7 +177,9 @@ def fitted(question: Q, is_projected: bool) -> tuple[Q, list[str]]:
     """
     approach, warnings = question.approach, []
     if is_projected and approach.draw == "edges":
-        raise InputError("project stores no edges to draw: leave out draw, or draw vertices.")
+        raise InputError(
+            "A projection has no stored edges to draw at random. Leave out draw, or draw vertices."
+        )
     if approach.method == "subgraph" and (is_projected or question.period.is_formed):
         raise _no_subgraph("project" if is_projected else "since, unless within is given too")
     if question.period.is_formed:
@@ -188,23 +198,28 @@ def fitted(question: Q, is_projected: bool) -> tuple[Q, list[str]]:
         approach.draw == "vertices" or isinstance(question, Clustering)
     )
     if approach.draw != "auto" and not (walks or ers_anyway or approach.method == "subgraph"):
-        warnings.append("draw was not used. It serves only a count by walks on a whole graph.")
+        warnings.append(
+            "The option draw was not used. It serves only a count by walks on a whole graph."
+        )
     return question, warnings
 
 
 def _check_formed(question: Question) -> None:
     if isinstance(question, Clustering | EachVertex | Sample):
         raise InputError(
-            "since alone selects the cliques that a window formed, which can only be counted, or "
-            "listed with groups. For the graph of that window's rows, add within. For the graph "
-            "as it once stood, use until."
+            "By itself, since selects the cliques that a window formed. Those can only be "
+            "counted, or listed with groups. To use the graph of that window's rows, add "
+            "within. To use the graph as it once stood, give until."
         )
     if question.approach.method == "ers":
         raise InputError(
-            "ers counts a whole graph. With since, use the method auto, walk or exact."
+            "The method ers counts a whole graph. With since, use the method auto, walk or exact."
         )
     if isinstance(question, Count) and question.top:
-        raise InputError("top ranks a whole graph. To see who is in what is new, use groups.")
+        raise InputError(
+            "The option top ranks a whole graph, so it cannot be used with since. To see who is "
+            "in the new cliques, use groups."
+        )
     if question.approach.draw != "auto":
         raise InputError("With since, walks start from the new edges: leave out draw.")
 

@@ -51,8 +51,8 @@ def plan_every_vertex(lookups: Lookups) -> Plan:
 
 def refusal_of_every_vertex(lookups: Lookups, limit: Reason) -> LimitError:
     return LimitError(
-        f"A count at every vertex reads the whole graph. {too_large(lookups, limit)}. "
-        "Or list the vertices that you need."
+        f"A count at every vertex reads the whole graph. {too_large(lookups, limit)}. You can "
+        "also list only the vertices that you need."
     )
 
 

@@ -22,6 +22,12 @@ def plan_zero(lookups: Lookups, question: Question) -> Plan | None:
     return None
 
 
+class ReadRefused(LimitError):
+    """A graph can only be read whole, and ``limit`` does not allow that."""
+
+    limit: Reason
+
+
 def prepare_draws(lookups: Lookups, question: Question) -> None:
     """Tell a graph that stores no edges of its own, such as a projection, how it may be drawn."""
     approach = question.approach
@@ -57,7 +63,9 @@ def forced_read(lookups: Lookups, warning: str | None = None) -> Plan:
     reason, advice = f"This graph {lack}, so it must be read whole.", lookups.profile.advice
     if (limit := lookups.read_obstacle()) in ("max_memory", "max_rows"):
         hint = _BY_SUBGRAPH if limit == "max_memory" and lookups.samples else ""
-        raise LimitError("\n".join([f"{reason} {too_large(lookups, limit)}.{hint}", *advice]))
+        refusal = ReadRefused("\n".join([f"{reason} {too_large(lookups, limit)}.{hint}", *advice]))
+        refusal.limit = limit
+        raise refusal
     return read(lookups, reason, (warning, *advice) if warning else ())
 
 

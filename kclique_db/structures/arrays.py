@@ -114,7 +114,10 @@ def sorted_distinct(values: Ints) -> Ints:
 
 
 def scrambled(values: Ints) -> Ints:
-    """Hash each integer as SplitMix does, so that a sum of hashes stands for a set."""
+    """Hash each integer as SplitMix does, so that a sum of hashes stands for a set.
+
+    ``colours.mixed`` is the compiled form. This one spares its callers the import of Numba.
+    """
     bits = values.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import importlib
 import os
 import stat
 import sys
@@ -24,12 +25,16 @@ def compiled(function: Function, **options: bool) -> Function:
     Return only numbers, or plain tuples of them. To hand back an array or a named tuple, Numba runs
     Python code, and a Ctrl-C that was waiting then crashes it.
     """
-    caching = numba.njit(cache=True, nogil=True, **options)
+    caching, plain = (numba.njit(cache=keeps, nogil=True, **options) for keeps in (True, False))
+    if cache := _read_only_cache(function):
+        dispatcher: Any = plain(function)
+        dispatcher._cache = cache
+        return cast(Function, dispatcher)
     with contextlib.suppress(RuntimeError):  # Neither the install nor the home can be written to.
         return cast(Function, caching(function))
     with contextlib.suppress(RuntimeError, OSError), _temporary_cache():
         return cast(Function, caching(function))
-    return cast(Function, numba.njit(nogil=True, **options)(function))
+    return cast(Function, plain(function))
 
 
 def borrowing(function: Function) -> Function:
@@ -49,6 +54,28 @@ def inlined(function: Function) -> Function:
     """Like ``borrowing``, for a helper that becomes part of its compiled callers."""
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+
+
+def _read_only_cache(function: Callable[..., Any]) -> object | None:
+    """Return the function's cache in ``NUMBA_CACHE_DIR``, if it is there and cannot be written to.
+
+    A container image has such a folder under a read-only root. Numba would pass over it and compile
+    again, and has no setting to prevent that. So this extends its private classes, and returns
+    ``None`` if a release of Numba has changed them.
+    """
+    config: Any = numba.config
+    if not config.CACHE_DIR or os.access(config.CACHE_DIR, os.W_OK):
+        return None
+    with contextlib.suppress(ImportError, AttributeError, LookupError, RuntimeError, TypeError):
+        usual: Any = importlib.import_module("numba.core.caching").FunctionCache
+        storage = usual._impl_class
+        named = [one for one in storage._locator_classes if "UserProvided" in one.__name__]
+        locator = type("Locator", (named[0],), {"ensure_cache_path": lambda _: None})
+        storage = type("Storage", (storage,), {"_locator_classes": [locator]})
+        overrides = {"_impl_class": storage, "save_overload": lambda *_: None}
+        cache = type("ReadOnlyCache", (usual,), overrides)(function)
+        return cast(object, cache) if os.path.isdir(cache.cache_path) else None
+    return None
 
 
 @contextlib.contextmanager

@@ -46,6 +46,9 @@ MODULES = {
         "postgres_url",
         "neo4j_server",
         "neo4j_url",
+        "empty_postgres_url",
+        "empty_neo4j_url",
+        "load_edges",
     ],
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,15 @@ class Passes(Connected):
                 value = self._queries.with_extra({"value": by}).stored.c.value
                 _, fold = self._link.dialect.fold(reading, by, value) or (None, None)
         wanted = split(self._queries, self._step_number(times), by, fold)
-        spellings: dict[Any, Any] = vars(self).setdefault("_spellings", {})
         for sources, targets, steps, *values, token in self._pass(wanted, resume, limit):
-            if fold:  # The first spelling that is met stands for all the others.
-                values[0] = list(map(spellings.setdefault, values[1], values[0]))
+            if fold:
+                values[0] = list(map(self._spellings.setdefault, values[1], values[0]))
             yield sources, targets, steps, next(iter(values), None), token
+
+    @cached_property
+    def _spellings(self) -> dict[Any, Any]:
+        """Each value's first spelling, which stands for all that the server finds equal."""
+        return {}
 
     def _pass(self, wanted: Pass, resume: Any, limit: int) -> Iterator[Any]:
         return self._stream(wanted, limit) if self._streams else self._paged(wanted, resume, limit)

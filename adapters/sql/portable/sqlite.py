@@ -344,7 +344,7 @@ def _joined(column: Expression) -> Expression:
 def _integers(text: str | None) -> Ints:
     if text and text.encode().translate(None, b"-,0123456789"):
         raise InputError(
-            "The ids are integers, but for some that are fractions or text. Leave those rows out "
-            "with a where filter on typeof(), or count a view that casts every id to text."
+            "Most ids are integers, but some are fractions or text. Leave those rows out with a "
+            "where filter on typeof(), or count a view that casts every id to text."
         )
     return np.fromstring(text or "", np.int64, sep=",")

@@ -51,6 +51,11 @@ _TEXT_COSTS = replace(
     _COSTS, draw=6, size=40, entry=1.3, pair=22, scanned_edge=1.6, hashed_row=0.12
 )
 """About half of each lookup's price is the client's, which must turn each id into a key."""
+_WHOLE_LISTS = (
+    "not possible, so a walk reads all the neighbours of a hub.\n"
+    "This only affects speed. Reading a part takes a two-column index on (source, target),\n"
+    "another on (target, source), and two ends that sort in the same way."
+)
 
 
 class PostgresAdapter(SqlAdapter[Numbering]):
@@ -181,7 +186,7 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def profile(self) -> Profile:
         profile, ordered = super().profile(), self.survey.ordered_lists
-        parts = "by ranges of ids" if ordered else "not possible: index both ends, in each order"
+        parts = "by ranges of ids" if ordered else _WHOLE_LISTS
         details = {**profile.details, "parts of long lists": parts}
         # TABLESAMPLE would pick the same places in every partition, and those are not independent.
         is_plain = (

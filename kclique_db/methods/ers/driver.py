@@ -66,7 +66,8 @@ def _check_slots(lookups: Lookups) -> None:
     """The paper's n is fixed, so this method cannot follow vertices to new slots."""
     if lookups.renumber("vertices"):
         lookups.meter.load.warn(
-            "Vertices were added or moved during the run, and ers may miss them. Use the walk."
+            "Vertices were added or moved during the run, and the method ers may miss them. Use "
+            "the method walk."
         )
 
 

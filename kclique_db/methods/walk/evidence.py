@@ -144,8 +144,8 @@ class Evidence:
         else:
             return None
         return (
-            f"The estimate may be well too low, and its upper end allows for that: {cause}. "
-            "Let the run go on with higher limits, or use the method exact."
+            f"The estimate may be well too low, because {cause}. The upper end of the interval "
+            "allows for that. Let the run go on with higher limits, or use the method exact."
         )
 
     @property

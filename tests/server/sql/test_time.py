@@ -265,4 +265,4 @@ def test_times_that_only_some_rows_in_the_middle_have(db):
     store(db, [*old, *timed.ring(range(4), 5), *old], on_time=False)
     result = kc.estimate(db.url, 3, time="at", since=1)
     assert result.estimate == 4
-    assert not [text for text in result.warnings if "all count as old" in text]
+    assert not [text for text in result.warnings if "taken to be old" in text]

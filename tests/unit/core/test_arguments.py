@@ -29,7 +29,7 @@ import kclique_db as kc
         (3, {"executor": 2}, "executor must be"),
         (3, {"max_second": 1}, "Did you mean max_seconds"),
         (3, {"recount_top": False}, "no option 'recount_top'"),
-        (3, {"top": 3, "vertex": 1}, "give only one"),
+        (3, {"top": 3, "vertex": 1}, "Give only one"),
         (3, {"constants": "paper"}, "method ers"),
     ],
 )

@@ -120,10 +120,10 @@ def test_the_papers_method_and_the_sampler_see_the_projection():
 @pytest.mark.parametrize(
     ("store", "options", "message"),
     [
-        (ROWS, {"max_sharers": 5}, "give project too"),
+        (ROWS, {"max_sharers": 5}, "Give project too"),
         (ROWS, {"project": "left"}, "source or target"),
         (ROWS, {"project": "source", "max_sharers": 1}, "2 or more"),
-        (ROWS, {"project": "source", "draw": "edges"}, "leave out draw"),
+        (ROWS, {"project": "source", "draw": "edges"}, "Leave out draw"),
         (RequiredOnly(ROWS), {"project": "source"}, "one_way"),
     ],
 )

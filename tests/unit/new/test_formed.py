@@ -149,7 +149,7 @@ def test_an_empty_window_is_exactly_0_and_no_void_selection():
         ({"since": "15m"}, "not Unix times"),
         ({"since": "2026-01-01"}, "holds numbers"),
         ({"since": 5, "until": 4}, "before it starts"),
-        ({"within": True}, "Give its start"),
+        ({"within": True}, "needs a start"),
         ({"since": 1, "top": 3}, "use groups"),
         ({"since": 1, "method": "ers"}, "use the method auto, walk or exact"),
         ({"since": float("nan")}, "or a number"),

@@ -108,7 +108,7 @@ def test_what_is_not_a_time_is_refused(tmp_path, texts, message):
 def test_a_column_without_any_time_says_so(tmp_path):
     result = kc.estimate(as_file(tmp_path, ["", ""]), 2, time="at", since="1h")
     assert result.estimate == 0
-    assert "all count as old" in result.warnings[0]
+    assert "taken to be old" in result.warnings[0]
 
 
 def test_a_time_by_its_number_is_not_taken_for_an_end(tmp_path):

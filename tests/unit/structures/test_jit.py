@@ -55,6 +55,24 @@ def test_without_a_home_the_cache_is_in_a_private_temporary_folder(tmp_path, is_
         assert subprocess.check_output(command, env=environment, text=True).split() == ["7", "1"]
 
 
+def test_a_cache_that_cannot_be_written_to_is_still_read(tmp_path):
+    cache = tmp_path / "cache"
+
+    def run(answer, *, is_writable):
+        (tmp_path / "helper.py").write_text(HELPER.format(answer))
+        # Root may write anywhere, so the child is told otherwise. tests/containers has a real case.
+        start = f"import os; os.access = lambda *_: {is_writable}; import caller"
+        command = [sys.executable, "-B", "-c", start]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
+
+    (tmp_path / "caller.py").write_text(CALLER)
+    assert run(7, is_writable=True) == ["7", "0"]
+    kept = sorted(cache.rglob("*"))
+    assert [run(7, is_writable=False), run(8, is_writable=False)] == [["7", "1"], ["8", "0"]]
+    assert sorted(cache.rglob("*")) == kept
+
+
 INTERRUPTED = """
 import signal, sys
 import numpy as np

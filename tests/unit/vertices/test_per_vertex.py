@@ -84,7 +84,7 @@ def test_a_hub_beside_a_listed_vertex_is_not_read():
 
 def test_a_list_is_cut_to_fit_the_memory_where_a_full_read_is_refused():
     edges = random_graph(400, 0.05, 3)
-    with pytest.raises(kc.LimitError, match=r"raise max_memory.*list the vertices"):
+    with pytest.raises(kc.LimitError, match=r"raise max_memory.*list only the vertices"):
         kc.per_vertex(RowStore(edges), 3, max_memory=40_000)
     table = kc.per_vertex(RowStore(edges), [3, 4], range(400), max_memory=40_000)
     assert by_vertex(table) == rows_by_networkx(edges)
@@ -162,7 +162,7 @@ def test_the_file_is_whole_or_unchanged(tmp_path, monkeypatch):
         ("--per-vertex out.xlsx", ".csv or .parquet"),
         ("--per-vertex none/out.csv", "writable folder"),
         ("--per-vertex out.csv --plot a.png", "no run to --plot"),
-        ("--per-vertex - --json", "share the output"),
+        ("--per-vertex - --json", "both go to standard output"),
         ("--vertices none.txt", "No such file"),
         ("--vertices /dev/null", "lists no vertex"),
     ],
