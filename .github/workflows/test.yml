@@ -11,7 +11,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 40
+    timeout-minutes: 60
     env:
       # The public graphs are not in the repository. Their tests skip; a missing server fails.
       KCLIQUE_GRAPHS: none
@@ -20,11 +20,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - name: Check the compose file, and build the image
-        run: |
-          docker compose -f docker/compose.yaml --profile monitor build
-          docker compose -f docker/compose.yaml run --rm --no-deps monitor --version
       - name: Let Chromium start its sandbox, which Ubuntu 24.04 forbids by default
         run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
-      - run: make test-install
+      - run: make test-install test-containers

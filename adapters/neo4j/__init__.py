@@ -1,4 +1,4 @@
-"""Neo4j, through the official driver. ``docs/neo4j.md`` lists every statement that is sent."""
+"""Neo4j, through the official driver. ``docs/reference/neo4j.md`` lists what is sent."""
 
 from .load import load_neo4j
 from .opening import open_neo4j

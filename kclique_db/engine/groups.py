@@ -39,6 +39,7 @@ _EFFORT_PER_GROUP = 2000
 LEAST_CROWD = 400
 """A smaller set of vertices is searched faster by a ranking's bounds than as one crowd's patch."""
 _KEPT_FOR_CHECK = 0.15
+"""The share of a budget that is left for asking the store about every listed pair again."""
 _PAIRS_AT_ONCE = 200_000
 
 

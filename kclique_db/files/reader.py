@@ -44,7 +44,7 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 def read_edge_list(path: str | os.PathLike[str], **options: Any) -> EdgeList:
-    """Read a file, a folder or a glob of edges, in any format that ``docs/files.md`` lists.
+    """Read a file, a folder or a glob of edges, in a format from ``docs/reference/files.md``.
 
     The options are the fields of ``Wanted``. Any that is left out is worked out from the file. If
     the file is ambiguous, an ``InputError`` names the line and the option to give.

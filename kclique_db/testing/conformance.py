@@ -1,4 +1,4 @@
-"""The tests that every adapter passes. docs/adapters.md shows how to run them."""
+"""The tests that every adapter passes. docs/reference/adapters.md shows how to run them."""
 
 import pickle
 from collections.abc import Callable

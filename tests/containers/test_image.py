@@ -58,9 +58,7 @@ def run(engine, image, *command, **settings):
 
 def test_it_runs_the_command_and_not_as_root(engine, image):
     assert run(engine, image, "--version")[0].startswith("kclique-db ")
-    script = (
-        "id -u; for place in ~ $NUMBA_CACHE_DIR /data; do touch $place/file 2>/dev/null && echo $place; done"
-    )
+    script = "id -u; for one in ~ $NUMBA_CACHE_DIR /data; do touch $one/file && echo $one; done"
     assert run(engine, image, "-c", f"{script}; true", entrypoint=["sh"]) == ["10001"]
 
 

@@ -29,7 +29,7 @@ def test_the_example_in_the_manual(spark, club, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     folder = str(tmp_path / "follows")
     club.toDF("follower_id", "followee_id").write.parquet(folder)
-    page = (Path(__file__).parents[2] / "docs" / "spark.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/spark.md").read_text()
     [code] = re.findall(r"^```python spark\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     exec(code.replace("/data/follows", folder), {})
     assert "45" in capsys.readouterr().out

@@ -78,4 +78,4 @@ def test_prometheus_scrapes_watch_and_a_rise_fires_the_alert(tmp_path):
 
     exported = {f"kclique_{key[0]}" for key in samples_of(metrics)}
     assert set(NAME.findall((DOCKER / "alerts.yml").read_text())) <= exported
-    assert set(NAME.findall((ROOT / "docs" / "monitoring.md").read_text())) == exported
+    assert set(NAME.findall((ROOT / "docs/reference/metrics.md").read_text())) == exported

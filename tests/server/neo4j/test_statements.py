@@ -161,7 +161,7 @@ def test_any_text_works_as_a_name(each_space, name):
 
 
 def test_the_docs_list_each_statement():
-    page = (Path(__file__).parents[3] / "docs" / "neo4j.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/neo4j.md").read_text()
     statements = cypher.Statements(("L",), ("T",))
     lookups = ["vertices", "sizes", "degrees", "lists", "slice", "pairs", "edges", "edge_range"]
     texts = [getattr(statements, name)() for name in lookups]

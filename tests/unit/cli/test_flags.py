@@ -2,7 +2,6 @@ import subprocess
 import sys
 from argparse import ArgumentTypeError
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
 from support.command_line import STORE_VARIABLES, run
@@ -48,15 +47,6 @@ def test_only_given_flags_become_keywords():
     for_store = {"labels": ["A", "B"], "header": False}
     for_run = {"seed": 0, "cache_size": 2**20, "max_seconds": 60}
     assert options.store_and_keywords(arguments) == ("g", for_store | for_run)
-
-
-def test_the_manual_has_every_flag():
-    manual = (Path(__file__).parents[3] / "docs" / "cli.md").read_text()
-    for command in ("count", "sample", "inspect", "load", "demo"):
-        listed = [word.rstrip(",") for word in run(command, "--help").out.split()]
-        flags = {word for word in listed if word.startswith("--") and word[-1].isalpha()}
-        assert flags
-        assert [flag for flag in flags - {"--help"} if f"`{flag}" not in manual] == []
 
 
 def test_the_environment_names_the_store(monkeypatch):

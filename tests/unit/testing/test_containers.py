@@ -1,6 +1,7 @@
 """The container fixtures and the compose file, as far as they go without an engine.
 
 Both libraries are real. Only the client that would speak HTTP to the engine is replaced.
+tests/containers has the tests on a real engine.
 """
 
 from pathlib import Path

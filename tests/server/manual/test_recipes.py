@@ -15,7 +15,7 @@ from support import command_line, gaps, layouts, timed
 
 from kclique_db.testing.neo4j import Neo4jServer
 
-PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/reference/recipes.md").read_text()
 SECTIONS = dict(part.split("\n", 1) for part in PAGE.split("\n## ")[1:])
 
 RNG = random.Random(1)
@@ -29,6 +29,7 @@ MADE = [(a, b, RNG.choice(["ios", "web"]), RNG.choice(MONTHS[:12])) for a, b in 
 
 GRAPHS = {
     "Mutual follows": set(FOLLOWS) & {(b, a) for a, b in FOLLOWS},
+    "Soft deletes": [(a, b) for a, b in FOLLOWS if (a + b) % 5 and a % 7 and b % 7],
     "One tenant": [(a, b) for a, b in FOLLOWS if USERS[a][1] == USERS[b][1] == 7],
     "A shared phone": layouts.projected(PHONES, max_sharers=10),
     "A shared phone or device": layouts.projected(
@@ -107,6 +108,18 @@ NODES = {
     "MATCH (a:User {id: row[1]}) MATCH (b:User {id: row[3]}) "
     "CREATE (a)-[:MADE]->(:Payment {id: row[0], amount: row[2], at: row[4]})-[:TO]->(b)": PAYMENTS,
 }
+SOFT_DELETES = {
+    "sql": [
+        "ALTER TABLE users ADD deleted_at timestamptz",
+        "ALTER TABLE follows ADD deleted_at timestamptz",
+        "UPDATE users SET deleted_at = now() WHERE id % 7 = 0",
+        "UPDATE follows SET deleted_at = now() WHERE (follower_id + followee_id) % 5 = 0",
+    ],
+    "cypher": [
+        "MATCH (n:User) WHERE n.id % 7 = 0 SET n.deleted_at = datetime()",
+        "MATCH (a:User)-[r:FOLLOWS]->(b) WHERE (a.id + b.id) % 5 = 0 SET r.deleted_at = datetime()",
+    ],
+}
 
 
 @pytest.fixture
@@ -122,6 +135,10 @@ def stores(postgres_url, neo4j_url):
                     copy.write_row(row)
         for statement, rows in NODES.items():
             driver.execute_query(f"UNWIND $rows AS row {statement}", rows=rows)
+        for statement in SOFT_DELETES["sql"]:
+            connection.execute(statement)
+        for statement in SOFT_DELETES["cypher"]:
+            driver.execute_query(statement)
         yield connection, driver, {"postgresql://db/app": postgres_url, "neo4j://host": neo4j_url}
         connection.execute(f"DROP TABLE {', '.join(t.split()[0] for t in TABLES)} CASCADE")
         driver.execute_query("MATCH (n:User|Phone|Device|Payment) DETACH DELETE n")

@@ -1,4 +1,4 @@
-"""Runs the examples in docs/adapters.md."""
+"""Runs the examples in docs/reference/adapters.md."""
 
 import re
 from pathlib import Path
@@ -7,8 +7,8 @@ import pytest
 
 import kclique_db as kc
 
-PAGE = (Path(__file__).parents[3] / "docs" / "adapters.md").read_text()
-ADAPTER, SUITE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+PAGE = (Path(__file__).parents[3] / "docs" / "reference" / "adapters.md").read_text()
+ADAPTER, SCAN, SUITE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
 def test_the_example_counts_with_every_method():
@@ -25,5 +25,5 @@ def test_the_page_names_every_method():
 
 
 _names = {"__name__": __name__}
-exec(ADAPTER.partition("\ngraph = ")[0] + SUITE, _names)
+exec(ADAPTER.partition("\ngraph = ")[0] + SCAN + SUITE, _names)
 TestDictAdapter = _names["TestDictAdapter"]
