@@ -44,6 +44,9 @@ def conditions(
     if not isinstance(parameters, Mapping | None):
         raise InputError('parameters must be a dict, such as {"tenant": 7}.')
     given, unused = dict(parameters or {}), set(parameters or ())
+    for name, value in given.items():
+        if isinstance(value, str) and re.search(r"[\ud800-\udfff]", value):
+            raise InputError(f"The parameter {name} is not valid Unicode. Check its decoding.")
     found: list[Condition | None] = []
     for option, text in texts.items():
         if text is not None and not (isinstance(text, str) and text.strip()):

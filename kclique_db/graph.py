@@ -111,6 +111,10 @@ def connect(store: Any, /, **options: Any) -> Graph:
         Where the graph is in that store: ``table``, ``source`` and ``target`` for SQL, or
         ``labels`` and ``types`` for Neo4j, for example. ``None`` is the same as leaving one out.
 
+        ``where`` is a condition on each edge, and ``vertex_where`` one on both of its ends. They
+        are sent as they are, so bind other people's input with the dict ``parameters``. In Neo4j,
+        ``id_property`` is the property by which nodes are named.
+
         With ``project="source"`` or ``"target"``, the vertices are that side's, and two are joined
         if they share a neighbour. ``max_sharers`` ignores neighbours that more than so many share.
 

@@ -63,8 +63,10 @@ def _report(opened: Opened, question: Count) -> _Report:
     elif route is Route.SUBGRAPH:
         report |= _first_sample(lookups, question)
     elif not can_sample(lookups, question.approach.draw):
-        cause = "no way to draw at random" if profile.indexed else "an index is missing"
-        report["sampling"] = f"not possible in place: {cause}"
+        cause = (
+            "there is no way to pick rows at random" if profile.indexed else "an index is missing"
+        )
+        report["sampling"] = f"not possible: {cause}"
     elif route is Route.READ and CountPlanner(question).draws_are_wasteful(lookups):
         report["sampling"] = "in memory, as most draws would miss the filter"
     elif (later := _pilot(lookups, question, report)) and route is Route.WALK:

@@ -29,6 +29,8 @@ DUCKDB_LOCKED = "Could not set lock on file"
 _FIXES = {
     _STATEMENT_POOL: "Counting needs read-only transactions. Connect to Postgres itself, or to a "
     "pool whose pool_mode is transaction or session.",
+    "permission denied for table": "Grant this user SELECT on that table, or on each of its "
+    "columns that the run uses, including those in a filter.",
     DUCKDB_LOCKED: "DuckDB allows no reader beside a writer. Count once the writer has closed the "
     "file, or count a copy.",
     "same database file with a different configuration": "This process has the file open for "
@@ -119,6 +121,8 @@ def _is_mistake(error: Exception) -> bool:
     """Return whether the server objects to a name or to the caller's SQL."""
     if state := sqlstate(error):
         return state.startswith(("22", "42")) and state != "42501"
+    if type(driver_error(error)).__name__ in ("DataError", "ProgrammingError"):
+        return True  # The driver itself refused a value, before it sent anything.
     return isinstance(error, exc.ProgrammingError | exc.CompileError) or bool(
         re.search(r"no such (column|function)|syntax error|Unknown column", str(error))
     )

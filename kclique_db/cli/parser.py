@@ -44,7 +44,8 @@ class Parser(argparse.ArgumentParser):
         if flag := next((word for word in extra if re.match(r"--?[A-Za-z]", word)), None):
             flag = flag.partition("=")[0] if flag.startswith("--") else flag[:2]
             near = difflib.get_close_matches(flag, self._option_string_actions, n=1, cutoff=0.7)
-            self.error(f"there is no flag {flag}" + (f". Did you mean {near[0]}?" if near else ""))
+            hint = f". Did you mean {near[0]}?" if near else ""
+            self.error(f"this command has no flag {flag}{hint}")
         if extra:
             self.error("too many arguments. Put quotes around a value that has spaces")
         return parsed, extra

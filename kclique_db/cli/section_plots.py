@@ -19,7 +19,7 @@ _MOST_BARS = 40
 _LONGEST_LABEL = 24
 
 
-def plot_sections(finals: Sequence[Update], by: str | None, path: str) -> None:
+def plot_sections(finals: Sequence[Update], by: str | None, within: bool, path: str) -> None:
     """Draw a panel for each size or measure."""
     from matplotlib.ticker import MaxNLocator
 
@@ -38,7 +38,8 @@ def plot_sections(finals: Sequence[Update], by: str | None, path: str) -> None:
             title += f" by {printable(by)}{shown}"
         else:
             _draw_trend(axes, own)
-            title += " at the end of each step" if own[0].since is None else " in each step"
+            what = "among the rows of" if within else "formed in"
+            title += f" {'at the end of' if own[0].since is None else what} each step"
         if isinstance(own[0], Coefficient):
             axes.yaxis.set_major_locator(MaxNLocator(5))
             axes.yaxis.set_major_formatter("{x:.2g}")

@@ -62,7 +62,7 @@ def run(counts: SectionCounts[Any], split: Split, arguments: argparse.Namespace)
     if arguments.plot is not None:
         from .section_plots import plot_sections
 
-        plot_sections(finals, split.by, arguments.plot)
+        plot_sections(finals, split.by, bool(arguments.within), arguments.plot)
     return 0
 
 

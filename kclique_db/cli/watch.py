@@ -61,7 +61,8 @@ _RING_KEYS: Flags = {
     ),
     "min_new": flag(
         "FRACTION",
-        f"the share of a ring's pairs that must be new (default: {DEFAULT_MIN_NEW})",
+        "the share of a ring's pairs that must be from the window or the look-back (default: "
+        f"{DEFAULT_MIN_NEW})",
         type=values.share,
     ),
     **options.GROUP_FLAGS,
@@ -97,7 +98,9 @@ DESCRIPTION = (
 )
 EPILOG = (
     "A round is one scheduled run, and the limits apply to each round. --max-seconds defaults "
-    f"to half of --every, but to at least 30s and at most 5m. --top defaults to {DEFAULT_TOP}."
+    f"to half of --every, but to at least 30s and at most 5m. --top defaults to {DEFAULT_TOP}. "
+    "--since says where the very first round starts, and is not used once the history has a "
+    "round."
 )
 
 
@@ -198,6 +201,8 @@ def _watch(config: Config, as_json: bool) -> int:
             warnings = {*latest.warnings, *(text for each in estimates for text in each.warnings)}
             problems += sorted(warnings - warned.get(latest.graph, set()))
             warned[latest.graph] = warnings
+            if latest.error:  # Cron mails standard error, while the log often goes to a file.
+                problems.append(f"Round {latest.number} failed: {latest.error}")
             _print(latest, [str(problem) for problem in problems if problem], as_json)
         if metrics and any(watcher.outbox.is_used for watcher in watchers):
             _publish(metrics, textfile)  # The receivers have had a last try since.

@@ -54,9 +54,10 @@ def _text(fields: Mapping[str, Any], escape: Callable[[str], str]) -> str:
 
     ring = group_from_dict(fields)
     vertices, gaps = ring.vertices, len(ring.missing_pairs)
+    when = " within the look-back" * (ring.recent_edges != ring.new_edges)
     text = (
         f"New ring in {as_code(fields['graph'])}: {ring.size:,} vertices, and "
-        f"{ring.recent_edges:,} of their {math.comb(ring.size, 2):,} pairs are new."
+        f"{ring.recent_edges:,} of their {math.comb(ring.size, 2):,} pairs are new{when}."
     )
     if vertices:
         text += f" Members: {listed(vertices, _NAMED)}."

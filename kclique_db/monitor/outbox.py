@@ -97,7 +97,10 @@ class Outbox:
         with self._changed:
             dropped, self._dropped = self._dropped, 0
             waiting = [
-                f"Receiver {number} has not taken every ring ({sender.failure}). It is tried again."
+                (
+                    f"Receiver {number} has not taken every ring ({sender.failure}). Those rings "
+                    "wait in the queue."
+                )
                 for number, sender in enumerate(self._senders, 1)
                 if sender.queue and sender.failure
             ]

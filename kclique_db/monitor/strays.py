@@ -37,8 +37,9 @@ def _check_behind(window: Window) -> None:
         if any(oldest is None or is_before(oldest, at) for at in Counter(now) - Counter(then)):  # type: ignore[arg-type]
             window.doubts.append(
                 f"Rows have arrived with times before {written(end)}. That span had already been "
-                "searched, so rings in them are missed. Raise --lag, or check --time-zone. If "
-                "--time names a rising key, look for a row whose key is far too high."
+                "searched, so rings in them are missed. Look for those with groups --since. "
+                "Then raise --lag, or check --time-zone. If --time names a rising key, look for "
+                "a row whose key is far too high."
             )
     end = window.search_until
     cursor.last_rows = tuple(map(stored, [end, *_last_rows(window, end)]))

@@ -139,9 +139,9 @@ class Watcher:
             if self._journal:
                 self._journal.files.close()
         if count := len(self.outbox):
-            fate = (
-                "A watch of this name sends them" if self._journal else "--history would keep them"
-            )
+            fate = "The next run with this history and name will send them"
+            if not self._journal:
+                fate = "They are lost. With --history they would be kept for the next run"
             self._warn(f"{self.name}: The watch ends with rings undelivered: {count:,}. {fate}.")
 
     def run_round(self) -> Round:

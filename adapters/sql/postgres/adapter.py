@@ -52,9 +52,8 @@ _TEXT_COSTS = replace(
 )
 """About half of each lookup's price is the client's, which must turn each id into a key."""
 _WHOLE_LISTS = (
-    "not possible, so a walk reads all the neighbours of a hub.\n"
-    "This only affects speed. Reading a part takes a two-column index on (source, target),\n"
-    "another on (target, source), and two ends that sort in the same way."
+    "not possible. Counts are the same, but sampling is slower if some vertices have\n"
+    "thousands of neighbours. It needs two-column indexes on ({0}, {1}) and ({1}, {0})."
 )
 
 
@@ -186,7 +185,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
 
     def profile(self) -> Profile:
         profile, ordered = super().profile(), self.survey.ordered_lists
-        parts = "by ranges of ids" if ordered else _WHOLE_LISTS
+        ends = self.layout.source.name, self.layout.target.name
+        parts = "by ranges of ids" if ordered else _WHOLE_LISTS.format(*ends)
         details = {**profile.details, "parts of long lists": parts}
         # TABLESAMPLE would pick the same places in every partition, and those are not independent.
         is_plain = (

@@ -121,6 +121,13 @@ def test_a_vertex_without_edges_has_no_clique(db, indexed, id_type):
     assert "has no edges" in result.warnings[-1]
 
 
+@pytest.mark.parametrize("value", ["a\0b", "\ud800", {"a": 1}], ids=["nul", "surrogate", "dict"])
+def test_a_parameter_that_cannot_be_sent_is_bad_input_and_no_outage(postgres, value):
+    postgres.edges(extra=", note VARCHAR(9)")
+    with pytest.raises(kc.InputError):
+        postgres.connect(table="edges", where="note = :note", parameters={"note": value})
+
+
 def test_filters_with_parameters(db):
     keyed(db, users=None)
     db.edges(extra=", day DATE, note VARCHAR(9)")

@@ -92,7 +92,7 @@ def test_indexes_on_one_end_each_get_whole_lists(postgres):
     profile = postgres.profile()
     assert profile.indexed
     assert not profile.ordered_lists
-    assert "two-column index" in profile.details["parts of long lists"]
+    assert "indexes on (src, dst) and (dst, src)" in profile.details["parts of long lists"]
 
 
 def test_windows_keep_to_a_filter_beside_a_writer(ctids):

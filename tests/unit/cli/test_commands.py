@@ -223,5 +223,5 @@ def test_demo_samples_and_leaves_nothing_behind(tmp_path, monkeypatch):
     assert abs(float(re.search(r"estimate is off by (\S+)%", outcome.out)[1])) < 5
     ring = re.search(r"is a ring: (.*)\.", outcome.out)[1]
     # A pair of the ring may have been joined already.
-    assert re.search(rf"names:\n  8 vertices, 2\d of 28 edges new: {ring}\n\Z", outcome.out)
+    assert re.search(rf" is:\n  8 vertices, 2\d of 28 edges new: {ring}\n\Z", outcome.out)
     assert list(Path(tmp_path).iterdir()) == []

@@ -88,6 +88,13 @@ def test_what_is_undelivered_survives_restarts_and_rotation_with_its_id(table, h
     assert (hook.rings, len({message["id"] for message in hook.tried})) == ([RING], 1)
 
 
+def test_a_failed_round_is_told_on_standard_error_too(table):
+    table.add(ring(1000))
+    outcome = watch(table, "--max-seconds", "1e-9")
+    assert outcome.code == 1
+    assert "failed: The store did not give its time" in outcome.err
+
+
 def test_a_corrected_url_gets_what_waits_and_a_healthy_one_no_repeat(table, hook):
     table.add(ring(1000))
     watch(table, "--notify", hook.url, "--notify", f"http://127.0.0.1:{free_port()}/")
