@@ -118,7 +118,7 @@ class SubgraphPlanner:
     def plan(self, reason: str, cost: float | None = None) -> Plan:
         """Take this route. A store that an index would spare its passes is told so."""
         advice = () if can_sample(self._lookups, "auto") else self._lookups.profile.advice
-        warning = "The graph could not be looked up in place, so each sample was a full pass."
+        warning = "The graph could not be looked up in place, so each sample takes a full pass."
         return Plan(Route.SUBGRAPH, cost or self.cost, reason, advice and (warning, *advice))
 
     def beats(self, walk_cost: float) -> bool:
