@@ -5,29 +5,34 @@ MYSQL ?= 9.6
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# A plain `pip install .` in the same environment leaves compiled code behind when it is replaced.
+# Python would take that folder for the package, in place of this checkout.
+editable = $(BIN)/pip install --quiet --editable '.$(1)' && \
+	rm -rf $(VENV)/lib/python*/site-packages/kclique_db
+
 .PHONY: install demo quick test test-install test-floors test-python test-postgres test-mysql test-spark test-containers test-versions soak lint format surface acceptance calibrate bench bench-spark clean
 
 install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(call editable,)
 	touch $@
 
 $(VENV)/developing: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(call editable,[dev])
 	touch $@
 
 $(VENV)/linting: $(VENV)/developing
-	$(BIN)/pip install --quiet --editable '.[lint]'
+	$(call editable,[lint])
 	touch $@
 
 $(VENV)/benchmarking: $(VENV)/developing
-	$(BIN)/pip install --quiet --editable '.[bench]'
+	$(call editable,[bench])
 	touch $@
 
 $(VENV)/spark: $(VENV)/developing
-	$(BIN)/pip install --quiet --editable '.[spark]'
+	$(call editable,[spark])
 	touch $@
 
 $(VENV)/graphframes: $(VENV)/spark

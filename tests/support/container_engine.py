@@ -19,7 +19,13 @@ from kclique_db.testing.servers import docker_answers
 from support import stand_ins
 from support.monitoring import running, wait_for
 
-_INSIDE = "--inside-the-namespaces"
+_OUTER_MOUNTS = "KCLIQUE_TEST_OUTER_MOUNTS"
+"""This program starts itself again in new namespaces, and knows by this that it is in them."""
+_APART = (
+    *("unshare", "--net", "--mount", "--pid", "--mount-proc", "--kill-child"),
+    *("bash", "-c", '"$@"; exit', "-"),
+)
+"""No process outlives the run. Bash is the first one there, and reaps Podman's orphans."""
 _NEEDED = ("podman", "crun", "iptables", "ip", "prometheus")
 # Containers stay within the caller's own limits, and none of the host's cgroups is changed.
 _CONTAINERS = """
@@ -79,8 +85,8 @@ def private_podman():
         stand_ins.import_all()
         done = threading.Event()
         checker = threading.Thread(target=check_health, args=[done])
-        serve = "podman", "--log-level=fatal", "system", "service", "--time=0", socket
-        with running(*serve, stdout=None, stderr=None):
+        serve = "podman", "system", "service", "--time=0", socket
+        with running(*serve, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
             wait_for(docker_answers, seconds=30)
             checker.start()
             try:
@@ -105,11 +111,10 @@ def run_tests(arguments):
 
 
 def main(arguments):
-    if arguments[:1] == [_INSIDE]:
-        if os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
-            return f"{_INSIDE} is only for this program's own use."
+    mounts = os.readlink("/proc/self/ns/mnt") if sys.platform == "linux" else ""
+    if os.environ.get(_OUTER_MOUNTS, mounts) != mounts:
         with private_podman():
-            return run_tests(arguments[1:])
+            return run_tests(arguments)
     if has_images():
         return run_tests(arguments)
     if os.geteuid() != 0 or not all(map(shutil.which, _NEEDED)):
@@ -118,8 +123,8 @@ def main(arguments):
             "apt-get install podman crun netavark aardvark-dns iptables iproute2 prometheus"
         )
     stand_ins.fetch()
-    command = ["unshare", "--net", "--mount", sys.executable, "-m", __spec__.name, _INSIDE]
-    return subprocess.run([*command, *arguments]).returncode
+    again = [sys.executable, "-m", __spec__.name, *arguments]
+    return subprocess.run([*_APART, *again], env=os.environ | {_OUTER_MOUNTS: mounts}).returncode
 
 
 if __name__ == "__main__":
