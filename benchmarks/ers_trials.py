@@ -33,9 +33,9 @@ def measure(graph: kc.Graph, k: int, count: int, drawn: bool) -> list[str]:
     """Time whole calls, with the assignment of cliques, and keep the median."""
     rng, rows = np.random.default_rng(1), []
     for _ in range(REPEATS + 1):
-        with open_graph(graph.adapter, Meter(Limits()), Selection()) as (lookups, _):
-            oracle = Oracle(lookups)
-            edges = 2 * (lookups.profile.edges or 0)
+        with open_graph(graph.adapter, Meter(Limits()), Selection()) as opened:
+            oracle = Oracle(opened.lookups)
+            edges = 2 * (opened.lookups.profile.edges or 0)
             constants = paper_constants(oracle.slots, k, edges, count, 0.1, 0.05)
             if drawn:
                 # With fewer trials than edges in E(S), each draws its edge and flips its coins.

@@ -26,7 +26,6 @@ from .records import BUILD, CORES, Record, figure, seconds
 _SEEDS = 3
 _ROWS_IN_A_GROUP = 2**20
 _WARM_UP_SCALE = 10
-_TARGET = 20
 
 
 def fetch_jars() -> list[Path]:
@@ -133,7 +132,7 @@ def main() -> None:
     records.print_table(title, ["What", "Time", "Triangles"], rows)
     if "failed" not in rival:
         ratio = "more than " * ("stopped" in rival) + figure(rival["seconds"] / ours["seconds"])
-        print(f"\nThe estimate is {ratio} times as fast. The target at scale 21 is {_TARGET}.")
+        print(f"\nThe estimate is {ratio} times as fast.")
     records.print_machine()
 
 
