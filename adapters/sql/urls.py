@@ -63,7 +63,8 @@ def for_our_drivers(url: sa.URL) -> tuple[sa.URL, str | None]:
     )
     if backend != "postgresql":
         return url, None
-    given = {key: values[-1] for key, values in url.normalized_query.items()}
+    # URL.normalized_query would do this, but it raises in early releases of SQLAlchemy 2.0.
+    given = {key: one if isinstance(one, str) else one[-1] for key, one in url.query.items()}
     schema = next((given[key] for key in _SCHEMA if key in given), None)
     url = url.difference_update_query(_SCHEMA)
     if "psycopg" in name:
