@@ -48,4 +48,4 @@ def start(*words, **settings):
 
 def write_edges(path, edges):
     path.write_text("".join(f"{u} {v}\n" for u, v in edges))
-    return path
+    return str(path)

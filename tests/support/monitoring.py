@@ -51,11 +51,6 @@ def a_round(number, *estimates, **fields):
     return Round(number=number, estimates=estimates, **defaults | fields)
 
 
-def write_edges(path, edges):
-    path.write_text("".join(f"{u} {v}\n" for u, v in edges))
-    return str(path)
-
-
 def clique_adding(share, count, k, edges, seed):
     """Return the members and edges of a clique, on random vertices, that adds about that share."""
     size = next(size for size in itertools.count(k) if math.comb(size, k) >= share * count)

@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.command_line import COMMAND
-from support.monitoring import fetch, running, samples_of, wait_for, write_edges
+from support.command_line import COMMAND, write_edges
+from support.monitoring import fetch, running, samples_of, wait_for
 from support.receiver import webhook
 from support.small_graphs import complete
 

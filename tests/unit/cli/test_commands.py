@@ -94,12 +94,12 @@ def test_warnings_go_to_standard_error_once(tmp_path):
     assert outcome.err.count("warning:") == 1
 
 
-def test_ids_stay_text(hostile):
+def test_ids_stay_text(hostile, tmp_path):
     for words in (("count", "--top", 3), ("count", "--vertex", HOSTILE), ("sample", "-n", 1)):
         out = run(words[0], hostile, *words[1:]).out
         assert ESCAPED in out
         assert "\x1b" not in out
-    assert "\x1b" not in run("count", hostile.parent / HOSTILE).err
+    assert "\x1b" not in run("count", tmp_path / HOSTILE).err
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -143,7 +143,7 @@ def test_a_bug_shows_neither_traceback_nor_password(dense, monkeypatch):
 @pytest.mark.long
 def test_standard_input_and_a_closed_pipe(hard):
     with start("count", "-", *ENDLESS, "--json", stdin=subprocess.PIPE) as child:
-        child.stdin.write(hard.read_text())
+        child.stdin.write(Path(hard).read_text())
         child.stdin.close()
         assert json.loads(child.stdout.readline())["k"] == 20
         child.stdout.close()

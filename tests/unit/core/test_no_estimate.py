@@ -33,8 +33,8 @@ def test_a_true_zero_is_an_estimate():
     assert (result.estimate, result.has_estimate, result.warnings) == (0, True, ())
 
 
-def test_count_prints_it_and_draws_nothing(path):
-    picture = path.with_suffix(".svg")
+def test_count_prints_it_and_draws_nothing(path, tmp_path):
+    picture = tmp_path / "plot.svg"
     outcome = command_line.run("count", path, *STARVED, "--plot", picture)
     assert "5-cliques: no estimate\n" in outcome.out
     assert "Raise max_rows" in outcome.err.replace("--max-rows", "max_rows")
@@ -54,8 +54,8 @@ def test_check_takes_the_usual_flags_of_a_plug_in(path):
     assert command_line.run("check", "-V").out.startswith("kclique-db 0.")
 
 
-def test_watch_exports_no_count_and_no_success(path):
-    metrics = path.with_suffix(".prom")
+def test_watch_exports_no_count_and_no_success(path, tmp_path):
+    metrics = tmp_path / "metrics.prom"
     words = "--every", "1s", "--rounds", 1, "--textfile", metrics
     assert command_line.run("watch", path, *words, *STARVED).code == 1
     names = {name for name, *_ in samples_of(metrics.read_text())}

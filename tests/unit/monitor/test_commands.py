@@ -3,8 +3,8 @@ import re
 import signal
 
 import pytest
-from support.command_line import COMMAND
-from support.monitoring import running, wait_for, write_edges
+from support.command_line import COMMAND, write_edges
+from support.monitoring import running, wait_for
 from support.small_graphs import cliques, complete, random_graph
 
 from kclique_db.cli import main

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support.monitoring import START, a_round, exact, sampled, write_edges
+from support.command_line import write_edges
+from support.monitoring import START, a_round, exact, sampled
 from support.small_graphs import complete
 
 import kclique_db as kc

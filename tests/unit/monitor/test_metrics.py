@@ -3,7 +3,8 @@ import socket
 
 import pytest
 from prometheus_client import generate_latest
-from support.monitoring import START, a_round, exact, fetch, sampled, samples_of, write_edges
+from support.command_line import write_edges
+from support.monitoring import START, a_round, exact, fetch, sampled, samples_of
 from support.small_graphs import complete
 
 from kclique_db import InputError
