@@ -79,8 +79,8 @@ def _connect(address: Address) -> Iterator[sa.Connection]:
         )
     with engine.connect() as connection:
         if address.engine and address.backend in ("postgresql", "mysql", "mariadb"):
-            # The caller's engine may commit each statement by itself. Early releases of
-            # SQLAlchemy 2.0 would not restore that, so this connection leaves the pool.
+            # The caller's engine may commit each statement by itself. The connection leaves the
+            # pool, so that nothing which the load sets can reach the caller's later queries.
             connection.execution_options(isolation_level="READ COMMITTED")
             connection.detach()
         address.apply_settings(connection)

@@ -59,12 +59,11 @@ def for_our_drivers(url: sa.URL) -> tuple[sa.URL, str | None]:
     is_usable = driver and driver not in _ASYNCHRONOUS
     name = f"{backend}+{driver}" if is_usable else _DEFAULTS.get(backend, backend)
     url = url.set(drivername=name).difference_update_query(
-        filter(_OF_THE_APPLICATION.fullmatch, url.query)
+        [key for key in url.query if _OF_THE_APPLICATION.fullmatch(key)]
     )
     if backend != "postgresql":
         return url, None
-    # URL.normalized_query would do this, but it raises in early releases of SQLAlchemy 2.0.
-    given = {key: one if isinstance(one, str) else one[-1] for key, one in url.query.items()}
+    given = {key: values[-1] for key, values in url.normalized_query.items()}
     schema = next((given[key] for key in _SCHEMA if key in given), None)
     url = url.difference_update_query(_SCHEMA)
     if "psycopg" in name:

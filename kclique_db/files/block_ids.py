@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..ends.spelling import DIGITS, MISSING, is_missing, is_whole, quoted
 from ..errors import InputError
-from .codes import as_integers
+from .codes import NO_VALUE, as_integers, blank_as_null
 from .collector import check_lengths
-from .spelling import as_number
+from .spelling import as_number, normal_form
 
 _SHORT_DECIMAL = r"^(0|-?[1-9][0-9]{0,14})\.0$"
 _NUMERIC = rf"(?i)^([-+0-9.e]*|{'|'.join(MISSING)})$"
@@ -34,12 +34,13 @@ class BlockIds:
         if not self._has_words and (numbers := as_integers(texts)) is not None:
             return numbers
         check_lengths(texts, lambda name: str(lines[texts.index(name).as_py()]))
-        ids = pc.if_else(pc.is_in(texts, pa.array(["", r"\N"])), None, texts)
+        ids = blank_as_null(texts, NO_VALUE)
         if not self._has_words:
             ids = self._as_numbers(ids, lines)
-        if pc.all(pc.string_is_ascii(ids), min_count=0).as_py():
-            return ids
-        return pc.utf8_normalize(pc.replace_substring_regex(ids, "[\xa0\u202f]", " "), "NFC")
+        # Arrow's own utf8_normalize does not compose accents before PyArrow 26.
+        others = ids.filter(pc.invert(pc.string_is_ascii(ids))).unique().to_pylist()
+        changes = {name: form for name in others if (form := normal_form(name)) != name}
+        return _replaced(ids, changes)
 
     def _as_numbers(self, texts: pa.Array, lines: Sequence[int]) -> pa.Array:
         def line_of(name: str) -> str:
@@ -62,11 +63,17 @@ class BlockIds:
                 f"there are both {quoted(self._word)} and {quoted(self._respelt)}. Write whole "
                 "numbers without decimals, and leave a field empty if it means no value."
             )
-        ids = pc.replace_substring_regex(texts, _SHORT_DECIMAL, r"\1")
         known = set(texts.to_pylist()) if any(name.endswith(".000") for name in rare) else set()
-        new = pa.array([as_number(name, known.__contains__, line_of) for name in rare], pa.string())
-        places = pc.index_in(texts, pa.array(rare, pa.string()))
-        return pc.if_else(places.is_valid(), new.take(places), ids)
+        changes = {name: as_number(name, known.__contains__, line_of) for name in rare}
+        return pc.replace_substring_regex(_replaced(texts, changes), _SHORT_DECIMAL, r"\1")
+
+
+def _replaced(texts: pa.Array, changes: Mapping[str, str | None]) -> pa.Array:
+    if not changes:
+        return texts
+    old, new = (pa.array(list(names), texts.type) for names in (changes, changes.values()))
+    places = pc.index_in(texts, old)
+    return pc.if_else(places.is_valid(), new.take(places), texts)
 
 
 def _matching(texts: pa.Array, pattern: str, matches: bool) -> pa.Array:

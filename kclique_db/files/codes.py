@@ -14,6 +14,8 @@ from ..structures.arrays import Ints
 _LEAST_PENDING_BYTES = 2**27
 TRIED_FIRST = 100
 """A cast is tried on this many values first, since Arrow slowly finishes even a failed cast."""
+NO_VALUE = ("", r"\N")
+"""What a field of a text file holds if it has no value."""
 _BYTES_PER_NAME = 300
 """The bytes that a text id takes in Arrow's and Python's tables, besides its own letters."""
 
@@ -72,6 +74,15 @@ class CodedColumns:
     def _append(self, columns: Sequence[pa.Array]) -> None:
         for codes, column in zip(self._codes, columns, strict=True):
             codes.frombytes(column.to_numpy().astype(np.int64, copy=False).tobytes())
+
+
+def blank_as_null(texts: pa.Array, blanks: Sequence[str] = ("",)) -> pa.Array:
+    """Return the texts, with null in place of each that is one of the ``blanks``."""
+    is_blank = pc.is_in(texts, pa.array(blanks, texts.type))
+    if not pc.any(is_blank).as_py():
+        return texts
+    # Given a single null in place of this array, PyArrow before 24 garbles a slice of a column.
+    return pc.if_else(is_blank, pa.nulls(len(texts), texts.type), texts)
 
 
 def as_integers(texts: pa.Array) -> pa.Array | None:

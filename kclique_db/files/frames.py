@@ -20,7 +20,7 @@ from ..ends.spelling import listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Ints, Mask
 from . import shapes
-from .codes import as_integers
+from .codes import as_integers, blank_as_null
 from .edge_list import PEAK_BYTES_PER_ROW, EdgeList, Values, Wanted
 from .streams import check_limits
 from .times import read_times
@@ -167,8 +167,7 @@ def widened(column: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
         chunks = [chunk.dictionary.cast(values).take(chunk.indices) for chunk in column.chunks]
         column = pa.chunked_array(chunks, values)
     if "string" in str(column.type) and not pa.types.is_nested(column.type):
-        text = column.cast(pa.large_string())
-        return pc.if_else(pc.equal(text, ""), None, text)
+        return blank_as_null(column.cast(pa.large_string()))
     if pa.types.is_floating(column.type):
         exact = 2 ** (np.finfo(f"float{column.type.bit_width}").nmant + 1)
         column = column.cast(pa.float64())

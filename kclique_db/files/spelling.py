@@ -71,6 +71,11 @@ def as_number(name: str, has: Callable[[str], bool], line_of: Callable[[str], st
     return str(value)
 
 
+def normal_form(name: str) -> str:
+    """Return an id with its accents composed, and with plain spaces for non-breaking ones."""
+    return unicodedata.normalize("NFC", name.replace("\xa0", " ").replace("\u202f", " "))
+
+
 def _unify_text(
     names: Collection[str], has: Callable[[str], bool]
 ) -> tuple[dict[str, str | None], list[str]]:
@@ -79,7 +84,7 @@ def _unify_text(
     first_spelling: dict[str, str] = {}
     for name in names:
         if not name.isascii():
-            form = unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", name))
+            form = normal_form(name)
             kept = form if form == name or has(form) else first_spelling.setdefault(form, name)
             if kept != name:
                 changes[name] = kept

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..ends.kinds import Kinds, Typed
 from ..ends.names import type_column
@@ -17,7 +16,7 @@ from ..ends.spelling import is_number, listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Mask
 from .blocks import MAX_LINE, read_blocks
-from .codes import CodedColumns, as_integers
+from .codes import NO_VALUE, CodedColumns, as_integers, blank_as_null
 from .collector import IdCollector
 from .edge_list import EdgeList, Wanted
 from .layout import SAMPLE_ROWS, Layout, find_layout
@@ -63,7 +62,7 @@ def _as_column(blocks: list[pa.Array], kept: Mask | slice) -> pa.ChunkedArray:
     """An empty field has no value. A word such as NA may be a real one, so it stays."""
     texts = pa.chunked_array(blocks, pa.string())
     texts = texts if isinstance(kept, slice) else texts.filter(pa.array(kept))
-    texts = pc.if_else(pc.is_in(texts, pa.array(["", r"\N"])), None, texts)
+    texts = blank_as_null(texts, NO_VALUE)
     return texts if (numbers := as_integers(texts)) is None else numbers
 
 

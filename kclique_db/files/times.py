@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..inputs.notation import ORDERS, TimeReader, notation
 from ..inputs.period import in_zone, kind_of, microseconds
 from ..structures.arrays import Ints, Mask
-from .codes import TRIED_FIRST
+from .codes import TRIED_FIRST, blank_as_null
 
 _PARSED_AS = (pa.int64(), pa.date32(), pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.float64())
 _FIX = "Give its format with --time-format, such as '%d/%m/%y', or write it as 2026-03-01T09:30Z."
@@ -96,7 +96,7 @@ def read_times(name: str, column: pa.Array | pa.ChunkedArray | list[Any]) -> Tim
     if notation().format and not pa.types.is_temporal(column.type):
         return _one_by_one(name, column.to_pylist())
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-        column = _parsed(name, pc.if_else(pc.equal(column, ""), None, column))
+        column = _parsed(name, blank_as_null(column))
     kind: TimeKind = "number"
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         zone = getattr(column.type, "tz", None)

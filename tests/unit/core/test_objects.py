@@ -101,3 +101,17 @@ def test_a_notebook_shows_results_and_ids_stay_text():
     assert "3-cliques: 1 (exact)" in page
     assert "&lt;b&gt;" in page
     assert "<b>" not in page
+
+
+@pytest.mark.filterwarnings("ignore:skipped 1 row")
+@pytest.mark.parametrize("blank", [False, True])
+def test_a_slice_of_a_table_keeps_its_ids_and_times(blank):
+    """A slice shares the buffers of its table, and starts in the middle of them."""
+    rows = [(f"left out {n}", "x" * n, "2020-01-01T00:00:00") for n in range(1, 20)]
+    rows += [(u, v, "2026-01-01") for u, v in ("ab", "bc", "ca", "ad", "bd")]
+    rows += [("c", "d", "2026-03-01")] + [("", "a", "")] * blank
+    columns = (pa.array(column, pa.large_string()) for column in zip(*rows, strict=True))
+    table = pa.table(list(columns), ["src", "dst", "at"])[19:]
+    assert [sorted(group.vertices) for group in kc.groups(table)] == [list("abcd")]
+    with kc.connect(table, time="at") as graph:
+        assert kc.estimate(graph, 3, since="2026-02-01").estimate == 2
