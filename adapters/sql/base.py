@@ -198,9 +198,9 @@ class SqlAdapter(Adapter, RowDetails, Generic[S]):
         if not (advice or vertex_slots or survey.edge_slots):
             advice = (
                 "This table or view offers no way to pick a row or a vertex at random. On "
-                "Postgres, grant its columns ctid and tableoid if only some are granted. "
-                "Otherwise count the underlying table with --where, name a table of vertices "
-                "with --vertex-table, or add an integer primary key that has few gaps.",
+                "Postgres 14 or later, grant its columns ctid and tableoid if only some are "
+                "granted. Otherwise count the underlying table with --where, name a table of "
+                "vertices with --vertex-table, or add an integer primary key that has few gaps.",
             )
         return Profile(
             edges=survey.edges,

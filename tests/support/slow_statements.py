@@ -6,7 +6,7 @@ SLOW = {
     "postgres": "pg_sleep(600) IS NOT NULL",
     "psycopg2": "pg_sleep(600) IS NOT NULL",
     # Unlike sleep(), this does not notice that its client has gone.
-    "mariadb": "benchmark(100000000000, md5(src + rand())) = 0",
+    "mariadb": "benchmark(100000000000, sha2(src + rand(), 256)) = 0",
     "sqlite": "(WITH RECURSIVE n(i) AS (SELECT src UNION ALL SELECT i + 1 FROM n) "
     "SELECT max(i) FROM n) > 0",
     "duckdb": "(SELECT max(hash(i)) FROM range(10000000000000) t(i)) > src",

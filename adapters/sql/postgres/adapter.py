@@ -164,15 +164,14 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         if self._snapshot_seconds:
             return False
         if found := self._reader.attempt(self.timeout, {"state": state_of(self._tables)}):
-            self._moment = MomentReader(self._reader, self._tables, found["state"][1])
+            self._moment = MomentReader(self._reader, self._tables, found["state"])
         return self._moment is not None
 
     def end_moment(self) -> bool:
         moment, self._moment = self._moment, None
         if moment is None:
             return bool(self._snapshot_seconds)
-        moment.close()
-        return moment.steady
+        return moment.finish(self.timeout)
 
     def twin(self) -> Self | None:
         # A caller's engine may have one connection, or hooks that depend on the thread.
@@ -397,7 +396,8 @@ class PostgresAdapter(SqlAdapter[Numbering]):
         by = None
         for column in map(self._quoted, self.layout.others[:1]):
             as_ends = replace(self._tables, source=column, target=column, vertices=None)
-            reader = self._moment or self._reader
+            # Before a cursor, a request in the moment would hold a second connection.
+            reader = self._moment if self._moment and self.survey.heap else self._reader
             by = column, check_ids(reader, self.timeout, as_ends, self.layout)[0][0]
         scan = split(self._tables, (self._ids, self._far), self._step_number(times), by)
         for sources, targets, steps, *values, token in self._scan(scan, resume, limit):

@@ -46,27 +46,27 @@ def state_of(tables: Tables) -> list[Statement]:
 
 
 class MomentReader(Reader):
-    """Runs requests in one transaction, and knows whether they were ``steady``: of one moment.
+    """Runs requests in one transaction, and knows whether they were all of one moment.
 
-    ``files`` must be from before that transaction. A savepoint gives back each request's locks, so
-    that the owner's DDL never queues behind a whole read.
+    ``before`` is the answer to ``state_of`` from before that transaction. A savepoint gives back
+    each request's locks, so that the owner's DDL never queues behind a whole read.
     """
 
-    def __init__(self, plain: Reader, tables: Tables, files: Any) -> None:
+    def __init__(self, plain: Reader, tables: Tables, before: Any) -> None:
         super().__init__(plain.link, plain.counter)
-        self.steady = True
+        self._steady = True
         self._plain = plain
         self._state = state_of(tables)
-        self._files = files
+        self._before = before
         self._contents = None
         self._session: Session | None = None
         self._expires = 0.0
         self._possible = not plain.link.is_lent
-        self._transactions = 0
+        self._transactions = self._streams = 0
 
     def run(self, seconds: float, *statements: Statement, plans: Plans = "index") -> list[Answer]:
         if not self._possible:
-            self.steady = False
+            self._steady = False
             return self._plain.run(seconds, *statements, plans=plans)
         if time.monotonic() > self._expires:
             self.close()
@@ -88,7 +88,26 @@ class MomentReader(Reader):
         return self.run(seconds, *statements, plans=plans)
 
     def stream(self, seconds: float, query: str, limit: int, plans: Plans) -> Iterator[Answer]:
-        return self._plain.stream(seconds, query, limit, plans)
+        """A cursor has a transaction of its own, and so a moment of its own."""
+        self._streams += 1
+        try:
+            yield from self._plain.stream(seconds, query, limit, plans)
+        except Exception:
+            self._streams -= 1  # It cannot resume, so its rows are thrown away.
+            raise
+
+    def finish(self, seconds: float) -> bool:
+        """End the transaction, and return whether every answer was of one moment."""
+        self.close()
+        if not (self._steady and self._streams and self._streams + self._transactions > 1):
+            return self._steady
+        # A cursor agrees with the other answers only if nothing at all was committed meanwhile.
+        try:
+            after = self._plain.run(seconds, *self._state)[-1].json()
+        except Exception:
+            return False
+        is_vague = after[2]
+        return after == self._before and not is_vague
 
     def close(self) -> None:
         session, self._session = self._session, None
@@ -98,8 +117,8 @@ class MomentReader(Reader):
     def _opened(self, last: Answer) -> None:
         contents, files, is_vague = last.json()
         self._contents = self._contents or contents
-        self.steady &= (contents, files) == (self._contents, self._files)
-        self.steady &= self._transactions == 1 or not is_vague
+        self._steady &= (contents, files) == (self._contents, self._before[1])
+        self._steady &= self._transactions == 1 or not is_vague
 
 
 class SnapshotReader(Reader):

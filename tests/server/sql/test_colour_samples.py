@@ -52,9 +52,10 @@ def hexed(n):
 
 # A database, the types of the two ends, and the ways to write the id with the number n.
 CASELESS = texts("ann{}", "ANN{}", "Ánn{}  ")
+PADDED = "COLLATE utf8mb4_general_ci"  # Unlike MySQL's default, it ignores trailing spaces.
 SIGNED = [lambda n: n - 6]
 SPELLINGS = [
-    ("mariadb", "VARCHAR(20)", "CHAR(30)", CASELESS),
+    ("mariadb", f"VARCHAR(20) {PADDED}", f"CHAR(30) {PADDED}", CASELESS),
     ("mariadb", "TEXT CHARSET latin1", "TEXT CHARSET latin1", texts("é{}", "É{} ")),
     ("mariadb", "TEXT CHARSET utf16", "TEXT CHARSET utf16", CASELESS),
     ("mariadb", "TEXT COLLATE utf8mb4_bin", "TEXT COLLATE utf8mb4_bin", texts("é{}", "é{} ")),

@@ -9,7 +9,6 @@ KNOWN_FAULTS = {
     r"(IntegerIds|View)::test_slots_follow_a_write.*vertices": (
         "A range of ids does not grow to hold a new vertex."
     ),
-    r"View::test_a_write_in_a_moment": "A scan of a view is streamed outside the moment.",
 }
 
 

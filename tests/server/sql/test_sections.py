@@ -4,6 +4,7 @@ import uuid
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import sqlalchemy as sa
 from support import sections
 
 import kclique_db as kc
@@ -72,7 +73,7 @@ def test_a_filter_a_view_and_uuids(postgres):
 @pytest.mark.parametrize(
     ("db", "kind", "values"),
     [
-        ("mariadb", "VARCHAR(9)", ("Acme", "acme ")),
+        ("mariadb", "VARCHAR(9) COLLATE utf8mb4_general_ci", ("Acme", "acme ")),
         ("sqlite", "TEXT COLLATE NOCASE", ("Acme", "ACME")),
         ("duckdb", "TEXT COLLATE NOCASE", ("Acme", "ACME")),
         ("postgres", "NUMERIC", ("1.5", "1.50")),
@@ -143,3 +144,12 @@ def test_a_missing_column_is_named(db):
     store(db, ROWS[:5])
     with connect(db) as graph, pytest.raises(kc.InputError, match=r"no column 'tennant'.*tenant"):
         kc.estimate(graph, 3, by="tennant")
+
+
+def test_a_view_is_split_on_an_engine_with_one_connection(postgres):
+    store(postgres)
+    postgres.run("CREATE VIEW seen AS SELECT * FROM edges")
+    engine = sa.create_engine(postgres.driver_url, pool_size=1, max_overflow=0, pool_timeout=5)
+    with kc.connect(engine, table="seen", source="src", target="dst", time="made") as graph:
+        sections.check_by(graph, ROWS)
+    engine.dispose()

@@ -193,7 +193,8 @@ def test_the_load_follows_the_new_rows(postgres, layout):
         count, within = (kc.estimate(graph, 6, within=within) for within in (False, True))
         listed = kc.groups(graph, 6)
     assert (count.estimate, within.estimate, listed[0].new_edges) == (28, 28, 28)
-    assert (count.warnings, within.warnings, listed.warnings) == ((), (), ())
+    assert (count.warnings, listed.warnings) == ((), ())
+    assert bool(within.warnings) != postgres.has_ctids  # Without them, the window is read whole.
     assert postgres.examined() - before < 100_000
 
 
