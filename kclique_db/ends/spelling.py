@@ -8,6 +8,8 @@ from decimal import Decimal
 
 DIGITS = re.compile(r"[-+]?[0-9]+")
 DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?)([eE][-+][0-9]{1,3})?")
+NO_VALUE = ("", r"\N")
+"""What a field of a text file holds if it has no value."""
 MISSING = {"null", "none", "nan", "na", "n/a", "<na>", "#n/a", "#ref!", "#value!"}
 _PLAIN = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _TIME = re.compile(
@@ -34,7 +36,7 @@ def is_whole(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     """Return whether a field among numbers stands for no value."""
-    return not text or text == r"\N" or text.lower() in MISSING
+    return text in NO_VALUE or text.lower() in MISSING
 
 
 def is_time(text: str) -> bool:

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..ends.spelling import DIGITS, MISSING, is_missing, is_whole, quoted
+from ..ends.spelling import DIGITS, MISSING, NO_VALUE, is_missing, is_whole, quoted
 from ..errors import InputError
-from .codes import NO_VALUE, as_integers, blank_as_null
+from .codes import as_integers, blank_as_null
 from .collector import check_lengths
 from .spelling import as_number, normal_form
 

@@ -14,8 +14,6 @@ from ..structures.arrays import Ints
 _LEAST_PENDING_BYTES = 2**27
 TRIED_FIRST = 100
 """A cast is tried on this many values first, since Arrow slowly finishes even a failed cast."""
-NO_VALUE = ("", r"\N")
-"""What a field of a text file holds if it has no value."""
 _BYTES_PER_NAME = 300
 """The bytes that a text id takes in Arrow's and Python's tables, besides its own letters."""
 

@@ -7,7 +7,16 @@ import unicodedata
 from collections.abc import Callable, Collection
 from decimal import Decimal
 
-from ..ends.spelling import DECIMAL, DIGITS, is_int64, is_missing, is_number, is_whole, quoted
+from ..ends.spelling import (
+    DECIMAL,
+    DIGITS,
+    NO_VALUE,
+    is_int64,
+    is_missing,
+    is_number,
+    is_whole,
+    quoted,
+)
 from ..errors import InputError
 
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
@@ -46,7 +55,7 @@ def respell(
                 f"line {line_of(name)} has {name}, which was read as an id. "
                 "Leave the field empty if it means no value."
             )
-    return changes | {name: None for name in ("", r"\N") if name in odd}, warnings
+    return changes | {name: None for name in NO_VALUE if name in odd}, warnings
 
 
 def as_number(name: str, has: Callable[[str], bool], line_of: Callable[[str], str]) -> str | None:

@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from ..ends.kinds import Kinds, Typed
 from ..ends.names import type_column
-from ..ends.spelling import is_number, listed, quoted
+from ..ends.spelling import NO_VALUE, is_number, listed, quoted
 from ..errors import InputError
 from ..structures.arrays import Mask
 from .blocks import MAX_LINE, read_blocks
-from .codes import NO_VALUE, CodedColumns, as_integers, blank_as_null
+from .codes import CodedColumns, as_integers, blank_as_null
 from .collector import IdCollector
 from .edge_list import EdgeList, Wanted
 from .layout import SAMPLE_ROWS, Layout, find_layout

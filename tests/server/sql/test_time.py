@@ -194,7 +194,8 @@ def test_the_load_follows_the_new_rows(postgres, layout):
         listed = kc.groups(graph, 6)
     assert (count.estimate, within.estimate, listed[0].new_edges) == (28, 28, 28)
     assert (count.warnings, listed.warnings) == ((), ())
-    assert bool(within.warnings) != postgres.has_ctids  # Without them, the window is read whole.
+    read_whole = ("The graph could not be sampled in place, so it was read whole.",)
+    assert within.warnings[:1] == (() if postgres.has_ctids else read_whole)
     assert postgres.examined() - before < 100_000
 
 
